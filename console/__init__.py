@@ -1,0 +1,1 @@
+"""What an operator touches: the `mrdro` command and the dashboard."""

@@ -1,0 +1,1 @@
+"""Getting data in and out: tables, migrations, queries, files and feeds."""

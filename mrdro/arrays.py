@@ -1,0 +1,33 @@
+"""Array types, and small kernels that several steps share."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Bools = NDArray[np.bool_]
+Ints = NDArray[np.intp]
+
+
+def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = 0.0) -> Floats:
+    """top / bottom, and `otherwise` where bottom is not positive."""
+    above, below = np.broadcast_arrays(top, bottom)
+    return np.divide(above, below, out=np.full(above.shape, otherwise), where=below > 0)
+
+
+def mean_of_known(values: Floats, axis: int) -> Floats:
+    """The mean over what is not NaN, and NaN, without a warning, where all is."""
+    return ratio(np.nansum(values, axis=axis), (~np.isnan(values)).sum(axis=axis), np.nan)
+
+
+def median_of_known(values: Floats, axis: int) -> Floats:
+    """The median over what is not NaN, and NaN, without a warning, where all is."""
+    ordered = np.sort(values, axis=axis)
+    known = (~np.isnan(values)).sum(axis=axis, keepdims=True)
+    below = np.take_along_axis(ordered, np.maximum(known - 1, 0) // 2, axis)
+    above = np.take_along_axis(ordered, known // 2, axis)
+    return ((below + above) / 2).squeeze(axis)
+
+
+def even_levels(count: int) -> Floats:
+    """(i − ½)/N for i = 1 … N."""
+    return (np.arange(count) + 0.5) / count

@@ -1,0 +1,264 @@
+"""A problem: what is shared out, among whom, at what cost, and by which method."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from datetime import date, datetime, time, timedelta
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+import numpy as np
+from cronsim import CronSim, CronSimError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+from pydantic_core import ErrorDetails
+
+from mrdro import sizes
+from mrdro.arrays import Floats
+from mrdro.errors import InputError, amount, listed, suggest
+
+TrustRule = Literal["pooled", "loss", "min-max", "exponential", "variable-share", "fixed"]
+Fusion = Literal["quantile", "normal", "mixture", "errors"]
+
+
+def _tidy_name(name: str) -> str:
+    if not name or name != name.strip() or not name.isprintable():
+        raise ValueError("a name cannot be empty, start or end with a space, or hold control codes")
+    return name
+
+
+Name = Annotated[str, Field(max_length=sizes.MAX_NAME_LENGTH), AfterValidator(_tidy_name)]
+Amount = Annotated[float, Field(ge=0, le=sizes.MAX_VALUE, strict=True, allow_inf_nan=False)]
+Ceiling = Annotated[Amount | None, BeforeValidator(lambda v: None if v == math.inf else v)]
+
+
+class Frozen(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class RegionSettings(Frozen):
+    """What may differ by region. At the top of a problem, these hold for every region."""
+
+    unmet_cost: Amount | None = None
+    overserve_cost: Amount | None = None
+    min_demand: Amount | None = None
+    max_demand: Ceiling = None
+    min_allocation: Amount | None = None
+    max_allocation: Ceiling = None
+    move_cost: Amount | None = None
+    holdings: Amount | None = None
+
+
+class GroupSettings(Frozen):
+    regions: tuple[Name, ...] = Field(min_length=1)
+    min_allocation: Amount = 0.0
+    max_allocation: Ceiling = None
+
+
+class SourceSettings(Frozen):
+    prior: Amount = Field(1.0, gt=0)
+    enabled: bool = True
+
+
+class Feed(Frozen):
+    kind: Literal["forecasts", "observations"]
+    url_env: str = Field(pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")
+    query: str = Field(min_length=1)
+    cursor: str | None = None
+    timeout_seconds: Amount = Field(30.0, gt=0, le=3600)
+
+
+class Problem(RegionSettings):
+    """The settings of a problem file. Regions are held in name order, as are all arrays."""
+
+    name: Name
+    regions: tuple[Name, ...] = Field(min_length=1, max_length=sizes.MAX_REGIONS)
+    budget: Amount
+    unit: Name = "units"
+    region: dict[str, RegionSettings] = {}
+    groups: dict[Name, GroupSettings] = {}
+    whole_units: bool = False
+
+    radius: Amount = 0.0
+    relative_radius: bool = False
+    ambiguity: Literal["wasserstein", "wasserstein-inf"] = "wasserstein"
+    formulation: Literal["reduced", "full"] = "reduced"
+    gap: Amount = Field(1e-4, lt=1)
+    time_limit: Amount = Field(60.0, gt=0)
+
+    sources: dict[Name, SourceSettings] = {}
+    trust_rule: TrustRule = "pooled"
+    trust_step: Amount | None = Field(None, gt=0)
+    trust_share: Amount = Field(0.05, le=1)
+    screen_forecasts: bool = True
+    fusion: Fusion = "quantile"
+    error_window: int = Field(12, ge=1, le=200)
+    scenarios: int = Field(200, ge=1)
+    sampling: Literal["quantiles", "random"] = "quantiles"
+    seed: int = Field(0, ge=0)
+
+    schedule: str = "0 6 * * *"
+    timezone: str = "UTC"
+    lock_at: time | None = None
+    lock_days_before: int = Field(0, ge=0, le=366)
+    feeds: dict[Name, Feed] = {}
+    feed_seconds: int = Field(300, ge=10, le=86_400 * 366)
+
+    @classmethod
+    def from_settings(cls, settings: Mapping[str, Any]) -> Self:
+        """Build a problem, or raise `InputError` with every fault in the user's words."""
+        try:
+            return cls.model_validate(settings)
+        except ValidationError as error:
+            raise InputError(
+                *(line for fault in error.errors() for line in _reword(fault).splitlines())
+            ) from None
+
+    def changed(self, **settings: Any) -> Self:
+        return self.from_settings(self.model_dump() | settings)
+
+    def per_region(self, key: str, default: float = math.nan) -> Floats:
+        """A region setting for every region: its own, else the problem's, else `default`."""
+        shared = default if getattr(self, key) is None else getattr(self, key)
+        own = {name: getattr(settings, key) for name, settings in self.region.items()}
+        return np.array([shared if own.get(name) is None else own[name] for name in self.regions])
+
+    def plan_settings(self) -> dict[str, Any]:
+        """The settings that can change a plan, unlike those that say when it is made."""
+        timing = {"schedule", "lock_at", "lock_days_before", "feeds", "feed_seconds"}
+        return self.model_dump(mode="json", exclude=timing)
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    def next_scheduled(self, after: datetime) -> datetime:
+        return next(CronSim(self.schedule, after.astimezone(self.zone)))
+
+    def cut_off(self, period: date) -> datetime | None:
+        """When the plan for `period` locks by itself."""
+        if self.lock_at is None:
+            return None
+        return datetime.combine(period - timedelta(self.lock_days_before), self.lock_at, self.zone)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gather_by_region(cls, given: Any) -> Any:
+        """Turn `unmet_cost = [5, 3]` and `unmet_cost = {north = 5}` into `region` entries."""
+        by_region = given.get("region", {}) if isinstance(given, Mapping) else None
+        if not isinstance(by_region, Mapping) or not isinstance(given.get("regions"), list | tuple):
+            return given
+        settings, by_region = dict(given), dict(by_region)
+        for key in RegionSettings.model_fields:
+            values = settings.get(key)
+            if isinstance(values, list | tuple):
+                if len(values) != len(given["regions"]):
+                    raise ValueError(
+                        f"{key} has {len(values)} values for {len(given['regions'])} regions. "
+                        "Give one number, or one for each region."
+                    )
+                values = dict(zip(map(str, given["regions"]), values, strict=True))
+            if isinstance(values, Mapping):
+                del settings[key]
+                for name, value in values.items():
+                    if isinstance(own := by_region.get(name, {}), Mapping):
+                        by_region[name] = {key: value, **own}
+        return settings | {"region": by_region}
+
+    @field_validator("regions")
+    @classmethod
+    def _in_name_order(cls, regions: tuple[str, ...]) -> tuple[str, ...]:
+        if twice := [name for name, count in Counter(regions).items() if count > 1]:
+            raise ValueError(f"{listed(twice)} must be listed only once")
+        return tuple(sorted(regions))
+
+    @field_validator("schedule")
+    @classmethod
+    def _is_cron(cls, schedule: str) -> str:
+        try:
+            next(CronSim(schedule, datetime(2000, 1, 1)))
+        except (CronSimError, StopIteration):
+            pass
+        else:
+            if len(schedule.split()) == 5:
+                return schedule
+        raise ValueError(f'"{schedule}" is not five cron fields, such as "0 6 * * *" (06:00 daily)')
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_zone(cls, zone: str) -> str:
+        try:
+            ZoneInfo(zone)
+        except (KeyError, ValueError, OSError):
+            hint = suggest(zone, available_timezones())
+            raise ValueError(f'"{zone}" is not a zone such as "Europe/Paris".{hint}') from None
+        return zone
+
+    @model_validator(mode="after")
+    def _holds_together(self) -> Self:
+        sizes.check_size(
+            "regions × scenarios",
+            len(self.regions) * self.scenarios,
+            sizes.MAX_REGION_SCENARIOS,
+            "Lower `scenarios`.",
+        )
+        named = [("region", name) for name in self.region] + [
+            (f"groups.{group}", name)
+            for group, settings in self.groups.items()
+            for name in settings.regions
+        ]
+        known, names = set(self.regions), np.array(self.regions)
+        faults = [
+            f'{place}: "{name}" is not in `regions`.{suggest(name, known)}'
+            for place, name in named
+            if name not in known
+        ]
+        for key in ("unmet_cost", "overserve_cost"):
+            if without := names[np.isnan(self.per_region(key))].tolist():
+                faults.append(f"{key} is missing for {listed(without)}. Add a line `{key} = …`.")
+        low, high = self.per_region("min_demand", 0), self.per_region("max_demand", math.inf)
+        faults += [
+            f"{names[k]}: min_demand {amount(low[k])} is above max_demand {amount(high[k])}."
+            for k in np.flatnonzero(low > high)
+        ]
+        if self.relative_radius and self.ambiguity != "wasserstein-inf":
+            faults.append('relative_radius needs ambiguity = "wasserstein-inf".')
+        if faults:
+            raise InputError(*faults)
+        return self
+
+
+_SECTIONS: dict[str | int, type[Frozen]] = {
+    "region": RegionSettings,
+    "groups": GroupSettings,
+    "sources": SourceSettings,
+    "feeds": Feed,
+}
+
+
+def _reword(fault: ErrorDetails) -> str:
+    path, value = fault["loc"], fault["input"]
+    place = ".".join(map(str, path))
+    match fault["type"]:
+        case "extra_forbidden":
+            section = _SECTIONS[path[0]] if len(path) > 1 else Problem
+            return f"{place} is not a setting.{suggest(str(path[-1]), section.model_fields)}"
+        case "missing":
+            return f"{place} is missing. Add a line `{path[-1]} = …`."
+        case "value_error":
+            return ": ".join(filter(None, [place, str(fault["ctx"]["error"])]))
+        case "string_type" if isinstance(value, int | float):
+            return f'{place}: write {value} in quotes, as "{value}", since it is text.'
+        case "string_pattern_mismatch":
+            # The value may be a URL with its password, so it is not repeated.
+            return f"{place} must be the name of an environment variable, not the URL itself."
+    shown = f", not {value!r}" if isinstance(value, str | int | float) else ""
+    return f"{place}: {fault['msg'][0].lower()}{fault['msg'][1:]}{shown[:80]}."
