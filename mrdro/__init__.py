@@ -1,1 +1,26 @@
-"""The method."""
+"""Share out a scarce resource across regions when forecasters disagree about demand.
+
+The names below are the whole of the public Python interface.
+"""
+
+from mrdro.allocation import allocate
+from mrdro.allocation.limits import Group
+from mrdro.allocation.plan import Plan
+from mrdro.backtesting import backtest
+from mrdro.errors import InputError, MrdroError, SolveError
+from mrdro.forecasts import Forecast
+from mrdro.history import Period
+from mrdro.problem import Problem
+
+__all__ = [
+    "Forecast",
+    "Group",
+    "InputError",
+    "MrdroError",
+    "Period",
+    "Plan",
+    "Problem",
+    "SolveError",
+    "allocate",
+    "backtest",
+]

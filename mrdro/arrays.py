@@ -1,5 +1,7 @@
 """Array types, and small kernels that several steps share."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -31,3 +33,10 @@ def median_of_known(values: Floats, axis: int) -> Floats:
 def even_levels(count: int) -> Floats:
     """(i − ½)/N for i = 1 … N."""
     return (np.arange(count) + 0.5) / count
+
+
+def relabelled(values: Floats, old: Sequence[str], new: Sequence[str]) -> Floats:
+    """The rows of `values` for the sources `new`, and NaN for those that it lacks."""
+    row = {source: s for s, source in enumerate(old)}
+    padded = np.concatenate([values, np.full((1, *values.shape[1:]), np.nan)])
+    return padded[[row.get(source, -1) for source in new]]

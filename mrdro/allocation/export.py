@@ -1,0 +1,18 @@
+"""An instance's model as a file that any solver can read."""
+
+from pathlib import Path
+
+import pyomo.environ  # noqa: F401  registers the writers
+
+from mrdro.allocation.instance import Instance
+from mrdro.allocation.solve import FORMULATIONS
+
+
+def write_model(instance: Instance, formulation: str, path: Path) -> None:
+    """Write every row, in the user's units, as LP or MPS according to the suffix of `path`."""
+    program = FORMULATIONS[formulation](instance)
+    program.add_every_row()
+    if instance.limits.whole_units:
+        program.make_whole()
+    options = {"symbolic_solver_labels": True}
+    program.model.write(str(path), format=path.suffix[1:].lower(), io_options=options)

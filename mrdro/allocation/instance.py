@@ -1,0 +1,218 @@
+"""One allocation to solve, checked and laid out as (regions, scenarios)."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mrdro import sizes
+from mrdro.allocation.limits import Group, Limits
+from mrdro.arrays import Floats
+from mrdro.errors import InputError, amount
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    scenarios: Floats  # each region's in rising order
+    weights: Floats
+    unmet_cost: Floats
+    overserve_cost: Floats
+    min_demand: Floats
+    max_demand: Floats
+    move_cost: Floats
+    holdings: Floats
+    limits: Limits
+    radius: float  # as the user gave it
+    # In the type-∞ ball, how far each region's scenarios may move for each unit of radius.
+    reach: Floats | None
+
+    @property
+    def transport(self) -> float:
+        """The ε of the paper's ball, which the type-∞ ball does not use."""
+        return self.radius if self.reach is None else 0.0
+
+    @cached_property
+    def high(self) -> Floats:
+        """Each scenario moved up as far as the type-∞ ball lets it."""
+        if self.reach is None:
+            return self.scenarios
+        moved = self.scenarios + self.radius * self.reach[:, None]
+        return np.minimum(moved, self.max_demand[:, None])
+
+    @cached_property
+    def low(self) -> Floats:
+        if self.reach is None:
+            return self.scenarios
+        moved = self.scenarios - self.radius * self.reach[:, None]
+        return np.maximum(moved, self.min_demand[:, None])
+
+    @cached_property
+    def headroom(self) -> Floats:
+        """From each scenario up to max_demand; 0 where there is none, as p is 0 there."""
+        bound = self.max_demand[:, None]
+        return np.where(np.isfinite(bound), bound - self.scenarios, 0.0)
+
+    @cached_property
+    def legroom(self) -> Floats:
+        return self.scenarios - self.min_demand[:, None]
+
+    @cached_property
+    def price_range(self) -> tuple[float, float]:
+        """Where λ lies: below the range the loss is unbounded, and above it nothing changes."""
+        top = float(max(self.unmet_cost.max(), self.overserve_cost.max()))
+        if self.reach is not None:
+            return top, top
+        return float(self.unmet_cost[np.isinf(self.max_demand)].max(initial=0.0)), top
+
+    @cached_property
+    def typical_demand(self) -> float:
+        return float(np.abs(self.scenarios).mean()) or self.radius or 1.0
+
+    def loss(self, allocation: Floats, demand: Floats) -> Floats:
+        """cu(ξ − x)⁺ + co(x − ξ)⁺: (regions,), (regions, n) → (regions, n)."""
+        short = demand - allocation[:, None]
+        return np.maximum(self.unmet_cost[:, None] * short, -self.overserve_cost[:, None] * short)
+
+    def moving_cost(self, allocation: Floats) -> float:
+        return float(self.move_cost @ np.abs(allocation - self.holdings))
+
+    def expected_loss(self, allocation: Floats) -> float:
+        losses = self.loss(allocation, self.scenarios)
+        return float((self.weights * losses).sum()) + self.moving_cost(allocation)
+
+    def with_budget(self, budget: float) -> "Instance":
+        return replace(self, limits=replace(self.limits, budget=budget))
+
+    def in_units(self, demand: float, cost: float) -> "Instance":
+        return Instance(
+            self.scenarios / demand,
+            self.weights,
+            self.unmet_cost / cost,
+            self.overserve_cost / cost,
+            self.min_demand / demand,
+            self.max_demand / demand,
+            self.move_cost / cost,
+            self.holdings / demand,
+            self.limits.divided_by(demand),
+            self.radius / demand,
+            self.reach,
+        )
+
+
+def make_instance(
+    scenarios: ArrayLike,
+    *,
+    unmet_cost: ArrayLike,
+    overserve_cost: ArrayLike,
+    budget: float,
+    radius: float = 0.0,
+    weights: ArrayLike | None = None,
+    min_demand: ArrayLike = 0.0,
+    max_demand: ArrayLike = math.inf,
+    min_allocation: ArrayLike = 0.0,
+    max_allocation: ArrayLike = math.inf,
+    groups: Mapping[str, Group] | None = None,
+    whole_units: bool = False,
+    move_cost: ArrayLike = 0.0,
+    holdings: ArrayLike | None = None,
+    ambiguity: str = "wasserstein",
+    relative_radius: bool = False,
+) -> Instance:
+    """Check `allocate`'s arguments, and report their faults together."""
+    demand = _numbers("scenarios", scenarios)
+    if demand.ndim != 2 or demand.size == 0:
+        raise InputError(f"scenarios must have the shape (scenarios, regions), not {demand.shape}.")
+    sizes.check_size(
+        "regions × scenarios", demand.size, sizes.MAX_REGION_SCENARIOS, "Use fewer scenarios."
+    )
+    count = demand.shape[1]
+    faults: list[str] = []
+
+    def checked(name: str, given: ArrayLike, size: int = count, ceiling: bool = False) -> Floats:
+        if ceiling:
+            given = np.where(np.equal(np.asarray(given, dtype=object), None), math.inf, given)  # type: ignore[call-overload]
+        values = _numbers(name, given)
+        if values.shape not in ((), (size,)):
+            expected = "one number" + (f", or one for each of {size} regions" if size > 1 else "")
+            faults.append(f"{name} must be {expected}, not of shape {values.shape}.")
+            return np.full(size, math.inf if ceiling else 0.0)
+        bad = ~(values >= 0) | ((values > sizes.MAX_VALUE) & ~(ceiling & np.isinf(values)))
+        if bad.any():
+            faults.append(f"{name} must be from 0 to {sizes.MAX_VALUE:g}, not {values[bad][0]}.")
+        return np.broadcast_to(values, (size,))
+
+    unmet, overserve = checked("unmet_cost", unmet_cost), checked("overserve_cost", overserve_cost)
+    least, most = checked("min_demand", min_demand), checked("max_demand", max_demand, ceiling=True)
+    floor = checked("min_allocation", min_allocation)
+    cap = checked("max_allocation", max_allocation, ceiling=True)
+    moving = checked("move_cost", move_cost)
+    held = checked("holdings", 0.0 if holdings is None else holdings)
+    total, distance = checked("budget", budget, 1)[0], checked("radius", radius, 1)[0]
+    if holdings is None and moving.any():
+        faults.append("move_cost needs holdings: what each region has now.")
+    for name, group in (groups or {}).items():
+        checked(f"min_allocation of group {name}", group.min_allocation, 1)
+        checked(f"max_allocation of group {name}", group.max_allocation, 1, ceiling=True)
+        if not len(group.regions) or not all(k in range(count) for k in group.regions):
+            faults.append(f"Group {name} must list regions by column, from 0 to {count - 1}.")
+    if ambiguity not in ("wasserstein", "wasserstein-inf"):
+        faults.append(f'ambiguity must be "wasserstein" or "wasserstein-inf", not {ambiguity!r}.')
+    elif relative_radius and ambiguity == "wasserstein":
+        faults.append('relative_radius needs ambiguity="wasserstein-inf".')
+    outside = ~((demand >= least) & (demand <= np.minimum(most, sizes.MAX_VALUE)))
+    if outside.any():
+        i, k = np.argwhere(outside)[0]
+        faults.append(
+            f"Scenario {i} of region {k} is {demand[i, k]:g}, which is not a finite number from "
+            f"min_demand {amount(least[k])} to max_demand {amount(most[k])}. Clip the scenarios, "
+            "or widen the bounds."
+        )
+    try:
+        shares = _shares(weights, demand.shape)
+    except InputError as error:
+        faults += error.args
+    if faults:
+        raise InputError(*faults)
+
+    limits = Limits(float(total), floor, cap, dict(groups or {}), whole_units).tightened()
+    require_feasible(limits, [f"region {k}" for k in range(count)])
+    order = np.argsort(demand.T, axis=1, kind="stable")
+    demand, shares = (np.take_along_axis(values.T, order, axis=1) for values in (demand, shares))
+    reach = None
+    if ambiguity == "wasserstein-inf":
+        reach = _spread(demand, shares) if relative_radius else np.ones(count)
+    return Instance(
+        demand, shares, unmet, overserve, least, most, moving, held, limits, float(distance), reach
+    )
+
+
+def require_feasible(limits: Limits, regions: Sequence[str]) -> None:
+    if conflicts := limits.conflicts(regions):
+        raise InputError(*conflicts, "Lower a floor, or raise a cap or the budget.")
+
+
+def _numbers(name: str, given: ArrayLike) -> Floats:
+    try:
+        return np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a number or a regular array of numbers.") from None
+
+
+def _shares(weights: ArrayLike | None, shape: tuple[int, ...]) -> Floats:
+    if weights is None:
+        return np.full(shape, 1 / shape[0])
+    given = _numbers("weights", weights)
+    if given.shape not in (shape, shape[:1]):
+        raise InputError(f"weights must have the shape {shape[:1]} or {shape}, not {given.shape}.")
+    given = np.broadcast_to(given.reshape(shape[0], -1), shape)
+    if not (np.isfinite(given).all() and (given >= 0).all() and given.sum(axis=0).all()):
+        raise InputError("weights must be finite, not negative, and not all 0 in any region.")
+    return given / given.sum(axis=0)
+
+
+def _spread(scenarios: Floats, weights: Floats) -> Floats:
+    mean = (weights * scenarios).sum(axis=1, keepdims=True)
+    return np.sqrt((weights * (scenarios - mean) ** 2).sum(axis=1))

@@ -1,0 +1,146 @@
+"""Which plans are allowed: the budget, and floors and caps on regions and groups."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mrdro.arrays import Bools, Floats
+from mrdro.errors import amount, listed
+
+
+@dataclass(frozen=True)
+class Group:
+    """A floor and a cap on the total given to some regions, named by their columns."""
+
+    regions: Sequence[int]
+    min_allocation: float = 0.0
+    max_allocation: float = math.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    budget: float
+    floor: Floats
+    cap: Floats
+    groups: dict[str, Group]
+    whole_units: bool
+
+    @cached_property
+    def members(self) -> Bools:
+        """(groups, regions)."""
+        members = np.zeros((len(self.groups), len(self.floor)), dtype=bool)
+        for row, group in zip(members, self.groups.values(), strict=True):
+            row[list(group.regions)] = True
+        return members
+
+    def totals(self) -> list[tuple[Bools, float, float]]:
+        """Each limit on a sum, as members, floor and cap: the budget, then the groups."""
+        everyone = np.ones(len(self.floor), dtype=bool)
+        return [(everyone, 0.0, self.budget)] + [
+            (members, group.min_allocation, group.max_allocation)
+            for members, group in zip(self.members, self.groups.values(), strict=True)
+        ]
+
+    def tightened(self) -> "Limits":
+        """In whole units, floors round up and caps round down."""
+        if not self.whole_units:
+            return self
+        groups = {
+            name: Group(group.regions, _up(group.min_allocation), _down(group.max_allocation))
+            for name, group in self.groups.items()
+        }
+        return Limits(_down(self.budget), np.ceil(self.floor), np.floor(self.cap), groups, True)
+
+    def divided_by(self, unit: float) -> "Limits":
+        groups = {
+            name: Group(group.regions, group.min_allocation / unit, group.max_allocation / unit)
+            for name, group in self.groups.items()
+        }
+        return Limits(
+            self.budget / unit, self.floor / unit, self.cap / unit, groups, self.whole_units
+        )
+
+    def conflicts(self, regions: Sequence[str]) -> list[str]:
+        """Why the limits cannot all hold, in the user's words. Empty when they can."""
+        found = self._plain_conflicts(np.array(regions))
+        if not found and self.groups and not self._feasible():
+            found = [self._joint_conflict()]
+        opening = "In whole units, the" if self.whole_units else "The"
+        return [f"{opening} {conflict}" for conflict in found]
+
+    def _plain_conflicts(self, names: np.ndarray) -> list[str]:
+        def sum_of(what: str, values: Floats, among: Bools) -> str:
+            who, total = listed(names[among].tolist()), amount(values[among].sum())
+            if among.sum() == 1:
+                return f"{what} of {who} is {total}"
+            return f"{what}s of {who} add up to {total}"
+
+        floor, cap, floored = self.floor, self.cap, self.floor > 0
+        budget = f"the budget is {amount(self.budget)}"
+        found = [
+            f"floor of {names[k]} is {amount(floor[k])}, and its cap is {amount(cap[k])}."
+            for k in np.flatnonzero(floor > cap)
+        ]
+        if _exceeds(floor.sum(), self.budget):
+            found.append(f"{sum_of('floor', floor, floored)}, and {budget}.")
+        for inside, (name, group) in zip(self.members, self.groups.items(), strict=True):
+            low, high, outside = group.min_allocation, group.max_allocation, floored & ~inside
+            its_floor = f"floor of group {name} is {amount(low)}"
+            if low > high:
+                found.append(f"{its_floor}, and its cap is {amount(high)}.")
+            if _exceeds(floor[inside].sum(), high):
+                floors = sum_of("floor", floor, inside & floored)
+                found.append(f"{floors}, and the cap of group {name} is {amount(high)}.")
+            if _exceeds(low, cap[inside].sum()):
+                found.append(f"{sum_of('cap', cap, inside)}, and the {its_floor}.")
+            if low > floor[inside].sum() and _exceeds(low + floor[outside].sum(), self.budget):
+                others = f", the {sum_of('floor', floor, outside)}" if outside.any() else ""
+                found.append(f"{its_floor}{others}, and {budget}.")
+        return found
+
+    def _joint_conflict(self) -> str:
+        """Name a set of groups that conflict, none of which can be left out."""
+        needed = self
+        for name in self.groups:
+            without = replace(needed, groups={n: g for n, g in needed.groups.items() if n != name})
+            if not without._feasible():
+                needed = without
+        described = [
+            f"{name} (at least {amount(group.min_allocation)}"
+            + (
+                f", at most {amount(group.max_allocation)})"
+                if group.max_allocation < math.inf
+                else ")"
+            )
+            for name, group in needed.groups.items()
+        ]
+        within = "their regions' own floors and caps"
+        if replace(needed, budget=math.inf)._feasible():
+            within += f" and the budget of {amount(self.budget)}"
+        return f"limits of the groups {listed(described)} cannot all hold within {within}."
+
+    def _feasible(self) -> bool:
+        from scipy.optimize import Bounds, LinearConstraint, milp  # slow to import, seldom needed
+
+        members, floors, caps = zip(*self.totals(), strict=True)
+        return milp(
+            np.zeros(len(self.floor)),
+            constraints=LinearConstraint(np.array(members, dtype=float), floors, caps),
+            integrality=np.full(len(self.floor), int(self.whole_units)),
+            bounds=Bounds(self.floor, self.cap),
+        ).success
+
+
+def _exceeds(need: float, have: float) -> bool:
+    return need > have * (1 + 1e-12)
+
+
+def _up(value: float) -> float:
+    return float(np.ceil(value))
+
+
+def _down(value: float) -> float:
+    return float(np.floor(value))

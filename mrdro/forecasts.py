@@ -1,0 +1,185 @@
+"""Forecasts in any form, read as quantile functions."""
+
+import hashlib
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from mrdro import sizes
+from mrdro.arrays import Bools, Floats, Ints, even_levels, relabelled
+from mrdro.errors import InputError
+
+
+class Forecast(NamedTuple):
+    """One source's forecast for one region. Quantiles count before samples, and those before mean.
+
+    A mean without `sd` is a bare value.
+    """
+
+    source: str
+    region: str
+    mean: float | None = None
+    sd: float | None = None
+    quantiles: Mapping[Any, float] | None = None  # level → value
+    samples: Sequence[float] | None = None
+
+    def fault(self) -> str | None:
+        """Why this forecast cannot be used, if it cannot."""
+        if self.quantiles is not None:
+            return _fault_in_quantiles(self.quantiles)
+        if self.samples is not None:
+            if isinstance(self.samples, list | tuple | np.ndarray) and _all_numbers(self.samples):
+                return None
+            return "samples must be a list of finite numbers, such as [12, 15, 9]"
+        if not _all_numbers([self.mean, self.sd or 0.0]) or (self.sd or 0.0) < 0:
+            return "mean must be a finite number, and sd must be empty or not negative"
+        return None
+
+
+def _all_numbers(values: Collection[Any]) -> bool:
+    return len(values) > 0 and all(
+        isinstance(value, float | int | np.floating | np.integer)
+        and not isinstance(value, bool)
+        and bool(-sizes.MAX_VALUE <= value <= sizes.MAX_VALUE)
+        for value in values
+    )
+
+
+def _fault_in_quantiles(quantiles: Mapping[Any, float]) -> str | None:
+    try:
+        points = sorted((float(level), value) for level, value in quantiles.items())
+    except (AttributeError, TypeError, ValueError):
+        points = []
+    levels, values = [level for level, _ in points], [value for _, value in points]
+    if not _all_numbers(values) or not all(0 <= level <= 1 for level in levels):
+        return 'quantiles must map levels from 0 to 1 to numbers, such as {"0.1": 8, "0.9": 15}'
+    if len(set(levels)) < len(levels):
+        return "quantiles give one level twice"
+    return None if values == sorted(values) else "quantiles fall as their level rises"
+
+
+class _Table(NamedTuple):
+    """The forecasts that give quantiles at the same levels."""
+
+    source: Ints
+    region: Ints
+    levels: Floats
+    values: Floats  # (forecasts, levels)
+
+
+@dataclass(frozen=True, eq=False)
+class Forecasts:
+    """One period's forecasts. Arrays are (sources, regions), with sources in name order."""
+
+    sources: tuple[str, ...]
+    regions: tuple[str, ...]
+    mean: Floats  # NaN where there is no forecast
+    sd: Floats  # NaN there too, and for a bare value
+    tables: tuple[_Table, ...] = ()
+
+    @classmethod
+    def collect(cls, regions: Sequence[str], forecasts: Iterable[Forecast]) -> "Forecasts":
+        """Lay out forecasts that have no `fault`, at most one for each source and region."""
+        given = sorted(forecasts, key=lambda forecast: forecast[:2])
+        sources = {name: s for s, name in enumerate(dict.fromkeys(f.source for f in given))}
+        sizes.check_size(
+            "The number of sources", len(sources), sizes.MAX_SOURCES, "Check the source column."
+        )
+        columns = {name: k for k, name in enumerate(regions)}
+        mean, sd = np.full((2, len(sources), len(regions)), np.nan)
+        by_levels: dict[tuple[Any, ...] | int, list[Any]] = defaultdict(list)
+        for forecast in given:
+            if forecast.region not in columns:
+                raise InputError(f'{forecast.source} forecasts unknown region "{forecast.region}".')
+            cell = sources[forecast.source], columns[forecast.region]
+            if forecast.quantiles is not None:
+                by_levels[tuple(forecast.quantiles)].append((*cell, [*forecast.quantiles.values()]))
+            elif forecast.samples is not None:
+                by_levels[len(forecast.samples)].append((*cell, forecast.samples))
+            else:
+                mean[cell], sd[cell] = (
+                    forecast.mean,
+                    math.nan if forecast.sd is None else forecast.sd,
+                )
+        tables = []
+        for key, rows in by_levels.items():
+            source, region, values = map(np.array, zip(*rows, strict=True))
+            levels = even_levels(key) if isinstance(key, int) else np.sort(np.array(key, float))
+            table = _Table(source, region, levels, np.sort(values.astype(float), axis=1))
+            if len(levels) == 1:
+                mean[source, region] = table.values[:, 0]
+            else:
+                mean[source, region], sd[source, region] = _moments(table)
+                tables.append(table)
+        return cls(tuple(sources), tuple(regions), mean, sd, tuple(tables))
+
+    @cached_property
+    def present(self) -> Bools:
+        return ~np.isnan(self.mean)
+
+    @cached_property
+    def median(self) -> Floats:
+        return np.where(self.present, self.at(np.array([0.5]))[..., 0], np.nan)
+
+    def at(self, levels: Floats) -> Floats:
+        """Quantiles, as (sources, regions, levels), and 0 where there is no forecast.
+
+        Given quantiles are joined by straight lines, and held flat beyond the outermost.
+        """
+        sizes.check_size(
+            "sources × regions × scenarios",
+            self.mean.size * len(levels),
+            sizes.MAX_FORECAST_CELLS,
+            "Lower `scenarios`, or switch sources off.",
+        )
+        quantiles = np.nan_to_num(self.sd)[..., None] * ndtri(levels)
+        quantiles += np.nan_to_num(self.mean)[..., None]
+        for table in self.tables:
+            position = np.interp(levels, table.levels, np.arange(len(table.levels)))
+            below = np.minimum(position.astype(int), len(table.levels) - 2)
+            rise = np.diff(table.values, axis=1)[:, below] * (position - below)
+            quantiles[table.source, table.region] = table.values[:, below] + rise
+        return quantiles
+
+    def with_spread(self, sd: Floats) -> "Forecasts":
+        """Give the bare values these deviations."""
+        return replace(self, sd=np.where(self.present & np.isnan(self.sd), sd, self.sd))
+
+    def among(self, sources: tuple[str, ...]) -> "Forecasts":
+        """With a row for each of `sources`, which is empty for those that have no forecast."""
+        if sources == self.sources:
+            return self
+        row = {source: s for s, source in enumerate(sources)}
+        new_row = np.array([row.get(source, -1) for source in self.sources], dtype=np.intp)
+        tables = tuple(
+            _Table(new_row[t.source[kept]], t.region[kept], t.levels, t.values[kept])
+            for t in self.tables
+            if (kept := new_row[t.source] >= 0).any()
+        )
+        mean, sd = (relabelled(values, self.sources, sources) for values in (self.mean, self.sd))
+        return Forecasts(sources, self.regions, mean, sd, tables)
+
+    def digest(self) -> bytes:
+        """Equal for equal forecasts. Computed moments are left out: their rounding may vary."""
+        stated = np.stack([self.mean, self.sd])
+        digest = hashlib.sha256(repr(self.sources).encode())
+        for table in self.tables:
+            stated[:, table.source, table.region] = np.nan
+            digest.update(b"".join(array.tobytes() for array in table))
+        digest.update(stated.tobytes())
+        return digest.digest()
+
+
+def _moments(table: _Table) -> tuple[Floats, Floats]:
+    """The exact mean and deviation of piecewise linear quantile functions."""
+    width = np.diff(table.levels, prepend=0, append=1)
+    ends = np.pad(table.values, ((0, 0), (1, 1)), mode="edge")
+    mean = (ends[:, :-1] + ends[:, 1:]) @ width / 2
+    left, right = ends[:, :-1] - mean[:, None], ends[:, 1:] - mean[:, None]
+    return mean, np.sqrt((left**2 + left * right + right**2) @ width / 3)

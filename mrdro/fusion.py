@@ -1,0 +1,68 @@
+"""Fuse the sources' forecasts into one distribution for each region.
+
+A fusion takes forecasts, trust (sources, regions), recent errors (sources, regions, window) and
+levels, and returns the fused quantiles as (regions, levels).
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import ndtri
+
+from mrdro.arrays import Floats, even_levels, ratio
+from mrdro.forecasts import Forecasts
+
+# A mixture takes each source as this many equally likely points.
+POINTS = even_levels(400)
+
+
+def average_quantiles(
+    forecasts: Forecasts, trust: Floats, errors: Floats, levels: Floats
+) -> Floats:
+    """Q(τ) = Σₛ tₛQₛ(τ)."""
+    return np.einsum("srl,sr->rl", forecasts.at(levels), trust)
+
+
+def one_normal(forecasts: Forecasts, trust: Floats, errors: Floats, levels: Floats) -> Floats:
+    """The normal with mean Σtμ and variance Σt²σ²."""
+    mean = np.nansum(trust * forecasts.mean, axis=0)
+    sd = np.sqrt(np.nansum((trust * forecasts.sd) ** 2, axis=0))
+    return mean[:, None] + sd[:, None] * ndtri(levels)
+
+
+def mixture(forecasts: Forecasts, trust: Floats, errors: Floats, levels: Floats) -> Floats:
+    """F(ξ) = Σₛ tₛFₛ(ξ)."""
+    points = forecasts.at(POINTS)
+    return _quantiles_of(points, np.broadcast_to(trust[..., None], points.shape), levels)
+
+
+def past_errors(forecasts: Forecasts, trust: Floats, errors: Floats, levels: Floats) -> Floats:
+    """A mixture of each source's median less each of its errors; its own forecast without any."""
+    known = ~np.isnan(errors)
+    count = known.sum(axis=2, keepdims=True)
+    corrected = np.nan_to_num(forecasts.median[..., None] - errors)
+    own_weight = np.repeat((count == 0) / len(POINTS), len(POINTS), axis=2)
+    points = np.concatenate([corrected, forecasts.at(POINTS)], axis=2)
+    weights = np.concatenate([ratio(known, count), own_weight], axis=2)
+    return _quantiles_of(points, weights * trust[..., None], levels)
+
+
+def _quantiles_of(points: Floats, weights: Floats, levels: Floats) -> Floats:
+    """Quantiles of weighted points (sources, regions, n). A level on a step takes its middle."""
+    fused = np.zeros((points.shape[1], len(levels)))
+    for k in np.flatnonzero(weights.any(axis=(0, 2))):
+        counts = weights[:, k] > 0
+        values, mass = points[:, k][counts], weights[:, k][counts]
+        order = np.argsort(values, kind="stable")
+        below = mass[order].cumsum() / mass.sum()
+        sides = np.searchsorted(below, [levels - 1e-10, levels + 1e-10])
+        fused[k] = values[order[np.minimum(sides, len(order) - 1)]].mean(axis=0)
+    return fused
+
+
+FUSIONS: dict[str, Callable[[Forecasts, Floats, Floats, Floats], Floats]] = {
+    "quantile": average_quantiles,
+    "normal": one_normal,
+    "mixture": mixture,
+    "errors": past_errors,
+}

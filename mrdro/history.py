@@ -1,0 +1,70 @@
+"""What is known about one period."""
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+
+from mrdro import sizes
+from mrdro.arrays import Floats
+from mrdro.errors import InputError
+from mrdro.forecasts import Forecast, Forecasts
+from mrdro.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    """A period's forecasts and observations. Build one with `Period.of`."""
+
+    day: date
+    forecasts: Forecasts  # those issued on time
+    observed: Floats  # (regions,), NaN where there is no observation
+    budget: float | None = None  # None for the problem's own
+    with_late: Forecasts | None = None  # the latest forecasts, if any came after the period's date
+    # The observations in the order that they were reported, as (day, region, value).
+    reports: tuple[tuple[date, int, float], ...] | None = None
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        day: date,
+        forecasts: Iterable[Forecast],
+        observed: Mapping[str, float],
+        budget: float | None = None,
+    ) -> "Period":
+        """Check one period's forecasts, and its observed demand by region."""
+        given = list(forecasts)
+        faults = [f"{day}, {f.source} in {f.region}: {f.fault()}." for f in given if f.fault()]
+        if len({forecast[:2] for forecast in given}) < len(given):
+            faults.append(f"{day}: a source forecasts one region twice. Keep the latest.")
+        faults += [
+            f'{day}: "{region}" = {value} must be a region of the problem and a number from 0 up.'
+            for region, value in observed.items()
+            if region not in problem.regions or not 0 <= value <= sizes.MAX_VALUE
+        ]
+        if faults:
+            raise InputError(*faults)
+        demand = np.array([observed.get(region, np.nan) for region in problem.regions], dtype=float)
+        return cls(day, Forecasts.collect(problem.regions, given), demand, budget)
+
+    @property
+    def latest(self) -> Forecasts:
+        return self.with_late or self.forecasts
+
+    def as_known_on(self, day: date) -> "Period":
+        if self.reports is None or all(reported <= day for reported, *_ in self.reports):
+            return self
+        observed = np.full_like(self.observed, np.nan)
+        for reported, region, value in self.reports:
+            if reported <= day:
+                observed[region] = value
+        return replace(self, observed=observed)
+
+    def chained_to(self, earlier: bytes) -> bytes:
+        """A digest of this period and, through `earlier`, of all before it."""
+        parts = [earlier, repr((self.day, self.budget)).encode(), self.observed.tobytes()]
+        parts += [self.forecasts.digest(), self.with_late.digest() if self.with_late else b""]
+        return hashlib.sha256(b"".join(parts)).digest()

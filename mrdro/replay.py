@@ -1,0 +1,135 @@
+"""Replay a history under one or more strategies, through the daily run's own steps."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+
+import numpy as np
+
+from mrdro.allocation.shortcut import quick_allocation
+from mrdro.arrays import Floats
+from mrdro.history import Period
+from mrdro.learning import State, Trust, absorb, budget_of, fuse, learn, weigh
+from mrdro.problem import Problem
+from mrdro.reference import Reference, holdings_of, instance_of, reference_levels
+from mrdro.scoring import Score, score
+
+
+@dataclass(frozen=True)
+class Strategy:
+    name: str
+    problem: Problem
+    # Take this source's forecasts as they stand, and the problem's reference only in its gaps.
+    alone: str | None = None
+
+    def learning_key(self) -> str:
+        """Equal for strategies that come to the same trust and reference."""
+        if self.problem.trust_rule == "loss":
+            return self.problem.model_dump_json()
+        return self.problem.model_dump_json(exclude={"radius", "relative_radius", "ambiguity"})
+
+
+@dataclass(eq=False)
+class Replay:
+    """One strategy's plans and their scores, for each observed period."""
+
+    strategy: str
+    days: list[date] = field(default_factory=list)
+    allocations: list[Floats] = field(default_factory=list)  # NaN where there was no forecast yet
+    scores: list[Score] = field(default_factory=list)
+    gaps: int = 0  # regions and periods for which the strategy had no forecast of its own
+
+
+def replay(
+    strategies: Sequence[Strategy],
+    history: Sequence[Period],
+    as_reported: bool = False,
+    progress: Callable[[int], None] | None = None,
+) -> list[Replay]:
+    """`progress` is called with the number of strategies that have just moved on by a period."""
+    replays = {strategy.name: Replay(strategy.name) for strategy in strategies}
+    on_time = [replace(period, with_late=None) for period in history]
+    for together in sharing_trust(strategies):
+        problem = together[0].problem
+        previous: dict[str, Floats] = {}
+        walk = _walk_as_reported if as_reported else _walk
+        for period, trust, reference in walk(problem, on_time):
+            forecasts = trust.field.forecasts
+            if any(strategy.alone for strategy in together):
+                own = forecasts.at(reference_levels(problem, period.day))
+            for strategy in together if reference.known.any() else ():
+                used, fresh = reference, trust.field.usable.any(axis=0)
+                if strategy.alone in forecasts.sources:
+                    s = forecasts.sources.index(strategy.alone)
+                    fresh = forecasts.present[s]
+                    used = reference.renewed(problem, period.day, own[s], fresh)
+                elif strategy.alone:
+                    fresh = np.zeros_like(fresh)
+                gaps = int((used.known & ~fresh).sum())
+                previous[strategy.name] = _plan(
+                    strategy.problem,
+                    period,
+                    used,
+                    previous.get(strategy.name),
+                    gaps,
+                    replays[strategy.name],
+                )
+            if progress:
+                progress(len(together))
+    return list(replays.values())
+
+
+def sharing_trust(strategies: Sequence[Strategy]) -> list[list[Strategy]]:
+    groups: dict[str, list[Strategy]] = {}
+    for strategy in strategies:
+        groups.setdefault(strategy.learning_key(), []).append(strategy)
+    return list(groups.values())
+
+
+def _plan(
+    problem: Problem,
+    period: Period,
+    reference: Reference,
+    previous: Floats | None,
+    gaps: int,
+    into: Replay,
+) -> Floats:
+    budget, holdings = budget_of(problem, period), holdings_of(problem, previous)
+    instance = instance_of(problem, reference.scenarios, budget, holdings)
+    allocation = quick_allocation(instance, problem.gap, problem.time_limit)
+    planned = np.where(reference.known, allocation, np.nan)
+    if (reference.known & ~np.isnan(period.observed)).any():
+        into.days.append(period.day)
+        into.allocations.append(planned)
+        into.scores.append(score(instance, allocation, reference.ranges, period.observed))
+        into.gaps += gaps
+    return planned
+
+
+def _walk(problem: Problem, history: Sequence[Period]) -> Iterator[tuple[Period, Trust, Reference]]:
+    state = State.initial(problem)
+    for period in history:
+        trust = weigh(problem, state, period.forecasts, budget_of(problem, period))
+        reference = fuse(problem, period.day, trust)
+        yield period, trust, reference
+        state = absorb(problem, period, trust, reference)
+
+
+def _walk_as_reported(
+    problem: Problem, history: Sequence[Period]
+) -> Iterator[tuple[Period, Trust, Reference]]:
+    """Before each period, go back to the first whose observations were revised, and learn again."""
+    states, learned_from = [State.initial(problem)], list[Period]()
+    for count, period in enumerate(history):
+        known = [earlier.as_known_on(period.day) for earlier in history[:count]]
+        same = 0
+        while same < len(learned_from) and np.array_equal(
+            known[same].observed, learned_from[same].observed, equal_nan=True
+        ):
+            same += 1
+        del states[same + 1 :]
+        for earlier in known[same:]:
+            states.append(learn(problem, states[-1], earlier))
+        learned_from = known
+        trust = weigh(problem, states[-1], period.forecasts, budget_of(problem, period))
+        yield period, trust, fuse(problem, period.day, trust)
