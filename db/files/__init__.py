@@ -1,0 +1,24 @@
+"""Reading files as people save them: forecasts, observations, budgets and problem files.
+
+A file is opened as a `table` (`formats`), its header is given a meaning (`layout`), its cells
+become `records` (`extract`), and the records of all files become rows (`assemble`).
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from db.files.options import Kind, Reading, ReadOptions
+from db.files.problem_file import read_problem
+
+if TYPE_CHECKING:
+    from db.files.reader import read_files
+
+__all__ = ["Kind", "ReadOptions", "Reading", "read_files", "read_problem"]
+
+
+def __getattr__(name: str) -> Any:
+    # pandas and Arrow are slow to import, and most problem files need neither.
+    if name == "read_files":
+        from db.files.reader import read_files
+
+        return read_files
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,129 @@
+"""Finding a text file's encoding, and measuring the file before it is parsed."""
+
+import codecs
+import re
+from collections.abc import Collection
+from itertools import islice
+from pathlib import Path
+
+from db.files import limits
+from db.files.names import fold
+from db.files.report import Report, quoted
+
+# UTF-32's mark begins with UTF-16's, so it is tried first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_CODE_PAGES = [
+    *(f"cp{n}" for n in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 1258)),
+    *(f"cp{n}" for n in (874, 932, 936, 949, 950, 850)),
+    "mac-roman",
+]
+
+
+def marked_encoding(path: Path) -> str | None:
+    """The encoding that a byte-order mark shows, or the zero bytes of UTF-16."""
+    with path.open("rb") as file:
+        start = file.read(200)
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if abs(even - odd) > len(start) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def survey(report: Report, given: str | None, names: Collection[str]) -> tuple[str, int]:
+    """The file's encoding and its number of lines. `names` are those that it may well hold."""
+    encoding = marked_encoding(report.path) or given
+    if encoding is None:
+        try:
+            return "utf-8", _count_lines(report, "utf-8")
+        except UnicodeError:
+            encoding = _code_page(report, names)
+    try:
+        return encoding, _count_lines(report, encoding)
+    except LookupError:
+        raise report.stop(
+            f"{quoted(encoding)} is not an encoding such as utf-8 or cp1252."
+        ) from None
+    except UnicodeError:
+        raise report.stop(
+            f"this is not {encoding} text. Save the file as UTF-8, or name its encoding with "
+            f"{report.option('encoding', 'NAME')}.",
+            undecodable_line(report.path, encoding),
+        ) from None
+
+
+def undecodable_line(path: Path, encoding: str) -> int | None:
+    try:
+        with path.open(encoding=encoding, errors="replace") as file:
+            lines = iter(lambda: file.readline(limits.MAX_LINE_LENGTH), "")
+            return next((n for n, line in enumerate(lines, 1) if "\ufffd" in line), None)
+    except UnicodeError:  # UTF-16 with no byte-order mark
+        return None
+
+
+def _count_lines(report: Report, encoding: str) -> int:
+    ended = unended = 0
+    with report.path.open(encoding=encoding) as file:
+        while block := file.read(limits.MAX_LINE_LENGTH):
+            if "\0" in block:
+                raise report.stop(
+                    "this is not a text file, or it is damaged. Save it again, as CSV.",
+                    ended + block.count("\n", 0, block.index("\0")) + 1,
+                )
+            end = block.find("\n")
+            if unended + (len(block) if end < 0 else end) > limits.MAX_LINE_LENGTH:
+                raise report.stop(
+                    f"the line is longer than the limit, {limits.MAX_LINE_LENGTH:,} characters. "
+                    "Give each row a line of its own.",
+                    ended + 1,
+                )
+            unended = unended + len(block) if end < 0 else len(block) - block.rfind("\n") - 1
+            ended += block.count("\n")
+            report.check_size("the number of rows so far", ended - 1, limits.MAX_ROWS)
+    return ended + bool(unended)
+
+
+def _code_page(report: Report, names: Collection[str]) -> str:
+    """The code page that spells the most known names. Nothing in the bytes says which it is."""
+    with report.path.open(encoding="latin-1") as file:
+        lines = iter(lambda: file.readline(10_000), "")
+        odd = ((n, line) for n, line in enumerate(lines, 1) if not line.isascii())
+        numbered = dict(islice(odd, 1_000))
+    sample = "".join(numbered.values()).encode("latin-1")
+    accented = {fold(name) for name in names if not name.isascii()}
+
+    def names_spelt(page: str) -> int:
+        cells = set(re.split(r'[,;|\t\n"]', sample.decode(page, "replace")))
+        return len(accented.intersection(map(fold, cells)))
+
+    if names_spelt("utf-8"):
+        return "utf-8"  # with stray bytes, which the caller will point to
+    if names_spelt(best := max(_CODE_PAGES, key=names_spelt)):
+        return best
+
+    western, line = sample.decode("cp1252", "replace"), min(numbered, default=None)
+    way_out = report.option("encoding", "NAME")
+    # Western words have an accent here and there; other scripts come out as nothing else.
+    if re.search(r"[À-ÿ]{4}|\ufffd|Ã[\x80-\xbf]", western):
+        from charset_normalizer import from_bytes
+
+        guess = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+        raise report.stop(
+            f"this is neither UTF-8 nor Western European text. Save the file as UTF-8, or name "
+            f"its encoding with {way_out}{f' (perhaps {guess.encoding})' if guess else ''}.",
+            line,
+        )
+    if word := re.search(r"\w*[^\W\x00-\x7f]\w*", western):
+        report.warn(
+            f"this is not UTF-8, so it was read as cp1252, which gives {quoted(word[0])}. "
+            f"If that is misspelt, name the encoding with {way_out}."
+        )
+    return "cp1252"

@@ -1,0 +1,75 @@
+"""Finding files, and opening each by what it holds rather than by what it is called."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from db.files import limits
+from db.files.encoding import survey
+from db.files.formats import delimited, excel, json_lines, parquet
+from db.files.report import Report, refuse
+from db.files.table import Request, Table
+from mrdro.errors import InputError, listed, suggest
+
+SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".parquet", ".jsonl", ".ndjson")
+
+
+def find_files(paths: Sequence[Path]) -> list[Path]:
+    """The files named, and the tables in the folders named, each once."""
+    files, faults = [], []
+    for path in paths:
+        if path.is_file():
+            files.append(path)
+        elif not path.exists():
+            near = (other.name for other in path.parent.glob("*"))
+            faults.append(f"{path}: there is no such file or folder.{suggest(path.name, near)}")
+        elif not path.is_dir():
+            faults.append(f"{path}: a pipe or device cannot be read. Save it as a file first.")
+        elif within := sorted(_tables_in(path)):
+            files += within
+        else:
+            faults.append(f"{path}: the folder has none of {listed(SUFFIXES, len(SUFFIXES))}.")
+    refuse(faults)
+    return list({file.resolve(): file for file in files}.values())
+
+
+def open_table(request: Request) -> Table:
+    report = request.report
+    with report.path.open("rb") as file:
+        start = file.read(4)
+    report.check_size("the size in bytes", report.path.stat().st_size, limits.MAX_FILE_BYTES)
+    if start == b"PAR1":
+        return parquet.open_table(request)
+    if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+        return excel.open_table(request)
+    if start.startswith(b"\x1f\x8b"):
+        raise report.stop("the file is compressed. Unpack it first.")
+    encoding, lines = survey(report, request.options.encoding, request.names)
+    with report.path.open(encoding=encoding) as text:
+        opening = text.read(1_000).lstrip()
+    is_json = opening.startswith("{") or report.path.suffix.lower() == ".json"
+    return (json_lines if is_json else delimited).open_table(request, encoding, lines)
+
+
+@contextmanager
+def gathering_faults(report: Report) -> Iterator[None]:
+    """Turn what stops the reading of a file into one more of its faults."""
+    try:
+        yield
+    except InputError as error:
+        report.faults += error.args
+    except OSError as error:
+        report.fault(f"the file cannot be read: {error.strerror or error}.")
+
+
+def _tables_in(folder: Path) -> Iterator[Path]:
+    def unreadable(error: OSError) -> None:
+        raise InputError(f"{error.filename}: the folder cannot be read: {error.strerror}.")
+
+    for parent, folders, names in os.walk(folder, onerror=unreadable):
+        folders[:] = [name for name in folders if not name.startswith(".")]
+        for name in names:
+            path = Path(parent, name)
+            if path.suffix.lower() in SUFFIXES and not name.startswith((".", "~$")):
+                yield path

@@ -1,0 +1,129 @@
+"""CSV and its kin: text with commas, semicolons, tabs or bars between the cells.
+
+Arrow parses regular text ten times faster than `csv` does, but knows no line numbers and forgives
+stray quotes. So it reads for as long as each line is one whole row, and `csv` reads the rest.
+"""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from db.files import limits
+from db.files.report import SHOWN_OF_A_KIND, Report, quoted
+from db.files.table import HEADER_WITHIN, Batch, Request, Row, Table, batches_of_rows, find_header
+
+SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
+BLOCK = 8_000_000  # characters
+
+
+def open_table(request: Request, encoding: str, lines: int) -> Table:
+    report = request.report
+    csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_LINE_LENGTH))
+    with report.path.open(encoding=encoding) as file:
+        top = list(islice(file, HEADER_WITHIN))
+    declared = re.fullmatch(r'"?sep=([\t -!#-~])"?\s*', top[0], re.IGNORECASE) if top else None
+
+    def header_with(separator: str) -> tuple[int, int, list[str]]:
+        # Line by line, so that a stray quote in a title cannot swallow the header.
+        rows = (next(csv.reader([t], delimiter=separator, skipinitialspace=True)) for t in top)
+        return find_header(enumerate(rows, 1), request)
+
+    headers = {each: header_with(each) for each in (declared[1] if declared else SEPARATORS)}
+    separator = max(headers, key=lambda each: (headers[each][0], len(headers[each][2])))
+    _, header_line, header = headers[separator]
+    if not header:
+        raise report.stop("the file is empty. It needs a header, and rows under it.")
+    while not header[-1]:
+        header.pop()
+    report.tell(
+        f"{encoding} text with {SEPARATORS.get(separator, quoted(separator))} between cells, "
+        f"and the header in line {header_line}."
+    )
+    body = _Body(report, encoding, separator, header_line, len(header))
+    return Table(report, header, header_line, lines - header_line, separator == ",", body.batches)
+
+
+@dataclass(frozen=True)
+class _Body:
+    """The lines under the header."""
+
+    report: Report
+    encoding: str
+    separator: str
+    header_line: int
+    width: int
+
+    def batches(self, labels: Sequence[int], amounts: Sequence[int]) -> Iterator[Batch]:
+        with self.report.path.open(encoding=self.encoding) as file:
+            for _ in range(done := self.header_line):
+                file.readline()
+            while block := file.read(BLOCK) + file.readline():
+                columns = self._regular_columns(block, [*labels, *amounts])
+                if columns is None:
+                    rows = self._rows(chain(io.StringIO(block), file), done)
+                    yield from batches_of_rows(rows, self.width, labels, amounts, typed=False)
+                    return
+                lines = np.arange(done + 1, (done := done + len(columns[0])) + 1, dtype=np.int32)
+                numbers = pa.chunked_array(columns[len(labels) :], pa.string()).combine_chunks()
+                yield Batch.of(lines, columns[: len(labels)], numbers)
+
+    def _regular_columns(self, block: str, wanted: list[int]) -> list[pa.Array] | None:
+        """The wanted columns, if each line has every cell and no quote is out of place."""
+        if '"' in block:
+            gap = rf"\x{ord(self.separator):02x}\n"
+            cell = rf'("([^"\n]|"")*"|[^"{gap}]*)'
+            if not pc.match_substring_regex(block, f"^({cell}[{gap}])*{cell}$").as_py():
+                return None
+        names, text = list(map(str, range(self.width))), block.encode()
+        types = {names[k]: pa.string() for k in wanted}
+        try:
+            table = pyarrow.csv.read_csv(
+                pa.BufferReader(text),
+                pyarrow.csv.ReadOptions(False, block_size=len(text) + 1, column_names=names),
+                pyarrow.csv.ParseOptions(self.separator, ignore_empty_lines=False),
+                pyarrow.csv.ConvertOptions(column_types=types, include_columns=list(types)),
+            )
+        except pa.ArrowInvalid:
+            return None
+        return [table[names[k]].combine_chunks() for k in wanted]
+
+    def _rows(self, lines: Iterable[str], done: int) -> Iterator[Row]:
+        # Strict, or an unclosed quote would swallow the rows after it without a word.
+        reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True, strict=True)
+        width, line, short, long = self.width, done + 1, 0, 0
+        try:
+            for cells in reader:
+                if len(cells) == width:
+                    yield line, cells
+                elif "".join(cells[width:]).strip():
+                    self.report.fault(
+                        f"there are {len(cells)} cells, but the header has {width}: "
+                        f"{quoted(self.separator.join(cells))}. Put quotes around any cell that "
+                        f"holds {quoted(self.separator)}.",
+                        line,
+                    )
+                    if (long := long + 1) == SHOWN_OF_A_KIND:
+                        raise self.report.stop("more rows may have too many cells.")
+                elif "".join(cells).strip() and not (len(cells) == 1 and cells[0][0] == "#"):
+                    if len(cells) < width and (short := short + 1) == 1:
+                        self.report.warn(
+                            "this is the first row with fewer cells than the header. The last "
+                            "cells of such rows were taken as empty.",
+                            line,
+                        )
+                    yield line, (cells + [""] * width)[:width]
+                line = done + reader.line_num + 1
+        except csv.Error:
+            raise self.report.stop(
+                'a quoted cell does not end where it should. Close its quotes, and write "" for '
+                "a quote inside it.",
+                line,
+            ) from None

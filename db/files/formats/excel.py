@@ -1,0 +1,111 @@
+"""Excel workbooks."""
+
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import IO
+
+from python_calamine import (
+    CalamineError,
+    CalamineSheet,
+    CalamineWorkbook,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
+
+from db.files import limits
+from db.files.names import fold
+from db.files.report import Report, quoted
+from db.files.table import HEADER_WITHIN, Batch, Request, Row, Table, batches_of_rows, find_header
+from mrdro.errors import listed
+
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
+_AS_CSV = "Save the table as CSV."
+
+
+def open_table(request: Request) -> Table:
+    report = request.report
+    report.unit = "row"
+    try:
+        _check_size(report)
+        with report.path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
+            sheet = book.get_sheet_by_name(_choose_sheet(book, request))
+    except (CalamineError, zipfile.BadZipFile, zlib.error) as error:
+        raise report.stop(
+            f"this is not an Excel workbook, or it is damaged or locked ({error}). {_AS_CSV}"
+        ) from None
+    _, header_line, header = _header(sheet, request)
+    if not header:
+        raise report.stop(f"sheet {quoted(sheet.name)} is empty.")
+    report.tell(f"Excel, sheet {quoted(sheet.name)}, with the header in row {header_line}.")
+
+    def batches(labels: Sequence[int], amounts: Sequence[int]) -> Iterator[Batch]:
+        rows = islice(_rows(sheet), header_line, None)
+        return batches_of_rows(rows, len(header), labels, amounts, typed=True)
+
+    return Table(report, header, header_line, sheet.total_height + 1 - header_line, False, batches)
+
+
+def _rows(sheet: CalamineSheet) -> Iterator[Row]:
+    return enumerate(sheet.iter_rows() if sheet.start else [], 1)
+
+
+def _header(sheet: CalamineSheet, request: Request) -> tuple[int, int, list[str]]:
+    return find_header(islice(_rows(sheet), HEADER_WITHIN), request)
+
+
+def _choose_sheet(book: CalamineWorkbook, request: Request) -> str:
+    """The sheet asked for, else the only visible one with a header that is understood."""
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    names = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+    if (asked := request.options.sheet) is not None:
+        fitting = [sheet.name for sheet in sheets if fold(sheet.name) == fold(asked)]
+        trouble = f"there is no sheet {quoted(asked)}"
+    else:
+        fitting, trouble = names, "it is not clear which sheet to read"
+        if len(names) > 1:
+            headers = {name: _header(book.get_sheet_by_name(name), request) for name in names}
+            fitting = [name for name in names if headers[name][0] > 1]
+            fitting = fitting or [name for name in names if headers[name][2]]
+    if len(fitting) != 1:
+        raise request.report.stop(
+            f"{trouble}. The sheets are {listed([quoted(name) for name in names], 12)}. "
+            f"Choose one with {request.report.option('sheet', 'NAME')}."
+        )
+    return fitting[0]
+
+
+def _check_size(report: Report) -> None:
+    size = report.path.stat().st_size
+    report.check_size("the size in bytes", size, limits.MAX_WORKBOOK_BYTES, _AS_CSV)
+    if not zipfile.is_zipfile(report.path):
+        return  # the old format, whose sheets are small
+    with zipfile.ZipFile(report.path) as archive:
+        parts = archive.infolist()
+        size = sum(part.file_size for part in parts)
+        report.check_size("the unpacked size in bytes", size, limits.MAX_WORKBOOK_BYTES, _AS_CSV)
+        if "xl/workbook.xml" not in archive.namelist():
+            raise report.stop(f"this is not an .xlsx or .xls workbook. {_AS_CSV}")
+        for part in parts:
+            if part.filename.startswith("xl/worksheets/"):
+                with archive.open(part) as xml:
+                    report.check_size(
+                        "rows × columns, up to the last filled cell,",
+                        _extent(xml),
+                        limits.MAX_SHEET_CELLS,
+                        "Clear stray cells far from the table, or save it as CSV.",
+                    )
+
+
+def _extent(xml: IO[bytes]) -> int:
+    """The cells that a sheet would take in memory. One stray cell can make that billions."""
+    rows, columns, tail = 0, 0, b""
+    while block := xml.read(1 << 22):
+        cells = _FILLED_CELL.findall(tail + block)
+        rows = max([rows, *(int(row) for _, row in cells)])
+        for letters in {letters for letters, _ in cells}:
+            columns = max(columns, sum((c - 64) * 26**k for k, c in enumerate(letters[::-1])))
+        tail = block[-200:]
+    return rows * columns

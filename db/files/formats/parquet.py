@@ -1,0 +1,76 @@
+"""Parquet."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from db.files import limits
+from db.files.names import tidy
+from db.files.numbers import both_readings
+from db.files.report import Report
+from db.files.table import BATCH_CELLS, Batch, Request, Table, cell_text
+
+
+def open_table(request: Request) -> Table:
+    report = request.report
+    report.unit = "row"
+    with _opened(report) as file:
+        names, metadata = file.schema_arrow.names, file.metadata
+    groups = [metadata.row_group(k) for k in range(metadata.num_row_groups)]
+    unpacked = sum(group.total_byte_size for group in groups)
+    report.check_size("the unpacked size in bytes", unpacked, limits.MAX_FILE_BYTES)
+    # Repeats are stored once, so lists can hold far more than the size shows.
+    leaves = range(metadata.num_columns)
+    longest = max((sum(group.column(k).num_values for group in groups) for k in leaves), default=0)
+    report.check_size("the number of values in a column", longest, limits.MAX_ROWS)
+    report.tell("Parquet.")
+
+    def batches(labels: Sequence[int], amounts: Sequence[int]) -> Iterator[Batch]:
+        wanted = list({names[k] for k in [*labels, *amounts]})
+        size, done = max(BATCH_CELLS // len(wanted), 1_000), 0
+        with _opened(report, as_codes=wanted) as file:
+            for batch in file.iter_batches(size, columns=wanted, use_threads=False):
+                readings = np.empty((2, len(batch), len(amounts)))
+                for place, k in enumerate(amounts):
+                    readings[:, :, place] = both_readings(_as_amounts(batch[names[k]]))
+                lines = np.arange(done + 1, (done := done + len(batch)) + 1, dtype=np.int32)
+                yield Batch(lines, [_as_text(batch[names[k]]) for k in labels], readings)
+
+    return Table(report, list(map(tidy, names)), None, metadata.num_rows, True, batches)
+
+
+@contextmanager
+def _opened(report: Report, as_codes: Sequence[str] = ()) -> Iterator[pq.ParquetFile]:
+    try:
+        with report.path.open("rb") as file:
+            # Threads would each reserve memory, and gain little here.
+            yield pq.ParquetFile(file, read_dictionary=as_codes, pre_buffer=False)
+    except (pa.ArrowException, UnicodeError, OverflowError) as error:
+        raise report.stop(f"the Parquet file is damaged ({error}). Write it again.") from None
+
+
+def _as_text(column: pa.Array) -> pa.Array:
+    """Each cell's text. Every distinct value is held once, however long and often repeated."""
+    if pa.types.is_nested(column.type):
+        return pa.array(map(cell_text, column.to_pylist(maps_as_pydicts="strict")), pa.string())
+    if column.type == pa.float32():  # by its digits, or 0.1 would become 0.10000000149
+        column = column.cast(pa.string())
+    encoded = column.dictionary_encode()
+    values = encoded.dictionary
+    if pa.types.is_binary(values.type):
+        values = values.cast(pa.string())
+    texts = pa.array([*map(cell_text, values.to_pylist()), ""], pa.string())
+    return pa.DictionaryArray.from_arrays(
+        encoded.indices.cast(pa.int32()).fill_null(len(values)), texts
+    )
+
+
+def _as_amounts(column: pa.Array) -> pa.Array:
+    if pa.types.is_integer(column.type) or column.type == pa.float64():
+        return column
+    if pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):
+        return column.cast(pa.string()).cast(pa.float64())
+    return _as_text(column)

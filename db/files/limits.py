@@ -1,0 +1,16 @@
+"""How large an import may be. Each limit is checked before the memory is spent."""
+
+from mrdro import sizes
+
+MAX_FILE_BYTES = 2_000_000_000  # for Parquet, unpacked
+MAX_PROBLEM_FILE_BYTES = 20_000_000
+# A sheet is held whole, with its empty cells, so workbooks have limits of their own.
+MAX_WORKBOOK_BYTES = 200_000_000
+MAX_SHEET_CELLS = 10_000_000
+MAX_ROWS = 15_000_000
+# Over all the files of one import. A row of a wide table holds many.
+MAX_NUMBERS = 15_000_000
+MAX_COLUMNS = sizes.MAX_REGIONS + 100
+MAX_LINE_LENGTH = 2_000_000
+
+SPLIT = "Split it, and import the parts in turn."

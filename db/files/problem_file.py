@@ -1,0 +1,61 @@
+"""Reading a problem file."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from db.files import limits
+from db.files.encoding import marked_encoding, undecodable_line
+from db.files.report import Report, refuse
+from mrdro.errors import InputError, suggest
+from mrdro.problem import Problem
+
+
+def read_problem(path: Path) -> Problem:
+    """The problem in a TOML file, with the settings of its region table folded in."""
+    report = Report(path)
+    settings = _read_toml(report)
+    for key in settings.keys() - {*Problem.model_fields, "region_table"}:
+        if "region_table" in (hint := suggest(key, [*Problem.model_fields, "region_table"])):
+            raise report.stop(f"{key} is not a setting.{hint}")
+    if "region_table" in settings:
+        from db.files.region_table import with_region_table  # here, since it loads Arrow
+
+        settings = with_region_table(settings, report)
+    try:
+        return Problem.from_settings(settings)
+    except InputError as error:
+        refuse([f"{path}: {fault}" for fault in error.args])
+        raise
+
+
+def _read_toml(report: Report) -> dict[str, Any]:
+    path = report.path
+    try:
+        size, limit = path.stat().st_size, limits.MAX_PROBLEM_FILE_BYTES
+        report.check_size("the size in bytes", size, limit, "Is this the problem file?")
+        encoding = marked_encoding(path) or "utf-8"
+        text = path.read_text(encoding)
+        return tomllib.loads(text)
+    except OSError as error:
+        raise report.stop(f"the file cannot be read: {error.strerror}.") from None
+    except UnicodeError:
+        raise report.stop(
+            "this is not UTF-8 text. A problem file is TOML, saved as UTF-8.",
+            undecodable_line(path, encoding),
+        ) from None
+    except RecursionError:
+        raise report.stop("the brackets are nested too deeply.") from None
+    except tomllib.TOMLDecodeError as error:
+        cause, _, place = str(error).partition(" (at ")
+        lines = text.rstrip("\n").split("\n")
+        line = int(found[1]) if (found := re.match(r"line (\d+)", place)) else len(lines)
+        shown = "".join(lines[line - 1 : line])
+        # Only the key is repeated: the value may be a URL with its password.
+        key = f" at `{found[1]}`" if (found := re.match(r"\s*([\w.-]+)\s*[=:]", shown)) else ""
+        raise report.stop(
+            f"this is not valid TOML{key} ({cause}). Write `key = value`, with text in straight "
+            'quotes ("north") and numbers with a decimal point and no commas (1200.5).',
+            line,
+        ) from None

@@ -1,0 +1,87 @@
+"""Reading the files of one import."""
+
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
+from pathlib import Path
+
+from db.files.assemble import assemble
+from db.files.cells import Cells
+from db.files.collisions import drop_repeats
+from db.files.extract import Extractor
+from db.files.formats import find_files, gathering_faults, open_table
+from db.files.layout import Layout, Layouts
+from db.files.names import Names
+from db.files.options import Kind, Reading, ReadOptions
+from db.files.report import Report, refuse
+from db.files.selection import Selection
+from db.files.table import Request, Table
+from mrdro.problem import Problem
+
+_DEFAULTS = ReadOptions()
+
+
+def read_files(
+    kind: Kind,
+    paths: Sequence[Path],
+    problem: Problem,
+    options: ReadOptions = _DEFAULTS,
+    *,
+    known_sources: Collection[str] = (),
+    retired_regions: Collection[str] = (),
+    progress: Callable[[int, int], None] | None = None,
+) -> Reading:
+    """Read files and folders, or raise `InputError` with the faults of them all.
+
+    The rows come in order of source, region, period and time, those with no time first:
+
+    - forecasts: source, region, period, issued_at, mean, sd, quantiles, samples, file
+    - observations: region, period, value, reported_at, file
+    - budgets: period, budget, file
+
+    `progress` is told the bytes read so far, and the bytes in all.
+    """
+    regions = Names("region", {*problem.regions, *retired_regions}, f'problem "{problem.name}"')
+    sources = Names("source", {*known_sources, *problem.sources})
+    layouts, selection = Layouts(kind, options, regions), Selection()
+    extractor = Extractor(kind, problem, options, regions, sources)
+    reports = {path: Report(path) for path in find_files(paths)}
+    weights = [path.stat().st_size for path in reports]
+
+    def open_file(report: Report) -> tuple[Table, Layout]:
+        names = regions.known | sources.known
+        table = open_table(Request(report, options, layouts.likeness, names))
+        return table, layouts.of(table)
+
+    def advance(file: int, share: float) -> None:
+        if progress:
+            progress(sum(weights[:file]) + round(share * weights[file]), sum(weights))
+
+    def read_file(file: int, report: Report) -> None:
+        table, layout = open_file(report)
+        extractor.check_room(table.size * len(layout.amounts), report)
+        labels = [*layout.labels.values(), *layout.where, *layout.subjects]
+        amounts = [amount.column for amount in layout.amounts]
+        cells = Cells(table, labels, amounts, partial(advance, file))
+        if not cells.kept.any():
+            report.warn("there are no rows under the header.")
+        elif selection.apply(cells, layout):
+            extractor.add(cells, layout)
+
+    for file, report in enumerate(reports.values()):
+        with gathering_faults(report):
+            read_file(file, report)
+        advance(file, 1)
+
+    records = extractor.records
+    faults = [fault for report in reports.values() for fault in report.faults]
+    if choices := selection.faults():
+        refuse(choices + faults)  # any contradictions would only follow from these
+    records.sort()
+    refuse(faults + drop_repeats(records, kind, reports, lambda path: open_file(Report(path))))
+    return Reading(
+        assemble(kind, records, reports),
+        records.missing,
+        dict(records.skipped),
+        list(dict.fromkeys(line for report in reports.values() for line in report.warnings)),
+        [line for report in reports.values() for line in report.how],
+    )
