@@ -87,8 +87,10 @@ class _Body:
         try:
             table = pyarrow.csv.read_csv(
                 pa.BufferReader(text),
-                pyarrow.csv.ReadOptions(False, block_size=len(text) + 1, column_names=names),
-                pyarrow.csv.ParseOptions(self.separator, ignore_empty_lines=False),
+                pyarrow.csv.ReadOptions(
+                    use_threads=False, block_size=len(text) + 1, column_names=names
+                ),
+                pyarrow.csv.ParseOptions(delimiter=self.separator, ignore_empty_lines=False),
                 pyarrow.csv.ConvertOptions(column_types=types, include_columns=list(types)),
             )
         except pa.ArrowInvalid:
