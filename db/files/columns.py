@@ -1,34 +1,45 @@
 """The names that columns go by, and finding each column in a header."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from db.files.names import tidy
+from db.files.options import Kind
 from db.files.report import quoted
 from db.files.table import Table
 from mrdro.errors import InputError, listed, suggest
 
-# Our name → its other names. Those after "/" count only where none before it is there.
-OTHER_NAMES = {
-    "source": "model_id model forecaster source_name source_id model_name / provider team",
+# Our name → its other names. Those after a "/" count only where none before it is there.
+Columns = Mapping[str, str]
+
+REGION: Columns = {
     "region": "location region_id region_code location_id location_code"
-    " / region_name location_name area zone district state county site fips",
-    "period": "target_end_date target_date period_date / date day week week_ending week_end_date",
-    "issued_at": "issued issue_date issued_on issue_time reference_date origin_date"
-    " / forecast_date",
-    "reported_at": "reported report_date reported_on as_of",
-    "value": "observation observed actual actuals forecast prediction predicted"
-    " / demand count estimate point amount quantity",
-    "budget": "/ value amount supply capacity total",
-    "mean": "average avg mu expected",
-    "sd": "std stdev std_dev stddev standard_deviation sigma deviation",
-    "median": "",
-    "quantile": "quantile_level percentile / level q tau",
-    "sample": "sample_id draw / member",
-    "quantiles": "",
-    "samples": "",
-    "output_type": "",
-    "output_type_id": "",
+    " / region_name location_name area zone district state county site fips"
+}
+_PERIOD: Columns = {
+    "period": "target_end_date target_date period_date week_ending week_end_date / date / day week"
+}
+COLUMNS: dict[Kind, Columns] = {
+    "forecasts": {
+        "source": "model_id model forecaster source_name source_id model_name / provider team",
+        **REGION,
+        **_PERIOD,
+        "issued_at": "issued issued_on issue_date issue_time reference_date origin_date"
+        " / forecast_date",
+        "value": "forecast prediction predicted / estimate point demand amount quantity",
+        "mean": "average avg mu expected",
+        "sd": "std stdev std_dev stddev standard_deviation sigma deviation",
+        "quantile": "quantile_level percentile / level q tau",
+        "sample": "sample_id draw / member",
+        **dict.fromkeys(["median", "quantiles", "samples", "output_type", "output_type_id"], ""),
+    },
+    "observations": {
+        **REGION,
+        **_PERIOD,
+        "value": "observation observed actual actuals / demand count amount quantity",
+        "reported_at": "reported reported_on report_date as_of",
+    },
+    "budgets": {**_PERIOD, "budget": "value amount supply capacity total"},
 }
 
 
@@ -45,13 +56,13 @@ def is_index(name: str) -> bool:
 class Vocabulary:
     """The columns that one kind of table may have."""
 
-    def __init__(self, ours: Iterable[str], mapped: Sequence[tuple[str, str]] = ()) -> None:
-        self.ours = list(ours)
+    def __init__(self, columns: Columns, mapped: Sequence[tuple[str, str]] = ()) -> None:
+        self.ours = list(columns)
         self.mapped = {self._ours(name): theirs for name, theirs in mapped}
         # Key → our name and the spelling's rank; the lowest rank wins.
         self._known: dict[str, tuple[str, int]] = {}
         for name in self.ours:
-            for rank, others in enumerate([name, *OTHER_NAMES.get(name, "").split("/")], 1):
+            for rank, others in enumerate([name, *columns[name].split("/")], 1):
                 self._known |= {key(other): (name, rank) for other in others.split()}
         self._known |= {key(theirs): (name, 0) for name, theirs in self.mapped.items()}
 

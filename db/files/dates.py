@@ -1,7 +1,7 @@
 """Dates and times as they are written. Day-first or month-first is judged over the whole file."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
@@ -76,6 +76,17 @@ def needs_order(text: str) -> bool:
         dates = set(_readings(text, ORDERS).values())
         return len(dates) > (1 if len(found[4]) == 4 else 0)
     return False
+
+
+def half_converted(texts: Collection[str]) -> str | None:
+    """A date that a spreadsheet left as text, if it may have misread the others.
+
+    Given dates in the order that it does not expect, it swaps day and month wherever it can.
+    """
+    left = [text for text in texts if _YEAR_LAST.match(_plain(text))]
+    taken = [found for text in texts if (found := re.match(r"\d{4}-(\d\d)-(\d\d)", text))]
+    swappable = all(int(found[2]) <= 12 for found in taken)
+    return left[0] if left and swappable and any(found[1] != found[2] for found in taken) else None
 
 
 def _plain(text: str) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 
 from db.files import limits
 from db.files.cells import Cells, Codes, Mask
-from db.files.dates import ORDERS, Dates, judge_order, needs_order
+from db.files.dates import ORDERS, Dates, half_converted, judge_order, needs_order
 from db.files.layout import Layout
 from db.files.names import Names, UnknownName, tidy
 from db.files.options import Kind, ReadOptions
@@ -140,6 +140,8 @@ class Extractor:
         period = layout.labels["period"]
         stamp = layout.labels.get("issued_at", layout.labels.get("reported_at"))
         columns = [period] if stamp is None else [period, stamp]
+        if cells.table.is_sheet:
+            _check_not_half_converted(cells, columns)
         order = self.options.date_order or _order_shown(cells, columns)
         if order:
             cells.report.tell(f"dates such as 01/02/2026 are read {ORDERS[order]}.")
@@ -185,6 +187,16 @@ class Extractor:
 
     def _same(self, book: str, value: Hashable) -> Codes:
         return self.records.books[book].codes([value])[:, None]
+
+
+def _check_not_half_converted(cells: Cells, columns: list[int]) -> None:
+    for labels in (cells.labels[column] for column in columns):
+        if text := half_converted(labels.texts):
+            cells.report.fault(
+                f"{quoted(text)} is text among date cells, so Excel may have swapped day and "
+                "month in the others. Import the original file, or check and retype the dates.",
+                cells.lines[labels.rows_where(text.__eq__).argmax()],
+            )
 
 
 def _order_shown(cells: Cells, columns: list[int]) -> str | None:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from db.files.columns import Vocabulary, column_named, describe, is_index, key
+from db.files.columns import COLUMNS, Vocabulary, column_named, describe, is_index, key
 from db.files.levels import level_in_name, levels_of_columns
 from db.files.names import Names
 from db.files.options import Kind, ReadOptions
@@ -12,14 +12,6 @@ from db.files.report import quoted
 from db.files.table import Table
 from mrdro.errors import InputError, listed, suggest
 
-COLUMNS: dict[Kind, list[str]] = {
-    "forecasts": [
-        *["source", "region", "period", "issued_at", "value", "mean", "sd", "median"],
-        *["quantile", "sample", "quantiles", "samples", "output_type", "output_type_id"],
-    ],
-    "observations": ["region", "period", "value", "reported_at"],
-    "budgets": ["period", "budget"],
-}
 # Hubverse columns that say what is counted. Rows that differ in one never belong together.
 _SUBJECTS = {key(name) for name in ("target", "target_variable", "scenario_id", "age_group")}
 _ONLY_IN_FORECASTS = {key(name) for name in ("output_type", "quantile", "quantiles", "horizon")}
@@ -50,6 +42,7 @@ class Layouts:
     def __init__(self, kind: Kind, options: ReadOptions, regions: Names) -> None:
         self.kind, self.options, self.regions = kind, options, regions
         self.vocabulary = Vocabulary(COLUMNS[kind], options.columns)
+        self.value = "budget" if kind == "budgets" else "value"
 
     def likeness(self, names: Sequence[str]) -> int:
         """How much a row looks like a header."""
@@ -124,18 +117,29 @@ class Layouts:
             in_cells = labels.keys() & {"quantiles", "samples"}
             has_numbers = bool(in_cells) or any(amount.slot != SD for amount in amounts)
         if not has_numbers:
-            lacking.append("budget" if self.kind == "budgets" else "value")
+            lacking.append(self.value)
         faults = [self.vocabulary.lacking(ours, table, found) for ours in lacking]
         if "period" in lacking and "horizon" in map(key, table.header):
             faults.append(
                 "hubs differ in how they count a horizon, so it does not give the period. Add a "
                 "column target_end_date."
             )
+        dates = [
+            key(table.header[labels[ours]]) for ours in ("period", "issued_at") if ours in labels
+        ]
+        if dates == ["date", "forecastdate"] and not self.vocabulary.mapped.keys() & {
+            "period",
+            "issued_at",
+        }:
+            faults.append(
+                'either "date" or "forecast_date" could be the period. Say which with '
+                f"{table.report.column_option('period')}."
+            )
         signs = [name for name in table.header if key(name) in _ONLY_IN_FORECASTS]
         if self.kind != "forecasts" and signs and not self.vocabulary.mapped:
             faults.append(
                 f"column {quoted(signs[0])} makes these look like forecasts, not {self.kind}. If "
-                f"they are not, give {table.report.column_option(COLUMNS[self.kind][-2])}."
+                f"they are not, give {table.report.column_option(self.value)}."
             )
         if faults:
             place = table.report.place(table.header_line)
@@ -144,7 +148,7 @@ class Layouts:
     def _meaning(self, amount: Amount) -> str:
         if amount.region:
             return "a region"
-        return str(amount.slot or ("budget" if self.kind == "budgets" else "value"))
+        return str(amount.slot or self.value)
 
     def _mention_unused(self, layout: Layout, table: Table) -> None:
         names = [table.header[k] for k in layout.unused]
@@ -158,7 +162,7 @@ class Layouts:
             and not (layout.labels.keys() - {"source", "region", "period", "issued_at"})
         )
         for name in names:
-            # Either could be a spread or a time under a name that is not known here.
+            # It could be a spread or a time under a name that is not known here.
             hint = suggest(name, [ours for ours in absent if ours.endswith("_at") or is_bare])
             if hint or is_bare:
                 table.report.warn(

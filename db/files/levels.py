@@ -34,7 +34,7 @@ def read_level(text: str, percent: bool = False) -> float:
 def level_in_name(name: str) -> str | None:
     """'0.1' for a column named q0.1, '90' for p90, and None if it names no level."""
     found = _IN_NAME.fullmatch(tidy(name).lower())
-    if found is None or (name.strip().isdigit() and int(name) > 100):
+    if found is None or name.isdigit():  # a bare 10 could as well be the tenth sample
         return None
     return found[1].replace("_", ".")
 

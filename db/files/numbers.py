@@ -12,8 +12,9 @@ from db.files.names import MISSING
 from db.files.report import Report, quoted
 from mrdro.arrays import Floats
 
-# A reading is NaN for a missing value, and +inf for an infinite one of either sign.
+# A reading is NaN for a missing value. A true -inf is raised to the lowest float, to differ from:
 UNREADABLE = -np.inf
+_LOWEST = np.finfo(float).min
 MARKS = {".": "point", ",": "comma"}
 _SPACES = " \u00a0\u202f\u2009'’"
 
@@ -22,12 +23,11 @@ def both_readings(cells: pa.Array) -> Floats:
     """Each cell read with a decimal point and with a decimal comma: (cells,) → (2, cells)."""
     if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type):
         values = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-        return np.tile(np.where(np.isinf(values), np.inf, values), (2, 1))
+        return np.tile(np.maximum(values, _LOWEST), (2, 1))
     encoded = cells.dictionary_encode()
     texts = pc.utf8_lower(pc.utf8_trim_whitespace(encoded.dictionary))
     texts = pc.replace_substring(texts, "−", "-")
     readings = np.stack([_read(texts, ".", ","), _read(texts, ",", ".")])
-    readings[:, _flags(pc.match_substring_regex(texts, r"^[+-]?(inf|infinity|∞)$"))] = np.inf
     readings[:, _flags(pc.is_in(texts, pa.array(MISSING)))] = np.nan
     return readings[:, encoded.indices.to_numpy()]
 
@@ -80,12 +80,12 @@ def _read(texts: pa.Array, mark: str, other: str) -> Floats:
     groupings = [rf"[1-9]\d{{0,2}}([{gap}]\d{{3}})+" for gap in (other, _SPACES)]
     lakhs = rf"[1-9]\d?([{other}]\d\d)+[{other}]\d{{3}}"
     whole = "|".join([r"\d+", *groupings, lakhs])
-    pattern = rf"^[+-]?(({whole})([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d+)?$"
+    pattern = rf"^[+-]?(({whole})([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d+)?$|^[+-]?inf(inity)?$"
     fits = pc.match_substring_regex(texts, pattern)
     plain = pc.replace_substring_regex(texts.filter(fits), f"[{other}{_SPACES}]", "")
     values = pc.replace_substring(plain, mark, ".").cast(pa.float64()).to_numpy()
     readings = np.full(len(texts), UNREADABLE)
-    readings[_flags(fits)] = np.where(np.isinf(values), np.inf, values)
+    readings[_flags(fits)] = np.maximum(values, _LOWEST)
     return readings
 
 

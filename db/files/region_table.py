@@ -7,7 +7,7 @@ from typing import Any, Literal
 from pydantic import Field, ValidationError
 
 from db.files.cells import Cells
-from db.files.columns import Vocabulary, is_index, key
+from db.files.columns import REGION, Vocabulary, is_index, key
 from db.files.formats import gathering_faults, open_table
 from db.files.names import Names, UnknownName
 from db.files.options import ReadOptions
@@ -82,7 +82,7 @@ def _spec(given: Any, problem_file: Report) -> RegionTable:
 
 
 def _read(spec: RegionTable, named: list[str], report: Report) -> ByRegion:
-    vocabulary = Vocabulary(["region", *_SETTINGS], list(spec.columns.items()))
+    vocabulary = Vocabulary({**REGION, **dict.fromkeys(_SETTINGS, "")}, list(spec.columns.items()))
 
     def likeness(names: Sequence[str]) -> int:
         return len(set(map(vocabulary.meaning, names)) - {None})

@@ -53,6 +53,7 @@ class Table:
     point_is_usual: bool  # whether 1.234 can be taken at its word
     # Given the columns to read as text, and those to read as numbers. Each call starts afresh.
     batches: Callable[[Sequence[int], Sequence[int]], Iterator[Batch]]
+    is_sheet: bool = False
 
     def __post_init__(self) -> None:
         self.report.check_size("the number of columns", len(self.header), limits.MAX_COLUMNS)
@@ -72,6 +73,7 @@ class Table:
 def find_header(rows: Iterable[Row], request: Request) -> tuple[int, int, list[str]]:
     """The likeness, line and names of the row that is most like a header, else the fullest."""
     best, best_rank = (0, 0, list[str]()), (0, 0)
+    seen = 0
     for line, cells in rows:
         request.report.check_size("the number of columns", len(cells), limits.MAX_COLUMNS)
         names = [tidy(cell_text(cell)) for cell in cells]
@@ -79,6 +81,8 @@ def find_header(rows: Iterable[Row], request: Request) -> tuple[int, int, list[s
         rank = (likeness, 0 if likeness > 1 else sum(map(bool, names)))
         if rank > best_rank:
             best, best_rank = (likeness, line, names), rank
+        if (seen := seen + len(cells)) > 5 * limits.MAX_COLUMNS:
+            break  # enough of a very wide table
     return best
 
 

@@ -13,6 +13,7 @@ from db.files.table import Request, Table
 from mrdro.errors import InputError, listed, suggest
 
 SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".parquet", ".jsonl", ".ndjson")
+_JSON = (".json", ".jsonl", ".ndjson")
 
 
 def find_files(paths: Sequence[Path]) -> list[Path]:
@@ -48,7 +49,7 @@ def open_table(request: Request) -> Table:
     encoding, lines = survey(report, request.options.encoding, request.names)
     with report.path.open(encoding=encoding) as text:
         opening = text.read(1_000).lstrip()
-    is_json = opening.startswith("{") or report.path.suffix.lower() == ".json"
+    is_json = opening.startswith("{") or report.path.suffix.lower() in _JSON
     return (json_lines if is_json else delimited).open_table(request, encoding, lines)
 
 

@@ -45,7 +45,8 @@ def open_table(request: Request) -> Table:
         rows = islice(_rows(sheet), header_line, None)
         return batches_of_rows(rows, len(header), labels, amounts, typed=True)
 
-    return Table(report, header, header_line, sheet.total_height + 1 - header_line, False, batches)
+    size = sheet.total_height + 1 - header_line
+    return Table(report, header, header_line, size, False, batches, is_sheet=True)
 
 
 def _rows(sheet: CalamineSheet) -> Iterator[Row]:

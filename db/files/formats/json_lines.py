@@ -16,6 +16,8 @@ def open_table(request: Request, encoding: str, lines: int) -> Table:
     for _, record in _records(report, encoding):
         keys |= record
         report.check_size("the number of columns", len(keys), limits.MAX_COLUMNS)
+    if not keys:
+        raise report.stop("the file is empty.")
     report.tell(f"JSON Lines in {encoding}.")
 
     def batches(labels: Sequence[int], amounts: Sequence[int]) -> Iterator[Batch]:

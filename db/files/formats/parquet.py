@@ -18,7 +18,9 @@ def open_table(request: Request) -> Table:
     report = request.report
     report.unit = "row"
     with _opened(report) as file:
-        names, metadata = file.schema_arrow.names, file.metadata
+        schema, metadata = file.schema_arrow, file.metadata
+    names = schema.names
+    flat = {field.name for field in schema if not pa.types.is_nested(field.type)}
     groups = [metadata.row_group(k) for k in range(metadata.num_row_groups)]
     unpacked = sum(group.total_byte_size for group in groups)
     report.check_size("the unpacked size in bytes", unpacked, limits.MAX_FILE_BYTES)
@@ -31,7 +33,7 @@ def open_table(request: Request) -> Table:
     def batches(labels: Sequence[int], amounts: Sequence[int]) -> Iterator[Batch]:
         wanted = list({names[k] for k in [*labels, *amounts]})
         size, done = max(BATCH_CELLS // len(wanted), 1_000), 0
-        with _opened(report, as_codes=wanted) as file:
+        with _opened(report, as_codes=list(flat.intersection(wanted))) as file:
             for batch in file.iter_batches(size, columns=wanted, use_threads=False):
                 readings = np.empty((2, len(batch), len(amounts)))
                 for place, k in enumerate(amounts):

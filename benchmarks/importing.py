@@ -1,0 +1,104 @@
+"""Time `mrdro import forecasts` against `pandas.read_csv`, and at ten times the rows.
+
+    python benchmarks/importing.py FOLDER
+
+FOLDER holds a problem.toml and a forecasts.parquet. Each import runs as a command of its own,
+start-up included, into a new SQLite database, with its address space capped at 2 GB (Linux).
+Exits with 1 if a target is missed.
+"""
+
+import argparse
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+SCALE = 10
+MOST_TIMES_PANDAS = 20
+MOST_TIMES_SMALL = 12
+MOST_BYTES = 10**9
+CAP_BYTES = 2 * 10**9
+
+
+def write_inputs(forecasts: Path, scratch: Path) -> tuple[int, float]:
+    """Write the rows once and `SCALE` times over. Returns their number, and the time to read."""
+    import pandas as pd
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    rows = pd.read_parquet(forecasts)
+    source = "source" if "source" in rows else "model_id"
+    rows.to_parquet(scratch / "small.parquet", index=False)
+    rows.to_csv(scratch / "small.csv", index=False)
+    schema = pa.Schema.from_pandas(rows, preserve_index=False)
+    with pq.ParquetWriter(scratch / "large.parquet", schema) as writer:
+        for k in range(SCALE):
+            # Under other names, or the copies would be dropped as repeats.
+            copy = rows.assign(**{source: rows[source] + f"-{k}"})
+            writer.write_table(pa.Table.from_pandas(copy, schema, preserve_index=False))
+            copy.to_csv(scratch / "large.csv", index=False, mode="a", header=k == 0)
+
+    def seconds_to_read() -> float:
+        start = time.perf_counter()
+        pd.read_csv(scratch / "small.csv")
+        return time.perf_counter() - start
+
+    return len(rows), min(seconds_to_read() for _ in range(3))
+
+
+def run_import(problem: Path, forecasts: Path) -> tuple[float, int]:
+    """The seconds and the peak resident bytes of one import."""
+    mrdro = Path(sys.executable).with_name("mrdro")
+    environment = os.environ | {"MRDRO_DATABASE_URL": f"sqlite:///{forecasts}.db"}
+    subprocess.run([mrdro, "apply", problem], env=environment, check=True, stdout=sys.stderr)
+    start = time.perf_counter()
+    process = subprocess.Popen(
+        [mrdro, "import", "forecasts", forecasts],
+        env=environment,
+        stdout=sys.stderr,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (CAP_BYTES, CAP_BYTES)),
+    )
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"The import of {forecasts.name} failed.")
+    return time.perf_counter() - start, usage.ru_maxrss * 1024
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", type=Path)
+    folder = parser.parse_args().folder
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        # In a process of its own, since a child starts with its parent's peak memory.
+        with ProcessPoolExecutor(1) as pool:
+            rows, pandas = pool.submit(write_inputs, folder / "forecasts.parquet", scratch).result()
+        runs = {
+            (size, form): run_import(folder / "problem.toml", scratch / f"{size}.{form}")
+            for form in ("parquet", "csv")
+            for size in ("small", "large")
+        }
+
+    print(f"pandas.read_csv, {rows:,} rows: {pandas:.2f} s")
+    all_met = True
+    for (size, form), (seconds, peak) in runs.items():
+        if size == "small":
+            count, base, most, memory = rows, pandas, MOST_TIMES_PANDAS, MOST_BYTES
+        else:
+            count, base = SCALE * rows, runs["small", form][0]
+            most, memory = MOST_TIMES_SMALL, CAP_BYTES
+        all_met &= (met := seconds <= most * base and peak <= memory)
+        print(
+            f"{form}, {count:,} rows: {seconds:.2f} s, {seconds / base:.1f} × "
+            f"{'pandas' if size == 'small' else 'the above'} (target {most}), "
+            f"{peak / 1e6:,.0f} MB (target {memory / 1e6:,.0f}){'' if met else ', MISSED'}"
+        )
+    sys.exit(not all_met)
+
+
+if __name__ == "__main__":
+    main()
