@@ -64,7 +64,8 @@ class Period:
         return replace(self, observed=observed)
 
     def chained_to(self, earlier: bytes) -> bytes:
-        """A digest of this period and, through `earlier`, of all before it."""
+        """A digest of what there is to learn from this period and, through `earlier`, before it."""
+        if np.isnan(self.observed).all():
+            return earlier
         parts = [earlier, repr((self.day, self.budget)).encode(), self.observed.tobytes()]
-        parts += [self.forecasts.digest(), self.with_late.digest() if self.with_late else b""]
-        return hashlib.sha256(b"".join(parts)).digest()
+        return hashlib.sha256(b"".join([*parts, self.forecasts.digest()])).digest()

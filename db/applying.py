@@ -1,0 +1,57 @@
+"""Create a problem, or change its settings."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import sqlalchemy as sa
+
+from db import tables as t
+from db.database import Database, writes
+from db.intake import is_set_aside
+from db.problems import load_problem, problem_names, update_problem
+from db.revisions import revise
+from db.states import forget_from
+from db.turns import turn
+from mrdro.errors import listed
+from mrdro.problem import Problem
+from mrdro.reference import limits_of
+
+
+@dataclass(frozen=True)
+class Applied:
+    created: bool
+    changed: list[str]  # the settings that differ
+    retired: list[str]  # the regions that this change retires
+
+
+def apply_problem(database: Database, problem: Problem) -> Applied:
+    limits_of(problem, problem.budget)
+    with turn(database, problem.name):
+        return _apply(database, problem)
+
+
+@writes
+def _apply(connection: sa.Connection, problem: Problem) -> Applied:
+    name, settings = problem.name, problem.model_dump(mode="json")
+    if name not in problem_names(connection):
+        blank = {"retired_regions": [], "revision": 0, "checked_revision": 0, "failures": 0}
+        connection.execute(t.problems.insert().values(name=name, settings=settings, **blank))
+        revise(connection, name, "apply", "Created the problem")
+        return Applied(True, [], [])
+
+    before = load_problem(connection, name, hold=True)
+    old = before.problem.model_dump(mode="json")
+    changed = [key for key in settings if settings[key] != old[key]]
+    retiring = sorted(set(before.problem.regions) - set(problem.regions))
+    if changed:
+        retired = sorted({*before.retired_regions, *retiring} - set(problem.regions))
+        update_problem(connection, name, settings=settings, retired_regions=retired)
+        revise(connection, name, "apply", f"Changed {listed(changed, 20)}")
+    if problem.plan_settings() != before.problem.plan_settings():
+        forget_from(connection, name, date.min)
+    if "regions" in changed:
+        # No run has used the rows set aside, and some may be for a region that now exists.
+        for table in t.INPUTS.values():
+            again = table.update().where(is_set_aside(table, name))
+            connection.execute(again.values(taken_in=None, fault=None))
+    return Applied(False, changed, retiring)

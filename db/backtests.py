@@ -1,0 +1,44 @@
+"""Store a backtest's results."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import sqlalchemy as sa
+
+from db import tables as t
+from db.database import now, writes
+from db.problems import Stored
+from mrdro.backtesting import Backtest
+
+
+@writes
+def save_backtest(
+    connection: sa.Connection,
+    stored: Stored,
+    result: Backtest,
+    named: Mapping[str, Mapping[str, Any]],
+    as_reported: bool,
+) -> int:
+    values = {
+        "problem": stored.problem.name,
+        "created_at": now(),
+        "revision": stored.revision,
+        "settings": stored.problem.model_dump(mode="json"),
+        # In their checked form, which JSON can hold.
+        "strategies": {
+            name: stored.problem.changed(**settings).model_dump(mode="json", include=set(settings))
+            for name, settings in named.items()
+        },
+        "as_reported": as_reported,
+    }
+    number: int = connection.scalars(t.backtests.insert().returning(t.backtests.c.id), values).one()
+    summaries = [asdict(summary) for summary in result.summaries.values()]
+    scores = [
+        {"strategy": name, "period": day, **score._asdict()}
+        for name, replay in result.replays.items()
+        for day, score in zip(replay.days, replay.scores, strict=True)
+    ]
+    connection.execute(t.backtest_summaries.insert().values(backtest_id=number), summaries)
+    connection.execute(t.backtest_scores.insert().values(backtest_id=number), scores)
+    return number

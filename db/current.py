@@ -1,0 +1,138 @@
+"""Each period's plan: the locked run, else the newest made while it was open, else the newest."""
+
+from datetime import date
+from typing import Any
+
+import sqlalchemy as sa
+
+from db import tables as t
+from db.database import Database, now, reads, writes
+from db.history import first_open_period
+from db.problems import load_problem
+from db.revisions import note, revise
+from db.scores import rescore
+from db.turns import turn
+from mrdro.errors import InputError
+from mrdro.problem import Problem
+
+_current, _runs = t.current_runs.c, t.runs.c
+
+
+def _of(problem: str, period: date) -> sa.ColumnElement[bool]:
+    return (_current.problem == problem) & (_current.period == period)
+
+
+def published(problem: str, period: date) -> sa.ColumnElement[bool]:
+    return (_runs.problem == problem) & (_runs.period == period) & (_runs.status == "published")
+
+
+@reads
+def current_run(connection: sa.Connection, problem: str, period: date) -> Any:
+    """A row with `run_id` and `locked_at`, or None."""
+    return connection.execute(sa.select(t.current_runs).where(_of(problem, period))).first()
+
+
+@reads
+def default_period(connection: sa.Connection, problem: Problem) -> date | None:
+    """The earliest open period that has a plan, else the latest that has one."""
+    periods = sa.select(_current.period).where(_current.problem == problem.name).limit(1)
+    still_open = periods.where(_current.period >= first_open_period(connection, problem))
+    period: date | None = connection.scalar(still_open.order_by(_current.period))
+    return period or connection.scalar(periods.order_by(_current.period.desc()))
+
+
+@reads
+def run_before(connection: sa.Connection, problem: str, period: date) -> int | None:
+    """The current run of the latest period before this one."""
+    query = sa.select(_current.run_id).where(_current.problem == problem, _current.period < period)
+    return connection.scalar(query.order_by(_current.period.desc()).limit(1))
+
+
+def choose_current(connection: sa.Connection, problem: str, period: date) -> None:
+    before = current_run(connection, problem, period)
+    if before is None or before.locked_at is None:
+        query = sa.select(_runs.id).where(published(problem, period))
+        newest = query.order_by(_runs.was_open.desc(), _runs.id.desc()).limit(1)
+        _make_current(connection, problem, period, connection.scalars(newest).one())
+
+
+def _make_current(connection: sa.Connection, problem: str, period: date, run: int) -> None:
+    connection.execute(t.current_runs.delete().where(_of(problem, period)))
+    connection.execute(t.current_runs.insert().values(problem=problem, period=period, run_id=run))
+    rescore(connection, problem, {period})
+
+
+@reads
+def past_cut_off(connection: sa.Connection, problem: Problem) -> list[Any]:
+    """The unlocked plans that were made while open, and whose cut-off has passed."""
+    if problem.lock_at is None:
+        return []
+    query = (
+        sa.select(t.current_runs)
+        .join(t.runs, _runs.id == _current.run_id)
+        .where(_current.problem == problem.name, _current.locked_at.is_(None), _runs.was_open)
+    )
+    return [
+        row for row in connection.execute(query) if (problem.cut_off(row.period) or now()) < now()
+    ]
+
+
+@writes
+def lock_at_cut_off(connection: sa.Connection, name: str) -> None:
+    for row in past_cut_off(connection, load_problem(connection, name, hold=True).problem):
+        connection.execute(
+            t.current_runs.update().where(_of(name, row.period)).values(locked_at=now())
+        )
+        note(connection, name, "lock", f"Locked {row.period} on run {row.run_id} at its cut-off")
+
+
+def lock(database: Database, problem: str, period: date, run: int | None = None) -> int:
+    """Freeze a period's current plan, or another of its runs. Returns the run."""
+    with turn(database, problem):
+        return _lock(database, problem, period, run)
+
+
+def unlock(database: Database, problem: str, period: date) -> int:
+    """Returns the run that is now current."""
+    with turn(database, problem):
+        return _unlock(database, problem, period)
+
+
+@writes
+def _lock(connection: sa.Connection, problem: str, period: date, run: int | None) -> int:
+    before = _required(connection, problem, period)
+    run = before.run_id if run is None else run
+    if not connection.scalar(
+        sa.select(_runs.id).where(published(problem, period), _runs.id == run)
+    ):
+        raise InputError(
+            f"Run {run} is not a published plan for {period}. `mrdro runs` lists them."
+        )
+    if before.locked_at is None or run != before.run_id:
+        _make_current(connection, problem, period, run)
+        connection.execute(
+            t.current_runs.update().where(_of(problem, period)).values(locked_at=now())
+        )
+        # A revision, since the next period's moving costs may rest on this plan.
+        revise(connection, problem, "lock", f"Locked {period} on run {run}")
+    return run
+
+
+@writes
+def _unlock(connection: sa.Connection, problem: str, period: date) -> int:
+    if _required(connection, problem, period).locked_at is not None:
+        connection.execute(
+            t.current_runs.update().where(_of(problem, period)).values(locked_at=None)
+        )
+        choose_current(connection, problem, period)
+        revise(connection, problem, "unlock", f"Unlocked {period}")
+    return int(current_run(connection, problem, period).run_id)
+
+
+def _required(connection: sa.Connection, problem: str, period: date) -> Any:
+    load_problem(connection, problem, hold=True)
+    if (row := current_run(connection, problem, period)) is None:
+        raise InputError(
+            f"There is no plan for {period}. Make one with `mrdro run --period {period}`."
+        )
+    return row

@@ -1,0 +1,185 @@
+"""The connection to the store, its transactions, and what to do when it fails."""
+
+import atexit
+import functools
+import os
+import sqlite3
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, Concatenate, ParamSpec, TypeVar
+from urllib.parse import quote
+
+import sqlalchemy as sa
+from tenacity import Retrying, retry_if_exception, stop_after_attempt, wait_exponential_jitter
+
+from mrdro.errors import MrdroError
+
+URL_VARIABLE = "MRDRO_DATABASE_URL"
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+class DatabaseError(MrdroError):
+    """The store failed. `passing` is true when trying again may help."""
+
+    def __init__(self, message: str, passing: bool = False) -> None:
+        super().__init__(message)
+        self.passing = passing
+
+
+class Database:
+    """A store, which migrates itself on first use. A passing fault is tried `attempts` times."""
+
+    def __init__(self, url: str, attempts: int = 6) -> None:
+        self.url, self.attempts, self._migrated = _store_url(url), attempts, False
+        self.file = Path(self.url.database or "") if self.url.drivername == "sqlite" else None
+        waiting = {"timeout": 60} if self.file else {"connect_timeout": 10}
+        try:
+            self.engine = sa.create_engine(
+                self.url, connect_args=waiting, pool_pre_ping=True, hide_parameters=True
+            )
+        except ImportError:
+            raise DatabaseError(
+                'PostgreSQL needs its driver. Install the extra: pip install ".[postgres]"'
+            ) from None
+        if self.file:
+            sa.event.listen(self.engine, "connect", _prepare_sqlite)
+        atexit.register(self.engine.dispose)
+
+    def __str__(self) -> str:
+        return str(self.file or self.url.set(query={}).render_as_string(hide_password=True))
+
+    def environment(self) -> dict[str, str]:
+        """What a child process needs to find this database from any folder."""
+        return {URL_VARIABLE: self.url.render_as_string(hide_password=False)}
+
+    @contextmanager
+    def transaction(self, write: bool) -> Iterator[sa.Connection]:
+        with self.translated_faults():
+            if not self._migrated:
+                from db.migrations import upgrade
+
+                upgrade(self)
+                self._migrated = True
+            with self.begin(write) as connection:
+                yield connection
+
+    @contextmanager
+    def begin(self, write: bool) -> Iterator[sa.Connection]:
+        """Readers see one snapshot. A SQLite writer queues at once, so it cannot deadlock."""
+        with self.engine.connect() as connection:
+            if self.file:
+                connection.exec_driver_sql("BEGIN IMMEDIATE" if write else "BEGIN")
+            elif not write:
+                connection.execution_options(isolation_level="REPEATABLE READ")
+            yield connection
+            connection.commit()
+
+    @contextmanager
+    def translated_faults(self) -> Iterator[None]:
+        try:
+            yield
+        except (sa.exc.SQLAlchemyError, sqlite3.Error) as error:
+            cause = describe(error, self.url)
+            lost = isinstance(error, sa.exc.OperationalError | sa.exc.InterfaceError)
+            passing = "locked" in cause if self.file else lost and "FATAL:  database" not in cause
+            raise DatabaseError(
+                f"The database {self} failed: {cause}. Check that it is up, and {URL_VARIABLE}.",
+                passing or isinstance(error, sa.exc.TimeoutError),
+            ) from None
+
+    def patiently(self, action: Callable[[], R]) -> R:
+        return Retrying(
+            retry=retry_if_exception(lambda e: isinstance(e, DatabaseError) and e.passing),
+            stop=stop_after_attempt(self.attempts),
+            wait=wait_exponential_jitter(0.25, jitter=0.25),
+            reraise=True,
+        )(action)
+
+
+def configured_url() -> str:
+    return os.environ.get(URL_VARIABLE) or "sqlite:///mrdro.db"
+
+
+def configured() -> Database:
+    """The database that the environment names."""
+    return _opened(configured_url(), Path.cwd())
+
+
+@functools.cache
+def _opened(url: str, _folder: Path) -> Database:
+    return Database(url)
+
+
+Store = Database | sa.Connection
+
+
+def _transactional(
+    function: Callable[Concatenate[sa.Connection, P], R], write: bool
+) -> Callable[Concatenate[Store, P], R]:
+    @functools.wraps(function)
+    def run(store: Store, /, *args: P.args, **kwargs: P.kwargs) -> R:
+        if isinstance(store, sa.Connection):
+            return function(store, *args, **kwargs)
+
+        def attempt() -> R:
+            with store.transaction(write) as connection:
+                return function(connection, *args, **kwargs)
+
+        return store.patiently(attempt)
+
+    return run
+
+
+def reads(
+    function: Callable[Concatenate[sa.Connection, P], R],
+) -> Callable[Concatenate[Store, P], R]:
+    """Given a database, run in a transaction of its own. Given a connection, join that one's."""
+    return _transactional(function, write=False)
+
+
+def writes(
+    function: Callable[Concatenate[sa.Connection, P], R],
+) -> Callable[Concatenate[Store, P], R]:
+    """Like `reads`. The function must be safe to repeat: a commit's answer can be lost."""
+    return _transactional(function, write=True)
+
+
+def now() -> datetime:
+    return datetime.now(UTC)
+
+
+def describe(error: BaseException, url: sa.URL) -> str:
+    """The first line of a driver's error, without the password."""
+    cause = getattr(error, "orig", None) or error
+    text = (str(cause).strip() or type(cause).__name__).splitlines()[0].rstrip(".")
+    secrets = [url.password, *(url.query.get(key) for key in ("password", "passwd", "pwd"))]
+    # An @ that was not escaped leaves the end of the password in the host.
+    secrets.append((url.host or "").rpartition("@")[0])
+    for secret in filter(None, secrets):
+        text = text.replace(str(secret), "***").replace(quote(str(secret), safe=""), "***")
+    return text
+
+
+def _store_url(text: str) -> sa.URL:
+    examples = "such as sqlite:///mrdro.db or postgresql://user:password@host/name"
+    try:
+        url = sa.make_url(text)
+    except (sa.exc.ArgumentError, ValueError):
+        raise DatabaseError(f"{URL_VARIABLE} must be a database URL, {examples}.") from None
+    if "@" in (url.host or ""):
+        raise DatabaseError(f"In {URL_VARIABLE}, write an @ in the password as %40.")
+    if url.get_backend_name() in ("postgres", "postgresql"):
+        return url.set(drivername="postgresql+psycopg")
+    if url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
+        raise DatabaseError(f"{URL_VARIABLE} must name a SQLite file or PostgreSQL, {examples}.")
+    # Workers run in folders of their own.
+    return url.set(drivername="sqlite", database=str(Path(str(url.database)).resolve()))
+
+
+def _prepare_sqlite(connection: sqlite3.Connection, _: Any) -> None:
+    connection.isolation_level = None  # `begin` starts transactions, so that they cover reads too
+    connection.text_factory = lambda raw: raw.decode(errors="replace")
+    connection.execute("PRAGMA foreign_keys = ON")

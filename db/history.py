@@ -1,0 +1,142 @@
+"""From input rows to periods, as they stood at any revision."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from datetime import date
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+
+from db import tables as t
+from db.database import reads
+from db.rows import counts, forecast_in, in_force_order
+from mrdro.arrays import Floats
+from mrdro.forecasts import Forecasts
+from mrdro.history import Period
+from mrdro.problem import Problem
+
+Reports = tuple[tuple[date, int, float], ...]
+
+
+@reads
+def read_history(
+    connection: sa.Connection,
+    problem: Problem,
+    revision: int,
+    first: date = date.min,
+    last: date = date.max,
+) -> list[Period]:
+    """Every period from `first` to `last` that has a forecast or an observation."""
+
+    def rows(table: sa.Table) -> Iterator[tuple[date, Iterable[Any]]]:
+        return _by_period(connection, table, problem, revision, first, last)
+
+    forecasts = {day: _forecasts(problem, day, given) for day, given in rows(t.forecasts)}
+    observed = {day: _observations(problem, day, given) for day, given in rows(t.observations)}
+    budgets = {day: list(given)[-1].budget for day, given in rows(t.budgets)}
+    no_forecasts, unobserved = _forecasts(problem, first, []), _observations(problem, first, [])
+    history = []
+    for day in sorted({*forecasts, *observed}):
+        on_time, with_late = forecasts.get(day, no_forecasts)
+        demand, reports = observed.get(day, unobserved)
+        history.append(Period(day, on_time, demand, budgets.get(day), with_late, reports))
+    return history
+
+
+def read_observed(connection: sa.Connection, problem: Problem, period: date) -> Floats:
+    for day, rows in _by_period(connection, t.observations, problem, None, period, period):
+        return _observations(problem, day, rows)[0]
+    return np.full(len(problem.regions), np.nan)
+
+
+def read_budget(connection: sa.Connection, problem: Problem, revision: int, period: date) -> float:
+    for _, rows in _by_period(connection, t.budgets, problem, revision, period, period):
+        return float(list(rows)[-1].budget)
+    return problem.budget
+
+
+@reads
+def first_open_period(connection: sa.Connection, problem: Problem) -> date:
+    """A period is open until every region, or any later period, has an observation."""
+    period = t.observations.c.period
+    query = sa.select(period).where(counts(t.observations, problem.name)).order_by(period.desc())
+    last: date | None = connection.scalar(query.limit(1))
+    if last is None:
+        return date.min
+    complete = not np.isnan(read_observed(connection, problem, last)).any()
+    return date.fromordinal(last.toordinal() + complete)
+
+
+@reads
+def open_periods(connection: sa.Connection, problem: Problem) -> list[date]:
+    """Those that have forecasts, or a plan, which must follow if its forecasts are withdrawn."""
+    first = first_open_period(connection, problem)
+    forecast = sa.select(t.forecasts.c.period).where(
+        counts(t.forecasts, problem.name), t.forecasts.c.period >= first
+    )
+    planned = sa.select(t.current_runs.c.period).where(
+        t.current_runs.c.problem == problem.name, t.current_runs.c.period >= first
+    )
+    return sorted(connection.scalars(sa.union(forecast, planned)))
+
+
+def _by_period(
+    connection: sa.Connection,
+    table: sa.Table,
+    problem: Problem,
+    revision: int | None,
+    first: date,
+    last: date,
+) -> Iterator[tuple[date, Iterable[Any]]]:
+    unused = {"id", "problem", "import_id", "taken_in", "withdrawn_in", "fault"}
+    if table is not t.observations:
+        unused.add("received_at")
+    query = (
+        sa.select(*(column for column in table.c if column.name not in unused))
+        .where(counts(table, problem.name, revision), table.c.period.between(first, last))
+        .order_by(table.c.period, table.c.id)
+    )
+    with connection.execute(query.execution_options(yield_per=5000)) as rows:
+        yield from groupby(rows, key=lambda row: row.period)
+
+
+def _forecasts(
+    problem: Problem, day: date, rows: Iterable[Any]
+) -> tuple[Forecasts, Forecasts | None]:
+    """The latest that were issued on time, and the latest of all if that differs."""
+    regions, zone = set(problem.regions), problem.zone
+    by_cell = defaultdict(list)
+    for row in rows:
+        if row.region in regions:
+            by_cell[row.source, row.region].append(row)
+
+    def on_time(row: Any) -> bool:
+        return row.issued_at is None or row.issued_at.astimezone(zone).date() <= day
+
+    def latest(cells: Iterable[list[Any]]) -> Forecasts:
+        standing = (in_force_order(cell, "forecasts", zone)[-1][1] for cell in cells if cell)
+        return Forecasts.collect(problem.regions, map(forecast_in, standing))
+
+    timely = [list(filter(on_time, cell)) for cell in by_cell.values()]
+    any_late = sum(map(len, timely)) < sum(map(len, by_cell.values()))
+    return latest(timely), latest(by_cell.values()) if any_late else None
+
+
+def _observations(problem: Problem, day: date, rows: Iterable[Any]) -> tuple[Floats, Reports]:
+    column, zone = {region: k for k, region in enumerate(problem.regions)}, problem.zone
+    by_region = defaultdict(list)
+    for row in rows:
+        if row.region in column:
+            by_region[column[row.region]].append(row)
+    observed, reports = np.full(len(column), np.nan), []
+    for k, cell in by_region.items():
+        # Where nothing says when reports came, the first is taken to have come on time.
+        punctual = cell[0] if all(row.reported_at is None for row in cell) else None
+        for stamp, row in in_force_order(cell, "observations", zone):
+            reports.append(
+                (day if row is punctual else stamp.astimezone(zone).date(), k, row.value)
+            )
+            observed[k] = row.value
+    return observed, tuple(reports)

@@ -1,0 +1,64 @@
+"""Gather what one run needs."""
+
+from datetime import date, timedelta
+
+import numpy as np
+import sqlalchemy as sa
+
+from db import tables as t
+from db.current import run_before
+from db.database import reads
+from db.history import read_budget, read_history
+from db.problems import load_problem
+from db.states import state_before
+from mrdro.arrays import Floats
+from mrdro.forecasts import Forecasts
+from mrdro.learning import State
+from mrdro.problem import Problem
+from mrdro.reference import holdings_of
+from mrdro.steps import Inputs
+
+
+@reads
+def read_inputs(
+    connection: sa.Connection,
+    problem: Problem,
+    period: date,
+    revision: int,
+    holdings: Floats | None = None,
+    from_scratch: bool = False,
+) -> Inputs:
+    """The inputs as they stood at `revision`. Stored trust is used only where it still applies."""
+    stored = load_problem(connection, problem.name)
+    if from_scratch or (stored.revision, stored.problem) != (revision, problem):
+        state = State.initial(problem)
+    else:
+        state = state_before(connection, problem, period)
+    first = state.day + timedelta(1) if state.day else date.min
+    history = read_history(connection, problem, revision, first, period)
+    has_own = history and history[-1].day == period
+    forecasts = history.pop().latest if has_own else Forecasts.collect(problem.regions, [])
+    if holdings is None:
+        previous = run_before(connection, problem.name, period)
+        planned = read_column(connection, problem, previous, "allocation") if previous else None
+        holdings = holdings_of(problem, planned)
+    budget = read_budget(connection, problem, revision, period)
+    return Inputs(problem, period, state, history, forecasts, budget, holdings)
+
+
+@reads
+def read_column(connection: sa.Connection, problem: Problem, run: int, column: str) -> Floats:
+    """One of a run's figures for each of the problem's regions, NaN where it has none."""
+    query = sa.select(*t.allocations.c["region", column]).where(t.allocations.c.run_id == run)
+    values: dict[str, float | None] = dict(connection.execute(query).tuples().all())
+    return np.array([values.get(region) for region in problem.regions], dtype=float)
+
+
+@reads
+def read_scenarios(connection: sa.Connection, run: int) -> Floats:
+    """A run's reference distribution, as (regions, scenarios)."""
+    stored = t.reference_distributions.c
+    rows = connection.execute(
+        sa.select(stored.region, stored.scenarios).where(stored.run_id == run)
+    )
+    return np.array([scenarios for _, scenarios in sorted(rows.tuples())], dtype=float)

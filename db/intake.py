@@ -1,0 +1,104 @@
+"""Take in the rows that other systems have inserted, and set aside those that cannot be used."""
+
+from collections.abc import Collection
+from typing import Any
+
+import sqlalchemy as sa
+
+from db import tables as t
+from db.database import reads, writes
+from db.problems import Stored, load_problem
+from db.revisions import follow, revise
+from db.rows import forecast_in
+from mrdro.errors import counted, suggest
+from mrdro.problem import Problem
+
+_BATCH = 2000
+
+
+def _waiting(table: sa.Table, problem: str) -> sa.ColumnElement[bool]:
+    return (table.c.problem == problem) & table.c.taken_in.is_(None)
+
+
+def is_set_aside(table: sa.Table, problem: str) -> sa.ColumnElement[bool]:
+    return (
+        (table.c.problem == problem) & table.c.fault.is_not(None) & table.c.withdrawn_in.is_(None)
+    )
+
+
+@reads
+def count_waiting(connection: sa.Connection, problem: str) -> int:
+    return sum(_count(connection, _waiting(table, problem)) for table in t.INPUTS.values())
+
+
+@reads
+def count_set_aside(connection: sa.Connection, problem: str) -> int:
+    return sum(_count(connection, is_set_aside(table, problem)) for table in t.INPUTS.values())
+
+
+@reads
+def rows_set_aside(connection: sa.Connection, problem: str, limit: int) -> list[dict[str, Any]]:
+    """The newest of each table."""
+    return [
+        {"table": name, "row": row.id, "period": row.period, "reason": row.fault}
+        for name, table in t.INPUTS.items()
+        for row in connection.execute(
+            sa.select(*table.c["id", "period", "fault"])
+            .where(is_set_aside(table, problem))
+            .order_by(table.c.id.desc())
+            .limit(limit)
+        )
+    ]
+
+
+def _count(connection: sa.Connection, condition: sa.ColumnElement[bool]) -> int:
+    return connection.scalars(sa.select(sa.func.count()).where(condition)).one()
+
+
+@writes
+def take_in(connection: sa.Connection, name: str) -> Stored:
+    """The problem at a revision that holds every row committed so far."""
+    stored = load_problem(connection, name, hold=True)
+    regions = {*stored.problem.regions, *stored.retired_regions}
+    for kind, table in t.INPUTS.items():
+        # Rows are marked by id: others may commit meanwhile, and those must stay waiting.
+        query = sa.select(table.c.id).where(_waiting(table, name)).order_by(table.c.id)
+        ids = connection.scalars(query).all()
+        if not ids:
+            continue
+        revision = revise(
+            connection, name, "intake", f"Took in {counted(len(ids), 'row')} of {kind}"
+        )
+        periods = set()
+        for start in range(0, len(ids), _BATCH):
+            batch = table.c.id.in_(ids[start : start + _BATCH])
+            faults = []
+            for row in connection.execute(sa.select(table).where(batch)).all():
+                if fault := _fault(kind, row, stored.problem, regions):
+                    faults.append({"row": row.id, "fault": fault})
+                else:
+                    periods.add(row.period)
+            if faults:
+                connection.execute(table.update().where(table.c.id == sa.bindparam("row")), faults)
+            connection.execute(table.update().where(batch).values(taken_in=revision))
+        follow(connection, name, kind, periods)
+    return load_problem(connection, name)
+
+
+def _fault(kind: str, row: Any, problem: Problem, regions: Collection[str]) -> str | None:
+    if kind == "budgets":
+        return None
+    if row.region not in regions:
+        return f'Region "{row.region}" is not in the problem.{suggest(row.region, problem.regions)}'
+    if kind == "observations":
+        arrived = row.received_at.astimezone(problem.zone).date()
+        if row.period > arrived:
+            return f"It is dated {row.period}, in the future when it arrived on {arrived}."
+        return None
+    if row.source != row.source.strip() or not row.source.isprintable():
+        return f"Source {row.source!r} has stray spaces or control codes."
+    try:
+        fault = forecast_in(row).fault()
+    except (ValueError, RecursionError):
+        fault = "quantiles or samples are not valid JSON"
+    return fault and f"Its {fault}."

@@ -1,0 +1,54 @@
+"""The problems that a database holds."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import sqlalchemy as sa
+
+from db import tables as t
+from db.database import reads
+from mrdro.errors import InputError, listed, suggest
+from mrdro.problem import Problem
+
+
+@dataclass(frozen=True)
+class Stored:
+    problem: Problem
+    retired_regions: list[str]
+    revision: int
+    checked_revision: int
+    checked_at: datetime | None
+    failures: int
+    retry_at: datetime | None
+
+
+@reads
+def problem_names(connection: sa.Connection) -> list[str]:
+    return sorted(connection.scalars(sa.select(t.problems.c.name)))
+
+
+@reads
+def load_problem(connection: sa.Connection, name: str | None, hold: bool = False) -> Stored:
+    """The only problem if `name` is None. `hold` keeps other writers off until the commit."""
+    if name is None:
+        name = _only(problem_names(connection))
+    query = sa.select(t.problems).where(t.problems.c.name == name)
+    # FOR NO KEY UPDATE, so that other systems' open inserts neither block nor are blocked.
+    row = connection.execute(query.with_for_update(key_share=True) if hold else query).first()
+    if row is None:
+        names = problem_names(connection)
+        hint = suggest(name, names) or f" There is {listed(names) or 'none yet'}."
+        raise InputError(f'There is no problem "{name}".{hint}')
+    return Stored(Problem.from_settings(row.settings), *row[2:])
+
+
+def _only(names: list[str]) -> str:
+    if not names:
+        raise InputError("There is no problem yet. Run `mrdro apply problem.toml` or `mrdro demo`.")
+    if len(names) > 1:
+        raise InputError(f"There are several problems: {listed(names)}. Name one with --problem.")
+    return names[0]
+
+
+def update_problem(connection: sa.Connection, name: str, **values: object) -> None:
+    connection.execute(t.problems.update().where(t.problems.c.name == name).values(**values))

@@ -1,0 +1,45 @@
+"""Every change to what a problem's plans rest on is a numbered revision.
+
+A run records its revision, which fixes exactly the rows that it saw. Callers hold the turn.
+"""
+
+from collections.abc import Collection
+from datetime import date
+from typing import Any
+
+import sqlalchemy as sa
+
+from db import tables as t
+from db.database import now, reads
+from db.problems import update_problem
+from db.scores import rescore
+from db.states import forget_from
+
+
+def note(connection: sa.Connection, problem: str, kind: str, text: str) -> int:
+    """Record an event that changes no input."""
+    values = {"problem": problem, "created_at": now(), "kind": kind, "note": text}
+    number: int = connection.scalars(t.revisions.insert().returning(t.revisions.c.id), values).one()
+    return number
+
+
+def revise(connection: sa.Connection, problem: str, kind: str, text: str) -> int:
+    revision = note(connection, problem, kind, text)
+    update_problem(connection, problem, revision=revision)
+    return revision
+
+
+def follow(connection: sa.Connection, problem: str, kind: str, periods: Collection[date]) -> None:
+    """Bring trust and scores into line with a change to these periods' inputs."""
+    if periods:
+        forget_from(connection, problem, min(periods))
+    if kind == "observations":
+        rescore(connection, problem, periods)
+
+
+@reads
+def journal(connection: sa.Connection, problem: str, limit: int) -> list[dict[str, Any]]:
+    columns = t.revisions.c["id", "created_at", "kind", "note"]
+    query = sa.select(*columns).where(t.revisions.c.problem == problem)
+    rows = connection.execute(query.order_by(t.revisions.c.id.desc()).limit(limit))
+    return [row._asdict() for row in rows]

@@ -1,0 +1,54 @@
+"""Which input rows count, and which of several for the same thing stands."""
+
+import json
+from collections.abc import Iterable
+from datetime import UTC, datetime, time
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import sqlalchemy as sa
+
+from mrdro.forecasts import Forecast
+
+_EARLIEST = datetime.min.replace(tzinfo=UTC)
+
+
+def counts(table: sa.Table, problem: str, revision: int | None = None) -> sa.ColumnElement[bool]:
+    """The rows that count at a revision, by default the latest."""
+    valid = (table.c.problem == problem) & table.c.fault.is_(None)
+    if revision is None:
+        return valid & table.c.taken_in.is_not(None) & table.c.withdrawn_in.is_(None)
+    not_withdrawn = table.c.withdrawn_in.is_(None) | (table.c.withdrawn_in > revision)
+    return valid & (table.c.taken_in <= revision) & not_withdrawn
+
+
+def in_force_order(rows: Iterable[Any], kind: str, zone: ZoneInfo) -> list[tuple[datetime, Any]]:
+    """One thing's rows, given by id, with the time that each counts from. The last one stands.
+
+    A row without a time replaces all that came before it. An observation without one also counts
+    as reported on the day that it arrived, so that older reports, loaded later, leave it standing.
+    """
+    stamped, newest = [], _EARLIEST
+    for row in rows:
+        stamp = stamp_of(row, kind)
+        if stamp is None:
+            stamp = newest
+            if kind == "observations":
+                arrival = row.received_at.astimezone(zone).date()
+                stamp = max(newest, datetime.combine(arrival, time.min, zone))
+        newest = max(newest, stamp)
+        stamped.append((stamp, row))
+    return sorted(stamped, key=lambda pair: pair[0])
+
+
+def stamp_of(row: Any, kind: str) -> datetime | None:
+    if kind == "budgets":
+        return None
+    stamp: datetime | None = row.issued_at if kind == "forecasts" else row.reported_at
+    return stamp
+
+
+def forecast_in(row: Any) -> Forecast:
+    quantiles = None if row.quantiles is None else json.loads(row.quantiles)
+    samples = None if row.samples is None else json.loads(row.samples)
+    return Forecast(row.source, row.region, row.mean, row.sd, quantiles, samples)

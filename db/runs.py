@@ -1,0 +1,210 @@
+"""The life of a run: started, then published, failed or found dead. Callers hold the turn."""
+
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+
+from db import tables as t
+from db.current import choose_current, lock_at_cut_off, published
+from db.database import Database, DatabaseError, now, reads, writes
+from db.history import first_open_period
+from db.intake import take_in
+from db.problems import Stored, load_problem, update_problem
+from db.turns import turn
+from mrdro.allocation.plan import Plan
+from mrdro.diagnostics import Notice, risk_of
+from mrdro.learning import Trust
+from mrdro.reference import Reference
+from mrdro.steps import Inputs, fingerprint
+
+_runs = t.runs.c
+FIRST_RETRY, LONGEST_RETRY = timedelta(seconds=20), timedelta(hours=1)
+
+
+@dataclass(frozen=True)
+class Run:
+    id: int
+    revision: int
+    timings: dict[str, float] = field(default_factory=dict)
+
+
+@writes
+def begin_check(connection: sa.Connection, name: str) -> Stored:
+    """Start on the open periods. The retry is booked now, since a run that dies cannot book it."""
+    stored = take_in(connection, name)
+    delay = min(FIRST_RETRY * 2 ** min(stored.failures, 20), LONGEST_RETRY)
+    booked = {"failures": stored.failures + 1, "retry_at": now() + delay}
+    update_problem(connection, name, checked_revision=stored.revision, checked_at=now(), **booked)
+    return stored
+
+
+@writes
+def end_check(connection: sa.Connection, name: str) -> None:
+    """Nothing is left that another try could mend."""
+    update_problem(connection, name, failures=0, retry_at=None)
+
+
+@writes
+def start_run(connection: sa.Connection, stored: Stored, period: date, flow_run: str | None) -> Run:
+    values = {
+        "problem": stored.problem.name,
+        "period": period,
+        "status": "running",
+        "started_at": now(),
+        "revision": stored.revision,
+        "settings": stored.problem.model_dump(mode="json"),
+        "was_open": period >= first_open_period(connection, stored.problem),
+        "flow_run_id": flow_run,
+    }
+    return Run(
+        connection.scalars(t.runs.insert().returning(_runs.id), values).one(), stored.revision
+    )
+
+
+def _still_running(run: Run) -> sa.ColumnElement[bool]:
+    return (_runs.id == run.id) & (_runs.status == "running")
+
+
+@writes
+def drop_if_unchanged(
+    connection: sa.Connection, run: Run, inputs: Inputs, trust: Trust, reference: Reference
+) -> int | None:
+    """The period's last published run if it had the same inputs. This run then leaves no record."""
+    query = sa.select(_runs.id, _runs.fingerprint, _runs.was_open)
+    newest = query.where(published(inputs.problem.name, inputs.period)).order_by(_runs.id.desc())
+    last = connection.execute(newest.limit(1)).first()
+    if last is None or last.fingerprint != fingerprint(inputs, trust, reference):
+        return None
+    if not last.was_open and inputs.period >= first_open_period(connection, inputs.problem):
+        return None  # the period has opened again, and only a run made while open is its plan
+    connection.execute(t.runs.delete().where(_still_running(run)))
+    return int(last.id)
+
+
+@writes
+def fail_run(connection: sa.Connection, run: Run, cause: str) -> None:
+    update = t.runs.update().where(_still_running(run))
+    connection.execute(update.values(status="failed", finished_at=now(), error=cause))
+
+
+@writes
+def mark_dead(connection: sa.Connection, problem: str) -> list[int]:
+    """Whoever holds the turn knows that no other run of the problem is alive."""
+    update = t.runs.update().where(_runs.problem == problem, _runs.status == "running")
+    cause = "Its process ended before it finished. It published nothing."
+    dead = update.values(status="died", finished_at=now(), error=cause).returning(_runs.id)
+    return list(connection.scalars(dead))
+
+
+def find_dead(database: Database, problem: str) -> list[int]:
+    """Mark the runs that have died, for a caller that does not hold the turn."""
+    if not _any_running(database, problem):
+        return []
+    with turn(database, problem, wait=False) as held:
+        return mark_dead(database, problem) if held else []
+
+
+@reads
+def _any_running(connection: sa.Connection, problem: str) -> bool:
+    running = sa.exists().where(_runs.problem == problem, _runs.status == "running")
+    return bool(connection.scalar(sa.select(running)))
+
+
+@writes
+def publish(
+    connection: sa.Connection,
+    run: Run,
+    inputs: Inputs,
+    trust: Trust,
+    reference: Reference,
+    plan: Plan,
+    warnings: list[Notice],
+) -> None:
+    name = inputs.problem.name
+    revision = load_problem(connection, name, hold=True).revision
+    status = connection.scalar(sa.select(_runs.status).where(_runs.id == run.id))
+    if status == "published":
+        return
+    # Only a lost connection can cost a run its turn. It must then not overwrite newer work.
+    if status != "running" or revision != run.revision:
+        raise DatabaseError(f"Run {run.id} lost its turn to newer work, so it published nothing.")
+    lock_at_cut_off(connection, name)
+
+    risk = risk_of(reference.scenarios, plan.allocation)
+    figures = (
+        "worst_case_loss",
+        "expected_loss",
+        "moving_cost",
+        "gap",
+        "budget_price",
+        "radius_price",
+    )
+    connection.execute(
+        t.runs.update().where(_runs.id == run.id),
+        {name: float(getattr(plan, name)) for name in figures}
+        | {
+            "status": "published",
+            "finished_at": now(),
+            "fingerprint": fingerprint(inputs, trust, reference),
+            "budget": inputs.budget,
+            "allocated": float(plan.allocation.sum()),
+            "expected_shortfall": float(risk.expected_shortfall.sum()),
+            "worst_case_attained": plan.worst_case.attained,
+            "timings": run.timings,
+            "warnings": [warning._asdict() for warning in warnings],
+        },
+    )
+    made_for = [date.fromordinal(int(ordinal)) for ordinal in reference.made_for]
+    by_region = records(
+        region=inputs.problem.regions,
+        allocation=plan.allocation,
+        **risk._asdict(),
+        **dict(zip(t.RANGE_COLUMNS, reference.ranges.T, strict=True)),
+        worst_case_raised=plan.worst_case.raised,
+        worst_case_lowered=plan.worst_case.lowered,
+        holdings=inputs.holdings,
+        carried_from=[None if day == inputs.period else day for day in made_for],
+    )
+    scenarios = records(region=inputs.problem.regions, scenarios=reference.scenarios)
+    for table, rows in (
+        (t.allocations, by_region),
+        (t.reference_distributions, scenarios),
+        (t.trust, trust_rows(trust)),
+    ):
+        if rows:
+            connection.execute(table.insert().values(run_id=run.id), rows)
+    choose_current(connection, name, inputs.period)
+    lock_at_cut_off(connection, name)
+
+
+def trust_rows(trust: Trust) -> list[dict[str, Any]]:
+    """One for each source and region that has a forecast."""
+    forecasts, record = trust.field.forecasts, trust.state.record
+    source, region = cells = np.nonzero(forecasts.present)
+    low, median, high = forecasts.at(np.array([0.05, 0.5, 0.95]))[cells].T
+    return records(
+        region=np.array(forecasts.regions)[region],
+        source=np.array(forecasts.sources)[source],
+        trust=trust.weights[cells],
+        error=record.error[cells],
+        bias=record.bias[cells],
+        coverage=record.coverage[cells],
+        q05=low,
+        median=median,
+        q95=high,
+        implausible=trust.absurd[cells],
+    )
+
+
+def records(**columns: Any) -> list[dict[str, Any]]:
+    """Rows of plain values from columns, with None for NaN."""
+    plain = [
+        column.tolist() if isinstance(column, np.ndarray) else column for column in columns.values()
+    ]
+    return [
+        {name: value if value == value else None for name, value in zip(columns, row, strict=True)}
+        for row in zip(*plain, strict=True)
+    ]

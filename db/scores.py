@@ -1,0 +1,43 @@
+"""Score each period's current plan against what was observed."""
+
+from collections.abc import Collection
+from datetime import date
+
+import numpy as np
+import sqlalchemy as sa
+
+from db import tables as t
+from db.history import read_observed
+from mrdro.problem import Problem
+from mrdro.reference import instance_of
+from mrdro.scoring import score
+
+
+def rescore(connection: sa.Connection, name: str, periods: Collection[date]) -> None:
+    if not periods:
+        return
+    current = t.current_runs.c
+    query = (
+        sa.select(t.runs.c.id, t.runs.c.period, t.runs.c.settings, t.runs.c.budget)
+        .join(t.current_runs, current.run_id == t.runs.c.id)
+        .where(current.problem == name, current.period.between(min(periods), max(periods)))
+    )
+    for run in connection.execute(query).all():
+        if run.period not in periods:
+            continue
+        connection.execute(
+            t.scores.delete().where(t.scores.c.problem == name, t.scores.c.period == run.period)
+        )
+        problem = Problem.from_settings(run.settings)
+        observed = read_observed(connection, problem, run.period)
+        if np.isnan(observed).all():
+            continue
+        columns = t.allocations.c["region", "allocation", "holdings", *t.RANGE_COLUMNS]
+        rows = connection.execute(sa.select(*columns).where(t.allocations.c.run_id == run.id))
+        table = np.array([row[1:] for row in sorted(rows)], dtype=float)
+        allocation, holdings, ranges = table[:, 0], table[:, 1], table[:, 2:]
+        instance = instance_of(problem, ranges, run.budget, holdings)
+        result = score(instance, allocation, ranges, observed)._asdict()
+        connection.execute(
+            t.scores.insert().values(problem=name, period=run.period, run_id=run.id, **result)
+        )

@@ -1,0 +1,98 @@
+"""Stored trust, so that a run need not reread the history. It can always be rebuilt."""
+
+import io
+from datetime import date
+from importlib.metadata import version
+
+import numpy as np
+import sqlalchemy as sa
+
+from db import tables as t
+from db.database import writes
+from db.problems import load_problem
+from mrdro.learning import State
+from mrdro.problem import Problem
+from mrdro.reference import Reference
+from mrdro.trust.record import Record
+from mrdro.trust.rule import Memory
+
+# The latest this many states are kept, and one in this many of the older ones.
+KEPT = 16
+# Another version may learn differently, so its states are not used.
+_VERSION = version("mrdro")
+_states = t.trust_states.c
+
+
+def is_kept(periods: int, latest: int) -> bool:
+    return periods % KEPT == 0 or periods > latest - KEPT
+
+
+def state_before(connection: sa.Connection, problem: Problem, period: date) -> State:
+    query = sa.select(t.trust_states).where(
+        _states.problem == problem.name, _states.period < period, _states.version == _VERSION
+    )
+    row = connection.execute(query.order_by(_states.period.desc()).limit(1)).first()
+    return State.initial(problem) if row is None else _unpack(row.period, row.periods, row.state)
+
+
+@writes
+def save_state(connection: sa.Connection, problem: str, revision: int, state: State) -> None:
+    if load_problem(connection, problem, hold=True).revision != revision:
+        return  # learned from inputs that have since changed
+    outdated = (_states.periods <= state.periods - KEPT) & (_states.periods % KEPT != 0)
+    replaced = (_states.period == state.day) | (_states.version != _VERSION)
+    connection.execute(
+        t.trust_states.delete().where(_states.problem == problem, outdated | replaced)
+    )
+    connection.execute(
+        t.trust_states.insert().values(
+            problem=problem,
+            period=state.day,
+            periods=state.periods,
+            version=_VERSION,
+            state=_pack(state),
+        )
+    )
+
+
+def forget_from(connection: sa.Connection, problem: str, period: date) -> None:
+    connection.execute(
+        t.trust_states.delete().where(_states.problem == problem, _states.period >= period)
+    )
+
+
+def _pack(state: State) -> bytes:
+    arrays = {
+        "digest": np.frombuffer(state.digest, dtype=np.uint8),
+        "sources": np.array(state.sources, dtype=str),
+        "errors": state.record.errors,
+        "covered": state.record.covered,
+        "attendance": state.attendance,
+        "demand": state.demand,
+        "quantiles": state.reference.quantiles,
+        "made_for": state.reference.made_for,
+        **{f"by_source.{name}": values for name, values in state.memory.by_source.items()},
+        **{f"overall.{name}": values for name, values in state.memory.overall.items()},
+    }
+    packed = io.BytesIO()
+    np.savez_compressed(packed, allow_pickle=False, **arrays)
+    return packed.getvalue()
+
+
+def _unpack(day: date, periods: int, packed: bytes) -> State:
+    arrays = dict(np.load(io.BytesIO(packed)))
+    by_source, overall = (
+        {name.removeprefix(part): arrays[name] for name in arrays if name.startswith(part)}
+        for part in ("by_source.", "overall.")
+    )
+    return State(
+        day,
+        periods,
+        arrays["digest"].tobytes(),
+        tuple(arrays["sources"].tolist()),
+        Memory(by_source, overall),
+        Record(arrays["errors"], arrays["covered"]),
+        arrays["attendance"],
+        arrays["demand"],
+        Reference(arrays["quantiles"], arrays["made_for"]),
+    )

@@ -1,0 +1,274 @@
+"""The tables, as queries see them. The migrations build them, with their checks and views."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+import sqlalchemy as sa
+from dateutil.parser import parse
+
+metadata = sa.MetaData()
+Id = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
+
+
+class Instant(sa.TypeDecorator[datetime]):
+    """A moment in UTC. SQLite holds it as ISO text, which others may write with any offset."""
+
+    impl = sa.DateTime(timezone=True).with_variant(sa.Text(), "sqlite")
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: sa.Dialect) -> Any:
+        if value is None or dialect.name != "sqlite":
+            return value
+        return value.astimezone(UTC).replace(tzinfo=None).isoformat(" ", "microseconds")
+
+    def process_result_value(self, value: Any, dialect: sa.Dialect) -> datetime | None:
+        if value is None:
+            return None
+        return in_utc(value)
+
+
+def in_utc(moment: datetime | str) -> datetime:
+    if isinstance(moment, str):
+        try:
+            moment = datetime.fromisoformat(moment)
+        except ValueError:
+            moment = parse(str(moment))
+    return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+def _needed(name: str, kind: Any, *more: Any, **options: Any) -> sa.Column[Any]:
+    return sa.Column(name, kind, *more, nullable=False, **options)
+
+
+def _key(name: str, kind: Any, *more: Any) -> sa.Column[Any]:
+    return sa.Column(name, kind, *more, primary_key=True)
+
+
+def _numbers(*names: str, nullable: bool = False) -> list[sa.Column[Any]]:
+    return [sa.Column(name, sa.Double, nullable=nullable) for name in names]
+
+
+def _problem(key: bool = False) -> sa.Column[Any]:
+    return _needed("problem", sa.Text, sa.ForeignKey("problems.name"), primary_key=key)
+
+
+def _run(key: bool = True) -> sa.Column[Any]:
+    return _needed("run_id", Id, sa.ForeignKey("runs.id"), primary_key=key)
+
+
+def _score_columns() -> list[sa.Column[Any]]:
+    counts = [_needed(name, sa.Integer) for name in ("regions", "inside_50", "inside_90")]
+    return [*_numbers("loss", "avoidable_loss", "unmet", "surplus"), *counts]
+
+
+problems = sa.Table(
+    "problems",
+    metadata,
+    _key("name", sa.Text),
+    _needed("settings", sa.JSON),
+    _needed("retired_regions", sa.JSON),
+    _needed("revision", Id),
+    # The revision that the last run over the open periods began from, and when.
+    _needed("checked_revision", Id),
+    sa.Column("checked_at", Instant),
+    _needed("failures", sa.Integer),
+    sa.Column("retry_at", Instant),
+)
+
+revisions = sa.Table(
+    "revisions",
+    metadata,
+    _key("id", Id),
+    _problem(),
+    _needed("created_at", Instant),
+    _needed("kind", sa.Text),
+    _needed("note", sa.Text),
+    sa.Index("revisions_by_problem", "problem", "id"),
+)
+
+imports = sa.Table(
+    "imports",
+    metadata,
+    _key("id", Id),
+    _problem(),
+    _needed("created_at", Instant),
+    _needed("kind", sa.Text),
+    _needed("origin", sa.Text),
+    _needed("files", sa.JSON),  # path → digest of the rows read from it
+    _needed("added", sa.Integer),
+    sa.Column("withdrawn_in", Id),
+)
+
+
+def _input_table(name: str, *columns: sa.Column[Any]) -> sa.Table:
+    def only(index: str, condition: str) -> sa.Index:
+        where = sa.text(condition)
+        return sa.Index(index, "problem", "id", sqlite_where=where, postgresql_where=where)
+
+    return sa.Table(
+        name,
+        metadata,
+        _key("id", Id),
+        _problem(),
+        _needed("period", sa.Date),
+        *columns,
+        _needed("received_at", Instant, server_default=sa.func.current_timestamp()),
+        sa.Column("import_id", Id),
+        # A row counts from the revision that took it in until the one that withdrew it. Until it
+        # is taken in it is waiting, so one that commits late, with a low id, is still found.
+        sa.Column("taken_in", Id),
+        sa.Column("withdrawn_in", Id),
+        sa.Column("fault", sa.Text),
+        sa.Index(f"{name}_by_period", "problem", "period"),
+        only(f"{name}_waiting", "taken_in IS NULL"),
+        only(f"{name}_set_aside", "fault IS NOT NULL"),
+        sqlite_autoincrement=True,
+    )
+
+
+forecasts = _input_table(
+    "forecasts",
+    _needed("source", sa.Text),
+    _needed("region", sa.Text),
+    *_numbers("mean", "sd", nullable=True),
+    sa.Column("quantiles", sa.Text),
+    sa.Column("samples", sa.Text),
+    sa.Column("issued_at", Instant),
+)
+sa.Index("forecasts_by_source", forecasts.c.problem, forecasts.c.source, forecasts.c.period)
+
+observations = _input_table(
+    "observations",
+    _needed("region", sa.Text),
+    *_numbers("value"),
+    sa.Column("reported_at", Instant),
+)
+budgets = _input_table("budgets", *_numbers("budget"))
+INPUTS = {table.name: table for table in (forecasts, observations, budgets)}
+
+feeds = sa.Table(
+    "feeds",
+    metadata,
+    _problem(key=True),
+    _key("feed", sa.Text),
+    _needed("position", sa.JSON),
+    sa.Column("pulled_at", Instant),
+    sa.Column("error", sa.Text),
+)
+
+trust_states = sa.Table(
+    "trust_states",
+    metadata,
+    _problem(key=True),
+    _key("period", sa.Date),
+    _needed("periods", sa.Integer),
+    _needed("version", sa.Text),
+    _needed("state", sa.LargeBinary),
+)
+
+runs = sa.Table(
+    "runs",
+    metadata,
+    _key("id", Id),
+    _problem(),
+    _needed("period", sa.Date),
+    _needed("status", sa.Text),  # running, published, failed or died
+    _needed("started_at", Instant),
+    sa.Column("finished_at", Instant),
+    _needed("revision", Id),
+    _needed("settings", sa.JSON),
+    _needed("was_open", sa.Boolean),
+    sa.Column("flow_run_id", sa.Text),
+    sa.Column("fingerprint", sa.Text),
+    *_numbers("budget", "allocated", "expected_shortfall", nullable=True),
+    *_numbers("worst_case_loss", "expected_loss", "moving_cost", "gap", nullable=True),
+    *_numbers("budget_price", "radius_price", nullable=True),
+    sa.Column("worst_case_attained", sa.Boolean),
+    sa.Column("timings", sa.JSON),
+    sa.Column("warnings", sa.JSON),
+    sa.Column("error", sa.Text),
+    sa.Index("runs_by_period", "problem", "period", "id"),
+    sa.Index("runs_by_status", "problem", "status", "id"),
+)
+
+RANGE_COLUMNS = ("q05", "q25", "median", "q75", "q95")
+
+allocations = sa.Table(
+    "allocations",
+    metadata,
+    _run(),
+    _key("region", sa.Text),
+    *_numbers("allocation", "expected_shortfall", "expected_surplus", "shortfall_chance"),
+    *_numbers(*RANGE_COLUMNS, "worst_case_raised", "worst_case_lowered"),
+    *_numbers("holdings", nullable=True),
+    sa.Column("carried_from", sa.Date),
+)
+
+reference_distributions = sa.Table(
+    "reference_distributions",
+    metadata,
+    _run(),
+    _key("region", sa.Text),
+    _needed("scenarios", sa.JSON),
+)
+
+trust = sa.Table(
+    "trust",
+    metadata,
+    _run(),
+    _key("region", sa.Text),
+    _key("source", sa.Text),
+    *_numbers("trust", "q05", "median", "q95"),
+    _needed("implausible", sa.Boolean),
+    *_numbers("error", "bias", "coverage", nullable=True),
+)
+
+current_runs = sa.Table(
+    "current_runs",
+    metadata,
+    _problem(key=True),
+    _key("period", sa.Date),
+    _run(key=False),
+    sa.Column("locked_at", Instant),
+)
+
+scores = sa.Table(
+    "scores",
+    metadata,
+    _problem(key=True),
+    _key("period", sa.Date),
+    _run(key=False),
+    *_score_columns(),
+)
+
+backtests = sa.Table(
+    "backtests",
+    metadata,
+    _key("id", Id),
+    _problem(),
+    _needed("created_at", Instant),
+    _needed("revision", Id),
+    _needed("settings", sa.JSON),
+    _needed("strategies", sa.JSON),  # those that the user named, with their settings
+    _needed("as_reported", sa.Boolean),
+)
+
+backtest_summaries = sa.Table(
+    "backtest_summaries",
+    metadata,
+    _key("backtest_id", Id, sa.ForeignKey("backtests.id")),
+    _key("strategy", sa.Text),
+    _needed("periods", sa.Integer),
+    *_numbers("loss", "avoidable_loss", "unmet", "surplus", "coverage_50", "coverage_90"),
+    *_numbers("gaps_filled", "difference"),
+    *_numbers("difference_low", "difference_high", nullable=True),
+)
+
+backtest_scores = sa.Table(
+    "backtest_scores",
+    metadata,
+    _key("backtest_id", Id, sa.ForeignKey("backtests.id")),
+    _key("strategy", sa.Text),
+    _key("period", sa.Date),
+    *_score_columns(),
+)

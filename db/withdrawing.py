@@ -1,0 +1,75 @@
+"""Withdraw mistaken inputs. The rows stay, so that earlier runs can still be recomputed."""
+
+from collections.abc import Sequence
+
+import sqlalchemy as sa
+
+from db import tables as t
+from db.database import Database, writes
+from db.intake import take_in
+from db.revisions import follow, revise
+from db.turns import turn
+from mrdro.errors import InputError, listed
+
+
+def withdraw_import(database: Database, problem: str, number: int, reason: str) -> int:
+    """Returns how many rows were withdrawn."""
+    with turn(database, problem):
+        return _withdraw_import(database, problem, number, reason)
+
+
+def withdraw_rows(
+    database: Database, problem: str, kind: str, ids: Sequence[int], reason: str
+) -> int:
+    with turn(database, problem):
+        return _withdraw_rows(database, problem, kind, ids, reason)
+
+
+@writes
+def _withdraw_import(connection: sa.Connection, problem: str, number: int, reason: str) -> int:
+    this = (t.imports.c.problem == problem) & (t.imports.c.id == number)
+    found = connection.execute(
+        sa.select(t.imports.c.kind, t.imports.c.withdrawn_in).where(this)
+    ).first()
+    if found is None:
+        raise InputError(f'Problem "{problem}" has no import {number}. `mrdro inputs` lists them.')
+    if found.withdrawn_in is not None:
+        raise InputError(f"Import {number} is already withdrawn. To undo that, import it again.")
+    table = t.INPUTS[found.kind]
+    which = table.c.import_id == number
+    revision, count = _withdraw(connection, problem, table, which, f"import {number}", reason)
+    connection.execute(t.imports.update().where(this).values(withdrawn_in=revision))
+    return count
+
+
+@writes
+def _withdraw_rows(
+    connection: sa.Connection, problem: str, kind: str, ids: Sequence[int], reason: str
+) -> int:
+    table = t.INPUTS[kind]
+    standing = (table.c.problem == problem) & table.c.withdrawn_in.is_(None) & table.c.id.in_(ids)
+    if absent := set(ids) - set(connection.scalars(sa.select(table.c.id).where(standing))):
+        raise InputError(
+            f'Problem "{problem}" has no row {listed([str(n) for n in sorted(absent)])} in {kind} '
+            "that is not already withdrawn. Check the ids. Nothing was withdrawn."
+        )
+    what = f"{kind} {listed([str(number) for number in ids], 20)}"
+    return _withdraw(connection, problem, table, table.c.id.in_(ids), what, reason)[1]
+
+
+def _withdraw(
+    connection: sa.Connection,
+    problem: str,
+    table: sa.Table,
+    which: sa.ColumnElement[bool],
+    what: str,
+    reason: str,
+) -> tuple[int, int]:
+    take_in(connection, problem)
+    revision = revise(connection, problem, "withdraw", f"Withdrew {what}{reason and f': {reason}'}")
+    update = table.update().where(table.c.problem == problem, table.c.withdrawn_in.is_(None), which)
+    periods = connection.scalars(
+        update.values(withdrawn_in=revision).returning(table.c.period)
+    ).all()
+    follow(connection, problem, table.name, set(periods))
+    return revision, len(periods)

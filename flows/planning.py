@@ -1,0 +1,124 @@
+"""One run over a problem's periods. This module needs no Prefect: `mrdro run --direct` uses it."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, Literal, Protocol, TypeVar
+
+from db import runs
+from db.database import Database
+from db.feeds import feed_faults
+from db.history import open_periods
+from db.inputs import read_inputs
+from db.intake import count_set_aside, take_in
+from db.problems import Stored
+from db.runs import Run
+from db.states import is_kept, save_state
+from db.turns import turn
+from mrdro import steps
+from mrdro.allocation.plan import Plan
+from mrdro.diagnostics import Notice, warnings_for
+from mrdro.errors import InputError, MrdroError, SolveError, counted
+from mrdro.learning import State, Trust
+from mrdro.reference import Reference
+from mrdro.steps import Inputs, fuse_forecasts, solve_allocation
+
+R = TypeVar("R")
+
+
+class Caller(Protocol):
+    """Calls one step: at once, or as a Prefect task."""
+
+    def __call__(self, step: Callable[..., R], /, *arguments: Any) -> R: ...
+
+
+def directly(step: Callable[..., R], /, *arguments: Any) -> R:
+    return step(*arguments)
+
+
+@dataclass(frozen=True)
+class Result:
+    period: date
+    status: Literal["published", "unchanged", "failed"]
+    run: int  # for "unchanged", the earlier run that stands
+    error: str = ""
+    worth_retrying: bool = False
+
+
+def plan_problem(
+    database: Database,
+    name: str,
+    period: date | None = None,
+    call: Caller = directly,
+    flow_run: str | None = None,
+) -> list[Result]:
+    """Plan `period`, or each open period whose inputs have changed."""
+    with turn(database, name):
+        stored = take_in(database, name) if period else runs.begin_check(database, name)
+        runs.mark_dead(database, name)
+        results = [
+            _attempt(database, stored, each, call, flow_run)
+            for each in ([period] if period else open_periods(database, stored.problem))
+        ]
+        if not period and not any(result.worth_retrying for result in results):
+            runs.end_check(database, name)
+    return results
+
+
+def _plan_period(
+    database: Database, stored: Stored, period: date, run: Run, call: Caller
+) -> Result:
+    inputs = call(read_inputs, database, stored.problem, period, run.revision)
+    trust = call(update_trust, database, run, inputs)
+    reference = call(fuse_forecasts, inputs, trust)
+    if earlier := runs.drop_if_unchanged(database, run, inputs, trust, reference):
+        return Result(period, "unchanged", earlier)
+    plan = call(solve_allocation, inputs, reference)
+    call(publish, database, run, inputs, trust, reference, plan)
+    return Result(period, "published", run.id)
+
+
+def update_trust(database: Database, run: Run, inputs: Inputs) -> Trust:
+    latest = inputs.state.periods + len(inputs.history)
+
+    def keep(state: State) -> None:
+        if is_kept(state.periods, latest):
+            save_state(database, inputs.problem.name, run.revision, state)
+
+    return steps.update_trust(inputs, keep)
+
+
+def publish(
+    database: Database, run: Run, inputs: Inputs, trust: Trust, reference: Reference, plan: Plan
+) -> None:
+    warnings = warnings_for(inputs, trust, reference, plan)
+    for feed, fault in feed_faults(database, inputs.problem).items():
+        warnings.append(Notice("feed-down", f'The plan goes ahead without feed "{feed}": {fault}'))
+    if count := count_set_aside(database, inputs.problem.name):
+        message = f"{counted(count, 'input row')} set aside. `mrdro inputs` gives the reasons."
+        warnings.append(Notice("rows-set-aside", message))
+    runs.publish(database, run, inputs, trust, reference, plan, warnings)
+
+
+def _attempt(
+    database: Database, stored: Stored, period: date, call: Caller, flow_run: str | None
+) -> Result:
+    """Plan one period, and record a failure, so that the other periods still get their turn."""
+    run = runs.start_run(database, stored, period, flow_run)
+
+    def timed(step: Callable[..., R], /, *arguments: Any) -> R:
+        started = time.perf_counter()
+        result = call(step, *arguments)
+        run.timings[step.__name__] = round(time.perf_counter() - started, 4)
+        return result
+
+    try:
+        return _plan_period(database, stored, period, run, timed)
+    except MrdroError as error:
+        runs.fail_run(database, run, str(error))
+        lasting = isinstance(error, InputError | SolveError)
+        return Result(period, "failed", run.id, str(error), worth_retrying=not lasting)
+    except BaseException as error:
+        runs.fail_run(database, run, f"{type(error).__name__}: {error}".removesuffix(": "))
+        raise

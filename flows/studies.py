@@ -1,0 +1,46 @@
+"""Backtests and tuning over a stored problem. This module needs no Prefect."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from db.backtests import save_backtest
+from db.database import Database
+from db.history import read_history
+from db.intake import take_in
+from db.problems import Stored
+from db.turns import turn
+from mrdro.backtesting import Backtest, strategies_for
+from mrdro.history import Period
+from mrdro.replay import Replay, Strategy, replay
+from mrdro.tuning import Tuning, candidates_for, choose
+
+# Replays strategies over a history, as reported or not: here, or spread over workers.
+Replayer = Callable[[Sequence[Strategy], Sequence[Period], bool], list[Replay]]
+
+
+def run_backtest(
+    database: Database,
+    name: str,
+    named: Mapping[str, Mapping[str, Any]],
+    as_reported: bool = False,
+    replayer: Replayer = replay,
+) -> tuple[int, Backtest]:
+    """Returns the number under which the results are stored, and the results."""
+    stored, history = _whole_history(database, name)
+    strategies = strategies_for(stored.problem, history, named)
+    result = Backtest.of(stored.problem, replayer(strategies, history, as_reported))
+    return save_backtest(database, stored, result, named, as_reported), result
+
+
+def run_tuning(
+    database: Database, name: str, as_reported: bool = False, replayer: Replayer = replay
+) -> Tuning:
+    stored, history = _whole_history(database, name)
+    candidates = candidates_for(stored.problem)
+    return choose(candidates, replayer(candidates, history, as_reported))
+
+
+def _whole_history(database: Database, name: str) -> tuple[Stored, list[Period]]:
+    with turn(database, name):
+        stored = take_in(database, name)
+    return stored, read_history(database, stored.problem, stored.revision)

@@ -1,0 +1,130 @@
+"""What a planner needs to know about a plan: its risks, and warnings in plain words."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from mrdro.allocation.plan import Plan
+from mrdro.allocation.shortcut import quick_allocation
+from mrdro.arrays import Bools, Floats
+from mrdro.errors import amount, listed
+from mrdro.learning import Trust
+from mrdro.reference import Reference
+from mrdro.steps import Inputs, allocation_to_solve
+
+
+class Risk(NamedTuple):
+    """For each region, under the reference distribution."""
+
+    expected_shortfall: Floats
+    expected_surplus: Floats
+    shortfall_chance: Floats
+
+
+class Notice(NamedTuple):
+    code: str
+    message: str
+
+
+def risk_of(scenarios: Floats, allocation: Floats) -> Risk:
+    short = scenarios - allocation[:, None]
+    return Risk(
+        np.maximum(short, 0).mean(axis=1),
+        np.maximum(-short, 0).mean(axis=1),
+        (short > 1e-9 * np.abs(scenarios)).mean(axis=1),
+    )
+
+
+def warnings_for(inputs: Inputs, trust: Trust, reference: Reference, plan: Plan) -> list[Notice]:
+    return [
+        *_about_forecasts(inputs, trust, reference),
+        *_about_plan(inputs, reference, plan),
+        *_about_radius(inputs, reference, plan),
+    ]
+
+
+def _regions(inputs: Inputs, which: Bools) -> str:
+    if which.all() and len(which) > 1:
+        return "every region"
+    return listed(np.array(inputs.problem.regions)[which].tolist())
+
+
+def _about_forecasts(inputs: Inputs, trust: Trust, reference: Reference) -> Iterator[Notice]:
+    for ordinal in np.unique(reference.made_for[reference.made_for < inputs.period.toordinal()]):
+        yield Notice(
+            "carried-forward",
+            f"There is no usable forecast for {_regions(inputs, reference.made_for == ordinal)}, "
+            f"so the reference of {date.fromordinal(int(ordinal))} is carried forward.",
+        )
+    sources, missing = trust.state.sources, trust.state.usual() & ~trust.field.forecasts.present
+    absent = [
+        source if regions.all() else f"{source} (for {_regions(inputs, regions)})"
+        for source, regions in zip(sources, missing, strict=True)
+        if regions.any()
+    ]
+    if absent:
+        yield Notice("source-missing", f"Usual forecasts are missing from {listed(absent)}.")
+    for source, regions in zip(sources, trust.absurd, strict=True):
+        if regions.any():
+            yield Notice(
+                "forecast-implausible",
+                f"The forecast of {source} for {_regions(inputs, regions)} is far from the other "
+                "sources and from recent demand, so it is left out. If it is right, set "
+                "screen_forecasts = false.",
+            )
+    if (capped := reference.ranges[:, 2] >= inputs.problem.per_region("max_demand", np.inf)).any():
+        yield Notice(
+            "demand-capped",
+            f"The fused forecast for {_regions(inputs, capped)} is mostly above max_demand, and is "
+            "cut off there. Raise max_demand if demand can be that high.",
+        )
+
+
+def _about_plan(inputs: Inputs, reference: Reference, plan: Plan) -> Iterator[Notice]:
+    problem = inputs.problem
+    shortfall = risk_of(reference.scenarios, plan.allocation).expected_shortfall
+    if plan.budget_price > 0:
+        yield Notice(
+            "budget-binds",
+            f"The budget of {amount(inputs.budget)} {problem.unit} binds: one more would save "
+            f"{amount(plan.budget_price)} in loss. The expected shortfall is "
+            f"{amount(shortfall.sum())} {problem.unit}.",
+        )
+    if (empty := (plan.allocation == 0) & (shortfall > 0)).any():
+        yield Notice(
+            "nothing-allocated",
+            f"Nothing goes to {_regions(inputs, empty)}, where there may be demand. "
+            "Set min_allocation to prevent that.",
+        )
+    if problem.whole_units and plan.gap > problem.gap + 1e-9:
+        yield Notice(
+            "time-limit",
+            f"The search stopped at its time limit. The plan keeps every limit, and its loss is "
+            f"within {plan.gap:.3%} of the best. Raise time_limit to narrow that.",
+        )
+
+
+def _about_radius(inputs: Inputs, reference: Reference, plan: Plan) -> Iterator[Notice]:
+    problem, instance = inputs.problem, allocation_to_solve(inputs, reference)
+    if problem.radius == 0:
+        return
+    plain = quick_allocation(replace(instance, radius=0.0), problem.gap, problem.time_limit)
+    if not np.allclose(plain, plan.allocation, rtol=0, atol=1e-7 * instance.typical_demand):
+        return
+    floor, top = instance.price_range
+    if instance.reach is not None:
+        why = "the budget, the limits or equal costs either way leave no room for a margin."
+    else:
+        why = (
+            "demand has no upper bound, so the worst case adds the same loss to every plan."
+            if floor == top
+            else "with bounds on demand the plan stays put until the radius is large, then jumps."
+        )
+        why += ' For a safety margin, set ambiguity = "wasserstein-inf".'
+    yield Notice(
+        "radius-no-effect",
+        f"The radius of {amount(problem.radius)} has no effect on this plan: {why}",
+    )

@@ -1,0 +1,74 @@
+"""Choose settings on the earlier periods, and judge the choice on the later ones."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, get_args
+
+from mrdro.backtesting import FEWEST_FOR_INTERVAL, extra_losses, interval, require_periods
+from mrdro.problem import Fusion, Problem, TrustRule
+from mrdro.replay import Replay, Strategy
+
+CURRENT = "current"
+CHOOSING_SHARE = 0.6
+# In standard deviations. The paper's ball seldom moves a plan, so the type-∞ ball is searched.
+MARGINS = (0.25, 0.5, 1.0)
+_TUNED = ("trust_rule", "fusion", "ambiguity", "relative_radius", "radius")
+
+
+@dataclass(frozen=True)
+class Candidate:
+    name: str
+    settings: dict[str, Any]
+    earlier: float  # avoidable loss
+    later: float
+
+
+@dataclass(frozen=True)
+class Tuning:
+    candidates: list[Candidate]  # best first, by the earlier periods alone
+    first_later: date
+    later_interval: tuple[float, float] | None  # of the best's loss less the current settings'
+
+    @property
+    def current(self) -> Candidate:
+        return next(candidate for candidate in self.candidates if candidate.name == CURRENT)
+
+    @property
+    def improves(self) -> bool:
+        return self.candidates[0].later < self.current.later * (1 - 1e-9)
+
+
+def candidates_for(problem: Problem) -> list[Strategy]:
+    radii: dict[str, dict[str, Any]] = {"current radius": {}} if problem.radius else {}
+    radii["radius 0"] = {"radius": 0.0}
+    for margin in MARGINS:
+        ball = {"ambiguity": "wasserstein-inf", "relative_radius": True, "radius": margin}
+        radii[f"margin {margin} sd"] = ball
+    others = [
+        Strategy(
+            f"{rule}, {fusion}, {name}", problem.changed(trust_rule=rule, fusion=fusion, **ball)
+        )
+        for rule in get_args(TrustRule)
+        for fusion in get_args(Fusion)
+        for name, ball in radii.items()
+    ]
+    return [Strategy(CURRENT, problem), *(other for other in others if other.problem != problem)]
+
+
+def choose(strategies: Sequence[Strategy], replays: Sequence[Replay]) -> Tuning:
+    by_name = {each.strategy: each for each in replays}
+    current = by_name[CURRENT]
+    require_periods(strategies[0].problem, current, FEWEST_FOR_INTERVAL)
+    split = round(len(current.days) * CHOOSING_SHARE)
+    candidates = []
+    for strategy in strategies:
+        losses = [score.avoidable_loss for score in by_name[strategy.name].scores]
+        settings = {key: getattr(strategy.problem, key) for key in _TUNED}
+        candidates.append(
+            Candidate(strategy.name, settings, sum(losses[:split]), sum(losses[split:]))
+        )
+    # Rounded so that the current settings, which come first, win a tie.
+    candidates.sort(key=lambda candidate: float(f"{candidate.earlier:.9g}"))
+    later = extra_losses(by_name[candidates[0].name], current)[split:]
+    return Tuning(candidates, current.days[split], interval(later))

@@ -1,0 +1,45 @@
+"""Plans that are never published: what another budget would bring."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mrdro.allocation.instance import Instance
+from mrdro.allocation.shortcut import quick_allocation
+from mrdro.allocation.worst_case import worst_case
+from mrdro.diagnostics import risk_of
+
+
+@dataclass(frozen=True)
+class CurvePoint:
+    budget: float
+    allocated: float
+    expected_shortfall: float
+    expected_loss: float
+    worst_case_loss: float
+
+
+def budget_curve(
+    instance: Instance, regions: Sequence[str], points: int, time_limit: float
+) -> list[CurvePoint]:
+    """From no budget to just past the most that is worth having, with the present one among them.
+
+    Budgets that cannot meet the floors are left out.
+    """
+    limits = instance.limits
+    forced = limits.floor.sum() + sum(group.min_allocation for group in limits.groups.values())
+    plenty = float(forced + instance.high[:, -1].sum() + instance.holdings.sum())
+    plenty += instance.headroom[:, 0].sum()
+    seconds = time_limit / (points + 1)
+    useful = quick_allocation(instance.with_budget(np.ceil(plenty)), time_limit=seconds).sum()
+    budgets = np.linspace(0, 1.1 * useful, points - 1)
+    curve = []
+    for budget in np.unique([*(budgets.round() if limits.whole_units else budgets), limits.budget]):
+        if replace(limits, budget=budget).conflicts(regions):
+            continue
+        plan = quick_allocation(instance.with_budget(float(budget)), time_limit=seconds)
+        shortfall = float(risk_of(instance.scenarios, plan).expected_shortfall.sum())
+        losses = instance.expected_loss(plan), worst_case(instance, plan).loss
+        curve.append(CurvePoint(float(budget), float(plan.sum()), shortfall, *losses))
+    return curve
