@@ -1,0 +1,1 @@
+"""The read-only dashboard: what is the plan, why, and is anything wrong?"""

@@ -1,0 +1,100 @@
+"""Who may ask, and what a browser may do with the answer."""
+
+import base64
+import hashlib
+import hmac
+import ipaddress
+from urllib.parse import urlsplit
+
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.responses import PlainTextResponse, Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from console.dashboard.limits import MAX_ADDRESS_BYTES
+
+PASSWORD_VARIABLE = "MRDRO_DASHBOARD_PASSWORD"
+_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+    "connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+)
+_HEADERS = {
+    "Content-Security-Policy": _POLICY,
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Cache-Control": "private, no-cache",
+}
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+class Guard:
+    """Stands before every route, so that a new one cannot be left open by mistake."""
+
+    def __init__(self, app: ASGIApp, password: str | None) -> None:
+        self.app = app
+        self.digest = password and _digest(password.encode(errors="surrogateescape"))
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self.app(scope, receive, send)
+
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                headers = MutableHeaders(scope=message)
+                for name, value in _HEADERS.items():
+                    headers.setdefault(name, value)
+            await send(message)
+
+        if scope["method"] == "HEAD":  # as monitors ask; the server leaves out the body
+            scope = {**scope, "method": "GET"}
+        answer = self._stranger(scope) or _malformed(scope) or self.app
+        return await answer(scope, receive, send_with_headers)
+
+    def _stranger(self, scope: Scope) -> Response | None:
+        headers = Headers(scope=scope)
+        if not self.digest:
+            # A web page can point its own name at 127.0.0.1, but it cannot change this header.
+            if is_loopback(_host_in(headers)):
+                return None
+            return PlainTextResponse(
+                f"Open this dashboard as localhost or 127.0.0.1, or set {PASSWORD_VARIABLE}.", 403
+            )
+        given = _digest(_password_in(headers))
+        if scope["path"] == "/healthz" or hmac.compare_digest(given, self.digest):
+            return None
+        challenge = {"WWW-Authenticate": 'Basic realm="mrdro", charset="UTF-8"'}
+        return PlainTextResponse("Give the dashboard's password, with any name.", 401, challenge)
+
+
+def _malformed(scope: Scope) -> Response | None:
+    if len(scope["raw_path"]) + len(scope["query_string"]) > MAX_ADDRESS_BYTES:
+        return PlainTextResponse(f"An address may have up to {MAX_ADDRESS_BYTES:,} bytes.", 414)
+    if not scope["path"].isprintable() or b"%00" in scope["query_string"]:
+        return PlainTextResponse("An address cannot hold control codes.", 400)
+    return None
+
+
+def _digest(password: bytes) -> bytes:
+    """Digests are compared, so that the time taken does not give away the length."""
+    return hashlib.sha256(password).digest()
+
+
+def _host_in(headers: Headers) -> str:
+    try:
+        return urlsplit(f"//{headers.get('host', '')}").hostname or ""
+    except ValueError:
+        return ""
+
+
+def _password_in(headers: Headers) -> bytes:
+    scheme, _, encoded = headers.get("authorization", "").partition(" ")
+    try:
+        return base64.b64decode(encoded).partition(b":")[2] if scheme.lower() == "basic" else b""
+    except ValueError:
+        return b""
