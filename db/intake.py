@@ -6,10 +6,11 @@ from typing import Any
 import sqlalchemy as sa
 
 from db import tables as t
-from db.database import reads, writes
+from db.database import Database, reads, writes
 from db.problems import Stored, load_problem
 from db.revisions import follow, revise
 from db.rows import forecast_in
+from db.turns import turn
 from mrdro.errors import counted, suggest
 from mrdro.problem import Problem
 
@@ -53,6 +54,14 @@ def rows_set_aside(connection: sa.Connection, problem: str, limit: int) -> list[
 
 def _count(connection: sa.Connection, condition: sa.ColumnElement[bool]) -> int:
     return connection.scalars(sa.select(sa.func.count()).where(condition)).one()
+
+
+def up_to_date(database: Database, name: str) -> Stored:
+    """`take_in`, for a caller that does not hold the turn."""
+    if not count_waiting(database, name):
+        return load_problem(database, name)
+    with turn(database, name):
+        return take_in(database, name)
 
 
 @writes

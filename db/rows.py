@@ -2,12 +2,15 @@
 
 import json
 from collections.abc import Iterable
-from datetime import UTC, datetime, time
+from datetime import UTC, date, datetime, time
+from textwrap import shorten
 from typing import Any
 from zoneinfo import ZoneInfo
 
 import sqlalchemy as sa
 
+from db import tables as t
+from db.database import reads
 from mrdro.forecasts import Forecast
 
 _EARLIEST = datetime.min.replace(tzinfo=UTC)
@@ -52,3 +55,27 @@ def forecast_in(row: Any) -> Forecast:
     quantiles = None if row.quantiles is None else json.loads(row.quantiles)
     samples = None if row.samples is None else json.loads(row.samples)
     return Forecast(row.source, row.region, row.mean, row.sd, quantiles, samples)
+
+
+@reads
+def list_rows(
+    connection: sa.Connection, problem: str, period: date | None, limit: int
+) -> list[dict[str, Any]]:
+    """The newest of each table, whether or not they count."""
+    found = []
+    for name, table in t.INPUTS.items():
+        query = sa.select(table).where(table.c.problem == problem).order_by(table.c.id.desc())
+        if period:
+            query = query.where(table.c.period == period)
+        for row in connection.execute(query.limit(limit)).mappings():
+            said = (row.get(key) for key in ("quantiles", "samples", "mean", "value", "budget"))
+            value = next(value for value in said if value is not None)
+            states = {"withdrawn": row["withdrawn_in"], "set aside": row["fault"]}
+            states |= {"taken in": row["taken_in"], "waiting": True}
+            found.append(
+                {"table": name, "row": row["id"], "import": row["import_id"]}
+                | {key: row.get(key) for key in ("period", "source", "region")}
+                | {"value": shorten(value, 40) if isinstance(value, str) else value}
+                | {"status": next(state for state, holds in states.items() if holds)}
+            )
+    return found

@@ -8,11 +8,11 @@ from typing import Any, Literal, Protocol, TypeVar
 
 from db import runs
 from db.database import Database
-from db.feeds import feed_faults
+from db.feeds import FeedError, feed_faults, pull
 from db.history import open_periods
 from db.inputs import read_inputs
 from db.intake import count_set_aside, take_in
-from db.problems import Stored
+from db.problems import Stored, load_problem
 from db.runs import Run
 from db.states import is_kept, save_state
 from db.turns import turn
@@ -44,6 +44,25 @@ class Result:
     run: int  # for "unchanged", the earlier run that stands
     error: str = ""
     worth_retrying: bool = False
+
+
+class RunsFailed(MrdroError):
+    """Some periods failed. `results` has them all."""
+
+    def __init__(self, results: list[Result]) -> None:
+        super().__init__(" ".join(result.error for result in results if result.error))
+        self.results = results
+
+
+def pull_feeds(database: Database, name: str, call: Caller = directly) -> dict[str, str]:
+    """Returns the fault of each feed that failed."""
+    problem, faults = load_problem(database, name).problem, {}
+    for feed in problem.feeds:
+        try:
+            call(pull, database, problem, feed)
+        except FeedError as error:
+            faults[feed] = str(error)
+    return faults
 
 
 def plan_problem(

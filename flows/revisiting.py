@@ -1,14 +1,19 @@
-"""Go back to a published run: check it, vary it, or export it. Nothing here writes to the store."""
+"""Go back to a published run: check it, vary it, or export it. Nothing here publishes."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 
 import numpy as np
 
+from db.current import current_run
 from db.database import Database
+from db.history import open_periods
 from db.inputs import read_column, read_inputs, read_scenarios
-from db.plans import Record, read_trust
+from db.intake import up_to_date
+from db.plans import Record, last_forecast_period, read_trust
+from db.runs import trust_rows
 from mrdro.allocation.instance import Instance
 from mrdro.allocation.plan import Plan
 from mrdro.diagnostics import Risk, risk_of
@@ -33,6 +38,20 @@ class WhatIf:
     problem: Problem
     plan: Plan
     risk: Risk
+
+
+def trust_in(database: Database, name: str, period: date | None) -> tuple[date, list[Record]]:
+    """As the plan for `period` had it. Otherwise as it now stands, for the next period to plan."""
+    if period and (current := current_run(database, name, period)):
+        return period, read_trust(database, current.run_id)
+    stored = up_to_date(database, name)
+    period = period or next(iter(open_periods(database, stored.problem)), None)
+    if not (period := period or last_forecast_period(database, name)):
+        raise InputError(f'Problem "{name}" has no forecasts. Run `mrdro import forecasts FILE`.')
+    inputs = read_inputs(database, stored.problem, period, stored.revision)
+    if not (rows := trust_rows(update_trust(inputs))):
+        raise InputError(f"No source has a forecast for {period}. Name another with --period.")
+    return period, rows
 
 
 def recompute(database: Database, run: Record) -> Recomputed:

@@ -6,9 +6,8 @@ from typing import Any
 from db.backtests import save_backtest
 from db.database import Database
 from db.history import read_history
-from db.intake import take_in
+from db.intake import up_to_date
 from db.problems import Stored
-from db.turns import turn
 from mrdro.backtesting import Backtest, strategies_for
 from mrdro.history import Period
 from mrdro.replay import Replay, Strategy, replay
@@ -41,6 +40,5 @@ def run_tuning(
 
 
 def _whole_history(database: Database, name: str) -> tuple[Stored, list[Period]]:
-    with turn(database, name):
-        stored = take_in(database, name)
+    stored = up_to_date(database, name)
     return stored, read_history(database, stored.problem, stored.revision)

@@ -1,0 +1,87 @@
+"""The command that shows the whole job on a simulated season."""
+
+import os
+import shlex
+import shutil
+import sys
+from itertools import count
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from console.cli.output import progress, say
+from console.cli.planning import make_plans, show_plan
+from console.cli.trust import show_trust
+from mrdro.errors import InputError, MrdroError, amount
+
+
+def demo(
+    folder: Annotated[
+        Path | None, Option(help="A new or empty folder. By default, mrdro-demo.")
+    ] = None,
+) -> None:
+    """Simulate a wildfire season in a folder of its own, and plan today."""
+    from console.wildfire import write_season
+    from db.applying import apply_problem
+    from db.database import URL_VARIABLE, Database, now
+    from db.files import read_files, read_problem
+    from db.importing import import_rows
+    from db.plans import current_plan_run, read_trust
+    from flows.planning import plan_problem
+    from flows.studies import run_backtest
+
+    folder = folder or _unused_folder()
+    if folder.exists() and any(folder.iterdir()):
+        raise InputError(f"{folder} is not empty. Name a new folder with --folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    *past, today = write_season(folder, now().date())
+    say(f"Simulated {len(past)} days of wildfire crew demand and two biased forecasters.")
+
+    database = Database(f"sqlite:///{folder.resolve() / 'mrdro.db'}")
+    problem = read_problem(folder / "problem.toml")
+    apply_problem(database, problem)
+    for kind in ("forecasts", "observations"):
+        reading = read_files(kind, [folder / f"{kind}.csv"], problem)
+        import_rows(database, problem, kind, reading.rows)
+    with progress("Planning the past days") as report:
+        for done, day in enumerate(past):
+            plan_problem(database, problem.name, day)
+            report(done, len(past))
+    summaries = run_backtest(database, problem.name, {})[1].summaries
+
+    say("Planning today through Prefect. Its temporary server takes a while to start.\n")
+    elsewhere = URL_VARIABLE in os.environ
+    os.environ.update(database.environment())
+    for result in make_plans(database, problem.name, None, direct=False):
+        if result.error:
+            raise MrdroError(result.error)
+    run = current_plan_run(database, problem, today)
+    show_plan(database, run, "table")
+    say("")
+    show_trust(today, read_trust(database, run["id"]), "table")
+    learned, equal = (amount(round(summaries[s].avoidable_loss)) for s in ("learned", "equal"))
+    say(f"\nAvoidable loss over those days: {learned} with learned trust, {equal} with equal.")
+    _suggest_next(folder, f"unset {URL_VARIABLE}; " if elsewhere else "")
+
+
+def _unused_folder() -> Path:
+    """An earlier demo's files may since have become someone's own problem."""
+    names = (Path("mrdro-demo" if k == 1 else f"mrdro-demo-{k}") for k in count(1))
+    return next(name for name in names if not name.exists())
+
+
+def _suggest_next(folder: Path, first: str) -> None:
+    program = Path(sys.argv[0]).absolute()
+    if shutil.which("mrdro") != str(program):
+        first += f'export PATH={shlex.quote(str(program.parent))}:"$PATH"; '
+    say("\nWhat to try next", "bold")
+    say(f"  {first}cd {shlex.quote(str(folder))}")
+    for command, purpose in {
+        "dashboard": "the plan, and why, in a browser",
+        "what-if --curve": "how many crews to ask for",
+        "backtest": "what it would have done, beside the alternatives",
+        "serve": "plan daily, and whenever input arrives",
+    }.items():
+        say(f"  mrdro {command:<17} # {purpose}")
+    say("Its problem.toml, forecasts.csv and observations.csv are templates for your own.")

@@ -1,0 +1,215 @@
+"""Commands that put problems and their inputs in, list them, and take them out."""
+
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+from typer import Argument, Option
+
+from console.cli.options import Format, Limit, ProblemName, iso_date, open_problem, pairs
+from console.cli.output import progress, say, show, tally, warn
+from mrdro.errors import InputError, counted, listed
+
+if TYPE_CHECKING:
+    from db.files import Reading
+    from db.importing import Imported
+
+_READING = "When a file is ambiguous"
+
+
+def apply(path: Annotated[Path, Argument(help="A problem file, in TOML.")]) -> None:
+    """Create a problem from its file, or update it."""
+    from db.applying import apply_problem
+    from db.database import configured
+    from db.files import read_problem
+
+    problem, database = read_problem(path), configured()
+    try:
+        applied = apply_problem(database, problem)
+    except InputError as error:
+        raise InputError(*(f"{path}: {f}" for f in error.args), "Nothing was changed.") from None
+    if applied.created:
+        regions = counted(len(problem.regions), "region")
+        say(f'Created problem "{problem.name}", with {regions}, in {database}.')
+        say("Next: mrdro import forecasts FILE")
+    elif applied.changed:
+        say(f'Updated problem "{problem.name}": {listed(applied.changed, 20)} changed.')
+    else:
+        say(f'Problem "{problem.name}" is unchanged.')
+    if applied.retired:
+        warn(f"Retired {listed(applied.retired)}. History is kept, and returns with the region.")
+
+
+def import_(
+    kind: Annotated[Literal["forecasts", "observations", "budgets"], Argument()],
+    paths: Annotated[
+        list[Path], Argument(help="CSV, TSV, Excel, Parquet, JSON Lines, or folders.")
+    ],
+    problem: ProblemName = None,
+    where: Annotated[
+        list[str] | None, Option(metavar="COLUMN=VALUE", help="Keep only these rows.")
+    ] = None,
+    column: Annotated[
+        list[str] | None, Option(metavar="OURS=THEIRS", help="Say what a column is: period=Week.")
+    ] = None,
+    skip_unknown_regions: Annotated[
+        bool, Option("--skip-unknown-regions", help="Leave out regions that the problem lacks.")
+    ] = False,
+    source: Annotated[
+        str | None, Option(metavar="NAME", help="The source, for files that do not name it.")
+    ] = None,
+    as_of: Annotated[
+        date | None, Option(parser=iso_date, metavar="DATE", help="When these were reported.")
+    ] = None,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Show how the files would be read, and import nothing.")
+    ] = False,
+    date_order: Annotated[
+        Literal["dmy", "mdy"] | None, Option(help="Day or month first.", rich_help_panel=_READING)
+    ] = None,
+    decimal: Annotated[
+        Literal[".", ","] | None, Option(help="The decimal mark.", rich_help_panel=_READING)
+    ] = None,
+    encoding: Annotated[
+        str | None, Option(help="Such as cp1252.", rich_help_panel=_READING)
+    ] = None,
+    sheet: Annotated[str | None, Option(help="Of a workbook.", rich_help_panel=_READING)] = None,
+) -> None:
+    """Import forecasts, observations or budgets: all or nothing, and never twice."""
+    from db.files import ReadOptions, read_files
+    from db.importing import import_rows, known_sources
+
+    database, stored = open_problem(problem)
+    options = ReadOptions(
+        pairs("--where", "COLUMN=VALUE", where),
+        pairs("--column", "OURS=THEIRS", column),
+        skip_unknown_regions,
+        source,
+        date_order,
+        decimal,
+        encoding,
+        sheet,
+        as_of,
+    )
+    try:
+        with progress("Reading") as report:
+            reading = read_files(
+                kind,
+                paths,
+                stored.problem,
+                options,
+                known_sources=known_sources(database, stored.problem.name),
+                retired_regions=stored.retired_regions,
+                progress=report,
+            )
+        with progress("Importing") as report:
+            advance = tally(report, len(reading.rows))
+            imported = import_rows(database, stored.problem, kind, reading.rows, dry_run, advance)
+    except InputError as error:
+        raise InputError(*error.args, "Nothing was imported.") from None
+    if dry_run:
+        _preview(reading)
+    _summarise(kind.removesuffix("s"), reading, imported, dry_run)
+
+
+def _preview(reading: "Reading") -> None:
+    for line in reading.how:
+        say(line)
+    first = reading.rows.drop(columns="file").dropna(axis="columns", how="all").head(10)
+    rows = [
+        {key: f"{value[:47]}…" if len(str(value)) > 48 else value for key, value in row.items()}
+        for row in first.astype(object).where(first.notna(), None).to_dict("records")
+    ]
+    show(rows, {name: name for name in first.columns}, "table")  # type: ignore[arg-type]
+
+
+def _summarise(noun: str, reading: "Reading", imported: "Imported", dry_run: bool) -> None:
+    for line in reading.warnings:
+        warn(line)
+    added = counted(imported.added, noun)
+    if dry_run:
+        say(f"Would import {added}. Nothing was imported.")
+    else:
+        say(f"Imported {added}{f', as import {imported.number}' if imported.number else ''}.")
+    unknown = listed(sorted(reading.skipped))
+    for count, label in (
+        (imported.revised, "Revisions of earlier values"),
+        (imported.outdated, "Kept, but older than a value that stands"),
+        (imported.repeated, "Already there"),
+        (reading.missing, "Missing values (empty or NA), left out"),
+        (sum(reading.skipped.values()), f"Rows skipped for unknown regions ({unknown})"),
+    ):
+        if count:
+            say(f"  {label}: {count:,}")
+
+
+_LISTS = {
+    "imports": {"id": "Import", "created_at": "When", "kind": "Kind", "added": "Rows"}
+    | {"origin": "From", "withdrawn": "Withdrawn"},
+    "set-aside": {"table": "Table", "row": "Row", "period": "Period", "reason": "Reason"},
+    "journal": {"id": "Revision", "created_at": "When", "kind": "", "note": "What happened"},
+    "rows": {"table": "Table", "row": "Row", "period": "Period", "source": "Source"}
+    | {"region": "Region", "value": "Value", "import": "Import", "status": "Status"},
+}
+
+
+def inputs(
+    which: Annotated[
+        Literal["imports", "set-aside", "journal", "rows"] | None,
+        Argument(help="One list alone. `rows` gives the ids that `mrdro withdraw` takes."),
+    ] = None,
+    problem: ProblemName = None,
+    period: Annotated[
+        date | None, Option(parser=iso_date, metavar="DATE", help="Only this period's rows.")
+    ] = None,
+    limit: Limit = 20,
+    form: Format = "table",
+) -> None:
+    """List imports, rows set aside with their reasons, and every change to a problem."""
+    from db.importing import list_imports
+    from db.intake import count_waiting, rows_set_aside
+    from db.revisions import journal
+    from db.rows import list_rows
+
+    database, stored = open_problem(problem)
+    name = stored.problem.name
+    lists = {
+        "imports": lambda: list_imports(database, name, limit),
+        "set-aside": lambda: rows_set_aside(database, name, limit),
+        "journal": lambda: journal(database, name, limit),
+        "rows": lambda: list_rows(database, name, period, limit),
+    }
+    if period and which not in (None, "rows"):
+        raise InputError("--period goes with `mrdro inputs rows`.")
+    which = "rows" if period else which
+    if which is None and form != "table":
+        raise InputError(f"--format {form} prints one list. Name it: `mrdro inputs imports`.")
+    for each in [which] if which else ["imports", "set-aside", "journal"]:
+        rows = lists[each]()
+        say(f"\n{each.replace('-', ' ').capitalize()}{'' if rows else ': none'}", "bold")
+        show(rows, _LISTS[each], form, stored.problem.zone)
+    if waiting := count_waiting(database, name):
+        say(f"\nWaiting for the next run: {counted(waiting, 'inserted row')}.")
+
+
+def withdraw(
+    kind: Annotated[
+        Literal["import", "forecasts", "observations", "budgets"],
+        Argument(help="A whole import, or rows of a table."),
+    ],
+    ids: Annotated[list[int], Argument(min=1, max=2**62, help="As `mrdro inputs` lists them.")],
+    reason: Annotated[str, Option(help="Kept in the journal.")] = "",
+    problem: ProblemName = None,
+) -> None:
+    """Withdraw a mistaken import or rows. They stay on record, and stop counting."""
+    from db.withdrawing import withdraw_import, withdraw_rows
+
+    database, stored = open_problem(problem)
+    if kind != "import":
+        count = withdraw_rows(database, stored.problem.name, kind, ids, reason)
+    elif len(ids) == 1:
+        count = withdraw_import(database, stored.problem.name, ids[0], reason)
+    else:
+        raise typer.BadParameter("Withdraw one import at a time.")
+    say(f"Withdrew {counted(count, 'row')}. Trust and open plans follow at the next run.")

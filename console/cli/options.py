@@ -1,0 +1,60 @@
+"""The options that several commands share, and the problem that they name."""
+
+from datetime import date
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from mrdro.errors import InputError
+
+if TYPE_CHECKING:
+    from db.database import Database
+    from db.problems import Stored
+
+
+def iso_date(text: str) -> date:
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter(f'"{text}" is not a date such as 2026-08-20.') from None
+    if not 1900 <= day.year <= 2999:
+        raise typer.BadParameter(f"{day} is not in the years 1900 to 2999.")
+    return day
+
+
+def pairs(option: str, form: str, given: list[str] | None) -> tuple[tuple[str, str], ...]:
+    parts = [text.partition("=") for text in given or []]
+    for left, sign, _ in parts:
+        if not sign or not left.strip():
+            raise InputError(f'{option} takes {form}, and "{left}{sign}" is not that.')
+    return tuple((left.strip(), right.strip()) for left, _, right in parts)
+
+
+Formats = Literal["table", "csv", "json"]
+Format = Annotated[Formats, typer.Option("--format", help="How to print the result.")]
+ProblemName = Annotated[
+    str | None,
+    typer.Option("--problem", metavar="NAME", help="Needed only when there are several."),
+]
+Period = Annotated[
+    date | None,
+    typer.Option(
+        parser=iso_date,
+        metavar="DATE",
+        help="By default, the earliest open period that has a plan, else the latest.",
+    ),
+]
+Limit = Annotated[int, typer.Option(min=1, max=1_000_000, help="How many to list, newest first.")]
+
+
+def open_problem(name: str | None) -> tuple["Database", "Stored"]:
+    from db.database import URL_VARIABLE, configured
+    from db.problems import load_problem
+
+    database = configured()
+    if database.file and not database.file.exists():
+        raise InputError(
+            f"There is no database at {database}. Run `mrdro apply problem.toml` to start one, "
+            f"go to the folder that has yours, or set {URL_VARIABLE}."
+        )
+    return database, load_problem(database, name)

@@ -1,0 +1,103 @@
+"""Results go to standard output, and all else to standard error. Names are never read as markup."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from datetime import date, datetime, tzinfo
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import Progress, TextColumn
+from rich.table import Table
+from rich.text import Text
+
+from console.cli.options import Formats
+from console.spreadsheets import write_csv
+from mrdro.errors import amount
+
+Rows = Sequence[Mapping[str, Any]]
+_SHARES = {"shortfall_chance", "trust", "coverage", "coverage_50", "coverage_90", "gaps_filled"}
+
+
+def _console(stderr: bool) -> Console:
+    # In a pipe there is no width to fit, so nothing is wrapped.
+    width = None if (sys.stderr if stderr else sys.stdout).isatty() else 10_000
+    return Console(stderr=stderr, width=width, markup=False, highlight=False, emoji=False)
+
+
+def say(text: str, style: str = "") -> None:
+    _console(stderr=True).print(Text(_printable(text), style), soft_wrap=True)
+
+
+def warn(text: str) -> None:
+    say(f"Warning: {text}", "yellow")
+
+
+def show(rows: Rows, columns: Mapping[str, str], form: Formats, zone: tzinfo | None = None) -> None:
+    """`columns` maps each key to its heading. One without a heading is left out of a table."""
+    if form == "json":
+        show_json([{key: row[key] for key in columns} for row in rows])
+    elif form == "csv":
+        write_csv(rows, list(columns), sys.stdout)
+    elif rows:
+        _console(stderr=False).print(_table(rows, {k: v for k, v in columns.items() if v}, zone))
+
+
+def show_json(value: Any) -> None:
+    print(json.dumps(value, indent=2, default=date_text))
+
+
+def date_text(value: date) -> str:
+    return value.isoformat()
+
+
+def cell(key: str, value: Any, zone: tzinfo | None = None) -> str:
+    match value:
+        case None | False:
+            return ""
+        case True:
+            return "yes"
+        case datetime():
+            return f"{value.astimezone(zone):%Y-%m-%d %H:%M %Z}"
+        case float():
+            return f"{value:.1%}" if key in _SHARES else amount(round(value, 9))
+    return _printable(str(value))
+
+
+def _table(rows: Rows, columns: Mapping[str, str], zone: tzinfo | None) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for key, heading in columns.items():
+        numeric = any(type(row[key]) in (int, float) for row in rows)
+        table.add_column(Text(heading), justify="right" if numeric else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(cell(key, row[key], zone)) for key in columns))
+    return table
+
+
+def _printable(text: str) -> str:
+    """Control codes in a stored value must not reach the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Callable[[float, float], None]]:
+    """A bar on a terminal, told how much is done, and out of how much."""
+    columns = [TextColumn(label), *Progress.get_default_columns()[1:]]
+    quiet = not sys.stderr.isatty()
+    with Progress(*columns, console=_console(stderr=True), transient=True, disable=quiet) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def tally(report: Callable[[float, float], None], total: int) -> Callable[[int], None]:
+    """Adapt a bar to work that reports each step, rather than the sum so far."""
+    done = 0
+
+    def advance(step: int) -> None:
+        nonlocal done
+        done += step
+        report(done, total)
+
+    return advance

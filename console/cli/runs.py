@@ -1,0 +1,154 @@
+"""Commands that audit runs."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from console.cli.options import Format, Formats, Limit, Period, ProblemName, open_problem
+from console.cli.output import cell, progress, say, show, show_json, warn
+from console.cli.planning import show_plan
+from mrdro.errors import InputError, MrdroError, amount, counted, listed
+
+if TYPE_CHECKING:
+    from db.database import Database
+
+_RUNS = {"id": "Run", "period": "Period", "status": "Status", "started_at": "Started"}
+_RUNS |= {"current": "Current", "locked_at": "", "allocated": "Allocated", "budget": ""}
+_RUNS |= {"expected_loss": "Expected loss", "worst_case_loss": "", "gap": "", "budget_price": ""}
+_RUNS |= {"radius_price": "", "flow_run_id": "", "notes": "Warnings, or cause"}
+_CHANGES = {"region": "Region", "current": "Current plan", "this": "This run", "change": "Change"}
+
+
+def runs(
+    run: Annotated[int | None, Argument(min=1, max=2**62, help="Show this run in full.")] = None,
+    verify: Annotated[
+        bool, Option("--verify", help="Recompute the run from its recorded inputs.")
+    ] = False,
+    problem: ProblemName = None,
+    limit: Limit = 20,
+    form: Format = "table",
+) -> None:
+    """List runs, or show one in full and confirm its plan."""
+    from db.plans import list_runs, read_run
+    from db.runs import find_dead
+
+    if run is None and verify:
+        raise InputError("Name the run to recompute, as in `mrdro runs 12 --verify`.")
+    database, stored = open_problem(problem or (_problem_of(run) if run else None))
+    find_dead(database, stored.problem.name)
+    if run is None:
+        rows = [
+            row | {"notes": row["error"] or ", ".join(w["code"] for w in row["warnings"] or [])}
+            for row in list_runs(database, stored.problem.name, limit)
+        ]
+        show(rows, _RUNS, form, stored.problem.zone)
+        if not rows:
+            say("There are no runs yet. Make one with `mrdro run`.")
+        return
+    record = read_run(database, run, stored.problem.name)
+    _show_run(database, record, form)
+    if verify:
+        _verify(database, record)
+
+
+def _problem_of(run: int) -> str | None:
+    """Run numbers are unique across problems, so --problem is not needed."""
+    from db.database import configured
+    from db.plans import read_run
+
+    database = configured()
+    return (
+        None if database.file and not database.file.exists() else read_run(database, run)["problem"]
+    )
+
+
+def _show_run(database: "Database", run: dict[str, Any], form: Formats) -> None:
+    from db.plans import count_inputs, read_allocations, read_trust
+    from mrdro.problem import Problem
+
+    seen = count_inputs(database, run)
+    if form == "json":
+        plan, trust = read_allocations(database, run["id"]), read_trust(database, run["id"])
+        show_json(run | {"inputs": seen, "allocations": plan, "trust": trust})
+        return
+    if form == "table":
+        problem = Problem.from_settings(run["settings"])
+        settings = problem.model_dump(mode="json", exclude_defaults=True, exclude={"regions"})
+        keys = ["id", "problem", "period", "status", "error", "started_at", "finished_at"]
+        keys += ["current", "locked_at", "flow_run_id", "budget_price", "radius_price"]
+        facts = {key.replace("_", " "): cell(key, run[key], problem.zone) for key in keys}
+        rows = listed([counted(count, kind.removesuffix("s")) for kind, count in seen.items()])
+        facts["inputs"] = f"revision {run['revision']}: {rows}"
+        facts["timings"] = ", ".join(f"{k} {v:.2f} s" for k, v in (run["timings"] or {}).items())
+        facts["settings"] = json.dumps(settings, ensure_ascii=False)
+        print(*(f"{name:>13}  {text}" for name, text in facts.items() if text), "", sep="\n")
+    if run["status"] == "published":
+        show_plan(database, run, form)
+        if form == "table" and not run["current"]:
+            _show_changes(database, run)
+
+
+def _show_changes(database: "Database", run: dict[str, Any]) -> None:
+    from db.current import current_run
+    from db.plans import read_allocations
+
+    current = current_run(database, run["problem"], run["period"]).run_id
+    before, after = (
+        {row["region"]: row["allocation"] for row in read_allocations(database, number)}
+        for number in (current, run["id"])
+    )
+    rows = [
+        {"region": region, "current": before.get(region), "this": after.get(region), "change": by}
+        for region in sorted({*before, *after})
+        if (by := round(after.get(region, 0.0) - before.get(region, 0.0), 9))
+    ]
+    say(f"\nIt differs from the current plan, run {current}, in {counted(len(rows), 'region')}.")
+    show(rows, _CHANGES, "table")
+
+
+def _verify(database: "Database", run: dict[str, Any]) -> None:
+    from flows.revisiting import recompute
+
+    with progress("Recomputing"):
+        result = recompute(database, run)
+    if not result.same_plan:
+        why = (
+            "Its inputs are the same, so the method or the stored plan has changed, or a "
+            "search was cut off by its time limit."
+            if result.same_inputs
+            else "Its input rows have been edited or deleted since."
+        )
+        raise MrdroError(
+            f"Run {run['id']} is not confirmed: the recomputed plan differs by up to "
+            f"{amount(result.largest_difference)}. {why}"
+        )
+    say(f"Confirmed: recomputed from its recorded inputs, run {run['id']} gives the same plan.")
+    if not result.same_inputs:
+        warn("Its input rows have been edited or deleted since.")
+
+
+def export(
+    path: Annotated[Path, Argument(help="A file whose name ends in .lp or .mps.")],
+    run: Annotated[
+        int | None, Option(min=1, max=2**62, help="By default, the period's current plan.")
+    ] = None,
+    problem: ProblemName = None,
+    period: Period = None,
+) -> None:
+    """Write a run's model as an LP or MPS file, for any solver."""
+    from console.files import replacing
+    from db.plans import current_plan_run, read_run
+    from flows.revisiting import export_model
+
+    database, stored = open_problem(problem or (_problem_of(run) if run else None))
+    if path.suffix.lower() not in (".lp", ".mps"):
+        raise InputError(f"{path}: the name must end in .lp or .mps.")
+    if run:
+        record = read_run(database, run, stored.problem.name)
+    else:
+        record = current_plan_run(database, stored.problem, period)
+    with replacing(path) as draft:
+        export_model(database, record, draft)
+    say(f"Wrote run {record['id']} to {path}. Its optimum is {amount(record['worst_case_loss'])}.")

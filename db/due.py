@@ -1,0 +1,36 @@
+"""Whether work is due is a question to our own tables. An event is only a wake-up."""
+
+from collections import Counter
+from datetime import datetime
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from db import tables as t
+from db.database import reads
+
+
+class Backlog(NamedTuple):
+    revision: int
+    checked_revision: int
+    checked_at: datetime | None
+    retry_at: datetime | None
+    waiting: int  # inserted rows that no run has taken in
+
+    @property
+    def has_news(self) -> bool:
+        return self.waiting > 0 or self.revision > self.checked_revision
+
+
+@reads
+def backlogs(connection: sa.Connection) -> dict[str, Backlog]:
+    """Every problem's, cheaply enough to ask each second."""
+    waiting = Counter[str]()
+    for table in t.INPUTS.values():
+        query = sa.select(table.c.problem, sa.func.count()).where(table.c.taken_in.is_(None))
+        waiting.update(dict(connection.execute(query.group_by(table.c.problem)).tuples().all()))
+    columns = t.problems.c["name", "revision", "checked_revision", "checked_at", "retry_at"]
+    return {
+        name: Backlog._make([*rest, waiting[name]])
+        for name, *rest in connection.execute(sa.select(*columns))
+    }

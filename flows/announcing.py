@@ -1,0 +1,86 @@
+"""What a run tells Prefect: artifacts for people, and events for automations."""
+
+import hashlib
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from prefect.artifacts import create_table_artifact
+from prefect.events import emit_event
+
+from db.database import Database
+from db.plans import read_allocations, read_run, read_trust
+from db.views.health import stale_sources
+from flows.planning import Result
+from mrdro.errors import amount, listed
+from mrdro.problem import Problem
+
+MOST_ARTIFACT_ROWS = 5000
+_PLAN = ("region", "allocation", "q05", "median", "q95", "shortfall_chance", "expected_shortfall")
+_TRUST = ("region", "source", "trust", "error", "bias", "coverage")
+
+
+def key_of(problem: str) -> str:
+    """The name in the letters that Prefect's keys allow, and still unique."""
+    key = re.sub(r"[^a-z0-9]+", "-", problem.lower()).strip("-")[:60]
+    return key if key == problem else f"{key}-{hashlib.sha256(problem.encode()).hexdigest()[:8]}"
+
+
+def resource_of(problem: str) -> dict[str, str]:
+    return {
+        "prefect.resource.id": f"mrdro.problem.{key_of(problem)}",
+        "prefect.resource.name": problem,
+    }
+
+
+def emit(event: str, problem: str, message: str, **payload: Any) -> None:
+    payload |= {"problem": problem, "message": message}
+    emit_event(f"mrdro.{event}", resource_of(problem), payload=payload)
+
+
+@contextmanager
+def failures_of(problem: str | None) -> Iterator[None]:
+    """Announce a failure that no period's result will carry, such as a database that is down."""
+    try:
+        yield
+    except Exception as error:
+        emit("run.failed", problem or "unnamed", str(error))
+        raise
+
+
+def result(database: Database, problem: Problem, result: Result) -> None:
+    about = {"period": str(result.period), "run": result.run}
+    if result.status == "failed":
+        emit("run.failed", problem.name, result.error, **about)
+    if result.status != "published":
+        return
+    run, plan = read_run(database, result.run), read_allocations(database, result.run)
+    title = f"for {result.period}, from run {result.run}"
+    table("plan", problem.name, f"The plan {title}", plan, _PLAN)
+    table("trust", problem.name, f"Trust {title}", read_trust(database, result.run), _TRUST)
+
+    about |= {key: run[key] for key in ("current", "expected_shortfall", "budget_price")}
+    emit("plan.published", problem.name, f"Published the plan {title}.", **about)
+    likely = [row["region"] for row in plan if row["shortfall_chance"] > 0.5]
+    if run["expected_shortfall"] > 0 and (likely or run["budget_price"] > 0):
+        short = f"{amount(run['expected_shortfall'])} {problem.unit}"
+        message = f"The plan {title} has an expected shortfall of {short}."
+        if likely:
+            message += f" A shortfall is more likely than not in {listed(likely)}."
+        emit("plan.shortfall", problem.name, message, **about)
+
+
+def stale(database: Database, problem: Problem) -> None:
+    if sources := [each.source for each in stale_sources(database, problem)]:
+        message = f"Forecasts have stopped coming from {listed(sources)}."
+        emit("source.stale", problem.name, message, sources=sources)
+
+
+def table(
+    kind: str, problem: str, title: str, rows: list[dict[str, Any]], columns: tuple[str, ...]
+) -> None:
+    if len(rows) > MOST_ARTIFACT_ROWS:
+        title += f": the first {MOST_ARTIFACT_ROWS:,} rows of {len(rows):,}"
+    shown = [{column: row[column] for column in columns} for row in rows[:MOST_ARTIFACT_ROWS]]
+    create_table_artifact(shown, key=f"{kind}-{key_of(problem)}", description=title)

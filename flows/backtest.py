@@ -1,0 +1,91 @@
+"""The flows that replay a problem's history: in their own process, or spread over Dask."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from functools import partial
+from typing import Any
+
+from prefect import flow, task
+from prefect.cache_policies import NO_CACHE
+
+from db.database import configured
+from db.problems import load_problem
+from flows import announcing
+from flows.environment import without_password
+from flows.studies import run_backtest, run_tuning
+from flows.tasks import as_task, failing_plainly
+from mrdro.backtesting import Backtest
+from mrdro.errors import MrdroError
+from mrdro.history import Period
+from mrdro.replay import Replay, Strategy, replay, sharing_trust
+from mrdro.tuning import Tuning
+
+# Enough to outweigh a Dask task's cost, and few enough to spread many sources' replays.
+STRATEGIES_A_TASK = 12
+
+
+@flow(name="backtest", persist_result=False)
+@failing_plainly
+def backtest(
+    problem: str | None = None,
+    strategies: dict[str, dict[str, Any]] | None = None,
+    as_reported: bool = False,
+    dask: str | None = None,
+) -> tuple[int, Backtest]:
+    """Compare strategies on the history. `dask` is "local", or a scheduler's address."""
+    database = configured()
+    name = load_problem(database, problem).problem.name
+    replayer = partial(_replay, dask)
+    number, result = run_backtest(database, name, strategies or {}, as_reported, replayer)
+    rows = [asdict(summary) for summary in result.summaries.values()]
+    announcing.table("backtest", name, f"Backtest {number}", rows, tuple(rows[0]))
+    return number, result
+
+
+@flow(name="tune", persist_result=False)
+@failing_plainly
+def tune(problem: str | None = None, as_reported: bool = False, dask: str | None = None) -> Tuning:
+    """Rank settings on the earlier periods, and report them on the later ones."""
+    database = configured()
+    name = load_problem(database, problem).problem.name
+    tuning = run_tuning(database, name, as_reported, partial(_replay, dask))
+    verdict = "The first beats" if tuning.improves else "Nothing beats"
+    rows = [asdict(candidate) | candidate.settings for candidate in tuning.candidates]
+    columns = tuple(column for column in rows[0] if column != "settings")
+    announcing.table("tune", name, f"{verdict} the current settings", rows, columns)
+    return tuning
+
+
+@task(name="replay", cache_policy=NO_CACHE, persist_result=False)
+def _replay_share(call: Callable[[], list[Replay]]) -> list[Replay]:
+    return call()
+
+
+def _replay(
+    dask: str | None, strategies: Sequence[Strategy], history: Sequence[Period], as_reported: bool
+) -> list[Replay]:
+    if dask is None:
+        return as_task(replay, strategies, history, as_reported)
+    try:
+        from prefect_dask import DaskTaskRunner
+    except ImportError:
+        raise MrdroError(
+            'Dask is not installed. Install the extra: pip install ".[dask]"'
+        ) from None
+    calls = [
+        partial(replay, group[start : start + STRATEGIES_A_TASK], history, as_reported)
+        for group in sharing_trust(strategies)
+        for start in range(0, len(group), STRATEGIES_A_TASK)
+    ]
+    # Solves take turns within a process, so each local worker gets one thread.
+    local = {"cluster_kwargs": {"threads_per_worker": 1, "dashboard_address": None}}
+    try:
+        with DaskTaskRunner(**local if dask == "local" else {"address": dask}) as runner:
+            futures = [runner.submit(_replay_share, {"call": call}) for call in calls]
+            done = {each.strategy: each for future in futures for each in future.result()}
+    except (OSError, ValueError) as error:
+        if isinstance(error, MrdroError):
+            raise
+        cause = without_password(f"Dask at {dask} failed: {error}")
+        raise MrdroError(f'{cause}. Give "local", or an address such as tcp://host:8786.') from None
+    return [done[strategy.name] for strategy in strategies]

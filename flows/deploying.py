@@ -1,0 +1,135 @@
+"""What the service keeps on a Prefect server: deployments, their trigger and their schedules."""
+
+import logging
+import shlex
+import sys
+from collections.abc import Collection, Iterator
+from datetime import timedelta
+from typing import Any
+from uuid import UUID
+
+from prefect.client.orchestration import SyncPrefectClient
+from prefect.client.schemas.actions import DeploymentScheduleCreate, WorkPoolCreate
+from prefect.client.schemas.responses import DeploymentResponse
+from prefect.events.schemas.automations import AutomationCore
+from prefect.exceptions import ObjectAlreadyExists
+from prefect.workers.process import ProcessWorker
+
+from flows import backtest, plan
+from flows.announcing import key_of
+from mrdro.problem import Problem
+
+FLOWS = (plan.plan, plan.ingest, backtest.backtest, backtest.tune)
+DUE = "mrdro.plan.due"
+log = logging.getLogger(__name__)
+
+
+def register(client: SyncPrefectClient, pool: str) -> None:
+    """Deploy each flow under the pool's name, as `deployments/prefect.yaml` does."""
+    template = ProcessWorker.get_default_base_job_template()
+    try:
+        client.create_work_pool(
+            WorkPoolCreate(name=pool, type="process", base_job_template=template)
+        )
+    except ObjectAlreadyExists:
+        pass
+    for flow in FLOWS:
+        client.create_deployment(
+            client.create_flow(flow),
+            name=pool,
+            work_pool_name=pool,
+            description=flow.description,
+            entrypoint=f"{flow.fn.__module__}.{flow.fn.__name__}",
+            parameter_openapi_schema=flow.parameters.model_dump_for_openapi(),
+            pull_steps=[],
+            # Naming the command spares each run a second process that looks for a workspace.
+            job_variables={"command": f"{shlex.quote(sys.executable)} -m prefect.engine"},
+        )
+
+
+def ensure_automations(client: SyncPrefectClient, pool: str, deployments: list[UUID]) -> None:
+    """The first of `deployments` is the plan flow's."""
+    on_due = {
+        "name": f"{pool}: plan when input arrives",
+        "trigger": {
+            "type": "event",
+            "expect": [DUE],
+            "match": {"mrdro.pool": pool},
+            "for_each": ["prefect.resource.id"],
+        },
+        "actions": [
+            {
+                "type": "run-deployment",
+                "deployment_id": deployments[0],
+                "parameters": {"problem": "{{ event.payload.problem }}", "pull_feeds": False},
+            }
+        ],
+    }
+    on_silence = {
+        "name": f"{pool}: crash runs that stop beating",
+        "trigger": {
+            "type": "event",
+            "posture": "Proactive",
+            "after": ["prefect.flow-run.heartbeat"],
+            "expect": ["prefect.flow-run.*"],
+            "match": {"prefect.resource.id": "prefect.flow-run.*"},
+            "match_related": {
+                "prefect.resource.id": [f"prefect.deployment.{d}" for d in deployments]
+            },
+            "for_each": ["prefect.resource.id"],
+            "within": 240,  # above Prefect's own heartbeat interval, which other workers may keep
+        },
+        "actions": [
+            {"type": "change-flow-run-state", "state": "CRASHED", "message": "No heartbeat."}
+        ],
+    }
+    for wanted in map(AutomationCore.model_validate, (on_due, on_silence)):
+        found = client.read_automations_by_name(wanted.name)
+        if not found:
+            client.create_automation(wanted)
+        elif (found[0].trigger, found[0].actions) != (wanted.trigger, wanted.actions):
+            client.update_automation(found[0].id, wanted)
+
+
+def plan_schedules(problems: Collection[Problem]) -> Iterator[DeploymentScheduleCreate]:
+    for problem in problems:
+        try:
+            yield _schedule(problem, {"cron": problem.schedule, "timezone": problem.timezone})
+        except ValueError:
+            # The watcher wakes a problem whose scheduled run has not come, a little late.
+            log.debug("Prefect cannot read the schedule of %s.", problem.name)
+
+
+def ingest_schedules(problems: Collection[Problem]) -> Iterator[DeploymentScheduleCreate]:
+    for problem in problems:
+        if problem.feeds:
+            every = timedelta(seconds=problem.feed_seconds)
+            yield _schedule(problem, {"interval": every, "anchor_date": "2020-01-01T00:00:00Z"})
+
+
+def _schedule(problem: Problem, timing: dict[str, Any]) -> DeploymentScheduleCreate:
+    slug, parameters = f"mrdro-{key_of(problem.name)}", {"problem": problem.name}
+    return DeploymentScheduleCreate.model_validate(
+        {"schedule": timing, "slug": slug, "parameters": parameters}
+    )
+
+
+def sync_schedules(
+    client: SyncPrefectClient,
+    deployment: DeploymentResponse,
+    schedules: Iterator[DeploymentScheduleCreate],
+) -> None:
+    """Make ours on the deployment equal these. Those that people have added stay."""
+    missing, changed = {schedule.slug: schedule for schedule in schedules}, False
+    for held in deployment.schedules:
+        wanted = missing.get(held.slug)
+        if wanted and wanted.schedule == held.schedule:
+            del missing[held.slug]
+        elif (held.slug or "").startswith("mrdro-") and held.id:
+            client.delete_deployment_schedule(deployment.id, held.id)
+            changed = True
+    if missing:
+        client.create_deployment_schedules(deployment.id, list(missing.values()))
+    if missing or changed:
+        # Otherwise the server takes up to a minute to book the runs.
+        client.request("POST", "/deployments/{id}/schedule", path_params={"id": deployment.id})

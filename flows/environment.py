@@ -1,0 +1,120 @@
+"""Which Prefect server to use. Prefect reads its settings on import, so this comes before it."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import httpx
+from filelock import FileLock
+
+from db.database import Database
+from mrdro.errors import MrdroError
+
+_DEFAULTS = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
+    "PREFECT_FLOWS_HEARTBEAT_FREQUENCY": "30",
+    "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "180",
+    # Keeps a flows.py or db.py in the working folder from shadowing ours in child processes.
+    "PYTHONSAFEPATH": "1",
+}
+
+
+def prefect_home(database: Database) -> Path:
+    """Where a server of our own keeps its records: beside a SQLite store, else in this folder."""
+    beside = database.file.parent if database.file else Path.cwd()
+    return Path(os.environ.get("PREFECT_HOME") or beside / ".mrdro").expanduser().resolve()
+
+
+def served_address_file(database: Database) -> Path:
+    """Holds the API address of the server that `mrdro serve` last started here."""
+    return prefect_home(database) / "mrdro-api-url"
+
+
+def configured_api(database: Database) -> str | None:
+    """Set Prefect up, and return the API that the environment or the user's profile names."""
+    defaults = dict(_DEFAULTS)
+    if not {"PREFECT_API_URL", "PREFECT_HOME"} & os.environ.keys():
+        prefect_home(database).mkdir(mode=0o700, exist_ok=True)
+        defaults["PREFECT_HOME"] = str(prefect_home(database))
+        defaults["PREFECT_PROFILES_PATH"] = str(Path.home() / ".prefect" / "profiles.toml")
+    os.environ.update(defaults | dict(os.environ))
+    from prefect.settings import get_current_settings
+
+    return get_current_settings().api.url
+
+
+def prefect_ui(database: Database) -> str | None:
+    """Where people find Prefect's pages, as far as that is known without importing it."""
+    api = os.environ.get("PREFECT_API_URL") or _served_address(database)
+    return ui_of(api) if api else os.environ.get("PREFECT_UI_URL")
+
+
+def ui_of(api: str) -> str:
+    address = os.environ.get("PREFECT_UI_URL") or api.rstrip("/").removesuffix("/api")
+    return without_password(address).rstrip("/")
+
+
+def without_password(text: str) -> str:
+    return re.sub(r"(?<=://)\S*@", "", text)
+
+
+def answers(api: str) -> bool:
+    """Whether a server on this machine is up."""
+    try:
+        return httpx.get(f"{api}/health", timeout=5, trust_env=False).is_success
+    except httpx.HTTPError:
+        return False
+
+
+def _served_address(database: Database) -> str | None:
+    file = served_address_file(database)
+    return file.read_text() if file.is_file() else None
+
+
+@contextmanager
+def connected(database: Database) -> Iterator[None]:
+    """Run flows on the configured server, else on that of `mrdro serve`, else an ephemeral one."""
+    # The command reports for itself. Prefect's log still goes to its server.
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    api = configured_api(database)
+    from prefect.client.orchestration import get_client
+    from prefect.exceptions import PrefectException
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    with ExitStack() as stack:
+        if api is None:
+            served = _served_address(database)
+            api = served if served and answers(served) else _start_ephemeral(database)
+        stack.enter_context(temporary_settings({PREFECT_API_URL: api}))
+        try:
+            with get_client(sync_client=True) as client:
+                client.hello()
+            yield
+        except (httpx.HTTPError, httpx.InvalidURL, PrefectException) as error:
+            raise unreachable(api, error, ", or plan without it: mrdro run --direct") from None
+
+
+def unreachable(api: str, error: Exception, way_out: str = "") -> MrdroError:
+    cause = (str(error) or type(error).__name__).splitlines()[0]
+    return MrdroError(
+        without_password(f"The Prefect server at {api} failed: {cause}. ")
+        + f"Check that it is up, and PREFECT_API_URL and PREFECT_API_AUTH_STRING{way_out}."
+    )
+
+
+def _start_ephemeral(database: Database) -> str:
+    from prefect.server.api.server import SubprocessASGIServer
+
+    server = SubprocessASGIServer()
+    # Two servers that migrate one new Prefect database at once would break it.
+    with FileLock(prefect_home(database) / "mrdro-starting"):
+        try:
+            server.start()  # it stops when this process ends
+        except RuntimeError as error:
+            raise MrdroError(f"{error} To plan without it: mrdro run --direct") from None
+    return server.api_url

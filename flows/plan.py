@@ -1,0 +1,52 @@
+"""The flows that pull a problem's feeds and plan it. No parameter ever holds a database URL."""
+
+from datetime import date
+
+from prefect import flow, get_run_logger
+from prefect.runtime import flow_run
+
+from db.database import Database, configured
+from db.problems import load_problem
+from flows import announcing, planning
+from flows.planning import Result, RunsFailed
+from flows.tasks import as_task, failing_plainly
+from mrdro.errors import MrdroError
+from mrdro.problem import Problem
+
+
+@flow(name="plan", persist_result=False)
+@failing_plainly
+def plan(
+    problem: str | None = None, period: date | None = None, pull_feeds: bool = True
+) -> list[Result]:
+    """Learn trust, fuse forecasts, allocate and publish, for each open period that has changed."""
+    database = configured()
+    with announcing.failures_of(problem):
+        settings = load_problem(database, problem).problem
+        if pull_feeds:
+            _pull(database, settings)
+        results = planning.plan_problem(database, settings.name, period, as_task, flow_run.id)
+    for result in results:
+        get_run_logger().info("%s: %s, run %s", result.period, result.status, result.run)
+        announcing.result(database, settings, result)
+    announcing.stale(database, settings)
+    if any(result.status == "failed" for result in results):
+        raise RunsFailed(results)
+    return results
+
+
+@flow(name="ingest", persist_result=False)
+@failing_plainly
+def ingest(problem: str | None = None) -> None:
+    """Pull new rows from the problem's feeds. The watcher then has them planned."""
+    database = configured()
+    if faults := _pull(database, load_problem(database, problem).problem):
+        raise MrdroError(" ".join(faults.values()))
+
+
+def _pull(database: Database, problem: Problem) -> dict[str, str]:
+    faults = planning.pull_feeds(database, problem.name, as_task)
+    for feed, fault in faults.items():
+        get_run_logger().warning("%s", fault)
+        announcing.emit("feed.failed", problem.name, fault, feed=feed)
+    return faults

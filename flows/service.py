@@ -1,0 +1,121 @@
+"""The unattended service: a Prefect server unless one is given, a worker, and the watcher."""
+
+import os
+import re
+import socket
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack
+
+import httpx
+from filelock import FileLock, Timeout
+
+from db.database import Database
+from db.problems import problem_names
+from flows import environment
+from flows.children import Child
+from mrdro.errors import InputError, MrdroError
+
+TICK_SECONDS = 1.0
+_QUIET = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING"}
+
+
+class Service:
+    def __init__(self, database: Database, prefect_port: int, pool: str, with_worker: bool) -> None:
+        if not re.fullmatch(r"(?!prefect)[a-z0-9][a-z0-9_-]*", pool):
+            raise InputError(f'--pool "{pool}" must be lower-case letters, digits and dashes.')
+        self.database, self.pool, self.with_worker = database, pool, with_worker
+        problem_names(database)  # migrates it, or fails before anything has started
+        given = environment.configured_api(database)
+        self.port = None if given else _free(prefect_port)
+        self.api = given or f"http://127.0.0.1:{self.port}/api"
+        self.ui = environment.ui_of(self.api)
+
+    def run(self, stop: threading.Event, on_ready: Callable[[], None]) -> None:
+        """Until `stop` is set."""
+        from prefect.client.orchestration import SyncPrefectClient
+        from prefect.settings import get_current_settings
+
+        from flows.deploying import register
+        from flows.watcher import Watcher
+
+        with ExitStack() as stack:
+            children = [self._start_server(stack, stop)] if self.port else []
+            if stop.is_set():
+                return
+            auth = {
+                name: secret.get_secret_value()
+                for name, secret in {
+                    "auth_string": get_current_settings().api.auth_string,
+                    "api_key": get_current_settings().api.key,
+                }.items()
+                if secret
+            }
+            client = stack.enter_context(SyncPrefectClient(self.api, **auth))  # type: ignore[arg-type]
+            try:
+                client.hello()
+                if self.with_worker:
+                    register(client, self.pool)
+            except (httpx.HTTPError, httpx.InvalidURL) as error:
+                raise environment.unreachable(self.api, error) from None
+            watcher = Watcher(self.database, client, self.pool)
+            watcher.tick()  # drops the runs missed while down, before a worker can take them all
+            if self.with_worker:
+                children.append(self._start_worker(stack))
+            on_ready()
+            while not stop.wait(TICK_SECONDS):
+                for child in children:
+                    child.revive()
+                watcher.tick()
+
+    def _start_server(self, stack: ExitStack, stop: threading.Event) -> Child:
+        home, address = environment.prefect_home(self.database), f"http://127.0.0.1:{self.port}"
+        try:
+            stack.enter_context(FileLock(home / "mrdro-serving", timeout=0))
+        except Timeout:
+            raise MrdroError(
+                f"Another `mrdro serve` is using {home}. Stop that one first."
+            ) from None
+        defaults = _QUIET | {
+            "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
+            # In memory, leases are lost in a restart, which then crashes healthy runs.
+            "PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE": (
+                "prefect.server.concurrency.lease_storage.filesystem"
+            ),
+            # Otherwise any web page open on this machine could start flow runs.
+            "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": address,
+            "PREFECT_SERVER_UI_API_URL": "/api",
+        }
+        arguments = ["server", "start", "--host", "127.0.0.1", "--port", str(self.port)]
+        with FileLock(home / "mrdro-starting"):
+            server = Child("server", arguments, defaults | dict(os.environ))
+            stack.callback(server.stop)
+            while not environment.answers(self.api) and not stop.wait(0.25):
+                if not server.alive:
+                    raise MrdroError("The Prefect server did not start. Its own words are above.")
+        environment.served_address_file(self.database).write_text(self.api)
+        stack.callback(environment.served_address_file(self.database).unlink, missing_ok=True)
+        return server
+
+    def _start_worker(self, stack: ExitStack) -> Child:
+        defaults = _QUIET | {"PREFECT_WORKER_QUERY_SECONDS": "1"}
+        needed = self.database.environment() | {"PREFECT_API_URL": self.api}
+        limit = max(os.cpu_count() or 1, 2)
+        arguments = ["worker", "start", "--pool", self.pool, "--type", "process"]
+        # A run that is fetched early would hold one of the few slots while it waits.
+        arguments += ["--limit", str(limit), "--prefetch-seconds", "0"]
+        worker = Child("worker", arguments, defaults | dict(os.environ) | needed)
+        stack.callback(worker.stop)
+        return worker
+
+
+def _free(port: int) -> int:
+    """The port, or any free one for 0."""
+    try:
+        with socket.create_server(("127.0.0.1", port)) as probe:
+            return int(probe.getsockname()[1])
+    except OSError:
+        raise InputError(
+            f"Port {port} is taken. Choose another with --prefect-port, or set PREFECT_API_URL to "
+            "use the Prefect server that is there."
+        ) from None
