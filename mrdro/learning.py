@@ -21,7 +21,7 @@ from mrdro.reference import (
 from mrdro.trust import RULES
 from mrdro.trust.record import Record, pushed
 from mrdro.trust.rule import Field, Memory, Outcome
-from mrdro.trust.screening import absurd
+from mrdro.trust.screening import absurd, slipped
 
 ATTENDANCE_WINDOW = 8
 DEMAND_WINDOW = 8
@@ -101,10 +101,13 @@ def enabled(problem: Problem, forecasts: Forecasts) -> Forecasts:
 def weigh(problem: Problem, state: State, forecasts: Forecasts, budget: float) -> Trust:
     forecasts = enabled(problem, forecasts)
     state = state.among(tuple(sorted({*state.sources, *forecasts.sources})))
-    forecasts = forecasts.among(state.sources).with_spread(state.record.spread())
+    forecasts = forecasts.among(state.sources)
     usable = forecasts.present
     if problem.screen_forecasts and state.sources:
         usable = usable & ~absurd(forecasts, state.demand, budget)
+        # A doubtful forecast is better than none, where there is no reference to carry forward.
+        usable |= forecasts.present & ~usable.any(axis=0) & ~state.reference.known
+    forecasts = forecasts.with_spread(state.record.spread())
     priors = [problem.sources.get(name, SourceSettings()).prior for name in state.sources]
     field = Field(problem, forecasts, usable, np.array(priors).reshape(-1, 1))
     if not usable.any():
@@ -140,6 +143,9 @@ def absorb(problem: Problem, period: Period, trust: Trust, reference: Reference)
             trust.weights, observed, scored, lambda: _served(problem, period, reference)
         )
         memory = RULES[problem.trust_rule].learn(memory, field, outcome)
+        if problem.screen_forecasts:
+            # One such error would swamp the spread of a bare value for a whole window.
+            scored = scored & ~slipped(field.forecasts, observed)
         record = record.after(field.forecasts, observed, scored)
     last, attended = reference, field.forecasts
     if period.with_late:

@@ -4,8 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrdro.arrays import Bools, Floats, mean_of_known
+from mrdro.arrays import Bools, Floats, mean_of_known, ratio
 from mrdro.forecasts import Forecasts
+
+# Errors grow and shrink with demand, so in a spread each counts this much of the one after it.
+FADE = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +32,8 @@ class Record:
 
     def spread(self) -> Floats:
         """A deviation for bare values: the root mean square of recent errors, or 0 without any."""
-        return np.nan_to_num(np.sqrt(mean_of_known(self.errors**2, axis=2)))
+        weights = FADE ** np.arange(self.errors.shape[2])[::-1] * ~np.isnan(self.errors)
+        return np.sqrt(ratio(np.nansum(weights * self.errors**2, axis=2), weights.sum(axis=2)))
 
     def after(self, forecasts: Forecasts, observed: Floats, scored: Bools) -> "Record":
         low, high = np.moveaxis(forecasts.at(np.array([0.05, 0.95])), 2, 0)

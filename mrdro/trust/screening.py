@@ -1,19 +1,69 @@
-"""Find forecasts that are absurd, such as a slip of the unit, before they reach a plan."""
+"""Find forecasts that are absurd, such as a slip of the unit, before they reach a plan.
+
+There are two witnesses: the other sources, and recent demand. A forecast stands if either backs
+it, so a surge that the sources agree on is believed however large it is.
+"""
 
 import numpy as np
 
-from mrdro.arrays import Bools, Floats, median_of_known
+from mrdro.arrays import Bools, Floats, median_of_known, ratio
 from mrdro.forecasts import Forecasts
 
-FACTOR = 5.0
+# How many times too large or small is absurd: against both witnesses, and when there is only one.
+FAR, VERY_FAR = 5.0, 30.0
+# Small counts jump by large factors, so a region counts as at least this share of a typical one.
+SMALLEST = 0.1
 
 
 def absurd(forecasts: Forecasts, recent_demand: Floats, budget: float) -> Bools:
-    """Far above or below both the other sources and recent demand: (sources, regions).
+    """Far above or below every witness: (sources, regions).
 
-    `recent_demand` is (regions, window), NaN until it fills.
+    `recent_demand` is (regions, window), newest last, and NaN until it fills.
     """
-    high = np.where(forecasts.present, forecasts.at(np.array([0.95]))[..., 0], np.nan)
-    witnesses = np.vstack([high, np.fmax.reduce(recent_demand, axis=1)])
-    usual = median_of_known(witnesses, axis=0)
-    return (usual > 0) & ((high > FACTOR * usual) | (high < usual / FACTOR))
+    present, median = forecasts.present, forecasts.median
+    top = np.where(present, forecasts.at(np.array([0.95]))[..., 0], np.nan)
+    has_peers, has_history = present.sum(axis=0) > 1, ~np.isnan(recent_demand[:, -1])
+    both = has_peers & has_history
+    factor = np.where(both, FAR, VERY_FAR)
+
+    ceiling = np.fmax(_peers_reach(top), np.fmax.reduce(recent_demand, axis=1))
+    typical = np.nan_to_num(median_of_known(ceiling, axis=0))
+    # Nothing is a multiple of zero, so demand that starts from it is held only to the budget.
+    ceiling = np.where(ceiling <= 0, budget or np.inf, np.maximum(ceiling, SMALLEST * typical))
+
+    usual = median_of_known(recent_demand, axis=1)
+    lately = np.where(
+        has_peers, np.minimum(usual, recent_demand[:, -1]), np.fmin.reduce(recent_demand, axis=1)
+    )
+    floor = np.fmin(-_peers_reach(-median), lately)
+    # No slip of the unit gives exactly zero, so it takes both witnesses to doubt that.
+    too_low = (top < floor / factor) & (both | (top != 0))
+    too_low |= (median < floor / VERY_FAR) & (median != 0)
+
+    too_high = (median > factor * ceiling) | (top > VERY_FAR * ceiling)
+    doubted = too_high | (too_low & (floor > 0))
+    standoff = has_peers & (doubted == present).all(axis=0)
+    if standoff.any():
+        agreed = np.where(present & ~doubted & (top > 0), top, np.nan).ravel()
+        elsewhere = np.nan_to_num(median_of_known(agreed, axis=0), nan=budget / len(standoff))
+        doubted &= ~(standoff & _nearest(top, np.where(usual > 0, usual, elsewhere)))
+    return doubted
+
+
+def slipped(forecasts: Forecasts, observed: Floats) -> Bools:
+    """Absurd in hindsight, whether the slip was in the forecast or in the observation."""
+    times = ratio(forecasts.median, observed)
+    return (times > VERY_FAR) | ((times > 0) & (times < 1 / VERY_FAR))
+
+
+def _peers_reach(values: Floats) -> Floats:
+    """The most that half of a region's sources, and at least two, reach. NaN for a lone source."""
+    count = (~np.isnan(values)).sum(axis=0)
+    rank = np.minimum(count // 2, count - 2).clip(0)
+    return np.where(count > 1, np.sort(values, axis=0)[rank, np.arange(len(count))], np.nan)
+
+
+def _nearest(values: Floats, anchor: Floats) -> Bools:
+    """The source in each region that is the fewest times above or below `anchor`."""
+    closeness = ratio(np.minimum(values, anchor), np.maximum(values, anchor))
+    return closeness == closeness.max(axis=0)
