@@ -4,6 +4,7 @@ import logging
 import shlex
 import sys
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from datetime import timedelta
 from typing import Any
 from uuid import UUID
@@ -27,12 +28,10 @@ log = logging.getLogger(__name__)
 def register(client: SyncPrefectClient, pool: str) -> None:
     """Deploy each flow under the pool's name, as `deployments/prefect.yaml` does."""
     template = ProcessWorker.get_default_base_job_template()
-    try:
+    with suppress(ObjectAlreadyExists):
         client.create_work_pool(
             WorkPoolCreate(name=pool, type="process", base_job_template=template)
         )
-    except ObjectAlreadyExists:
-        pass
     for flow in FLOWS:
         client.create_deployment(
             client.create_flow(flow),

@@ -5,7 +5,7 @@ from datetime import date
 from prefect import flow, get_run_logger
 from prefect.runtime import flow_run
 
-from db.database import Database, configured
+from db.database import Database, configured, now
 from db.problems import load_problem
 from flows import announcing, planning
 from flows.planning import Result, RunsFailed
@@ -14,7 +14,11 @@ from mrdro.errors import MrdroError
 from mrdro.problem import Problem
 
 
-@flow(name="plan", persist_result=False)
+def _run_name() -> str:
+    return f"{flow_run.parameters.get('problem') or 'plan'} at {now():%H:%M:%S} UTC"
+
+
+@flow(name="plan", flow_run_name=_run_name, persist_result=False)
 @failing_plainly
 def plan(
     problem: str | None = None, period: date | None = None, pull_feeds: bool = True
@@ -35,7 +39,7 @@ def plan(
     return results
 
 
-@flow(name="ingest", persist_result=False)
+@flow(name="ingest", flow_run_name=_run_name, persist_result=False)
 @failing_plainly
 def ingest(problem: str | None = None) -> None:
     """Pull new rows from the problem's feeds. The watcher then has them planned."""

@@ -33,8 +33,8 @@ class Service:
 
     def run(self, stop: threading.Event, on_ready: Callable[[], None]) -> None:
         """Until `stop` is set."""
-        from prefect.client.orchestration import SyncPrefectClient
-        from prefect.settings import get_current_settings
+        from prefect.client.orchestration import get_client
+        from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 
         from flows.deploying import register
         from flows.watcher import Watcher
@@ -43,15 +43,11 @@ class Service:
             children = [self._start_server(stack, stop)] if self.port else []
             if stop.is_set():
                 return
-            auth = {
-                name: secret.get_secret_value()
-                for name, secret in {
-                    "auth_string": get_current_settings().api.auth_string,
-                    "api_key": get_current_settings().api.key,
-                }.items()
-                if secret
-            }
-            client = stack.enter_context(SyncPrefectClient(self.api, **auth))  # type: ignore[arg-type]
+            # The watcher tries again by itself, and must not be slow to stop.
+            stack.enter_context(
+                temporary_settings({PREFECT_API_URL: self.api, PREFECT_CLIENT_MAX_RETRIES: 1})
+            )
+            client = stack.enter_context(get_client(sync_client=True))
             try:
                 client.hello()
                 if self.with_worker:

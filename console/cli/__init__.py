@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Callable
 from importlib.metadata import version
 from typing import Annotated
 
@@ -21,12 +22,13 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for panel, commands in {
+_PANELS: dict[str, list[Callable[..., None]]] = {
     "Start here": [demo.demo, inputs.apply, inputs.import_, planning.run, planning.plan],
     "Understand": [trust.trust, what_if.what_if, studies.backtest, studies.tune],
     "Operate": [service.serve, service.dashboard, planning.lock, planning.unlock, inputs.withdraw],
     "Audit": [runs.runs, inputs.inputs, runs.export],
-}.items():
+}
+for panel, commands in _PANELS.items():
     for command in commands:
         name = command.__name__.strip("_").replace("_", "-")
         app.command(name, rich_help_panel=panel)(command)
