@@ -1,5 +1,7 @@
 """The first tables."""
 
+from typing import Any
+
 import sqlalchemy as sa
 from alembic import op
 
@@ -23,6 +25,24 @@ def upgrade() -> None:
         sa.Column("retry_at", INSTANT),
         sa.PrimaryKeyConstraint("name"),
     )
+    _create_input_table(
+        "forecasts",
+        sa.Column("source", sa.Text(), nullable=False),
+        sa.Column("region", sa.Text(), nullable=False),
+        sa.Column("mean", sa.Double()),
+        sa.Column("sd", sa.Double()),
+        sa.Column("quantiles", sa.Text()),
+        sa.Column("samples", sa.Text()),
+        sa.Column("issued_at", INSTANT),
+    )
+    op.create_index("forecasts_by_source", "forecasts", ["problem", "source", "period"])
+    _create_input_table(
+        "observations",
+        sa.Column("region", sa.Text(), nullable=False),
+        sa.Column("value", sa.Double(), nullable=False),
+        sa.Column("reported_at", INSTANT),
+    )
+    _create_input_table("budgets", sa.Column("budget", sa.Double(), nullable=False))
     op.create_table(
         "backtests",
         sa.Column("id", ID, nullable=False),
@@ -36,39 +56,6 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id"),
     )
     op.create_table(
-        "budgets",
-        sa.Column("id", ID, nullable=False),
-        sa.Column("problem", sa.Text(), nullable=False),
-        sa.Column("period", sa.Date(), nullable=False),
-        sa.Column("budget", sa.Double(), nullable=False),
-        sa.Column(
-            "received_at", INSTANT, server_default=sa.func.current_timestamp(), nullable=False
-        ),
-        sa.Column("import_id", ID),
-        sa.Column("taken_in", ID),
-        sa.Column("withdrawn_in", ID),
-        sa.Column("fault", sa.Text()),
-        sa.ForeignKeyConstraint(["problem"], ["problems.name"]),
-        sa.PrimaryKeyConstraint("id"),
-        *_checks("budgets"),
-        sqlite_autoincrement=True,
-    )
-    op.create_index("budgets_by_period", "budgets", ["problem", "period"])
-    op.create_index(
-        "budgets_set_aside",
-        "budgets",
-        ["problem", "id"],
-        sqlite_where=sa.text("fault IS NOT NULL"),
-        postgresql_where=sa.text("fault IS NOT NULL"),
-    )
-    op.create_index(
-        "budgets_waiting",
-        "budgets",
-        ["problem", "id"],
-        sqlite_where=sa.text("taken_in IS NULL"),
-        postgresql_where=sa.text("taken_in IS NULL"),
-    )
-    op.create_table(
         "feeds",
         sa.Column("problem", sa.Text(), nullable=False),
         sa.Column("feed", sa.Text(), nullable=False),
@@ -77,46 +64,6 @@ def upgrade() -> None:
         sa.Column("error", sa.Text()),
         sa.ForeignKeyConstraint(["problem"], ["problems.name"]),
         sa.PrimaryKeyConstraint("problem", "feed"),
-    )
-    op.create_table(
-        "forecasts",
-        sa.Column("id", ID, nullable=False),
-        sa.Column("problem", sa.Text(), nullable=False),
-        sa.Column("period", sa.Date(), nullable=False),
-        sa.Column("source", sa.Text(), nullable=False),
-        sa.Column("region", sa.Text(), nullable=False),
-        sa.Column("mean", sa.Double()),
-        sa.Column("sd", sa.Double()),
-        sa.Column("quantiles", sa.Text()),
-        sa.Column("samples", sa.Text()),
-        sa.Column("issued_at", INSTANT),
-        sa.Column(
-            "received_at", INSTANT, server_default=sa.func.current_timestamp(), nullable=False
-        ),
-        sa.Column("import_id", ID),
-        sa.Column("taken_in", ID),
-        sa.Column("withdrawn_in", ID),
-        sa.Column("fault", sa.Text()),
-        sa.ForeignKeyConstraint(["problem"], ["problems.name"]),
-        sa.PrimaryKeyConstraint("id"),
-        *_checks("forecasts"),
-        sqlite_autoincrement=True,
-    )
-    op.create_index("forecasts_by_period", "forecasts", ["problem", "period"])
-    op.create_index("forecasts_by_source", "forecasts", ["problem", "source", "period"])
-    op.create_index(
-        "forecasts_set_aside",
-        "forecasts",
-        ["problem", "id"],
-        sqlite_where=sa.text("fault IS NOT NULL"),
-        postgresql_where=sa.text("fault IS NOT NULL"),
-    )
-    op.create_index(
-        "forecasts_waiting",
-        "forecasts",
-        ["problem", "id"],
-        sqlite_where=sa.text("taken_in IS NULL"),
-        postgresql_where=sa.text("taken_in IS NULL"),
     )
     op.create_table(
         "imports",
@@ -130,41 +77,6 @@ def upgrade() -> None:
         sa.Column("withdrawn_in", ID),
         sa.ForeignKeyConstraint(["problem"], ["problems.name"]),
         sa.PrimaryKeyConstraint("id"),
-    )
-    op.create_table(
-        "observations",
-        sa.Column("id", ID, nullable=False),
-        sa.Column("problem", sa.Text(), nullable=False),
-        sa.Column("period", sa.Date(), nullable=False),
-        sa.Column("region", sa.Text(), nullable=False),
-        sa.Column("value", sa.Double(), nullable=False),
-        sa.Column("reported_at", INSTANT),
-        sa.Column(
-            "received_at", INSTANT, server_default=sa.func.current_timestamp(), nullable=False
-        ),
-        sa.Column("import_id", ID),
-        sa.Column("taken_in", ID),
-        sa.Column("withdrawn_in", ID),
-        sa.Column("fault", sa.Text()),
-        sa.ForeignKeyConstraint(["problem"], ["problems.name"]),
-        sa.PrimaryKeyConstraint("id"),
-        *_checks("observations"),
-        sqlite_autoincrement=True,
-    )
-    op.create_index("observations_by_period", "observations", ["problem", "period"])
-    op.create_index(
-        "observations_set_aside",
-        "observations",
-        ["problem", "id"],
-        sqlite_where=sa.text("fault IS NOT NULL"),
-        postgresql_where=sa.text("fault IS NOT NULL"),
-    )
-    op.create_index(
-        "observations_waiting",
-        "observations",
-        ["problem", "id"],
-        sqlite_where=sa.text("taken_in IS NULL"),
-        postgresql_where=sa.text("taken_in IS NULL"),
     )
     op.create_table(
         "revisions",
@@ -328,16 +240,42 @@ def upgrade() -> None:
         FROM current_runs c JOIN allocations a ON a.run_id = c.run_id
         """
     )
+
+
+def _create_input_table(table: str, *columns: sa.Column[Any]) -> None:
+    op.create_table(
+        table,
+        sa.Column("id", ID, nullable=False),
+        sa.Column("problem", sa.Text(), nullable=False),
+        sa.Column("period", sa.Date(), nullable=False),
+        *columns,
+        sa.Column(
+            "received_at", INSTANT, server_default=sa.func.current_timestamp(), nullable=False
+        ),
+        sa.Column("import_id", ID),
+        sa.Column("taken_in", ID),
+        sa.Column("withdrawn_in", ID),
+        sa.Column("fault", sa.Text()),
+        sa.ForeignKeyConstraint(["problem"], ["problems.name"]),
+        sa.PrimaryKeyConstraint("id"),
+        *_checks(table),
+        sqlite_autoincrement=True,
+    )
+    op.create_index(f"{table}_by_period", table, ["problem", "period"])
+    for index, condition in (("waiting", "taken_in IS NULL"), ("set_aside", "fault IS NOT NULL")):
+        where = sa.text(condition)
+        op.create_index(
+            f"{table}_{index}", table, ["problem", "id"], sqlite_where=where, postgresql_where=where
+        )
     if _on_sqlite():
         # SQLite checks foreign keys only for the connections that ask it to.
-        for table in ("forecasts", "observations", "budgets"):
-            op.execute(
-                f"""
-                CREATE TRIGGER {table}_problem_exists BEFORE INSERT ON {table}
-                WHEN NOT EXISTS (SELECT 1 FROM problems WHERE name = NEW.problem)
-                BEGIN SELECT RAISE(ABORT, 'no such problem: run mrdro apply first'); END
-                """
-            )
+        op.execute(
+            f"""
+            CREATE TRIGGER {table}_problem_exists BEFORE INSERT ON {table}
+            WHEN NOT EXISTS (SELECT 1 FROM problems WHERE name = NEW.problem)
+            BEGIN SELECT RAISE(ABORT, 'no such problem: run mrdro apply first'); END
+            """
+        )
 
 
 def _on_sqlite() -> bool:
