@@ -22,6 +22,8 @@ CHOOSINESS = 20.0
 KEEP, KEEP_LOCAL = 0.85, 0.95
 # How much of the credit for being higher comes from the region itself.
 LOCAL_SHARE = 0.3
+# Leaning on a wild forecast overshoots, so traits halve at this many times the usual distance.
+WILD = 6.0
 
 
 class Pooled:
@@ -79,8 +81,8 @@ def _traits(field: Field) -> Floats:
     """How much higher and wider than the median forecast each is: (2, sources, regions), in ±1."""
     moments = np.where(field.usable, [field.forecasts.mean, field.forecasts.sd], np.nan)
     offsets = moments - median_of_known(moments, axis=1)[:, None]
-    usual = median_of_known(np.hypot(*offsets), axis=0)
-    return np.nan_to_num(ratio(offsets, usual)).clip(-1, 1)
+    offsets = np.nan_to_num(ratio(offsets, median_of_known(np.hypot(*offsets), axis=0)))
+    return offsets.clip(-1, 1) / (1 + (np.hypot(*offsets) / WILD) ** 2)
 
 
 def _credit(memory: Memory, field: Field) -> tuple[Floats, Floats]:
