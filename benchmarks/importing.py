@@ -24,8 +24,8 @@ MOST_BYTES = 10**9
 CAP_BYTES = 2 * 10**9
 
 
-def write_inputs(forecasts: Path, scratch: Path) -> tuple[int, float]:
-    """Write the rows once and `SCALE` times over. Returns their number, and the time to read."""
+def write_inputs(forecasts: Path, scratch: Path) -> tuple[int, float, float]:
+    """Write the rows once and `SCALE` times over. Returns their number, and the times to read."""
     import pandas as pd
     import pyarrow as pa
     import pyarrow.parquet as pq
@@ -42,16 +42,16 @@ def write_inputs(forecasts: Path, scratch: Path) -> tuple[int, float]:
             writer.write_table(pa.Table.from_pandas(copy, schema, preserve_index=False))
             copy.to_csv(scratch / "large.csv", index=False, mode="a", header=k == 0)
 
-    def seconds_to_read() -> float:
-        start = time.perf_counter()
+    def seconds_to_read() -> tuple[float, float]:
+        start, busy = time.perf_counter(), time.process_time()
         pd.read_csv(scratch / "small.csv")
-        return time.perf_counter() - start
+        return time.perf_counter() - start, time.process_time() - busy
 
-    return len(rows), min(seconds_to_read() for _ in range(3))
+    return len(rows), *min(seconds_to_read() for _ in range(3))
 
 
-def run_import(problem: Path, forecasts: Path) -> tuple[float, int]:
-    """The seconds and the peak resident bytes of one import."""
+def run_import(problem: Path, forecasts: Path) -> tuple[float, float, int]:
+    """The seconds, the processor's seconds and the peak resident bytes of one import."""
     mrdro = Path(sys.executable).with_name("mrdro")
     environment = os.environ | {"MRDRO_DATABASE_URL": f"sqlite:///{forecasts}.db"}
     subprocess.run([mrdro, "apply", problem], env=environment, check=True, stdout=sys.stderr)
@@ -65,7 +65,7 @@ def run_import(problem: Path, forecasts: Path) -> tuple[float, int]:
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"The import of {forecasts.name} failed.")
-    return time.perf_counter() - start, usage.ru_maxrss * 1024
+    return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024
 
 
 def main() -> None:
@@ -76,16 +76,17 @@ def main() -> None:
         scratch = Path(name)
         # In a process of its own, since a child starts with its parent's peak memory.
         with ProcessPoolExecutor(1) as pool:
-            rows, pandas = pool.submit(write_inputs, folder / "forecasts.parquet", scratch).result()
+            written = pool.submit(write_inputs, folder / "forecasts.parquet", scratch)
+            rows, pandas, busy = written.result()
         runs = {
             (size, form): run_import(folder / "problem.toml", scratch / f"{size}.{form}")
             for form in ("parquet", "csv")
             for size in ("small", "large")
         }
 
-    print(f"pandas.read_csv, {rows:,} rows: {pandas:.2f} s")
+    print(f"pandas.read_csv, {rows:,} rows: {pandas:.2f} s ({busy:.2f} s CPU)")
     all_met = True
-    for (size, form), (seconds, peak) in runs.items():
+    for (size, form), (seconds, busy, peak) in runs.items():
         if size == "small":
             count, base, most, memory = rows, pandas, MOST_TIMES_PANDAS, MOST_BYTES
         else:
@@ -93,7 +94,7 @@ def main() -> None:
             most, memory = MOST_TIMES_SMALL, CAP_BYTES
         all_met &= (met := seconds <= most * base and peak <= memory)
         print(
-            f"{form}, {count:,} rows: {seconds:.2f} s, {seconds / base:.1f} × "
+            f"{form}, {count:,} rows: {seconds:.2f} s ({busy:.2f} s CPU), {seconds / base:.1f} × "
             f"{'pandas' if size == 'small' else 'the above'} (target {most}), "
             f"{peak / 1e6:,.0f} MB (target {memory / 1e6:,.0f}){'' if met else ', MISSED'}"
         )

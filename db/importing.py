@@ -3,7 +3,7 @@
 import hashlib
 from collections import defaultdict, namedtuple
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -29,6 +29,7 @@ VALUES = {
     "budgets": ("budget",),
 }
 STAMPS = {"forecasts": ("issued_at",), "observations": ("reported_at",), "budgets": ()}
+_HASHED_AT_ONCE = 20_000
 
 
 @dataclass
@@ -37,7 +38,11 @@ class Imported:
     added: int = 0
     revised: int = 0  # of those added: they replace a different value
     outdated: int = 0  # of those added: a later report or forecast already stands
+    confirmed: int = 0  # of those added: the value that stands, said at another time
     repeated: int = 0
+    superseded: int = 0  # of those repeated: revised since their file was last imported
+    new_sources: list[str] = field(default_factory=list)
+    copy_of: int | None = None  # an earlier import that had the same rows as one of the files
 
 
 def import_rows(
@@ -79,31 +84,36 @@ def _import(
 ) -> Imported:
     name, table, result = problem.name, t.INPUTS[kind], Imported()
     take_in(connection, name)
-    files = {str(file): _digest(part) for file, part in rows.groupby("file", observed=True)}
-    # An old file given again must not undo the revisions that came after it.
-    seen = _files_seen(connection, name, kind)
-    again = rows["file"].isin([file for file, digest in files.items() if seen.get(file) == digest])
-    result.repeated = int(again.sum())
     if kind == "forecasts":
-        sources = len({*known_sources(connection, name), *rows["source"].unique()})
+        known = known_sources(connection, name)
+        result.new_sources = sorted(set(rows["source"].unique()) - set(known))
+        sources = len(known) + len(result.new_sources)
         sizes.check_size("The number of sources", sources, sizes.MAX_SOURCES, "Check their names.")
+    files, earlier = _digests(rows), _files_imported(connection, name, kind)
+    last_held = {file: digest for _, file, digest in earlier}
+    unchanged = [file for file, digest in files.items() if last_held.get(file) == digest]
+    fresh = {files[file] for file in files.keys() - unchanged}
+    result.copy_of = next((number for number, _, digest in earlier if digest in fresh), None)
 
-    periods, marks = [], dict[str, int]()
-    for period, part in (rows[~again] if again.any() else rows).groupby("period", observed=True):
-        assert isinstance(period, date)
-        new = new_rows(connection, problem, kind, period, _records(part, kind), result)
+    periods, marks = set[date](), dict[str, int]()
+    for (period, again), places in _groups(rows["period"], rows["file"].isin(unchanged)).items():
+        offered = _records(rows.iloc[places], kind)
+        new = new_rows(connection, problem, kind, period, offered, result, bool(again))
         if new and not dry_run:
             marks = marks or _open_import(connection, name, kind, files)
             connection.execute(table.insert().values(problem=name, period=period, **marks), new)
-            periods.append(period)
-        progress(len(part))
-    if marks:
+            periods.add(period)
+        progress(len(places))
+    if dry_run:
+        connection.rollback()
+    elif marks:
         result.number = marks["import_id"]
         this = t.imports.c.id == result.number
         connection.execute(t.imports.update().where(this).values(added=result.added))
-        follow(connection, name, kind, set(periods))
-    if dry_run:
-        connection.rollback()
+        follow(connection, name, kind, periods)
+    elif fresh:
+        # It says nothing new, but the next import must know what each file last held.
+        record_import(connection, name, kind, _origin(files), files, 0)
     return result
 
 
@@ -114,8 +124,13 @@ def new_rows(
     period: date,
     offered: Iterable[dict[str, Any]],
     tally: Imported,
+    again: bool = False,
 ) -> list[dict[str, Any]]:
-    """Those of one period's rows that say something new."""
+    """Those of one period's rows that say something new.
+
+    Rows given `again`, in a file that has not changed, must not undo the revisions made since. They
+    are new only where they have been withdrawn.
+    """
     table, keys, zone = t.INPUTS[kind], KEYS[kind], problem.zone
     columns = (*keys, *VALUES[kind], *STAMPS[kind], "received_at")
     Row = namedtuple("Row", columns)  # type: ignore[misc]
@@ -128,19 +143,28 @@ def new_rows(
         held[stored[: len(keys)]].append(stored)
 
     new, received = [], now()
-    for record in offered:
-        row = Row(**record, received_at=received)  # type: ignore[call-arg]
-        cell, stamp = held[row[: len(keys)]], stamp_of(row, kind)
-        if cell:
+    rows = [(r, Row(**r, received_at=received)) for r in offered]  # type: ignore[call-arg]
+    timed = {row[: len(keys)] for _, row in rows if stamp_of(row, kind)}
+    for record, row in rows:
+        key, stamp = row[: len(keys)], stamp_of(row, kind)
+        if cell := held[key]:
             standing = in_force_order(cell, kind, zone)[-1][1]
-            twins = [standing] if stamp is None else [r for r in cell if stamp_of(r, kind) == stamp]
-            if twins and twins[-1][said] == row[said]:
+            # A row with no time speaks of what stands, unless it came beside one that has a time.
+            twins = [r for r in cell if stamp_of(r, kind) == stamp]
+            latest = twins[-1:] if key in timed else [standing]
+            if any(r[said] == row[said] for r in latest):
                 tally.repeated += 1
                 continue
-            if standing[said] != row[said]:
-                stands = in_force_order([*cell, row], kind, zone)[-1][1] is row
-                tally.revised += stands
-                tally.outdated += not stands
+            if again and any(r[said] == row[said] for r in (twins if stamp else cell)):
+                tally.repeated += 1
+                tally.superseded += standing[said] != row[said]
+                continue
+            if standing[said] == row[said]:
+                tally.confirmed += 1
+            elif in_force_order([*cell, row], kind, zone)[-1][1] is row:
+                tally.revised += 1
+            else:
+                tally.outdated += 1
         cell.append(row)
         new.append(record)
     tally.added += len(new)
@@ -164,33 +188,43 @@ def record_import(
 def _open_import(
     connection: sa.Connection, problem: str, kind: str, files: dict[str, str]
 ) -> dict[str, int]:
-    origin = listed([Path(file).name for file in files], 3)
-    number = record_import(connection, problem, kind, origin, files, 0)
+    number = record_import(connection, problem, kind, _origin(files), files, 0)
     text = f"Import {number}: {kind} from {counted(len(files), 'file')}"
     return {"import_id": number, "taken_in": revise(connection, problem, "import", text)}
 
 
-def _files_seen(connection: sa.Connection, problem: str, kind: str) -> dict[str, str]:
-    """What each file held when last imported. A withdrawal may have taken any of that away."""
-    withdrawals = (t.revisions.c.problem == problem) & (t.revisions.c.kind == "withdraw")
-    since = connection.scalar(sa.select(sa.func.max(t.revisions.c.created_at)).where(withdrawals))
-    query = sa.select(t.imports.c.files).where(
-        t.imports.c.problem == problem, t.imports.c.kind == kind
+def _origin(files: Iterable[str]) -> str:
+    return listed([Path(file).name for file in files], 3)
+
+
+def _files_imported(
+    connection: sa.Connection, problem: str, kind: str
+) -> list[tuple[int, str, str]]:
+    """The import, path and digest of each file that has not been withdrawn, oldest first."""
+    imports = t.imports.c
+    query = sa.select(imports.id, imports.files).where(
+        imports.problem == problem, imports.kind == kind, imports.withdrawn_in.is_(None)
     )
-    if since is not None:
-        query = query.where(t.imports.c.created_at > since)
-    earlier = connection.scalars(query.order_by(t.imports.c.id))
-    return {file: digest for files in earlier for file, digest in files.items()}
+    earlier = connection.execute(query.order_by(imports.id))
+    return [(number, *file) for number, files in earlier for file in files.items()]
 
 
-def _digest(rows: pd.DataFrame) -> str:
-    digest = hashlib.sha256()
-    for start in range(0, len(rows), 20_000):
-        hashes = pd.util.hash_pandas_object(
-            rows[start : start + 20_000], index=False, categorize=False
-        )
-        digest.update(hashes.to_numpy().tobytes())
-    return digest.hexdigest()
+def _digests(rows: pd.DataFrame) -> dict[str, str]:
+    """For each file, a digest of what its rows say, whatever its name or format."""
+    digests, said = {}, rows.drop(columns="file")
+    for file, places in _groups(rows["file"]).items():
+        digest = hashlib.sha256()
+        for start in range(0, len(places), _HASHED_AT_ONCE):
+            part = said.iloc[places[start : start + _HASHED_AT_ONCE]]
+            hashes = pd.util.hash_pandas_object(part, index=False, categorize=False)
+            digest.update(hashes.to_numpy().tobytes())
+        digests[file] = digest.hexdigest()
+    return digests
+
+
+def _groups(*columns: pd.Series) -> dict[Any, Any]:
+    """The places of the rows that agree in these columns. Grouping the rows would copy them all."""
+    return dict(columns[0].groupby(list(columns)).indices)
 
 
 def _records(rows: pd.DataFrame, kind: str) -> list[dict[str, Any]]:

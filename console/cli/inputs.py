@@ -60,7 +60,8 @@ def import_(
         str | None, Option(metavar="NAME", help="The source, for files that do not name it.")
     ] = None,
     as_of: Annotated[
-        date | None, Option(parser=iso_date, metavar="DATE", help="When these were reported.")
+        date | None,
+        Option(parser=iso_date, metavar="DATE", help="When these observations were reported."),
     ] = None,
     dry_run: Annotated[
         bool, Option("--dry-run", help="Show how the files would be read, and import nothing.")
@@ -80,6 +81,10 @@ def import_(
     from db.files import ReadOptions, read_files
     from db.importing import import_rows, known_sources
 
+    if as_of and kind != "observations":
+        raise InputError(f"--as-of goes with observations, not with {kind}.")
+    if source is not None and kind != "forecasts":
+        raise InputError(f"--source goes with forecasts, not with {kind}.")
     database, stored = open_problem(problem)
     options = ReadOptions(
         pairs("--where", "COLUMN=VALUE", where),
@@ -132,16 +137,33 @@ def _summarise(noun: str, reading: "Reading", imported: "Imported", dry_run: boo
         say(f"Would import {added}. Nothing was imported.")
     else:
         say(f"Imported {added}{f', as import {imported.number}' if imported.number else ''}.")
+    if len(periods := reading.rows["period"].unique()):
+        span = sorted({str(min(periods)), str(max(periods))})
+        say(f"  Periods read: {len(periods):,} ({' to '.join(span)})")
+    if imported.new_sources:
+        say(f"  New sources: {listed(imported.new_sources)}")
     unknown = listed(sorted(reading.skipped))
     for count, label in (
         (imported.revised, "Revisions of earlier values"),
         (imported.outdated, "Kept, but older than a value that stands"),
+        (imported.confirmed, "Kept, and the same as the value that stands"),
         (imported.repeated, "Already there"),
         (reading.missing, "Missing values (empty or NA), left out"),
         (sum(reading.skipped.values()), f"Rows skipped for unknown regions ({unknown})"),
     ):
         if count:
             say(f"  {label}: {count:,}")
+    if imported.superseded:
+        warn(
+            f"Revised since this was last imported: {counted(imported.superseded, noun)}. The "
+            "revisions stand. To go back, withdraw them: `mrdro inputs` lists the imports."
+        )
+    if imported.copy_of and imported.revised:
+        undo = f" If that is a mistake: `mrdro withdraw import {imported.number}`."
+        warn(
+            f"Import {imported.copy_of} had the same rows, so this changes values back to what "
+            f"they were.{'' if dry_run else undo}"
+        )
 
 
 _LISTS = {

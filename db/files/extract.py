@@ -56,6 +56,7 @@ class Extractor:
         self._check_signs(cells, numbers, slots)
         if self.kind == "observations":
             self._check_not_future(cells, layout.labels["period"], key["period"], numbers)
+            self._check_report_times(cells, key["period"], key["stamp"], numbers)
         self.records.add(~np.isnan(numbers) & cells.kept[:, None], **key, slot=slots, value=numbers)
 
     def check_room(self, more: int, report: Report) -> None:
@@ -152,6 +153,8 @@ class Extractor:
         if stamp is None:
             return {"period": periods, "stamp": self._same("stamp", default)}
         stamps = cells.parse(stamp, lambda text: dates.instant(text) or default)
+        if default and any(moment != default for moment in stamps.values()):
+            cells.report.warn("--as-of is used only for rows that do not say when they came.")
         cells.report.tell(f"times with no zone are in {self.problem.timezone}.")
         return {"period": periods, "stamp": self._coded("stamp", cells, stamp, stamps)}
 
@@ -176,6 +179,28 @@ class Extractor:
             ),
             rows,
         )
+
+    def _check_report_times(
+        self, cells: Cells, periods: Codes, stamps: Codes, numbers: Floats
+    ) -> None:
+        zone, books = self.problem.zone, self.records.books
+        days = [stamp and stamp.astimezone(zone).date() for stamp in books["stamp"]]
+        rows = np.flatnonzero(cells.kept & ~np.isnan(numbers).all(axis=1))
+        reported = np.array(days, "M8[D]")[np.broadcast_to(stamps, periods.shape)[rows, 0]]
+        observed = np.array(list(books["period"]), "M8[D]")[periods[rows, 0]]
+        # A day's grace, since the reporter may be in a zone that is ahead.
+        if (ahead := reported > np.datetime64(datetime.now(zone).date(), "D") + 1).any():
+            cells.report.fault(
+                f"the report is dated {reported[ahead][0]}, in the future, so it would outrank "
+                "every true revision. Correct reported_at or --as-of.",
+                cells.lines[rows[ahead][0]],
+            )
+        if (early := reported < observed).any():
+            cells.report.warn(
+                f"period {observed[early][0]} is reported on {reported[early][0]}, before it "
+                "came. Check reported_at or --as-of.",
+                cells.lines[rows[early][0]],
+            )
 
     def _named(self, noun: str, cells: Cells, column: int, matched: dict[int, Any]) -> Codes:
         texts = cells.labels[column].texts
