@@ -3,10 +3,11 @@
 MAX_ADDRESS_BYTES = 8_000
 MAX_ROWS = 1_000  # on one page of a list
 MAX_PERIODS = 400  # of history
-MAX_TRUST_ROWS = 2_000_000  # periods × regions × sources, averaged for trust over time
+MAX_TRUST_ROWS = 1_000_000  # periods × regions × sources, averaged for trust over time
 MAX_CELLS = 100_000  # in one answer: sources × regions, or sources × periods
 
-MAX_WHAT_IFS = 2  # at once
+MAX_WHAT_IFS = 24  # in the queue, which leaves threads for the other pages
+WHAT_IF_WAIT_SECONDS = 20.0  # in the queue
 WHAT_IF_SECONDS = 10.0  # the solver's time limit
 MAX_WHAT_IF_SIZE = 400_000  # regions × scenarios
 MAX_REPLAYED_ROWS = 250_000  # forecasts, from which trust is learned again without a source

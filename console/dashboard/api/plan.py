@@ -1,0 +1,183 @@
+"""A period's plan."""
+
+from datetime import date, datetime
+from typing import Annotated, Literal
+
+from fastapi import Query
+
+from console.dashboard.api.allocations import Allocation, Group, allocations_of, groups_of
+from console.dashboard.api.common import (
+    LARGEST_ID,
+    AboutPlan,
+    Answer,
+    Name,
+    Paging,
+    Period,
+    RunNumber,
+    Search,
+    Window,
+    about_plan,
+    matches,
+)
+from console.dashboard.api.runs import Run, run_of
+from console.dashboard.site import TheSite, View
+from db.current import current_run, run_before
+from db.plans import Record, newest_run, read_allocations
+from db.views.timeline import run_replaced
+from mrdro.problem import Problem
+
+Sort = Literal[
+    "region",
+    "allocation",
+    "change",
+    "move",
+    "median",
+    "observed",
+    "shortfall_chance",
+    "expected_shortfall",
+    "worst_case_raised",
+    "worst_case_lowered",
+]
+Against = Annotated[
+    int | None,
+    Query(
+        ge=1,
+        le=LARGEST_ID,
+        description="The run to compare with. By default, the period's run before this one, "
+        "else the previous period's plan.",
+    ),
+]
+_LARGEST = 5
+
+
+class Shift(Answer):
+    region: str
+    by: float
+
+
+class Comparison(Answer):
+    run_id: int
+    period: date
+    regions_changed: int
+    """With those that were added or retired."""
+    gained: float
+    """The sum of the rises."""
+    given_up: float
+    largest: list[Shift]
+    """Up to five."""
+
+
+class WorstCase(Answer):
+    """Where the adversary moves demand, on average. All zero without a radius."""
+
+    radius: float
+    relative_radius: bool
+    ambiguity: str
+    attained: bool
+    """False if the loss is a limit: an ever smaller chance of ever larger demand."""
+    raised: float
+    lowered: float
+    most_raised: list[Shift]
+    most_lowered: list[Shift]
+
+
+class Plan(AboutPlan):
+    run: Run
+    current_run_id: int
+    newest_run_id: int
+    """Differs from the current one when the period is locked or closed."""
+    earlier_run_id: int | None
+    """The period's run before this one."""
+    previous_period_run_id: int | None
+    locks_at: datetime | None
+    """The period's cut-off, if the problem has one."""
+    whole_units: bool
+    moved: float | None
+    """The sum of the moves, either way. Null where moving has no cost."""
+    comparison: Comparison | None
+    worst_case: WorstCase
+    groups: list[Group]
+    allocations: list[Allocation]
+    paging: Paging
+
+
+def plan(
+    site: TheSite,
+    name: Name,
+    window: Window,
+    period: Period = None,
+    run: RunNumber = None,
+    against: Against = None,
+    search: Search = "",
+    sort: Annotated[Sort, Query(description="The field to sort the regions by.")] = "region",
+    order: Annotated[Literal["asc", "desc"], Query(description="Nulls come last.")] = "asc",
+) -> Plan:
+    """A period's plan: each region's allocation, its risk, and what changed."""
+    with site.view(name) as view:
+        whole = whole_plan(view, view.plan(period, run), against)
+    found = [row for row in whole.allocations if matches(row.region, search)]
+    known = [row for row in found if getattr(row, sort) is not None]
+    known.sort(key=lambda row: getattr(row, sort), reverse=order == "desc")
+    rows = known + [row for row in found if getattr(row, sort) is None]
+    page = {"allocations": window.of(rows), "paging": window.paging(len(rows))}
+    return whole.model_copy(update=page)
+
+
+def whole_plan(view: View, run: Record, against: int | None = None) -> Plan:
+    store, name, period = view.store, view.problem.name, run["period"]
+    problem = Problem.from_settings(run["settings"])
+    earlier, previous = run_replaced(store, run), run_before(store, name, period)
+    other = view.plan(None, number) if (number := against or earlier or previous) else None
+    theirs = read_allocations(store, other["id"]) if other else []
+    before = {row["region"]: row["allocation"] for row in theirs}
+    rows = allocations_of(view, run, problem, before)
+    moves = [abs(row.move) for row in rows if row.move is not None]
+    return Plan(
+        **about_plan(view, run),
+        run=run_of(view, run),
+        current_run_id=current_run(store, name, period).run_id,
+        newest_run_id=newest_run(store, name, period) or run["id"],
+        earlier_run_id=earlier,
+        previous_period_run_id=previous,
+        locks_at=view.problem.cut_off(period),
+        whole_units=problem.whole_units,
+        moved=sum(moves) if moves else None,
+        comparison=_comparison(other, before, rows) if other else None,
+        worst_case=_worst_case(run, problem, rows),
+        groups=list(groups_of(problem, rows)),
+        allocations=rows,
+        paging=Paging(total=len(rows), offset=0, limit=len(rows), next_offset=None),
+    )
+
+
+def _comparison(other: Record, before: dict[str, float], rows: list[Allocation]) -> Comparison:
+    changes = {region: -allocation for region, allocation in before.items()}
+    changes |= {row.region: row.allocation if row.change is None else row.change for row in rows}
+    return Comparison(
+        run_id=other["id"],
+        period=other["period"],
+        regions_changed=sum(by != 0 for by in changes.values()),
+        gained=sum(by for by in changes.values() if by > 0),
+        given_up=sum(-by for by in changes.values() if by < 0),
+        largest=_largest(changes),
+    )
+
+
+def _worst_case(run: Record, problem: Problem, rows: list[Allocation]) -> WorstCase:
+    raised = {row.region: row.worst_case_raised for row in rows}
+    lowered = {row.region: row.worst_case_lowered for row in rows}
+    return WorstCase(
+        radius=problem.radius,
+        relative_radius=problem.relative_radius,
+        ambiguity=problem.ambiguity,
+        attained=run["worst_case_attained"],
+        raised=sum(raised.values()),
+        lowered=sum(lowered.values()),
+        most_raised=_largest(raised),
+        most_lowered=_largest(lowered),
+    )
+
+
+def _largest(shifts: dict[str, float]) -> list[Shift]:
+    ranked = sorted(shifts, key=lambda region: -abs(shifts[region]))[:_LARGEST]
+    return [Shift(region=region, by=shifts[region]) for region in ranked if shifts[region]]

@@ -1,0 +1,167 @@
+"""Why one region got what it did."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import date
+from typing import Annotated
+
+from fastapi import Query
+
+from console.dashboard import limits
+from console.dashboard.api.allocations import Allocation, Demand, allocations_of, groups_of
+from console.dashboard.api.common import (
+    AboutPlan,
+    Answer,
+    Name,
+    Period,
+    Periods,
+    RunNumber,
+    about_plan,
+    require,
+)
+from console.dashboard.api.trust import Standing
+from console.dashboard.site import TheSite
+from console.dashboard.wording import number, percent
+from db.plans import Record
+from db.views.timeline import plans_until, region_allocations, region_observed, region_trust
+from mrdro.errors import counted
+from mrdro.problem import Problem
+
+
+class Forecast(Standing):
+    q05: float
+    median: float
+    q95: float
+
+
+class PastForecast(Answer):
+    source: str
+    median: float
+    trust: float
+    implausible: bool
+
+
+class Moment(Demand):
+    period: date
+    run_id: int
+    allocation: float
+    observed: float | None
+    forecasts: list[PastForecast]
+
+
+class Region(AboutPlan):
+    region: str
+    regions: list[str]
+    """All those of the plan."""
+    plan: Allocation
+    reasons: list[str]
+    """In words, which may change between versions."""
+    forecasts: list[Forecast]
+    """For this period, most trusted first."""
+    history: list[Moment]
+    """Up to this period, oldest first."""
+
+
+def region(
+    site: TheSite,
+    name: Name,
+    region: Annotated[str, Query(description="By default, the one that gets the most.")] = "",
+    period: Period = None,
+    run: RunNumber = None,
+    periods: Periods = 60,
+) -> Region:
+    """One region: each source's forecast and trust, the fused range, the plan and the outcome."""
+    with site.view(name) as view:
+        store, record = view.store, view.plan(period, run)
+        problem = Problem.from_settings(record["settings"])
+        rows = allocations_of(view, record, problem, {})
+        region = region or max(rows, key=lambda row: row.allocation).region
+        require("region", region, problem.regions, f"The plan for {record['period']}")
+        latest = region_trust(store, [record["id"]], region)
+        most = min(periods, limits.MAX_CELLS // max(len(latest), 1))
+        *earlier, _ = plans_until(store, name, record["period"], most).items()
+        days = dict([*earlier, (record["id"], record["period"])])
+        planned = region_allocations(store, list(days), region)
+        observed = region_observed(store, problem, list(days.values()), region)
+        said = defaultdict(list)
+        for row in sorted(region_trust(store, list(days), region), key=lambda row: row["source"]):
+            said[row["run_id"]].append(row)
+        about = about_plan(view, record)
+
+    history = [
+        Moment(**row, period=day, observed=observed.get(day), forecasts=said[row["run_id"]])
+        for row in planned
+        for day in [days[row["run_id"]]]
+    ]
+    forecasts = sorted((Forecast(**row) for row in latest), key=lambda f: (-f.trust, f.source))
+    k = problem.regions.index(region)
+    return Region(
+        **about,
+        region=region,
+        regions=list(problem.regions),
+        plan=rows[k],
+        reasons=[
+            *_about_demand(problem, rows[k], forecasts),
+            _about_costs(problem, k, rows[k]),
+            *_about_limits(problem, record, k, rows),
+        ],
+        forecasts=forecasts,
+        history=sorted(history, key=lambda moment: moment.period),
+    )
+
+
+def _about_demand(problem: Problem, row: Allocation, forecasts: list[Forecast]) -> Iterator[str]:
+    used = [forecast for forecast in forecasts if not forecast.implausible]
+    if row.carried_from or not used:
+        yield f"No source has a usable forecast, so that of {row.carried_from} is carried forward."
+    elif len(used) == 1:
+        yield f"Only {used[0].source} has a usable forecast, of {number(used[0].median)}."
+    else:
+        low, high = (pick(forecast.median for forecast in used) for pick in (min, max))
+        lead = "They are trusted equally."
+        if used[0].trust - used[-1].trust > 1e-9:
+            lead = (
+                f"The most trusted here is {used[0].source}, with {percent(used[0].trust)} of "
+                f"the trust and a forecast of {number(used[0].median)}."
+            )
+        span = f"from {number(low)} to {number(high)} {problem.unit}"
+        yield f"{counted(len(used), 'source')} forecast {span}. {lead}"
+    yield (
+        f"The fused forecast puts demand at {number(row.median)} {problem.unit}, and between "
+        f"{number(row.q05)} and {number(row.q95)} nine times in ten."
+    )
+
+
+def _about_costs(problem: Problem, k: int, row: Allocation) -> str:
+    unmet, idle = (float(problem.per_region(key)[k]) for key in ("unmet_cost", "overserve_cost"))
+    if not unmet:
+        return "A shortfall here costs nothing."
+    return (
+        f"Each unit short costs {number(unmet)} and each one idle {number(idle)}, so with nothing "
+        f"in the way the plan would accept a {percent(idle / (unmet + idle))} chance of a "
+        f"shortfall. This one leaves {percent(row.shortfall_chance)}."
+    )
+
+
+def _about_limits(problem: Problem, run: Record, k: int, rows: list[Allocation]) -> Iterator[str]:
+    row = rows[k]
+    for held in [row, *(g for g in groups_of(problem, rows) if row.region in g.regions)]:
+        if held.at_limit:
+            who = "It" if isinstance(held, Allocation) else f"Its group {held.group}"
+            limit = held.max_allocation if held.at_limit == "cap" else held.min_allocation
+            yield f"{who} is at its {held.at_limit} of {number(limit)} {problem.unit}."
+    if run["budget_price"] > 0 and row.at_limit != "cap":
+        yield (
+            f"The budget of {number(run['budget'])} {problem.unit} is used up, so any more here "
+            "would have to come from a region that needs it as much."
+        )
+    if row.holdings is not None:
+        cost = number(float(problem.per_region("move_cost", 0.0)[k]))
+        yield f"It held {number(row.holdings)} {problem.unit}, and each one moved costs {cost}."
+    if row.worst_case_raised or row.worst_case_lowered:
+        yield (
+            f"The worst case raises its demand by {number(row.worst_case_raised)} and lowers it "
+            f"by {number(row.worst_case_lowered)}, on average."
+        )
+    if problem.whole_units:
+        yield "Allocations are in whole units."

@@ -1,0 +1,84 @@
+"""The problems' status, for Prometheus."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+from prometheus_client import CollectorRegistry, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from console.dashboard.api.overview import Status, status
+from console.dashboard.site import Site
+from db.database import DatabaseError, now
+
+MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+_GAUGES = {
+    "plan_age_seconds": "Since a plan was last published.",
+    "last_run_duration_seconds": "Of the last run, once it has ended.",
+    "failed_periods": "Periods whose last run failed or died, and has not been made good.",
+    "run_overdue_seconds": "Since the scheduled time of a run that has not started, else 0.",
+    "inputs_waiting": "Rows inserted by SQL that no run has taken in.",
+    "input_wait_seconds": "Since the oldest input arrived that no run has seen, else 0.",
+    "rows_set_aside": "Input rows that cannot be used.",
+    "budget": "Of the current plan, in the problem's unit.",
+    "allocated": "By the current plan, in the problem's unit.",
+    "expected_shortfall": "Of the current plan, in the problem's unit.",
+    "expected_loss": "Of the current plan.",
+    "budget_price": "The loss that one more unit of budget would save.",
+}
+
+
+def exposition(site: Site) -> bytes:
+    registry = CollectorRegistry()
+    registry.register(_Statuses(site))
+    return generate_latest(registry)
+
+
+class _Statuses(Collector):
+    def __init__(self, site: Site) -> None:
+        self.site = site
+
+    def collect(self) -> Iterator[Metric]:
+        try:
+            statuses, up = [status(self.site, name) for name in self.site.names()], True
+        except DatabaseError:
+            statuses, up = [], False
+        yield GaugeMetricFamily("mrdro_database_up", "Whether the database answers.", up)
+
+        gauges = {name: _gauge(name, meaning) for name, meaning in _GAUGES.items()}
+        behind = _gauge("source_periods_behind", "Periods due that a source has missed.", "source")
+        feeds = _gauge("feed_up", "Whether a feed's last pull worked.", "feed")
+        runs = CounterMetricFamily("mrdro_runs", "Runs that ended.", labels=["problem", "status"])
+        for each in statuses:
+            for name, value in _readings(each).items():
+                if value is not None:
+                    gauges[name].add_metric([each.problem], value)
+            for source in each.sources:
+                behind.add_metric([each.problem, source.source], source.periods_behind)
+            for feed in each.feeds:
+                feeds.add_metric([each.problem, feed.feed], feed.error is None)
+            for outcome in ("published", "failed", "died"):
+                runs.add_metric([each.problem, outcome], each.run_counts[outcome])
+        yield from (*gauges.values(), behind, feeds, runs)
+
+
+def _gauge(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:
+    return GaugeMetricFamily(f"mrdro_{name}", meaning, labels=["problem", *labels])
+
+
+def _readings(status: Status) -> dict[str, float | None]:
+    of_plan = ("budget", "allocated", "expected_shortfall", "expected_loss", "budget_price")
+    return {
+        "plan_age_seconds": _since(status.last_published_at),
+        "last_run_duration_seconds": status.last_run.seconds if status.last_run else None,
+        "failed_periods": len(status.failures),
+        "run_overdue_seconds": _since(status.missed_run_at) or 0,
+        "inputs_waiting": status.inputs_waiting,
+        "input_wait_seconds": _since(status.unplanned_since) or 0,
+        "rows_set_aside": status.rows_set_aside,
+        **{name: getattr(status.plan, name, None) for name in of_plan},
+    }
+
+
+def _since(when: datetime | None) -> float | None:
+    return None if when is None else (now() - when).total_seconds()

@@ -1,0 +1,50 @@
+"""Figures as people read them."""
+
+import re
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+from markupsafe import Markup, escape
+
+from mrdro.backtesting import ALONE, EQUAL, LEARNED, NO_ROBUSTNESS
+
+UNKNOWN = "–"
+
+
+def number(value: float | None) -> str:
+    """15,000, 141.4, 4.37, 0.0025: fewer decimals as it grows."""
+    if value is None:
+        return UNKNOWN
+    size = abs(value)
+    if size < 1e-9:
+        return "0"
+    decimals = 0 if size >= 1000 else 1 if size >= 10 else 2
+    text = f"{size:.2g}" if size < 0.1 else re.sub(r"\.0*$|(?<=\.\d)0$", "", f"{size:,.{decimals}f}")
+    return f"−{text}" if value < 0 else text
+
+
+def signed(value: float | None) -> str:
+    return f"+{number(value)}" if value is not None and value >= 1e-9 else number(value)
+
+
+def percent(share: float | None) -> str:
+    """Never rounded to 0% or 100%, which would promise certainty."""
+    if share is None:
+        return UNKNOWN
+    if 1e-12 < share < 0.01:
+        return "<1%"
+    return ">99%" if 0.99 < share < 1 - 1e-12 else f"{share:.0%}"
+
+
+def moment(when: datetime, zone: str) -> str:
+    return when.astimezone(ZoneInfo(zone)).strftime("%Y-%m-%d %H:%M %Z")
+
+
+def strategy(name: str) -> str:
+    known = {LEARNED: "Learned trust", EQUAL: "Equal trust", NO_ROBUSTNESS: "No robustness"}
+    return f"{name.removeprefix(ALONE)} alone" if name.startswith(ALONE) else known.get(name, name)
+
+
+def prose(message: str) -> Markup:
+    """A message, with the commands that it names set as code."""
+    return Markup(re.sub(r"`(mrdro [^`]*)`", r"<code>\1</code>", str(escape(message))))

@@ -1,0 +1,59 @@
+"""What the published plans cost, and what the stored backtests found."""
+
+import sqlalchemy as sa
+
+from db import tables as t
+from db.database import reads
+from db.plans import Record
+from mrdro.scoring import Score
+
+_scores, _backtests, _replayed = t.scores.c, t.backtests.c, t.backtest_scores.c
+
+
+@reads
+def score_totals(connection: sa.Connection, problem: str) -> Record:
+    """The sums of every score, with the number of `periods`."""
+    sums = [sa.func.coalesce(sa.func.sum(_scores[key]), 0).label(key) for key in Score._fields]
+    query = sa.select(sa.func.count().label("periods"), *sums).where(_scores.problem == problem)
+    return connection.execute(query).one()._asdict()
+
+
+@reads
+def list_scores(connection: sa.Connection, problem: str, limit: int, offset: int) -> list[Record]:
+    """Newest first, each with the loss that its plan expected."""
+    query = (
+        sa.select(t.scores, t.runs.c.expected_loss)
+        .join(t.runs, t.runs.c.id == _scores.run_id)
+        .where(_scores.problem == problem)
+        .order_by(_scores.period.desc())
+    )
+    return [row._asdict() for row in connection.execute(query.limit(limit).offset(offset))]
+
+
+@reads
+def list_backtests(
+    connection: sa.Connection, problem: str, limit: int, only: int | None = None
+) -> list[Record]:
+    """Newest first."""
+    query = sa.select(*_backtests["id", "created_at", "as_reported"])
+    query = query.where(_backtests.problem == problem).order_by(_backtests.id.desc())
+    if only is not None:
+        query = query.where(_backtests.id == only)
+    return [row._asdict() for row in connection.execute(query.limit(limit))]
+
+
+@reads
+def backtest_summaries(connection: sa.Connection, backtest: int) -> list[Record]:
+    """Least loss first."""
+    query = sa.select(t.backtest_summaries).where(t.backtest_summaries.c.backtest_id == backtest)
+    rows = [row._asdict() for row in connection.execute(query)]
+    return sorted(rows, key=lambda row: (row["loss"], row["strategy"]))
+
+
+@reads
+def backtest_losses(connection: sa.Connection, backtest: int, strategy: str) -> list[Record]:
+    """Each `period` and its `loss`, oldest first."""
+    query = sa.select(_replayed.period, _replayed.loss).where(
+        _replayed.backtest_id == backtest, _replayed.strategy == strategy
+    )
+    return [row._asdict() for row in connection.execute(query.order_by(_replayed.period))]
