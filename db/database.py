@@ -12,7 +12,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 from urllib.parse import quote
 
 import sqlalchemy as sa
-from tenacity import Retrying, retry_if_exception, stop_after_attempt, wait_exponential_jitter
+from tenacity import Retrying, retry_if_exception, stop_after_attempt, wait_exponential, wait_random
 
 from mrdro.errors import MrdroError
 
@@ -94,7 +94,7 @@ class Database:
         return Retrying(
             retry=retry_if_exception(lambda e: isinstance(e, DatabaseError) and e.passing),
             stop=stop_after_attempt(self.attempts),
-            wait=wait_exponential_jitter(0.25, jitter=0.25),
+            wait=wait_exponential(0.25) + wait_random(0, 0.25),
             reraise=True,
         )(action)
 

@@ -28,7 +28,7 @@ def backlogs(connection: sa.Connection) -> dict[str, Backlog]:
     waiting = Counter[str]()
     for table in t.INPUTS.values():
         query = sa.select(table.c.problem, sa.func.count()).where(table.c.taken_in.is_(None))
-        waiting.update(dict(connection.execute(query.group_by(table.c.problem)).tuples().all()))
+        waiting.update(dict(connection.execute(query.group_by(table.c.problem)).all()))
     columns = t.problems.c["name", "revision", "checked_revision", "checked_at", "retry_at"]
     return {
         name: Backlog._make([*rest, waiting[name]])

@@ -57,7 +57,7 @@ def feed_faults(connection: sa.Connection, problem: Problem) -> dict[str, str]:
     query = sa.select(_feeds.feed, _feeds.error).where(
         _feeds.problem == problem.name, _feeds.error.is_not(None), _feeds.feed.in_(problem.feeds)
     )
-    return dict(connection.execute(query).tuples().all())
+    return dict(connection.execute(query).all())
 
 
 @retry(

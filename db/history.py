@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from datetime import date
+from datetime import date, timedelta
 from itertools import groupby
 from typing import Any
 
@@ -65,8 +65,22 @@ def first_open_period(connection: sa.Connection, problem: Problem) -> date:
     last: date | None = connection.scalar(query.limit(1))
     if last is None:
         return date.min
-    complete = not np.isnan(read_observed(connection, problem, last)).any()
-    return date.fromordinal(last.toordinal() + complete)
+    observed = read_observed(connection, problem, last)
+    awaited = set(np.array(problem.regions)[np.isnan(observed)].tolist())
+    # A region added after the period's plan was made does not open the period again.
+    if awaited and (planned := _planned_regions(connection, problem.name, last)):
+        awaited &= planned
+    return last if awaited else last + timedelta(1)
+
+
+def _planned_regions(connection: sa.Connection, problem: str, period: date) -> set[str]:
+    current = t.current_runs.c
+    query = sa.select(t.allocations.c.region).where(
+        t.allocations.c.run_id == current.run_id,
+        current.problem == problem,
+        current.period == period,
+    )
+    return set(connection.scalars(query))
 
 
 @reads

@@ -50,7 +50,7 @@ def read_inputs(
 def read_column(connection: sa.Connection, problem: Problem, run: int, column: str) -> Floats:
     """One of a run's figures for each of the problem's regions, NaN where it has none."""
     query = sa.select(*t.allocations.c["region", column]).where(t.allocations.c.run_id == run)
-    values: dict[str, float | None] = dict(connection.execute(query).tuples().all())
+    values: dict[str, float | None] = dict(connection.execute(query).all())
     return np.array([values.get(region) for region in problem.regions], dtype=float)
 
 
@@ -61,4 +61,4 @@ def read_scenarios(connection: sa.Connection, run: int) -> Floats:
     rows = connection.execute(
         sa.select(stored.region, stored.scenarios).where(stored.run_id == run)
     )
-    return np.array([scenarios for _, scenarios in sorted(rows.tuples())], dtype=float)
+    return np.array([scenarios for _, scenarios in sorted(rows)], dtype=float)

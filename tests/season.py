@@ -70,4 +70,4 @@ def fill(database, observed, regions=REGIONS, problem="fire"):
 
 def current_plan(database, number, problem="fire"):
     query = "SELECT region, allocation FROM current_plan WHERE problem = :name AND period = :day"
-    return dict(sql(database, query, {"name": problem, "day": str(day(number))}))
+    return dict(sorted(sql(database, query, {"name": problem, "day": str(day(number))})))

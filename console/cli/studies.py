@@ -195,4 +195,6 @@ def _advise(tuning: Tuning, paste: bool) -> None:
     say(f'On the later periods, "{best.name}" has {saving:.1%} less avoidable loss. {luck}.')
     if paste:
         say("To use it, put these lines at the top of the problem file, and apply it:")
-        print(*(f"{key} = {json.dumps(value)}" for key, value in best.settings.items()), sep="\n")
+        print(
+            "", *(f"{key} = {json.dumps(value)}" for key, value in best.settings.items()), sep="\n"
+        )

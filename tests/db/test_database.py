@@ -1,0 +1,78 @@
+import socket
+
+import pytest
+import sqlalchemy as sa
+
+from db.database import Database, DatabaseError, reads, writes
+from db.problems import problem_names
+from db.turns import turn
+from tests.season import apply, sql
+
+
+@pytest.mark.parametrize(
+    "url",
+    ["nonsense", "sqlite://", "mysql://me:hunter2@here/x", "postgresql://me:a@hunter2@here/x"],
+)
+def test_a_bad_url_is_explained_without_its_password(url):
+    with pytest.raises(DatabaseError, match="MRDRO_DATABASE_URL") as caught:
+        Database(url)
+    assert "hunter2" not in str(caught.value)
+
+
+@pytest.mark.parametrize("form", ["me:hunter2@{}/x", "me@{}/x?password=hunter2"])
+def test_a_server_that_is_down_is_named_without_its_password(form):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{closed.getsockname()[1]}"
+        with pytest.raises(DatabaseError, match=address) as caught:
+            problem_names(Database(f"postgresql://{form.format(address)}", attempts=1))
+    assert caught.value.passing
+    assert "hunter2" not in str(caught.value)
+
+
+def test_a_file_that_is_no_database_is_explained(tmp_path):
+    (file := tmp_path / "notes.db").write_text("Not a database. " * 100)
+    with pytest.raises(DatabaseError, match="not a database") as caught:
+        problem_names(Database(f"sqlite:///{file}"))
+    assert not caught.value.passing
+
+
+def test_a_transaction_that_loses_its_connection_is_made_again_once(postgres):
+    apply(postgres)
+    tries = []
+
+    @writes
+    def add_budget(connection):
+        tries.append(connection.scalar(sa.text("SELECT pg_backend_pid()")))
+        connection.exec_driver_sql(
+            "INSERT INTO budgets (problem, period, budget) VALUES ('fire', '2024-01-01', 1)"
+        )
+        if len(tries) < 3:
+            connection.exec_driver_sql("SELECT pg_terminate_backend(pg_backend_pid())")
+
+    add_budget(postgres)
+    assert len(set(tries)) == 3
+    assert sql(postgres, "SELECT count(*) FROM budgets") == [(1,)]
+
+
+def test_a_reader_sees_one_snapshot(database):
+    apply(database)
+
+    @reads
+    def count_twice(connection):
+        before = problem_names(connection)
+        apply(database, name="flood")
+        return before, problem_names(connection)
+
+    assert count_twice(database) == (["fire"], ["fire"])
+    assert problem_names(database) == ["fire", "flood"]
+
+
+def test_each_problem_has_one_turn(database):
+    with turn(database, "fire"):
+        with turn(database, "fire", wait=False) as same, turn(database, "flood", False) as other:
+            assert (same, other) == (False, True)
+        with turn(database, "fire", wait=False) as still:
+            assert not still
+    with turn(database, "fire", wait=False) as freed:
+        assert freed

@@ -1,0 +1,168 @@
+"""Feeds pull from a second real database."""
+
+from datetime import timedelta
+
+import pytest
+import sqlalchemy as sa
+
+from db import feeds
+from db.feeds import FeedError, feed_faults, pull
+from db.plans import read_run
+from db.revisions import journal
+from db.withdrawing import withdraw_import
+from flows.planning import plan_problem, pull_feeds
+from tests.conftest import new_postgres
+from tests.season import apply, current_plan, sql
+
+QUERY = "SELECT id, model AS source, area AS region, day AS period, crews AS mean FROM guesses"
+
+
+class Theirs:
+    def __init__(self, url):
+        self.url = sa.make_url(url)
+        self.run(
+            "CREATE TABLE guesses (id integer, model text, area text, day date, crews numeric)"
+        )
+
+    def run(self, statement, **values):
+        with sa.create_engine(self.url, poolclass=sa.NullPool).begin() as connection:
+            connection.execute(sa.text(statement), values)
+
+    def guess(self, number, crews, model="drone", day="2024-01-01"):
+        statement = "INSERT INTO guesses VALUES (:id, :model, 'north', :day, :crews)"
+        self.run(statement, id=number, model=model, day=day, crews=crews)
+
+
+@pytest.fixture
+def their_postgres(monkeypatch):
+    with new_postgres() as url:
+        monkeypatch.setenv("THEIR_URL", url)
+        yield Theirs(url)
+
+
+@pytest.fixture
+def their_sqlite(monkeypatch, tmp_path):
+    monkeypatch.setenv("THEIR_URL", url := f"sqlite:///{tmp_path}/theirs.db")
+    return Theirs(url)
+
+
+@pytest.fixture(params=["their_sqlite", "their_postgres"])
+def theirs(request):
+    return request.getfixturevalue(request.param)
+
+
+def with_feed(database, **settings):
+    feed = {"kind": "forecasts", "url_env": "THEIR_URL", "query": QUERY, "cursor": "id"}
+    return apply(database, regions=["north"], feeds={"agency": feed | settings})
+
+
+def means(database):
+    return [mean for (mean,) in sql(database, "SELECT mean FROM forecasts ORDER BY id")]
+
+
+@pytest.mark.parametrize("cursor", ["id", None])
+def test_a_feed_adds_each_row_once(database, theirs, cursor):
+    problem = with_feed(database, cursor=cursor)
+    theirs.guess(1, 100)
+    theirs.guess(2, 120)
+    assert [pull(database, problem, "agency") for _ in range(2)] == [2, 0]
+    theirs.guess(3, 100)  # back to the first value, which is news
+    assert [pull(database, problem, "agency") for _ in range(2)] == [1, 0]
+    assert means(database) == [100, 120, 100]
+
+
+def test_a_low_cursor_that_commits_late_is_still_pulled(database, theirs):
+    problem = with_feed(database)
+    theirs.guess(5, 100)
+    pull(database, problem, "agency")
+    theirs.guess(4, 90, "satellite")
+    assert pull(database, problem, "agency") == 1
+
+
+def test_a_pull_does_not_go_back_beyond_the_overlap(sqlite, theirs, monkeypatch):
+    monkeypatch.setattr(feeds, "OVERLAP", timedelta(0))
+    problem = with_feed(sqlite)
+    theirs.guess(5, 100)
+    pull(sqlite, problem, "agency")
+    theirs.guess(4, 90, "satellite")
+    theirs.guess(6, 110)
+    pull(sqlite, problem, "agency")
+    assert means(sqlite) == [100, 110]
+
+
+def test_a_withdrawn_pull_does_not_come_back(sqlite, their_sqlite):
+    problem = with_feed(sqlite)
+    their_sqlite.guess(1, 100)
+    pull(sqlite, problem, "agency")
+    withdraw_import(sqlite, "fire", 1, "")
+    assert pull(sqlite, problem, "agency") == 0
+
+
+def test_observations_come_by_feed_too(database, theirs):
+    query = (
+        "SELECT area AS region, day AS period, crews AS value FROM guesses WHERE model <> 'a:b';"
+    )
+    problem = with_feed(database, kind="observations", query=query, cursor=None)
+    theirs.guess(1, 143)
+    pull(database, problem, "agency")
+    assert sql(database, "SELECT region, value FROM observations") == [("north", 143)]
+
+
+def test_a_bad_row_is_noted_once_and_blocks_no_other(database, theirs):
+    problem = with_feed(database)
+    theirs.guess(1, None)
+    theirs.guess(2, 100)
+    assert [pull(database, problem, "agency") for _ in range(2)] == [1, 0]
+    [refused] = [row["note"] for row in journal(database, "fire", 9) if row["kind"] == "refused"]
+    assert "no value" in refused
+
+
+def test_the_plan_goes_ahead_while_a_feed_is_down_and_the_feed_recovers(database, their_postgres):
+    problem, name = with_feed(database), their_postgres.url.database
+    their_postgres.guess(1, 100)
+    assert pull_feeds(database, "fire") == {}
+    their_postgres.guess(2, 140)
+    server = sa.create_engine(
+        their_postgres.url.set(database="postgres"),
+        isolation_level="AUTOCOMMIT",
+        poolclass=sa.NullPool,
+    )
+    with server.connect() as admin:
+        admin.exec_driver_sql(f"ALTER DATABASE {name} ALLOW_CONNECTIONS false")
+        assert list(pull_feeds(database, "fire")) == ["agency"]
+        [result] = plan_problem(database, "fire")
+        assert "feed-down" in [w["code"] for w in read_run(database, result.run)["warnings"]]
+        before = current_plan(database, 0)["north"]
+        admin.exec_driver_sql(f"ALTER DATABASE {name} ALLOW_CONNECTIONS true")
+
+    assert pull_feeds(database, "fire") == feed_faults(database, problem) == {}
+    plan_problem(database, "fire")
+    assert means(database) == [100, 140]
+    assert current_plan(database, 0)["north"] == pytest.approx(1.4 * before)
+
+
+def test_a_feed_that_hangs_times_out(sqlite, their_postgres):
+    problem = with_feed(sqlite, query=f"{QUERY}, pg_sleep(30)", timeout_seconds=0.3)
+    their_postgres.guess(1, 100)
+    with pytest.raises(FeedError, match=r"no answer in 0\.3 s"):
+        pull(sqlite, problem, "agency")
+
+
+@pytest.mark.parametrize(
+    ("url", "query", "message"),
+    [
+        ("", QUERY, "THEIR_URL is not set"),
+        ("hunter2", QUERY, "does not hold a SQLAlchemy URL"),
+        ("nosuch://me:hunter2@here/x", QUERY, "nosuch"),
+        (None, "SELECT id, area AS region FROM guesses", "no column period and source"),
+    ],
+)
+def test_a_misconfigured_feed_says_why_without_its_password(
+    sqlite, their_sqlite, monkeypatch, url, query, message
+):
+    if url is not None:
+        monkeypatch.setenv("THEIR_URL", url)
+    problem = with_feed(sqlite, query=query)
+    with pytest.raises(FeedError, match=message) as caught:
+        pull(sqlite, problem, "agency")
+    assert "hunter2" not in f"{caught.value} {feed_faults(sqlite, problem)}"

@@ -1,0 +1,139 @@
+"""Runs that are killed, and runs that race."""
+
+import multiprocessing
+import os
+import random
+import signal
+
+import pytest
+import sqlalchemy as sa
+
+from db.database import DatabaseError
+from db.due import backlogs
+from db.runs import find_dead
+from db.turns import turn
+from flows.planning import directly, plan_problem, publish
+from tests.conftest import opened
+from tests.season import apply, current_plan, fill, forecast, observe, sql
+
+KILLS = 50
+
+
+@pytest.fixture(scope="module")
+def processes():
+    """Each starts with the solver loaded, and with no connection or thread of ours."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload([__name__, "mrdro.allocation.solve", "psycopg"])
+    return context
+
+
+def _run(url, name, die_at=None, barrier=None, counted=None):
+    """A run that kills itself at the `die_at`-th of its statements and commits."""
+    steps = 0
+
+    def step(*_):
+        nonlocal steps
+        if (steps := steps + 1) == die_at:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    with opened(url) as database:
+        for event in ("after_cursor_execute", "commit"):
+            sa.event.listen(database.engine, event, step)
+        if barrier:
+            barrier.wait()
+        assert "failed" not in [result.status for result in plan_problem(database, name)]
+    if counted:
+        counted.value = steps
+
+
+def started(processes, database, name, **options):
+    url = database.environment()["MRDRO_DATABASE_URL"]
+    process = processes.Process(target=_run, args=(url, name), kwargs=options)
+    process.start()
+    return process
+
+
+def exit_code(process):
+    process.join()
+    return process.exitcode
+
+
+def outputs(database, name):
+    """For each run: its status, and how many rows it has in each table of outputs."""
+    counts = ", ".join(
+        f"(SELECT count(*) FROM {table} WHERE run_id = runs.id)"
+        for table in ("allocations", "reference_distributions", "trust")
+    )
+    return set(sql(database, f"SELECT status, {counts} FROM runs WHERE problem = :p", {"p": name}))
+
+
+def current_trust(database, name):
+    query = """SELECT period, region, source, trust FROM trust JOIN current_runs USING (run_id)
+               WHERE problem = :p"""
+    return sorted(sql(database, query, {"p": name}))
+
+
+def test_a_run_killed_at_any_moment_leaves_nothing_behind(database, processes):
+    for name in ("fire", "calm"):
+        apply(database, name=name, scenarios=20)
+        fill(database, 1, problem=name)
+        plan_problem(database, name)
+    moments, statuses, steps = random.Random(4), set(), processes.Value("i")
+    for number in range(1, KILLS + 1):
+        for name in ("fire", "calm"):
+            observe(database, number, problem=name)
+            forecast(database, number + 1, problem=name)
+        if number == 1:
+            assert exit_code(started(processes, database, "calm", counted=steps)) == 0
+        plan_problem(database, "calm")
+
+        die_at = moments.randint(1, steps.value) if number > 1 else steps.value
+        assert exit_code(started(processes, database, "fire", die_at=die_at)) == -signal.SIGKILL
+        assert current_plan(database, number + 1) in (
+            {},
+            current_plan(database, number + 1, "calm"),
+        )
+        backlog = backlogs(database)["fire"]
+        assert backlog.has_news or backlog.retry_at or current_plan(database, number + 1)
+        with turn(database, "fire"):  # would wait for ever on a stuck lock
+            pass
+        find_dead(database, "fire")
+        assert outputs(database, "fire") <= {("published", 3, 3, 6), ("died", 0, 0, 0)}
+
+        statuses.add(plan_problem(database, "fire")[0].status)
+        assert current_plan(database, number + 1) == current_plan(database, number + 1, "calm")
+    assert current_trust(database, "fire") == current_trust(database, "calm")
+    # The kills fell before, during and after publishing.
+    assert statuses == {"published", "unchanged"}
+    assert ("died", 0, 0, 0) in outputs(database, "fire")
+
+
+def test_eight_runs_started_together_publish_one_plan(database, processes):
+    apply(database)
+    fill(database, 5)
+    barrier = processes.Barrier(8)
+    runs = [started(processes, database, "fire", barrier=barrier) for _ in range(8)]
+    assert [exit_code(run) for run in runs] == [0] * 8
+    assert sql(database, "SELECT status FROM runs") == [("published",)]
+
+
+def test_a_run_that_loses_its_turn_cannot_publish_over_newer_work(postgres):
+    apply(postgres)
+    fill(postgres, 2)
+
+    def overtaken(step, *arguments):
+        if step is publish:
+            sql(
+                postgres,
+                """SELECT pg_terminate_backend(pid) FROM pg_locks WHERE locktype = 'advisory'
+                   AND database = (SELECT oid FROM pg_database WHERE datname = current_database())""",
+            )
+            apply(postgres, budget=100)
+            plan_problem(postgres, "fire")
+            with pytest.raises(DatabaseError, match="lost its turn"):
+                step(*arguments)
+        return directly(step, *arguments)
+
+    [result] = plan_problem(postgres, "fire", call=overtaken)
+    assert result.status == "failed"
+    assert sum(current_plan(postgres, 2).values()) == pytest.approx(100)

@@ -1,0 +1,297 @@
+"""The service against a real Prefect server, set up in both of the ways that the manual gives."""
+
+import json
+import sqlite3
+import time
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from subprocess import Popen
+
+import httpx
+import pytest
+import sqlalchemy as sa
+
+from db.database import Database
+from db.plans import list_runs
+from flows.planning import plan_problem
+from tests.conftest import new_postgres, opened
+from tests.processes import ROOT, eventually, free_port, run, running
+from tests.season import REGIONS, apply, current_plan, day, fill, insert, sql
+
+PASSWORD = "hunter2"
+ALONE = pytest.param("one-command-on-sqlite", marks=pytest.mark.xdist_group("alone"))
+POOLED = pytest.param("two-workers-on-postgres", marks=pytest.mark.xdist_group("pooled"))
+both = pytest.mark.parametrize("service", [ALONE, POOLED], indirect=True)
+alone = pytest.mark.parametrize("service", [ALONE], indirect=True)
+pooled = pytest.mark.parametrize("service", [POOLED], indirect=True)
+
+
+@dataclass
+class Service:
+    folder: Path
+    environment: dict
+    database: Database
+    prefect: httpx.Client
+    dashboard: str
+    process: Popen
+
+    def ask(self, path, **body):
+        return self.prefect.post(path, json=body).raise_for_status().json()
+
+    def flow_runs(self, problem):
+        started = {"flow_runs": {"start_time": {"is_null_": False}}}
+        found = self.ask("/flow_runs/filter", **started)
+        return [each for each in found if each["parameters"].get("problem") == problem]
+
+    def flow_run_of(self, run):
+        return self.prefect.get(f"/flow_runs/{run['flow_run_id']}").json()
+
+    def events(self, name, problem):
+        wanted = {"event": {"name": [name]}, "resource": {"id": [f"mrdro.problem.{problem}"]}}
+        return self.ask("/events/filter", filter=wanted)["events"]
+
+    def published(self, problem):
+        return [r for r in list_runs(self.database, problem, 99) if r["status"] == "published"]
+
+    def mrdro(self, *arguments):
+        return run(self.folder, self.environment, "mrdro", *arguments)
+
+
+@contextmanager
+def _served(folder, pooled):
+    port, prefect_port = free_port(), free_port()
+    api = f"http://127.0.0.1:{prefect_port}/api"
+    with ExitStack() as stack:
+        url = stack.enter_context(new_postgres()) if pooled else f"sqlite:///{folder}/mrdro.db"
+        database = stack.enter_context(opened(url))
+        apply(database, name="early")
+        fill(database, 2, problem="early")
+        prefect = httpx.Client(base_url=api, auth=("admin", PASSWORD), trust_env=False, timeout=60)
+        stack.enter_context(prefect)
+        environment = {"THEIR_URL": f"sqlite:///{folder}/theirs.db", "HOME": str(folder)}
+        if pooled:
+            if not (given := sa.make_url(url)).password:
+                url = given.set(password=PASSWORD).render_as_string(hide_password=False)
+            environment |= {"MRDRO_DATABASE_URL": url, "PREFECT_API_URL": api}
+            environment |= {"PREFECT_API_AUTH_STRING": f"admin:{PASSWORD}"}
+            _deploy(stack, folder, environment, prefect, prefect_port)
+        else:
+            for name in ("flows.py", "db.py"):
+                (folder / name).write_text("raise SystemExit('a file of the user was imported')")
+        how = ["--no-worker"] if pooled else ["--prefect-port", prefect_port]
+        process = stack.enter_context(
+            running(folder, environment, "mrdro", "serve", "--port", port, *how)
+        )
+        eventually(lambda: "Watching" in (folder / "log").read_text() or process.poll())
+        assert process.poll() is None, (folder / "log").read_text()
+        yield Service(folder, environment, database, prefect, f"http://127.0.0.1:{port}", process)
+
+
+def _deploy(stack, folder, environment, prefect, port):
+    server = {"PREFECT_SERVER_API_AUTH_STRING": f"admin:{PASSWORD}"}
+    server |= {"PREFECT_SERVER_UI_ENABLED": "false", "HOME": str(folder)}
+    stack.enter_context(running(folder, server, "prefect", "server", "start", "--port", port))
+    eventually(lambda: prefect.get("/health").is_success)
+    for count, name in enumerate(("first", "second"), 1):
+        worker = ["worker", "start", "--pool", "mrdro", "--type", "process", "--name", name]
+        worker += ["--limit", 1, "--prefetch-seconds", 0]
+        polling = environment | {"PREFECT_WORKER_QUERY_SECONDS": "1"}
+        stack.enter_context(running(folder, polling, "prefect", *worker))
+        eventually(lambda count=count: _count_workers(prefect) == count)
+    deploy = ["--no-prompt", "deploy", "--all", "--prefect-file", ROOT / "deployments/prefect.yaml"]
+    done = run(folder, environment, "prefect", *deploy)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def _count_workers(prefect):
+    answer = prefect.post("/work_pools/mrdro/workers/filter")
+    return len(answer.json()) if answer.is_success else 0
+
+
+@pytest.fixture(scope="module")
+def services():
+    with ExitStack() as stack:
+        yield {}, stack
+
+
+@pytest.fixture
+def service(request, services, tmp_path_factory):
+    """Each is started once, since that takes most of a minute."""
+    started, stack = services
+    if request.param not in started:
+        served = _served(tmp_path_factory.mktemp("service"), request.param == POOLED.values[0])
+        started[request.param] = stack.enter_context(served)
+    yield started[request.param]
+    print((started[request.param].folder / "log").read_text()[-8000:])
+
+
+def certain(mean):
+    return {"source": "drone", "region": "north", "period": day(0), "mean": mean, "sd": 0}
+
+
+@both
+def test_rows_inserted_while_it_was_down_are_planned_step_by_step(service):
+    [published] = eventually(lambda: service.published("early"))
+    eventually(lambda: service.flow_run_of(published)["state_type"] == "COMPLETED")
+    this = {"flow_runs": {"id": {"any_": [published["flow_run_id"]]}}}
+    steps = ["read-inputs", "update-trust", "fuse-forecasts", "solve-allocation", "publish"]
+
+    def tasks():
+        found = service.ask("/task_runs/filter", sort="EXPECTED_START_TIME_ASC", **this)
+        return [task["name"].rpartition("-")[0] for task in found]
+
+    assert eventually(lambda: len(tasks()) >= 5 and tasks()) == steps
+    artifacts = {a["key"]: json.loads(a["data"]) for a in service.ask("/artifacts/filter", **this)}
+    plan = current_plan(service.database, 2, "early")
+    assert {row["region"]: row["allocation"] for row in artifacts["plan-early"]} == plan
+    assert len(artifacts["trust-early"]) == 6
+    shown = httpx.get(f"{service.dashboard}/api/problems/early/plan", trust_env=False).json()
+    assert {row["region"]: row["allocation"] for row in shown["allocations"]} == plan
+
+
+@both
+def test_a_plain_insert_triggers_a_run_and_a_burst_only_a_few(service):
+    def planned(amount):
+        return current_plan(service.database, 0, "burst") == pytest.approx({"north": amount})
+
+    apply(service.database, name="burst", regions=["north"])
+    insert(service.database, "forecasts", certain(50), problem="burst")
+    eventually(lambda: planned(50))
+    [first] = service.published("burst")
+    assert service.flow_run_of(first)["created_by"]["type"] == "AUTOMATION"
+
+    before = len(service.flow_runs("burst"))
+    for number in range(1, 201):
+        insert(service.database, "forecasts", certain(100 + number), problem="burst")
+        time.sleep(0.02)
+    eventually(lambda: planned(300))
+    assert 1 <= len(service.flow_runs("burst")) - before <= 5
+
+
+@both
+def test_a_new_schedule_needs_no_restart_and_its_run_publishes(service):
+    # Only a scheduled run pulls the feed, so no other can have a forecast to publish.
+    with closing(sqlite3.connect(service.folder / "theirs.db")) as theirs:
+        theirs.execute("CREATE TABLE guesses AS SELECT 77 AS mean")
+    query = (
+        "SELECT 'drone' AS source, 'north' AS region, '2024-01-01' AS period, mean, 0 AS sd "
+        "FROM guesses"
+    )
+    feeds = {"agency": {"kind": "forecasts", "url_env": "THEIR_URL", "query": query}}
+    settings = {"name": "timed", "regions": ["north"], "feeds": feeds, "feed_seconds": 30_000_000}
+    apply(service.database, schedule="* * * * *", timezone="Asia/Kolkata", **settings)
+    [published] = eventually(lambda: service.published("timed"))
+    assert service.flow_run_of(published)["auto_scheduled"]
+    assert current_plan(service.database, 0, "timed") == pytest.approx({"north": 77})
+
+    def crons():
+        schedules = service.prefect.get("/deployments/name/plan/mrdro").json()["schedules"]
+        return [s["schedule"]["cron"] for s in schedules if s["parameters"]["problem"] == "timed"]
+
+    apply(service.database, schedule="0 3 1 1 *", **settings)
+    eventually(lambda: crons() == ["0 3 1 1 *"])
+
+
+@alone
+def test_a_failing_problem_is_announced_once_and_stops_no_other(service):
+    apply(service.database, name="broken", regions=[*REGIONS, "west"])
+    fill(service.database, 1, problem="broken")
+    [failure] = eventually(lambda: service.events("mrdro.run.failed", "broken"))
+    assert "west" in failure["payload"]["message"]
+
+    apply(service.database, name="short", budget=100)
+    fill(service.database, 3, problem="short")
+    sql(
+        service.database,
+        "DELETE FROM forecasts WHERE problem = 'short' AND source = 'satellite' AND period = :day",
+        {"day": str(day(3))},
+    )
+    assert eventually(lambda: service.events("mrdro.plan.shortfall", "short"))
+    [stale] = eventually(lambda: service.events("mrdro.source.stale", "short"))
+    assert stale["payload"]["sources"] == ["satellite"]
+    assert [each["state_type"] for each in service.flow_runs("broken")] == ["FAILED"]
+
+
+@alone
+def test_of_the_runs_missed_in_downtime_one_is_made(service):
+    deployment = service.prefect.get("/deployments/name/plan/mrdro").json()["id"]
+    service.prefect.patch("/work_pools/mrdro", json={"is_paused": True}).raise_for_status()
+    now = datetime.now(UTC)
+    week = {"start_time": str(now - timedelta(7)), "end_time": str(now), "min_runs": 7}
+    service.ask(f"/deployments/{deployment}/schedule", **week)
+
+    def missed():
+        past = {"expected_start_time": {"before_": str(now)}}
+        found = service.ask("/flow_runs/filter", flow_runs=past)
+        return [r for r in found if r["auto_scheduled"] and r["parameters"]["problem"] == "early"]
+
+    [kept] = eventually(lambda: len(found := missed()) == 1 and found)
+    assert datetime.fromisoformat(kept["expected_start_time"]) > now - timedelta(1)
+    service.prefect.patch("/work_pools/mrdro", json={"is_paused": False}).raise_for_status()
+
+
+@alone
+def test_a_run_by_hand_uses_the_services_server(service):
+    done = service.mrdro("run", "--problem", "early", "--period", day(1))
+    assert "published run" in done.stdout, done.stderr
+    newest = service.published("early")[0]
+    assert service.flow_run_of(newest)["parameters"]["period"] == str(day(1))
+
+
+@pooled
+def test_two_workers_plan_twenty_problems(service):
+    names = [f"area-{number}" for number in range(20)]
+    for budget, name in enumerate(names, 100):
+        apply(service.database, name=name, budget=budget)
+        fill(service.database, 1, problem=name)
+    for budget, name in enumerate(names, 100):
+        plan = eventually(lambda name=name: current_plan(service.database, 1, name))
+        assert sum(plan.values()) == pytest.approx(budget)
+    assert all(plan_problem(service.database, name)[0].status == "unchanged" for name in names)
+    submitted = {"event": {"name": ["prefect.worker.submitted-flow-run"]}}
+    events = service.ask("/events/filter", filter=submitted)["events"]
+    assert {event["resource"]["prefect.resource.name"] for event in events} == {"first", "second"}
+
+
+@pooled
+def test_a_backtest_on_a_dask_scheduler_equals_the_local_one(service):
+    address = f"tcp://127.0.0.1:{(port := free_port())}"
+    scheduler = ["scheduler", "--host", "127.0.0.1", "--port", port, "--no-dashboard"]
+    scheduler += ["--dashboard-address", "127.0.0.1:0"]
+    worker = ["worker", address, "--host", "127.0.0.1", "--nthreads", 1, "--no-dashboard"]
+    backtest = ["backtest", "--problem", "early", "--format", "json", "--allocations"]
+    with (
+        running(service.folder, service.environment, "dask", *scheduler),
+        running(service.folder, service.environment, "dask", *worker, "--no-nanny"),
+    ):
+        local = service.mrdro(*backtest, "local.csv")
+        spread = service.mrdro(*backtest, "spread.csv", "--dask", address)
+    assert (local.returncode, spread.returncode) == (0, 0), local.stderr + spread.stderr
+    assert json.loads(spread.stdout) == json.loads(local.stdout) != []
+    plans = [(service.folder / name).read_text() for name in ("local.csv", "spread.csv")]
+    assert plans[0] == plans[1]
+
+
+@pooled
+def test_no_password_reaches_prefect_or_a_log(service):
+    eventually(lambda: service.published("early"))
+    kinds = ("flow_runs", "deployments", "logs", "artifacts", "events", "automations")
+    held = [json.dumps(service.ask(f"/{kind}/filter")) for kind in kinds]
+    assert PASSWORD not in "".join([*held, (service.folder / "log").read_text()])
+
+
+@pytest.mark.xdist_group("alone")
+def test_sigterm_stops_everything(services, tmp_path):
+    started, stack = services
+    name = ALONE.values[0]
+    service = started.pop(name, None) or stack.enter_context(_served(tmp_path, pooled=False))
+    service.process.terminate()
+    assert service.process.wait(120) == 0
+    for address in (service.dashboard, str(service.prefect.base_url)):
+        with pytest.raises(httpx.ConnectError):
+            httpx.get(address, trust_env=False)
+    log = (service.folder / "log").read_text()
+    assert log.endswith("Stopped.\n")
+    assert "Traceback" not in log

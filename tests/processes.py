@@ -1,0 +1,66 @@
+"""Start the project's own commands, and wait for what they do."""
+
+import os
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import httpx
+
+ROOT = Path(__file__).parents[1]
+BIN = Path(sys.executable).parent
+# Long enough that only a fault, and never a slow machine, reaches it.
+PATIENCE_SECONDS = 300
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def eventually(look):
+    """What `look` returns, once that is anything."""
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while time.monotonic() < deadline:
+        with suppress(httpx.TransportError):
+            if found := look():
+                return found
+        time.sleep(0.3)
+    raise AssertionError("It never happened.")
+
+
+def run(folder, environment, program, *arguments):
+    return subprocess.run(
+        [BIN / program, *map(str, arguments)],
+        cwd=folder,
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+        timeout=PATIENCE_SECONDS,
+    )
+
+
+@contextmanager
+def running(folder, environment, program, *arguments):
+    """Its output goes to `log`, in `folder`."""
+    with (folder / "log").open("a") as log:
+        process = subprocess.Popen(
+            [BIN / program, *map(str, arguments)],
+            cwd=folder,
+            env=os.environ | environment,
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=log,
+        )
+    try:
+        yield process
+    finally:
+        process.terminate()
+        try:
+            process.wait(60)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
