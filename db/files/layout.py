@@ -141,6 +141,12 @@ class Layouts:
                 f"column {quoted(signs[0])} makes these look like forecasts, not {self.kind}. If "
                 f"they are not, give {table.report.column_option(self.value)}."
             )
+        by_region = [k for k, name in enumerate(table.header) if key(name) == "region"]
+        if self.kind == "budgets" and by_region and by_region[0] not in layout.where:
+            faults.append(
+                "a budget is for all regions together, but there is a region column. Give one row "
+                'for each period, or choose the rows with --where "region=NAME".'
+            )
         if faults:
             place = table.report.place(table.header_line)
             raise InputError(*(f"{place}: {fault}" for fault in faults))

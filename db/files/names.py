@@ -31,7 +31,7 @@ def tidy(text: str) -> str:
 
 def fold(text: str) -> str:
     """What all spellings of a name share. Spreadsheets turn the code 01 into 1 or 1.0."""
-    text = tidy(text).casefold().translate(_LOOKALIKES)
+    text = tidy(unicodedata.normalize("NFKC", text)).casefold().translate(_LOOKALIKES)
     code = re.fullmatch(r"""(?:'|=")?(\d+)(?:\.0)?"?""", text)
     return code[1].lstrip("0") or "0" if code else text
 

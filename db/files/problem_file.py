@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +37,8 @@ def _read_toml(report: Report) -> dict[str, Any]:
         size, limit = path.stat().st_size, limits.MAX_PROBLEM_FILE_BYTES
         report.check_size("the size in bytes", size, limit, "Is this the problem file?")
         encoding = marked_encoding(path) or "utf-8"
-        text = path.read_text(encoding)
+        # Accents in the form that imported names have, and that SQL writers nearly always use.
+        text = unicodedata.normalize("NFC", path.read_text(encoding))
         return tomllib.loads(text)
     except OSError as error:
         raise report.stop(f"the file cannot be read: {error.strerror}.") from None

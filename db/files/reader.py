@@ -1,5 +1,6 @@
 """Reading the files of one import."""
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from pathlib import Path
@@ -7,14 +8,16 @@ from pathlib import Path
 from db.files.assemble import assemble
 from db.files.cells import Cells
 from db.files.collisions import drop_repeats
+from db.files.columns import key
 from db.files.extract import Extractor
 from db.files.formats import find_files, gathering_faults, open_table
 from db.files.layout import Layout, Layouts
 from db.files.names import Names
 from db.files.options import Kind, Reading, ReadOptions
-from db.files.report import Report, refuse
+from db.files.report import Report, quoted, refuse
 from db.files.selection import Selection
 from db.files.table import Request, Table
+from mrdro.errors import listed
 from mrdro.problem import Problem
 
 _DEFAULTS = ReadOptions()
@@ -44,7 +47,8 @@ def read_files(
     sources = Names("source", {*known_sources, *problem.sources})
     layouts, selection = Layouts(kind, options, regions), Selection()
     extractor = Extractor(kind, problem, options, regions, sources)
-    reports = {path: Report(path) for path in find_files(paths)}
+    files, warnings = find_files(paths)
+    reports = {path: Report(path) for path in files}
     weights = [path.stat().st_size for path in reports]
 
     def open_file(report: Report) -> tuple[Table, Layout]:
@@ -78,10 +82,26 @@ def read_files(
         refuse(choices + faults)  # any contradictions would only follow from these
     records.sort()
     refuse(faults + drop_repeats(records, kind, reports, lambda path: open_file(Report(path))))
+    rows = assemble(kind, records, reports)
+    warnings += [line for report in reports.values() for line in report.warnings]
+    warnings += _lookalike_sources(sources.known, {*known_sources, *problem.sources})
     return Reading(
-        assemble(kind, records, reports),
+        rows,
         records.missing,
         dict(records.skipped),
-        list(dict.fromkeys(line for report in reports.values() for line in report.warnings)),
+        list(dict.fromkeys(warnings)),
         [line for report in reports.values() for line in report.how],
     )
+
+
+def _lookalike_sources(sources: set[str], known_before: set[str]) -> list[str]:
+    """A slip in a source's name would split its record in two."""
+    alike = defaultdict(list)
+    for name in sorted(sources):
+        alike[key(name)].append(name)
+    return [
+        f"Sources {listed([quoted(name) for name in names])} differ only in punctuation or "
+        "spaces, and count as different sources. If they are one, spell it one way."
+        for names in alike.values()
+        if len(names) > 1 and not known_before.issuperset(names)
+    ]

@@ -9,7 +9,7 @@ from pydantic import Field, ValidationError
 from db.files.cells import Cells
 from db.files.columns import REGION, Vocabulary, is_index, key
 from db.files.formats import gathering_faults, open_table
-from db.files.names import Names, UnknownName
+from db.files.names import Names, UnknownName, fold
 from db.files.options import ReadOptions
 from db.files.report import Report, quoted, refuse
 from db.files.table import Request, Table
@@ -18,6 +18,7 @@ from mrdro.errors import listed, suggest
 from mrdro.problem import Frozen, RegionSettings
 
 _SETTINGS = list(RegionSettings.model_fields)
+_TOTALS = ("total", "totals", "grand total", "subtotal", "sum")
 
 ByRegion = dict[str, dict[str, float]]
 
@@ -94,9 +95,16 @@ def _read(spec: RegionTable, named: list[str], report: Report) -> ByRegion:
     columns = _columns(table, vocabulary, spec.ignore)
     region = columns.pop("region")
     cells = Cells(table, [region], list(columns.values()))
+    if not named and not cells.kept.any():
+        raise report.stop("there are no rows under the header. Give one for each region.")
     names = Names("region", named, "`regions`")
 
     def match(text: str) -> str:
+        if not named and fold(text).rstrip(":") in _TOTALS:
+            raise ValueError(
+                f"{quoted(text)} looks like a sum of the other rows. Remove the row, or if it is "
+                "a region, list the regions in `regions`."
+            )
         try:
             return names.match(text) if named else Names("region").match_or_add(text)
         except UnknownName:

@@ -66,9 +66,10 @@ class Selection:
 
 
 def ask_where(column: str, values: list[str]) -> str:
+    example = next(filter(str.strip, values), "")
     return (
         f"differ in column {quoted(column)}, which has {_listed(values)}. "
-        f'Choose one, as in --where "{column}={values[0]}".'
+        f'Choose one, as in --where "{column}={example}".'
     )
 
 

@@ -13,12 +13,13 @@ from db.files.table import Request, Table
 from mrdro.errors import InputError, listed, suggest
 
 SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".parquet", ".jsonl", ".ndjson")
+_NOT_DATA = (".md", ".toml", ".yml", ".yaml", "")
 _JSON = (".json", ".jsonl", ".ndjson")
 
 
-def find_files(paths: Sequence[Path]) -> list[Path]:
-    """The files named, and the tables in the folders named, each once."""
-    files, faults = [], []
+def find_files(paths: Sequence[Path]) -> tuple[list[Path], list[str]]:
+    """The files named and the tables in the folders named, each once, and any warnings."""
+    files, faults, warnings = [], [], []
     for path in paths:
         if path.is_file():
             files.append(path)
@@ -27,12 +28,22 @@ def find_files(paths: Sequence[Path]) -> list[Path]:
             faults.append(f"{path}: there is no such file or folder.{suggest(path.name, near)}")
         elif not path.is_dir():
             faults.append(f"{path}: a pipe or device cannot be read. Save it as a file first.")
-        elif within := sorted(_tables_in(path)):
-            files += within
         else:
-            faults.append(f"{path}: the folder has none of {listed(SUFFIXES, len(SUFFIXES))}.")
+            within = sorted(_entries_in(path))
+            tables = [file for file in within if file.suffix.lower() in SUFFIXES]
+            files += tables
+            if not tables:
+                faults.append(f"{path}: the folder has none of {listed(SUFFIXES, len(SUFFIXES))}.")
+            if others := [
+                str(other.relative_to(path))
+                for other in within
+                if other.is_dir() or other.suffix.lower() not in SUFFIXES + _NOT_DATA
+            ]:
+                warnings.append(
+                    f"{path}: passed over {listed(others)}. To read one, name it in the command."
+                )
     refuse(faults)
-    return list({file.resolve(): file for file in files}.values())
+    return list({file.resolve(): file for file in files}.values()), warnings
 
 
 def open_table(request: Request) -> Table:
@@ -64,13 +75,13 @@ def gathering_faults(report: Report) -> Iterator[None]:
         report.fault(f"the file cannot be read: {error.strerror or error}.")
 
 
-def _tables_in(folder: Path) -> Iterator[Path]:
+def _entries_in(folder: Path) -> Iterator[Path]:
+    """Its files, but for hidden ones, and its links to folders, which are not followed."""
+
     def unreadable(error: OSError) -> None:
         raise InputError(f"{error.filename}: the folder cannot be read: {error.strerror}.")
 
     for parent, folders, names in os.walk(folder, onerror=unreadable):
         folders[:] = [name for name in folders if not name.startswith(".")]
-        for name in names:
-            path = Path(parent, name)
-            if path.suffix.lower() in SUFFIXES and not name.startswith((".", "~$")):
-                yield path
+        yield from filter(Path.is_symlink, (Path(parent, name) for name in folders))
+        yield from (Path(parent, name) for name in names if not name.startswith((".", "~$")))

@@ -109,7 +109,7 @@ def test_budgets(file):
 
 @pytest.mark.parametrize("kind", ["forecasts", "observations", "budgets"])
 def test_a_header_alone_gives_no_rows_and_a_warning(file, kind):
-    reading = read(file(f"{KEY},value\n"), kind)
+    reading = read(file("period,value\n" if kind == "budgets" else f"{KEY},value\n"), kind)
     assert reading.rows.empty and "no rows" in reading.warnings[0]
 
 

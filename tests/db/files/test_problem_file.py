@@ -99,3 +99,23 @@ def test_a_region_table_has_options_of_its_own(file):
 def test_faults_in_a_region_table(file, table, expected):
     file(table, "regions.csv")
     assert expected in refusal(file(WHOLE + 'region_table = "regions.csv"', "p.toml"))
+
+
+def test_accents_in_a_problem_file_may_be_separate_characters(file):
+    text = WHOLE.replace("ü", "u\u0308") + '[region."Zürich"]\nunmet_cost = 9\n'
+    assert read_problem(file(text, "p.toml")).per_region("unmet_cost").tolist() == [5, 9]
+
+
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [("a,1\nb,2\nTotal,3\n", 'line 4: "Total" looks like a sum'), ("", "there are no rows")],
+)
+def test_a_region_table_must_hold_regions(file, rows, expected):
+    file("region,unmet_cost\n" + rows, "regions.csv")
+    assert expected in refusal(file(WITH_TABLE, "p.toml"))
+
+
+def test_a_listed_region_may_be_called_total(file):
+    file("region,unmet_cost\nTotal,3\n", "regions.csv")
+    problem = read_problem(file(WITH_TABLE + 'regions = ["Total"]', "p.toml"))
+    assert problem.per_region("unmet_cost").tolist() == [3]

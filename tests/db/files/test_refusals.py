@@ -212,3 +212,35 @@ def test_paths_with_nothing_to_read(file, tmp_path):
     assert "the folder has none of" in refusal(tmp_path)
     file("", "forecasts.csv")
     assert 'Did you mean "forecasts.csv"?' in refusal(tmp_path / "forcasts.csv")
+
+
+def test_budgets_by_region_are_not_taken_for_the_whole(file):
+    path = file("region,period,budget\nnorth,2024-07-01,50\n01,2024-07-01,50\nall,2024-07-01,100\n")
+    assert "a budget is for all regions together" in refusal(path, "budgets")
+    assert plain(read(path, "budgets", where=(("region", "all"),)), "budget") == [(100,)]
+
+
+def test_a_report_from_the_future_is_refused(file):
+    path = file("region,period,value,reported_at\nnorth,2024-07-01,5,2190-07-02\n")
+    assert "line 2: the report is dated 2190-07-02" in refusal(path, "observations")
+    assert "in the future" in refusal(file(observed("5")), "observations", as_of=date(2190, 1, 1))
+
+
+def test_a_report_from_before_its_period_is_pointed_out(file):
+    (warning,) = read(file(observed("5", "6")), "observations", as_of=date(2024, 7, 1)).warnings
+    assert "line 3: period 2024-07-02 is reported on 2024-07-01" in warning
+
+
+def test_a_slip_in_a_source_name_is_matched_or_pointed_out(file):
+    rows = [f"{name},north,2024-07-0{k},5" for k, name in enumerate(["ab", "ａｂ", "ab."], 1)]
+    reading = read(file("\n".join([f"{KEY},mean", *rows])))
+    assert plain(reading, "source") == [("ab",), ("ab",), ("ab.",)]
+    assert '"ab" and "ab." differ only in punctuation' in reading.warnings[0]
+
+
+def test_what_a_folder_holds_besides_tables_is_pointed_out(file, tmp_path):
+    for name in ("in/a.csv", "in/b.txt", "in/README.md", "elsewhere/c.csv"):
+        file(observed("5"), name)
+    (tmp_path / "in/linked").symlink_to(tmp_path / "elsewhere")
+    (warning,) = read(tmp_path / "in", "observations").warnings
+    assert "passed over b.txt and linked." in warning
