@@ -123,6 +123,10 @@ class Forecasts:
     def present(self) -> Bools:
         return ~np.isnan(self.mean)
 
+    @property
+    def bare(self) -> Bools:
+        return self.present & np.isnan(self.sd)
+
     @cached_property
     def median(self) -> Floats:
         return np.where(self.present, self.at(np.array([0.5]))[..., 0], np.nan)
@@ -149,7 +153,7 @@ class Forecasts:
 
     def with_spread(self, sd: Floats) -> "Forecasts":
         """Give the bare values these deviations."""
-        return replace(self, sd=np.where(self.present & np.isnan(self.sd), sd, self.sd))
+        return replace(self, sd=np.where(self.bare, sd, self.sd))
 
     def among(self, sources: tuple[str, ...]) -> "Forecasts":
         """With a row for each of `sources`, which is empty for those that have no forecast."""

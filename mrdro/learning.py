@@ -19,7 +19,7 @@ from mrdro.reference import (
     scenario_levels,
 )
 from mrdro.trust import RULES
-from mrdro.trust.record import Record, pushed
+from mrdro.trust.record import Record, growth, pushed
 from mrdro.trust.rule import Field, Memory, Outcome
 from mrdro.trust.screening import absurd, slipped
 
@@ -107,7 +107,9 @@ def weigh(problem: Problem, state: State, forecasts: Forecasts, budget: float) -
         usable = usable & ~absurd(forecasts, state.demand, budget)
         # A doubtful forecast is better than none, where there is no reference to carry forward.
         usable |= forecasts.present & ~usable.any(axis=0) & ~state.reference.known
-    forecasts = forecasts.with_spread(state.record.spread())
+    if forecasts.bare.any():
+        spread = state.record.spread() * growth(forecasts, usable, state.demand)
+        forecasts = forecasts.with_spread(spread)
     priors = [problem.sources.get(name, SourceSettings()).prior for name in state.sources]
     field = Field(problem, forecasts, usable, np.array(priors).reshape(-1, 1))
     if not usable.any():

@@ -15,13 +15,11 @@ from mrdro.trust.rule import Field, Memory, Outcome
 
 LEVELS = even_levels(20)
 # Each row is one setting: the steps for shared credit, local credit and the traits.
-SETTINGS = np.array(list(product((0.35, 0.7, 1.4), (0.125, 0.25, 0.5), (0.0, 5.0))))
+SETTINGS = np.array(list(product((0, 0.35, 0.7, 1.4), (0, 0.125, 0.25, 0.5), (0, 6.0))))
 # How sharply the settings with less loss are preferred.
 CHOOSINESS = 20.0
 # What is left of each sum after a period. A region alone has less evidence, so it keeps more.
-KEEP, KEEP_LOCAL = 0.85, 0.95
-# How much of the credit for being higher comes from the region itself.
-LOCAL_SHARE = 0.3
+KEEP, KEEP_LOCAL = 0.9, 0.98
 # Leaning on a wild forecast overshoots, so traits halve at this many times the usual distance.
 WILD = 6.0
 
@@ -48,7 +46,7 @@ class Pooled:
         shared_gain = ratio(gain @ size, judged @ size)
 
         traits = _traits(field)
-        higher, wider = (outcome.trust * gain * traits).sum(axis=1)
+        higher, wider = (outcome.trust * gain * traits).sum(axis=1) @ size
         tried = np.einsum(
             "esr,srl->erl", _trust_by_setting(memory, field, traits), quantiles, optimize=True
         )
@@ -62,8 +60,8 @@ class Pooled:
             },
             overall={
                 # Sources tend to lag a turn together, but only briefly, so this is not summed.
-                "higher": LOCAL_SHARE * higher + (1 - LOCAL_SHARE) * (higher @ size),
-                "wider": np.asarray(KEEP * memory.overall.get("wider", 0.0) + wider @ size),
+                "higher": np.asarray(higher),
+                "wider": np.asarray(KEEP * memory.overall.get("wider", 0.0) + wider),
                 "losses": KEEP * _setting_losses(memory) + setting_losses,
             },
         )

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrdro.arrays import Bools, Floats, mean_of_known, ratio
+from mrdro.arrays import Bools, Floats, mean_of_known, median_of_known, ratio
 from mrdro.forecasts import Forecasts
 
-# Errors grow and shrink with demand, so in a spread each counts this much of the one after it.
+# In a spread, each period counts this much of the one after it.
 FADE = 0.7
+# Demand near zero changes by huge factors, so a spread follows it by at most this one.
+MOST_GROWTH = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +34,7 @@ class Record:
 
     def spread(self) -> Floats:
         """A deviation for bare values: the root mean square of recent errors, or 0 without any."""
-        weights = FADE ** np.arange(self.errors.shape[2])[::-1] * ~np.isnan(self.errors)
-        return np.sqrt(ratio(np.nansum(weights * self.errors**2, axis=2), weights.sum(axis=2)))
+        return _recent_size(self.errors)
 
     def after(self, forecasts: Forecasts, observed: Floats, scored: Bools) -> "Record":
         low, high = np.moveaxis(forecasts.at(np.array([0.05, 0.95])), 2, 0)
@@ -41,6 +42,19 @@ class Record:
             pushed(self.errors, forecasts.median - observed, scored),
             pushed(self.covered, (low <= observed) & (observed <= high), scored),
         )
+
+
+def growth(forecasts: Forecasts, usable: Bools, recent_demand: Floats) -> Floats:
+    """The middle forecast over recent demand, as (regions,). Errors grow in step with demand."""
+    middle = median_of_known(np.where(usable, forecasts.median, np.nan), axis=0)
+    times = np.nan_to_num(ratio(middle, _recent_size(recent_demand), 1.0), nan=1.0)
+    return times.clip(1 / MOST_GROWTH, MOST_GROWTH)
+
+
+def _recent_size(window: Floats) -> Floats:
+    """The faded root mean square along the last axis, and 0 where nothing is known."""
+    weights = FADE ** np.arange(window.shape[-1])[::-1] * ~np.isnan(window)
+    return np.sqrt(ratio(np.nansum(weights * window**2, axis=-1), weights.sum(axis=-1)))
 
 
 def pushed(window: Floats, newest: Floats | Bools, where: Bools) -> Floats:
