@@ -16,6 +16,18 @@ def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = 0.0) -> Floats:
     return np.divide(above, below, out=np.full(above.shape, otherwise), where=below > 0)
 
 
+def sums_up_to(values: Floats | Bools) -> Floats:
+    """Σᵢ≤ⱼ along each row, for j = 0 … n: (rows, n) → (rows, n + 1)."""
+    sums = np.zeros((len(values), values.shape[1] + 1))
+    np.cumsum(values, axis=1, out=sums[:, 1:])
+    return sums
+
+
+def sums_beyond(values: Floats) -> Floats:
+    """Σᵢ>ⱼ along each row, for j = 0 … n: (rows, n) → (rows, n + 1)."""
+    return sums_up_to(values[:, ::-1])[:, ::-1]
+
+
 def mean_of_known(values: Floats, axis: int) -> Floats:
     """The mean over what is not NaN, and NaN, without a warning, where all is."""
     return ratio(np.nansum(values, axis=axis), (~np.isnan(values)).sum(axis=axis), np.nan)

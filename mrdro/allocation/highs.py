@@ -12,7 +12,8 @@ from pyomo.core.expr import LinearExpression
 from mrdro.arrays import Floats
 from mrdro.errors import SolveError
 
-# Pyomo captures the process's output during a solve, and deadlocks if two threads do so at once.
+# Pyomo captures the process's output while it loads or solves a model, and deadlocks if two
+# threads do so at once.
 _ONE_AT_A_TIME = threading.Lock()
 
 
@@ -39,7 +40,8 @@ class Solver:
         )
         for check in config.auto_updates:
             config.auto_updates[check] = check == "update_parameters"
-        self.highs.set_instance(model)
+        with _ONE_AT_A_TIME:
+            self.highs.set_instance(model)
 
     def solve(self, **options: Any) -> bool:
         """Solve to optimality, or to a `time_limit` if one is given. True if it has a solution."""

@@ -67,9 +67,24 @@ class Instance:
             return top, top
         return float(self.unmet_cost[np.isinf(self.max_demand)].max(initial=0.0)), top
 
+    @property
+    def known_price(self) -> float | None:
+        """λ, where one value is best for every plan."""
+        floor, top = self.price_range
+        return top if floor == top or self.transport == 0 else None
+
+    @property
+    def top_cost(self) -> float:
+        return max(self.price_range[1], float(self.move_cost.max()))
+
     @cached_property
     def typical_demand(self) -> float:
         return float(np.abs(self.scenarios).mean()) or self.radius or 1.0
+
+    @property
+    def loss_noise(self) -> float:
+        """What rounding can leave of a loss that should be 0."""
+        return 1e-12 * self.typical_demand * self.top_cost * len(self.scenarios)
 
     def loss(self, allocation: Floats, demand: Floats) -> Floats:
         """cu(ξ − x)⁺ + co(x − ξ)⁺: (regions,), (regions, n) → (regions, n)."""
@@ -82,6 +97,15 @@ class Instance:
     def expected_loss(self, allocation: Floats) -> float:
         losses = self.loss(allocation, self.scenarios)
         return float((self.weights * losses).sum()) + self.moving_cost(allocation)
+
+    def loss_at_price(self, allocation: Floats, price: float) -> float:
+        """The LP's objective at this plan and λ. At the best λ, it is the worst-case loss."""
+        unmet, overserve = self.unmet_cost[:, None], self.overserve_cost[:, None]
+        here = allocation[:, None]
+        raised = unmet * (self.high - here) + np.maximum(unmet - price, 0) * self.headroom
+        lowered = overserve * (here - self.low) + np.maximum(overserve - price, 0) * self.legroom
+        worst = float((self.weights * np.maximum(raised, lowered)).sum())
+        return price * self.transport + worst + self.moving_cost(allocation)
 
     def with_budget(self, budget: float) -> "Instance":
         return replace(self, limits=replace(self.limits, budget=budget))

@@ -36,6 +36,13 @@ class Limits:
             row[list(group.regions)] = True
         return members
 
+    @cached_property
+    def nested(self) -> bool:
+        """No two groups cross: they lie apart, or one inside the other."""
+        members = self.members.astype(float)
+        shared, sizes = members @ members.T, members.sum(axis=1)
+        return bool(((shared == 0) | (shared == np.minimum.outer(sizes, sizes))).all())
+
     def totals(self) -> list[tuple[Bools, float, float]]:
         """Each limit on a sum, as members, floor and cap: the budget, then the groups."""
         everyone = np.ones(len(self.floor), dtype=bool)
@@ -43,6 +50,12 @@ class Limits:
             (members, group.min_allocation, group.max_allocation)
             for members, group in zip(self.members, self.groups.values(), strict=True)
         ]
+
+    def allow(self, allocation: Floats, slack: float) -> bool:
+        return bool(((self.floor <= allocation) & (allocation <= self.cap)).all()) and all(
+            floor - slack <= allocation[members].sum() <= cap + slack
+            for members, floor, cap in self.totals()
+        )
 
     def tightened(self) -> "Limits":
         """In whole units, floors round up and caps round down."""

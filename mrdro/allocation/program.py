@@ -1,9 +1,8 @@
 """What both formulations share: the allocations, their limits, λ, and the cost of moving."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.core as pyo
@@ -13,8 +12,7 @@ from mrdro.allocation.instance import Instance
 from mrdro.arrays import Floats
 
 
-@dataclass(frozen=True, eq=False)
-class Vertex:
+class Vertex(NamedTuple):
     allocation: Floats
     price: float  # λ
     bound: float  # no plan has a lower worst-case loss
@@ -57,6 +55,10 @@ class Program(ABC):
         """Add the rows that this plan needs to be priced exactly. True if any were missing."""
         return False
 
+    def add_chords(self, allocation: Floats, price: float) -> None:
+        """Add rows that only speed up an integer solve near this plan, where λ is known."""
+        return
+
     def add_every_row(self) -> None:
         """Make the Pyomo model whole, for export."""
         return
@@ -76,16 +78,15 @@ class Program(ABC):
         duals = self.solver.duals([self.model.within_budget, *self.model.within_group.values()])
         return Vertex(allocation, price, self.solver.results.incumbent_objective, -duals)
 
-    def solve_whole(
-        self, budget: float, start: Floats, gap: float, seconds: float
-    ) -> tuple[Floats, float, float]:
+    def solve_whole(self, start: Floats, gap: float, seconds: float) -> tuple[Floats, float, float]:
         """One integer solve on the rows so far: its best plan, λ, and a bound on the optimum."""
-        self.model.radius.value, self.model.budget.value = self.instance.transport, budget
         self.make_whole()
         for variable, units in zip(self.allocation, start.tolist(), strict=True):
             variable.value = units
         self.solver.highs.update_variables(self.allocation)
-        found = self.solver.solve(rel_gap=gap, time_limit=seconds, warmstart_discrete_vars=True)
+        found = self.solver.solve(
+            rel_gap=gap, abs_gap=0.0, time_limit=seconds, warmstart_discrete_vars=True
+        )
         allocation, price = self._point() if found else (start, self.instance.price_range[1])
         return allocation.round(), price, self.solver.results.objective_bound or 0.0
 

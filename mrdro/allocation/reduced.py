@@ -6,27 +6,20 @@ import numpy as np
 import pyomo.core as pyo
 
 from mrdro.allocation.curves import Curves, kinks
+from mrdro.allocation.filling import fill
 from mrdro.allocation.highs import linear
 from mrdro.allocation.instance import Instance
 from mrdro.allocation.program import Program
+from mrdro.allocation.rows import Rows
 from mrdro.arrays import Bools, Floats
 
 
 class Reduced(Program):
-    """Row j of a region takes its j lowest scenarios as over-served and the rest as short:
-
-    θ ≥ Σᵢ≤ⱼ wᵢ(co(x − zᵢ) + q(zᵢ − l)) + Σᵢ>ⱼ wᵢ(cu(zᵢ − x) + p(u − zᵢ))
-    """
+    """Each region's loss is a variable θ, which lies above those of its `Rows` that are present."""
 
     def __init__(self, instance: Instance) -> None:
-        weights = instance.weights
-        unmet, overserve = instance.unmet_cost[:, None], instance.overserve_cost[:, None]
-        self.slope = overserve * _up_to(weights) - unmet * _beyond(weights)
-        self.constant = unmet * _beyond(weights * instance.high)
-        self.constant -= overserve * _up_to(weights * instance.low)
-        self.headroom = _beyond(weights * instance.headroom)
-        self.legroom = _up_to(weights * instance.legroom)
-        self.present = np.zeros(self.slope.shape, dtype=bool)
+        self.rows = Rows(instance)
+        self.present = np.zeros(self.rows.slope.shape, dtype=bool)
         super().__init__(instance)
 
     def build_loss(self) -> Any:
@@ -62,12 +55,34 @@ class Reduced(Program):
         self.solver.highs.add_constraints(rows)
         return True
 
+    def add_chords(self, allocation: Floats, price: float) -> None:
+        """Join each region's losses at the whole numbers near its allocation by straight lines.
+
+        Whole plans lose nothing by them, while fractions can gain nothing from a kink in between.
+        """
+        regions, turns = np.arange(len(allocation)), kinks(self.instance, price)
+        units = np.floor(allocation) + np.arange(-1, 3)[:, None]
+        losses = np.array(
+            [self.rows.value(regions, (turns < n[:, None]).sum(axis=1), n, price)[0] for n in units]
+        )
+        slopes = np.diff(losses, axis=0)
+        constants = losses[:-1] - slopes * units[:-1]
+        chords = [
+            self.model.covers.add(
+                linear([1.0, -float(slope)], [self.theta[k], self.allocation[k]])
+                >= float(constants[n, k])
+            )
+            for (n, k), slope in np.ndenumerate(slopes)
+        ]
+        self.solver.highs.add_constraints(chords)
+
     def add_every_row(self) -> None:
         self._build(~self.present)
 
     def _likely_rows(self, price: float) -> Bools:
-        """The rows at the plan that is best for this λ if there are no groups, and one each way."""
-        guess = Curves.at(self.instance, price).spend(self.instance.limits.budget)
+        """The rows at the plan that is best for this λ, crossing groups aside, and one each way."""
+        curves, limits = Curves.at(self.instance, price), self.instance.limits
+        guess, _ = fill(curves, limits) if limits.nested else curves.spend(limits.budget)
         rows = np.pad(self._rows_at(guess, price), ((0, 0), (1, 1)))
         return rows[:, :-2] | rows[:, 1:-1] | rows[:, 2:]
 
@@ -83,7 +98,7 @@ class Reduced(Program):
     def _build(self, wanted: Bools) -> list[Any]:
         new = wanted & ~self.present
         self.present |= new
-        columns = (self.slope, self.constant, self.headroom, self.legroom)
+        columns = (self.rows.slope, self.rows.constant, self.rows.headroom, self.rows.legroom)
         rows = []
         for k, slope, constant, headroom, legroom in zip(
             np.nonzero(new)[0].tolist(), *(column[new].tolist() for column in columns), strict=True
@@ -95,13 +110,3 @@ class Reduced(Program):
                 terms.append((-legroom, self.q[k]))
             rows.append(self.model.covers.add(linear(*zip(*terms, strict=True)) >= constant))
         return rows
-
-
-def _up_to(values: Floats) -> Floats:
-    """Σᵢ≤ⱼ for j = 0 … N."""
-    return np.pad(values, ((0, 0), (1, 0))).cumsum(axis=1)
-
-
-def _beyond(values: Floats) -> Floats:
-    """Σᵢ>ⱼ for j = 0 … N."""
-    return _up_to(values[:, ::-1])[:, ::-1]

@@ -14,40 +14,37 @@ from mrdro.arrays import Bools, Floats
 Total = tuple[Bools, float, float]  # which blocs, their floor and their cap
 
 
-def even_out(instance: Instance, allocation: Floats, price: float, duals: Floats) -> Floats:
+def even_out(instance: Instance, curves: Curves, allocation: Floats, duals: Floats) -> Floats:
     """Tied regions fill their tied stretch in the same proportion, as far as groups let them.
 
     A bloc is the regions that are in the same groups. Within one, units can be shared out
     afresh. Between blocs, they can move along the stretches whose slope the duals cancel.
     """
-    limits, curves = instance.limits, Curves.at(instance, price)
-    if limits.whole_units:
-        curves = curves.at_whole_units()
+    limits = instance.limits
     if not limits.groups:
-        return curves.spend(limits.budget)
+        return curves.spend(limits.budget)[0]
 
     blocs, totals = _blocs(limits)
-    start, stop = curves.stretch(-duals @ np.array([members for members, *_ in limits.totals()]))
-    slack = 1e-9 * instance.typical_demand
+    noise = 1e-13 * instance.top_cost
+    charge = duals @ np.array([members for members, *_ in limits.totals()])
+    start, stop = curves.stretch(-charge, noise)
+    slack = 0.0 if curves.whole_units else 1e-9 * instance.typical_demand
     tied = (start - slack <= allocation) & (allocation <= stop + slack)
     start = np.where(tied, np.minimum(start, allocation), allocation) @ blocs.T
     stop = np.where(tied, np.maximum(stop, allocation), allocation) @ blocs.T
     now = allocation @ blocs.T
-    for index in np.flatnonzero(np.abs(duals) > curves.tolerance):
+    for index in np.flatnonzero(np.abs(duals) > noise):
         # A limit with a price must stay as tight as it is.
         which = totals[index][0]
         totals[index] = (which, now[which].sum(), now[which].sum())
     shares = _proportional(start, stop, totals, now)
-    if limits.whole_units:
+    if curves.whole_units:
         shares = _nearest_whole(shares, start, stop, totals)
     return _share_within(curves, blocs, shares)
 
 
-def whole_plan_near(instance: Instance, allocation: Floats, price: float) -> Floats:
+def whole_plan_near(limits: Limits, curves: Curves, allocation: Floats) -> Floats:
     """The best plan in whole units that keeps each bloc's total close to `allocation`'s."""
-    limits, curves = instance.limits, Curves.at(instance, price).at_whole_units()
-    if not limits.groups:
-        return curves.spend(limits.budget)
     blocs, totals = _blocs(limits)
     least, most = blocs @ curves.edges[:, 0], blocs @ curves.edges[:, -1]
     return _share_within(curves, blocs, _nearest_whole(blocs @ allocation, least, most, totals))
@@ -63,7 +60,7 @@ def _blocs(limits: Limits) -> tuple[Bools, list[Total]]:
 def _share_within(curves: Curves, blocs: Bools, shares: Floats) -> Floats:
     allocation = np.empty(blocs.shape[1])
     for regions, share in zip(blocs, shares, strict=True):
-        allocation[regions] = curves.among(regions).share(share)
+        allocation[regions], _ = curves.among(regions).share(share)
     return allocation
 
 

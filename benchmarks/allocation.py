@@ -1,0 +1,184 @@
+"""Time `mrdro.allocate` against the paper's LP and RSOME, at scale, and in whole units.
+
+    python benchmarks/allocation.py [--slow]
+    python benchmarks/allocation.py --cases FILE.json
+
+Costs differ by region and demand is bounded, so λ has to be solved for. Times are this process's
+CPU seconds, model building included. RSOME comes with the extra `benchmark`. FILE.json lists
+`allocate`'s arguments, each with its optimal `worst_case_loss`. Exits with 1 if a target is missed.
+"""
+
+import argparse
+import inspect
+import json
+import math
+import multiprocessing
+import resource
+import sys
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mrdro import allocate
+
+LEAST_TIMES_FULL = 50
+LEAST_TIMES_FULL_SLOW = 1_000
+LEAST_TIMES_RSOME = 200
+MOST_TIMES_SMALL = 15
+MOST_TIMES_CONTINUOUS = 5
+MOST_BYTES = 10**9
+EQUAL = 1e-6
+GAP = 1e-4
+
+Problem = dict[str, Any]
+Result = tuple[str, bool]  # what was measured, and whether it met its target
+
+
+def problem(regions: int, scenarios: int, demand: float = 500.0) -> Problem:
+    """Mean demands around `demand`, and a budget that is 5% short of their sum."""
+    rng = np.random.default_rng(regions)
+    mean = demand * rng.uniform(0.2, 1.8, regions)
+    return {
+        "scenarios": rng.normal(mean, 0.2 * mean, (scenarios, regions)).clip(0, 2 * mean),
+        "unmet_cost": rng.uniform(3, 8, regions),
+        "overserve_cost": rng.uniform(0.5, 2, regions),
+        "max_demand": 2 * mean,
+        "budget": round(0.95 * mean.sum()),
+        "radius": 0.05 * mean.sum(),
+    }
+
+
+def timed(work: Callable[[], Any], repeats: int) -> tuple[float, Any]:
+    """The least CPU seconds of several runs, and the result."""
+    least = math.inf
+    for _ in range(repeats):
+        start = time.process_time()
+        result = work()
+        least = min(least, time.process_time() - start)
+    return least, result
+
+
+def with_full(given: Problem) -> float:
+    return allocate(**given, formulation="full").worst_case_loss
+
+
+def with_rsome(given: Problem) -> float:
+    """The Wasserstein model as RSOME's users write it, on its default solver, SciPy's HiGHS."""
+    from rsome import E, dro, norm
+
+    samples, regions = given["scenarios"].shape
+    model = dro.Model(samples)
+    demand, distance = model.rvar(regions), model.rvar()
+    ball = model.ambiguity()
+    for i, sample in enumerate(given["scenarios"]):
+        ball[i].suppset(
+            demand >= 0, demand <= given["max_demand"], norm(demand - sample, 1) <= distance
+        )
+    ball.exptset(E(distance) <= given["radius"])
+    ball.probset(model.p == 1 / samples)
+    # One distance for each region keeps the affine recourse exact.
+    x, loss = model.dvar(regions), model.dvar(regions)
+    loss.adapt(demand)
+    loss.adapt(distance)
+    for i in range(samples):
+        loss.adapt(i)
+    model.minsup(E(loss.sum()), ball)
+    model.st(loss >= given["unmet_cost"] * (demand - x))
+    model.st(loss >= given["overserve_cost"] * (x - demand))
+    model.st(x >= 0, x.sum() <= given["budget"])
+    model.solve(display=False)
+    return model.get()
+
+
+def race(name: str, rival: Callable[[Problem], float], size: tuple[int, int], least: int) -> Result:
+    given = problem(*size)
+    ours, plan = timed(lambda: allocate(**given), 5)
+    theirs, loss = timed(lambda: rival(given), 1)
+    apart = abs(loss / plan.worst_case_loss - 1)
+    return (
+        f"{size[0]} × {size[1]}: reduced {ours:.3f} s, {name} {theirs:.1f} s, "
+        f"{theirs / ours:,.0f} × (target {least:,}), optima {apart:.0e} apart",
+        theirs >= least * ours and apart <= EQUAL,
+    )
+
+
+def growth(scenarios: int) -> Result:
+    few, many = problem(100, scenarios), problem(1_000, scenarios)
+    small, large = timed(lambda: allocate(**few), 3)[0], timed(lambda: allocate(**many), 3)[0]
+    return (
+        f"100 and 1,000 × {scenarios:,}: {small:.3f} s and {large:.2f} s, "
+        f"{large / small:.1f} × (target {MOST_TIMES_SMALL})",
+        large <= MOST_TIMES_SMALL * small,
+    )
+
+
+def peak_bytes() -> int:
+    allocate(**problem(1_000, 1_000))
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+
+
+def memory() -> Result:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        peak = pool.submit(peak_bytes).result()
+    text = f"1,000 × 1,000: {peak / 1e6:,.0f} MB (target {MOST_BYTES / 1e6:,.0f})"
+    return text, peak <= MOST_BYTES
+
+
+def whole_units(regions: int, demand: float) -> Result:
+    given = problem(regions, 200, demand)
+    fractions, _ = timed(lambda: allocate(**given), 3)
+    whole, plan = timed(lambda: allocate(**given, whole_units=True, gap=GAP), 3)
+    return (
+        f"whole units, {regions:,} × 200, demand near {demand:g}: {whole:.3f} s, "
+        f"{whole / fractions:.1f} × continuous (target {MOST_TIMES_CONTINUOUS}), "
+        f"gap {plan.gap:.1e}",
+        whole <= MOST_TIMES_CONTINUOUS * fractions and plan.gap <= GAP,
+    )
+
+
+def speeds(slow: bool) -> Iterator[Result]:
+    # First, since a child starts with its parent's peak memory.
+    yield memory()
+    allocate(**problem(2, 2), whole_units=True)  # loads the solver
+    yield growth(200)
+    yield growth(1_000)
+    for regions in (52, 1_000):
+        # The fewer the units, the further the integer optimum lies from the continuous one.
+        for demand in (500, 40, 5):
+            yield whole_units(regions, demand)
+    yield race("full", with_full, (50, 200), LEAST_TIMES_FULL)
+    yield race("RSOME", with_rsome, (10, 200), LEAST_TIMES_RSOME)
+    if slow:
+        yield race("full", with_full, (100, 500), LEAST_TIMES_FULL_SLOW)
+
+
+def known_optima(path: Path) -> Iterator[Result]:
+    cases, names = json.loads(path.read_text()), inspect.signature(allocate).parameters
+    for formulation in ("reduced", "full"):
+        worst = 0.0
+        for case in cases:
+            given = {key: case[key] for key in case if key in names} | {"formulation": formulation}
+            found, known = allocate(**given).worst_case_loss, case["worst_case_loss"]
+            worst = max(worst, abs(found - known) / (abs(known) or 1.0))
+        text = f"{formulation}, {len(cases)} cases: at most {worst:.0e} off (target {EQUAL:.0e})"
+        yield text, worst <= EQUAL
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--slow", action="store_true", help="also race full at 100 × 500")
+    parser.add_argument("--cases", type=Path, help="check these optima, and time nothing")
+    options = parser.parse_args()
+    all_met = True
+    for text, met in known_optima(options.cases) if options.cases else speeds(options.slow):
+        print(text + ("" if met else ", MISSED"), flush=True)
+        all_met &= met
+    sys.exit(not all_met)
+
+
+if __name__ == "__main__":
+    main()
