@@ -17,6 +17,6 @@ class Busy(MrdroError):
     """The solver has too much to do."""
 
 
-def status_of(error: MrdroError) -> int:
+def status_of(error: Exception) -> int:
     statuses = {NotFound: 404, NoStoreYet: 404, Busy: 429, DatabaseError: 503}
     return next((status for kind, status in statuses.items() if isinstance(error, kind)), 422)

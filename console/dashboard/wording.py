@@ -2,11 +2,13 @@
 
 import re
 from datetime import datetime
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from markupsafe import Markup, escape
 
 from mrdro.backtesting import ALONE, EQUAL, LEARNED, NO_ROBUSTNESS
+from mrdro.errors import amount, listed
 
 UNKNOWN = "–"
 
@@ -19,7 +21,9 @@ def number(value: float | None) -> str:
     if size < 1e-9:
         return "0"
     decimals = 0 if size >= 1000 else 1 if size >= 10 else 2
-    text = f"{size:.2g}" if size < 0.1 else re.sub(r"\.0*$|(?<=\.\d)0$", "", f"{size:,.{decimals}f}")
+    text = (
+        f"{size:.2g}" if size < 0.1 else re.sub(r"\.0*$|(?<=\.\d)0$", "", f"{size:,.{decimals}f}")
+    )
     return f"−{text}" if value < 0 else text
 
 
@@ -48,3 +52,18 @@ def strategy(name: str) -> str:
 def prose(message: str) -> Markup:
     """A message, with the commands that it names set as code."""
     return Markup(re.sub(r"`(mrdro [^`]*)`", r"<code>\1</code>", str(escape(message))))
+
+
+def setting(value: Any) -> str:
+    """Briefly, since one setting may name every region."""
+    if isinstance(value, dict):
+        parts = [
+            f"{key} ({setting(own)})" if isinstance(own, dict) else f"{key} = {setting(own)}"
+            for key, own in value.items()
+        ]
+        return listed(parts)
+    if isinstance(value, list):
+        return listed(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    return amount(value) if isinstance(value, float) else str(value)

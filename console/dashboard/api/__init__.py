@@ -19,6 +19,7 @@ _REFUSALS: dict[int | str, dict[str, Any]] = {
 
 router = APIRouter(prefix="/api/problems", responses=_REFUSALS)
 router.get("")(overview.problems)
+router.include_router(downloads.router)
 # A name may hold slashes, so each route ends in a word of its own.
 for word, answer in {
     "status": overview.status,
@@ -32,4 +33,3 @@ for word, answer in {
     "runs/{id}": runs.run,
 }.items():
     router.add_api_route(f"/{{name:path}}/{word}", answer)
-router.include_router(downloads.router)

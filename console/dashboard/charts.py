@@ -1,0 +1,214 @@
+"""Plotly figures, as plain data. Colours name the stylesheet's variables, so they follow its theme.
+
+Lines differ by dash and marker as well as by colour, and no chart follows more than a few.
+"""
+
+from collections.abc import Iterable, Sequence
+from datetime import date
+from html import escape
+from typing import Any
+
+from console.dashboard import wording
+from console.dashboard.api.performance import Backtest, Performance
+from console.dashboard.api.plan import Plan
+from console.dashboard.api.region import Region
+from console.dashboard.api.trust import Trust
+from console.dashboard.api.what_if import BudgetCurve
+
+Figure = Trace = dict[str, Any]
+_FOLLOWED, _MOST_BARS, _MOST_MARKERS, _MOST_DOTS = 4, 60, 30, 5_000
+_DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot", "2px,6px")
+_SYMBOLS = ("circle", "square", "triangle-up", "cross", "triangle-down", "star", "x")
+_ALLOCATION = {"symbol": "diamond", "color": "--plan", "line": {"color": "--card", "width": 1}}
+_OBSERVED = {"symbol": "x-thin", "size": 7, "line": {"color": "--ink", "width": 1.6}}
+
+
+def followed(ranked: list[str], chosen: str) -> list[str]:
+    """The sources that get a line: the most trusted, and one that the reader chose."""
+    return [name for k, name in enumerate(ranked) if k < _FOLLOWED or name == chosen]
+
+
+def allocations(plan: Plan) -> Figure:
+    rows = plan.allocations[:_MOST_BARS]
+    places, few = list(range(len(rows))), len(rows) <= 12
+    traces = [
+        _trace(name, places, [getattr(row, high) - getattr(row, low) for row in rows], type="bar")
+        | {"base": [getattr(row, low) for row in rows], "marker": {"color": colour}}
+        | {"width": min(0.7, 0.09 * len(rows)), "hovertemplate": "%{text}", "textposition": "none"}
+        | {"text": [" to ".join(_numbers(row, low, high)) for row in rows]}
+        for name, low, high, colour in (
+            ("90% range", "q05", "q95", "--band"),
+            ("50% range", "q25", "q75", "--core"),
+        )
+    ]
+    given, seen = [row.allocation for row in rows], [row.observed for row in rows]
+    traces.append(_dots("Allocation", places, given, _ALLOCATION | {"size": 14 if few else 9}))
+    if any(value is not None for value in seen):
+        traces.append(_dots("Observed", places, seen, _OBSERVED))
+    # Places stand for the names, which Plotly would otherwise read as numbers, dates or tags.
+    names = {str(k): _text(row.region, 18) for k, row in enumerate(rows)}
+    axis = {"type": "category", "labelalias": names, "showgrid": False}
+    return _figure(traces, axis, _amounts(plan.unit), barmode="overlay")
+
+
+def outcomes(region: Region) -> Figure:
+    days = [each.period for each in region.history]
+
+    def column(key: str) -> list[float | None]:
+        return [getattr(each, key) for each in region.history]
+
+    traces = []
+    for name, low, high, colour in (
+        ("90%", "q05", "q95", "--band"),
+        ("50%", "q25", "q75", "--core"),
+    ):
+        edge = {"mode": "lines", "line": {"width": 0}, "legendgroup": name}
+        ranges = [" to ".join(_numbers(each, low, high)) for each in region.history]
+        fill = {"fill": "tonexty", "fillcolor": colour, "text": ranges, "hovertemplate": "%{text}"}
+        traces += [
+            _trace("", days, column(low), **edge, showlegend=False, hoverinfo="skip"),
+            _trace(f"Fused {name} range", days, column(high), **edge) | fill,
+        ]
+    line = {"mode": "lines+markers", "line": {"color": "--plan", "width": 1.5}}
+    traces += [
+        _dots("Allocation", days, column("allocation"), _ALLOCATION | {"size": 8}) | line,
+        _dots("Observed", days, column("observed"), _OBSERVED),
+    ]
+    return _figure(traces, _dates(days), _amounts(region.unit))
+
+
+def forecasts(region: Region, sources: list[str]) -> Figure:
+    days = [each.period for each in region.history]
+    others = [
+        (each.period, forecast.median)
+        for each in region.history
+        for forecast in each.forecasts
+        if forecast.source not in sources and not forecast.implausible
+    ][-_MOST_DOTS:]
+    traces = _lines(days, _by_source(region, sources, "median"))
+    if others:
+        when, said = zip(*others, strict=True)
+        faint = {"color": "--faint", "size": 4, "opacity": 0.6}
+        traces.insert(0, _dots("Other sources", when, said, faint, hoverinfo="skip"))
+    traces.append(_dots("Observed", days, [each.observed for each in region.history], _OBSERVED))
+    return _figure(traces, _dates(days), _amounts(region.unit))
+
+
+def trust_here(region: Region, sources: list[str]) -> Figure:
+    return _shares([each.period for each in region.history], _by_source(region, sources, "trust"))
+
+
+def mean_trust(trust: Trust, sources: list[str]) -> Figure:
+    shown = {each.source: each.history for each in trust.sources if each.source in sources}
+    return _shares(trust.periods, shown)
+
+
+def losses(performance: Performance) -> Figure:
+    scores = performance.scores[::-1]
+    days = [score.period for score in scores]
+    parts = {
+        "Unavoidable": ([s.loss - s.avoidable_loss for s in scores], {"color": "--core"}),
+        "Avoidable": (
+            [s.avoidable_loss for s in scores],
+            {"color": "--plan", "pattern": {"shape": "/", "fgcolor": "--card", "size": 6}},
+        ),
+    }
+    traces = [_trace(name, days, y, type="bar", marker=look) for name, (y, look) in parts.items()]
+    dash = _OBSERVED | {"symbol": "line-ew"}
+    traces.append(_dots("Expected", days, [score.expected_loss for score in scores], dash))
+    return _figure(traces, _dates(days), _amounts("loss"), barmode="stack")
+
+
+def backtest(result: Backtest) -> tuple[Figure, Figure]:
+    """Cumulative loss, and the same less that of learned trust, where small leads show."""
+    sums = {
+        wording.strategy(each.strategy): dict(zip(each.periods, each.loss, strict=True))
+        for each in result.cumulative
+    }
+    learned = next(iter(sums.values()))
+    days = list(learned)
+    whole = {name: [own.get(day) for day in days] for name, own in sums.items()}
+    extra = {
+        name: [own[day] - learned[day] if day in own else None for day in days]
+        for name, own in sums.items()
+    }
+    return (
+        _figure(_lines(days, whole), _dates(days), _amounts("cumulative loss")),
+        _figure(_lines(days, extra), _dates(days), _amounts("loss above learned trust")),
+    )
+
+
+def budget_curve(curve: BudgetCurve) -> tuple[Figure, Figure]:
+    budgets = [point.budget for point in curve.points]
+
+    def figure(unit: str, **keys: str) -> Figure:
+        series = {
+            name: [getattr(point, key) for point in curve.points] for key, name in keys.items()
+        }
+        now = next(iter(series.values()))[budgets.index(curve.budget)]
+        mark = _dots("Current plan", [curve.budget], [now], _ALLOCATION | {"size": 14})
+        axis = _amounts(f"budget, in {curve.unit}") | {"hoverformat": ",.2~f"}
+        return _figure([*_lines(budgets, series), mark], axis, _amounts(unit))
+
+    return (
+        figure(curve.unit, expected_shortfall="Expected shortfall"),
+        figure("loss", expected_loss="Expected loss", worst_case_loss="Worst-case loss"),
+    )
+
+
+def _by_source(region: Region, sources: list[str], key: str) -> dict[str, list[float | None]]:
+    """A forecast that was left out leaves a gap, since it could dwarf all the others."""
+    periods = [
+        {each.source: getattr(each, key) for each in moment.forecasts if not each.implausible}
+        for moment in region.history
+    ]
+    return {source: [period.get(source) for period in periods] for source in sources}
+
+
+def _shares(days: list[date], series: dict[str, list[float | None]]) -> Figure:
+    axis = _amounts("share of trust") | {"tickformat": ".1~%", "hoverformat": ".1%"}
+    return _figure(_lines(days, series), _dates(days), axis)
+
+
+def _lines(x: Sequence[Any], series: dict[str, list[Any]]) -> list[Trace]:
+    size = 6 if len(x) <= _MOST_MARKERS else 4
+    return [
+        _dots(name, x, y, {"symbol": _SYMBOLS[k], "size": size}, mode="lines+markers")
+        | {"line": {"color": f"--series-{k}", "dash": _DASHES[k], "width": 1.8}}
+        for k, (name, y) in enumerate(series.items())
+    ]
+
+
+def _dots(name: str, x: Iterable[Any], y: Iterable[Any], marker: Trace, **more: Any) -> Trace:
+    return _trace(name, x, y, mode="markers", marker=marker) | more
+
+
+def _trace(name: str, x: Iterable[Any], y: Iterable[Any], **more: Any) -> Trace:
+    places = [each.isoformat() if isinstance(each, date) else each for each in x]
+    return {"name": _text(name, 36), "x": places, "y": list(y), **more}
+
+
+def _figure(traces: list[Trace], x: Trace, y: Trace, **layout: Any) -> Figure:
+    return {"data": traces, "layout": {"xaxis": x, "yaxis": y, **layout}}
+
+
+def _dates(days: list[date]) -> Trace:
+    # Left alone, Plotly would mark the hours between a few days.
+    ticks = {"tickvals": [day.isoformat() for day in days]} if len(days) < 6 else {}
+    formats = {"hoverformat": "%Y-%m-%d", "tickformat": "%b %-d\n%Y"}
+    return {"type": "date", "showgrid": False, **formats, **ticks}
+
+
+def _amounts(unit: str) -> Trace:
+    return {"title": {"text": _text(unit, 40)}, "rangemode": "tozero", "hoverformat": ",.2~f"}
+
+
+def _numbers(row: object, *keys: str) -> list[str]:
+    return [wording.number(getattr(row, key)) for key in keys]
+
+
+def _text(name: str, most: int) -> str:
+    """Short, and safe from Plotly's own tags and placeholders."""
+    if len(name) > most:
+        name = f"{name[: most // 2]}…{name[1 - most // 2 :]}"
+    return escape(name, quote=False).replace("%{", "%&#123;")
