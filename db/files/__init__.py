@@ -4,6 +4,7 @@ A file is opened as a `table` (`formats`), its header is given a meaning (`layou
 become `records` (`extract`), and the records of all files become rows (`assemble`).
 """
 
+import os
 from typing import TYPE_CHECKING, Any
 
 from db.files.options import Kind, Reading, ReadOptions
@@ -13,6 +14,9 @@ if TYPE_CHECKING:
     from db.files.reader import read_files
 
 __all__ = ["Kind", "ReadOptions", "Reading", "read_files", "read_problem"]
+
+# Arrow's own allocator reserves a gigabyte of address space, which counts against a memory cap.
+os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
 
 
 def __getattr__(name: str) -> Any:

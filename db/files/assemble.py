@@ -47,7 +47,9 @@ def _forecasts(records: Records, reports: dict[Path, Report]) -> pd.DataFrame:
             _json(records, block, starts[block], forms[block] == form, level_keys, name)
             for block in _blocks(firsts, len(values))
         ]
-        columns[name] = pd.array(pa.chunked_array(texts, pa.large_string()), dtype="str")
+        # In one piece, or each later choice of rows would first copy them all.
+        whole = pa.chunked_array(texts, pa.large_string()).combine_chunks()
+        columns[name] = pd.array(whole, dtype="str")
 
     crossed = (forms[1:] == Form.QUANTILE) & ~starts[1:] & (values[1:] < values[:-1])
     _warn_of_crossing(records, np.flatnonzero(crossed) + 1, forecast, reports)
