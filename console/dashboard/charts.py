@@ -3,23 +3,27 @@
 Lines differ by dash and marker as well as by colour, and no chart follows more than a few.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from html import escape
+from operator import sub
 from typing import Any
 
 from console.dashboard import wording
+from console.dashboard.api.allocations import Demand, difference
 from console.dashboard.api.performance import Backtest, Performance
 from console.dashboard.api.plan import Plan
 from console.dashboard.api.region import Region
 from console.dashboard.api.trust import Trust
 from console.dashboard.api.what_if import BudgetCurve
 
-Figure = Trace = dict[str, Any]
+Figure = dict[str, Any]
+Trace = dict[str, Any]
 _FOLLOWED, _MOST_BARS, _MOST_MARKERS, _MOST_DOTS = 4, 60, 30, 5_000
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot", "2px,6px")
 _SYMBOLS = ("circle", "square", "triangle-up", "cross", "triangle-down", "star", "x")
-_ALLOCATION = {"symbol": "diamond", "color": "--plan", "line": {"color": "--card", "width": 1}}
+_ALLOCATION = {"symbol": "diamond", "size": 8, "color": "--plan"}
+_HATCHED = {"shape": "/", "fillmode": "overlay", "fgcolor": "--card", "size": 5}
 _OBSERVED = {"symbol": "x-thin", "size": 7, "line": {"color": "--ink", "width": 1.6}}
 
 
@@ -31,18 +35,9 @@ def followed(ranked: list[str], chosen: str) -> list[str]:
 def allocations(plan: Plan) -> Figure:
     rows = plan.allocations[:_MOST_BARS]
     places, few = list(range(len(rows))), len(rows) <= 12
-    traces = [
-        _trace(name, places, [getattr(row, high) - getattr(row, low) for row in rows], type="bar")
-        | {"base": [getattr(row, low) for row in rows], "marker": {"color": colour}}
-        | {"width": min(0.7, 0.09 * len(rows)), "hovertemplate": "%{text}", "textposition": "none"}
-        | {"text": [" to ".join(_numbers(row, low, high)) for row in rows]}
-        for name, low, high, colour in (
-            ("90% range", "q05", "q95", "--band"),
-            ("50% range", "q25", "q75", "--core"),
-        )
-    ]
+    traces = _range_bars(places, rows, min(0.7, 0.09 * len(rows)))
     given, seen = [row.allocation for row in rows], [row.observed for row in rows]
-    traces.append(_dots("Allocation", places, given, _ALLOCATION | {"size": 14 if few else 9}))
+    traces.append(_dots("Allocation", places, given, _ALLOCATION | {"size": 14 if few else 7}))
     if any(value is not None for value in seen):
         traces.append(_dots("Observed", places, seen, _OBSERVED))
     # Places stand for the names, which Plotly would otherwise read as numbers, dates or tags.
@@ -52,29 +47,14 @@ def allocations(plan: Plan) -> Figure:
 
 
 def outcomes(region: Region) -> Figure:
-    days = [each.period for each in region.history]
-
-    def column(key: str) -> list[float | None]:
-        return [getattr(each, key) for each in region.history]
-
-    traces = []
-    for name, low, high, colour in (
-        ("90%", "q05", "q95", "--band"),
-        ("50%", "q25", "q75", "--core"),
-    ):
-        edge = {"mode": "lines", "line": {"width": 0}, "legendgroup": name}
-        ranges = [" to ".join(_numbers(each, low, high)) for each in region.history]
-        fill = {"fill": "tonexty", "fillcolor": colour, "text": ranges, "hovertemplate": "%{text}"}
-        traces += [
-            _trace("", days, column(low), **edge, showlegend=False, hoverinfo="skip"),
-            _trace(f"Fused {name} range", days, column(high), **edge) | fill,
-        ]
-    line = {"mode": "lines+markers", "line": {"color": "--plan", "width": 1.5}}
-    traces += [
-        _dots("Allocation", days, column("allocation"), _ALLOCATION | {"size": 8}) | line,
-        _dots("Observed", days, column("observed"), _OBSERVED),
-    ]
-    return _figure(traces, _dates(days), _amounts(region.unit))
+    history = region.history
+    days = [each.period for each in history]
+    # A band needs two periods to have any width.
+    ranges = _range_bands(days, history) if days[1:] else _range_bars(days, history, 0.1)
+    given = _dots("Allocation", days, [each.allocation for each in history], _ALLOCATION)
+    given |= {"mode": "lines+markers", "line": {"color": "--plan", "width": 1.5}}
+    seen = _dots("Observed", days, [each.observed for each in history], _OBSERVED)
+    return _figure([*ranges, given, seen], _dates(days), _amounts(region.unit), barmode="overlay")
 
 
 def forecasts(region: Region, sources: list[str]) -> Figure:
@@ -110,7 +90,7 @@ def losses(performance: Performance) -> Figure:
         "Unavoidable": ([s.loss - s.avoidable_loss for s in scores], {"color": "--core"}),
         "Avoidable": (
             [s.avoidable_loss for s in scores],
-            {"color": "--plan", "pattern": {"shape": "/", "fgcolor": "--card", "size": 6}},
+            {"color": "--plan", "pattern": _HATCHED},
         ),
     }
     traces = [_trace(name, days, y, type="bar", marker=look) for name, (y, look) in parts.items()]
@@ -139,21 +119,50 @@ def backtest(result: Backtest) -> tuple[Figure, Figure]:
 
 
 def budget_curve(curve: BudgetCurve) -> tuple[Figure, Figure]:
-    budgets = [point.budget for point in curve.points]
+    points, budgets = curve.points, [point.budget for point in curve.points]
+    costs = {"Expected loss": [point.expected_loss for point in points]}
+    if any(difference(point.worst_case_loss, point.expected_loss) for point in points):
+        costs["Worst-case loss"] = [point.worst_case_loss for point in points]
 
-    def figure(unit: str, **keys: str) -> Figure:
-        series = {
-            name: [getattr(point, key) for point in curve.points] for key, name in keys.items()
-        }
+    def figure(unit: str, series: dict[str, list[float]]) -> Figure:
         now = next(iter(series.values()))[budgets.index(curve.budget)]
         mark = _dots("Current plan", [curve.budget], [now], _ALLOCATION | {"size": 14})
-        axis = _amounts(f"budget, in {curve.unit}") | {"hoverformat": ",.2~f"}
-        return _figure([*_lines(budgets, series), mark], axis, _amounts(unit))
+        return _figure(
+            [*_lines(budgets, series), mark], _amounts(f"budget, in {curve.unit}"), _amounts(unit)
+        )
 
-    return (
-        figure(curve.unit, expected_shortfall="Expected shortfall"),
-        figure("loss", expected_loss="Expected loss", worst_case_loss="Worst-case loss"),
-    )
+    shortfalls = {"Expected shortfall": [point.expected_shortfall for point in points]}
+    return figure(curve.unit, shortfalls), figure("loss", costs)
+
+
+def _ranges(rows: Sequence[Demand]) -> Iterator[tuple[str, str, list[float], list[float], Trace]]:
+    """The name, colour, ends and hover text of the fused forecast's wide range, then its narrow."""
+    for name, colour, ends in (
+        ("90% range", "--band", [(row.q05, row.q95) for row in rows]),
+        ("50% range", "--core", [(row.q25, row.q75) for row in rows]),
+    ):
+        text = [" to ".join(map(wording.number, pair)) for pair in ends]
+        hover = {"hovertext": text, "hovertemplate": "%{hovertext}"}
+        yield name, colour, [low for low, _ in ends], [high for _, high in ends], hover
+
+
+def _range_bars(x: Sequence[Any], rows: Sequence[Demand], width: float) -> list[Trace]:
+    return [
+        _trace(name, x, map(sub, high, low), type="bar", base=low, width=width, **hover)
+        | {"marker": {"color": colour}}
+        for name, colour, low, high, hover in _ranges(rows)
+    ]
+
+
+def _range_bands(days: list[date], rows: Sequence[Demand]) -> list[Trace]:
+    traces = []
+    for name, colour, low, high, hover in _ranges(rows):
+        edge = {"mode": "lines", "line": {"width": 0}, "legendgroup": name}
+        traces += [
+            _trace("", days, low, showlegend=False, hoverinfo="skip", **edge),
+            _trace(name, days, high, fill="tonexty", fillcolor=colour, **edge, **hover),
+        ]
+    return traces
 
 
 def _by_source(region: Region, sources: list[str], key: str) -> dict[str, list[float | None]]:
@@ -201,10 +210,6 @@ def _dates(days: list[date]) -> Trace:
 
 def _amounts(unit: str) -> Trace:
     return {"title": {"text": _text(unit, 40)}, "rangemode": "tozero", "hoverformat": ",.2~f"}
-
-
-def _numbers(row: object, *keys: str) -> list[str]:
-    return [wording.number(getattr(row, key)) for key in keys]
 
 
 def _text(name: str, most: int) -> str:

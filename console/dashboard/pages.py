@@ -20,7 +20,8 @@ _PROBLEM = "/problems/{name:path}"
 def overview_page(
     request: Request, site: TheSite, a: Annotated[overview.Problems, Depends(overview.problems)]
 ) -> HTMLResponse:
-    return render(request, "overview", a=a, database=str(site.reader))
+    only = a.problems[0].problem if a.problems and a.paging.total == 1 else None
+    return render(request, "overview", a=a, problem=only, database=str(site.reader))
 
 
 @router.get("/docs")

@@ -66,8 +66,8 @@ def render(
     /,
     **context: Any,
 ) -> HTMLResponse:
+    context.setdefault("problem", request.path_params.get("name"))
     html = _templates.get_template(f"{page}.html").render(
-        problem=request.path_params.get("name"),
         page=request.scope["path"].rpartition("/")[2],
         query=request.query_params,
         changed=partial(_changed, request),

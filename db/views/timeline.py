@@ -8,11 +8,14 @@ import sqlalchemy as sa
 from db import tables as t
 from db.current import published
 from db.database import reads
+from db.history import read_observed
 from db.plans import Record
 from db.rows import counts, in_force_order
 from mrdro.problem import Problem
 
 _current, _runs = t.current_runs.c, t.runs.c
+
+observed_in = reads(read_observed)
 
 
 @reads

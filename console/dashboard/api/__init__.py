@@ -1,12 +1,13 @@
 """The JSON API. Each module holds one answer: its fields, and how it is gathered."""
 
+from collections.abc import Callable
 from typing import Any
 
 from fastapi import APIRouter
 
 from console.dashboard.api import downloads, overview, performance, plan, region, runs, trust
 from console.dashboard.api import what_if as trials
-from console.dashboard.api.common import Refusal
+from console.dashboard.api.common import Answer, Refusal
 
 _REFUSALS: dict[int | str, dict[str, Any]] = {
     status: {"model": Refusal, "description": meaning}
@@ -21,7 +22,7 @@ router = APIRouter(prefix="/api/problems", responses=_REFUSALS)
 router.get("")(overview.problems)
 router.include_router(downloads.router)
 # A name may hold slashes, so each route ends in a word of its own.
-for word, answer in {
+_ANSWERS: dict[str, Callable[..., Answer]] = {
     "status": overview.status,
     "plan": plan.plan,
     "region": region.region,
@@ -31,5 +32,6 @@ for word, answer in {
     "budget-curve": trials.budget_curve,
     "runs": runs.runs,
     "runs/{id}": runs.run,
-}.items():
+}
+for word, answer in _ANSWERS.items():
     router.add_api_route(f"/{{name:path}}/{word}", answer)

@@ -7,8 +7,8 @@ from typing import Literal
 
 from console.dashboard.api.common import Answer
 from console.dashboard.site import View
-from db.history import read_observed
 from db.plans import Record, read_allocations
+from db.views.timeline import observed_in
 from mrdro.problem import Problem
 
 Limit = Literal["floor", "cap"]
@@ -24,9 +24,15 @@ class Demand(Answer):
     q95: float
 
 
-class Allocation(Demand):
-    region: str
+class Limited(Answer):
     allocation: float
+    min_allocation: float
+    max_allocation: float | None
+    at_limit: Limit | None
+
+
+class Allocation(Demand, Limited):
+    region: str
     previous: float | None
     """In the plan that this one is compared with."""
     change: float | None
@@ -34,9 +40,6 @@ class Allocation(Demand):
     expected_shortfall: float
     expected_surplus: float
     observed: float | None
-    min_allocation: float
-    max_allocation: float | None
-    at_limit: Limit | None
     holdings: float | None
     """What the region held before, where moving has a cost."""
     move: float | None
@@ -48,13 +51,9 @@ class Allocation(Demand):
     """The period whose forecast was carried forward, if this one had none."""
 
 
-class Group(Answer):
+class Group(Limited):
     group: str
     regions: list[str]
-    allocation: float
-    min_allocation: float
-    max_allocation: float | None
-    at_limit: Limit | None
 
 
 def allocations_of(
@@ -63,7 +62,7 @@ def allocations_of(
     """In the order of the regions of `problem`, which holds the run's own settings."""
     rows = zip(
         read_allocations(view.store, run["id"]),
-        read_observed(view.store, problem, run["period"]).tolist(),
+        observed_in(view.store, problem, run["period"]).tolist(),
         problem.per_region("min_allocation", 0.0).tolist(),
         problem.per_region("max_allocation", math.inf).tolist(),
         problem.per_region("move_cost", 0.0).tolist(),

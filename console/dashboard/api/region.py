@@ -8,7 +8,7 @@ from typing import Annotated
 from fastapi import Query
 
 from console.dashboard import limits
-from console.dashboard.api.allocations import Allocation, Demand, allocations_of, groups_of
+from console.dashboard.api.allocations import Allocation, Demand, Limited, allocations_of, groups_of
 from console.dashboard.api.common import (
     AboutPlan,
     Answer,
@@ -81,7 +81,7 @@ def region(
         most = min(periods, limits.MAX_CELLS // max(len(latest), 1))
         *earlier, _ = plans_until(store, name, record["period"], most).items()
         days = dict([*earlier, (record["id"], record["period"])])
-        planned = region_allocations(store, list(days), region)
+        planned = {row["run_id"]: row for row in region_allocations(store, list(days), region)}
         observed = region_observed(store, problem, list(days.values()), region)
         said = defaultdict(list)
         for row in sorted(region_trust(store, list(days), region), key=lambda row: row["source"]):
@@ -89,9 +89,9 @@ def region(
         about = about_plan(view, record)
 
     history = [
-        Moment(**row, period=day, observed=observed.get(day), forecasts=said[row["run_id"]])
-        for row in planned
-        for day in [days[row["run_id"]]]
+        Moment(**planned[each], period=day, observed=observed.get(day), forecasts=said[each])
+        for each, day in days.items()
+        if each in planned
     ]
     forecasts = sorted((Forecast(**row) for row in latest), key=lambda f: (-f.trust, f.source))
     k = problem.regions.index(region)
@@ -106,7 +106,7 @@ def region(
             *_about_limits(problem, record, k, rows),
         ],
         forecasts=forecasts,
-        history=sorted(history, key=lambda moment: moment.period),
+        history=history,
     )
 
 
@@ -145,9 +145,12 @@ def _about_costs(problem: Problem, k: int, row: Allocation) -> str:
 
 def _about_limits(problem: Problem, run: Record, k: int, rows: list[Allocation]) -> Iterator[str]:
     row = rows[k]
-    for held in [row, *(g for g in groups_of(problem, rows) if row.region in g.regions)]:
+    limited: dict[str, Limited] = {"It": row}
+    limited |= {
+        f"Its group {g.group}": g for g in groups_of(problem, rows) if row.region in g.regions
+    }
+    for who, held in limited.items():
         if held.at_limit:
-            who = "It" if isinstance(held, Allocation) else f"Its group {held.group}"
             limit = held.max_allocation if held.at_limit == "cap" else held.min_allocation
             yield f"{who} is at its {held.at_limit} of {number(limit)} {problem.unit}."
     if run["budget_price"] > 0 and row.at_limit != "cap":

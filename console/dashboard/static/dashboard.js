@@ -15,7 +15,13 @@ function themed(json) {
 }
 
 function draw() {
-  const axis = { automargin: true, fixedrange: true, gridcolor: "--rule", zerolinecolor: "--faint" };
+  const axis = {
+    automargin: true,
+    fixedrange: true,
+    ticklabelstandoff: 4,
+    gridcolor: "--rule",
+    zerolinecolor: "--faint",
+  };
   const layout = {
     font: { family: getComputedStyle(main).fontFamily, size: 12, color: "--muted" },
     paper_bgcolor: "--card",
