@@ -24,6 +24,6 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Needs uv. Add ARGS=--upgrade to move every pin to its newest version.
+# Add ARGS=--upgrade to move every pin to its newest version.
 pins:
-	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --no-header --no-annotate --quiet -o constraints.txt $(ARGS)
+	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --no-header --no-annotate --quiet -o constraints.txt $(ARGS)

@@ -1,12 +1,14 @@
 """Stored trust, so that a run need not reread the history. It can always be rebuilt."""
 
+import hashlib
 import io
 from datetime import date
-from importlib.metadata import version
+from pathlib import Path
 
 import numpy as np
 import sqlalchemy as sa
 
+import mrdro
 from db import tables as t
 from db.database import writes
 from db.problems import load_problem
@@ -18,8 +20,10 @@ from mrdro.trust.rule import Memory
 
 # The latest this many states are kept, and one in this many of the older ones.
 KEPT = 16
-# Another version may learn differently, so its states are not used.
-_VERSION = version("mrdro")
+# Other code may learn differently, even under the same version number, so its states are not used.
+_VERSION = hashlib.sha256(
+    b"".join(map(Path.read_bytes, sorted(Path(mrdro.__file__).parent.rglob("*.py"))))
+).hexdigest()[:16]
 _states = t.trust_states.c
 
 

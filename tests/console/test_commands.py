@@ -140,7 +140,7 @@ def test_backtest_compares_strategies_and_writes_every_plan(planned, mrdro, tmp_
 
 
 def test_tune_prints_settings_that_can_be_pasted(sqlite, mrdro):
-    apply(sqlite, trust_rule="fixed", scenarios=20)
+    apply(sqlite, trust_rule="fixed", scenarios=20, budget=1000)
     fill(sqlite, 12)
     settings = tomllib.loads(mrdro("tune").out.rpartition("\n\n")[2])
     assert apply(sqlite, **settings).trust_rule != "fixed"

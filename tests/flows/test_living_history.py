@@ -116,6 +116,14 @@ def test_a_daily_run_reads_only_the_periods_since_the_last(database):
     assert read_inputs(database, problem, day(31), revision).history == []
 
 
+def test_trust_that_other_code_stored_is_learned_again(sqlite):
+    apply(sqlite)
+    fill(sqlite, 3)
+    plan_problem(sqlite, "fire")
+    sql(sqlite, "UPDATE trust_states SET version = 'another', state = x'00'")
+    assert plan_problem(sqlite, "fire")[0].status == "unchanged"
+
+
 def test_a_plan_is_scored_when_demand_is_observed_and_again_when_revised(database):
     apply(database, regions=["north"])
     row = {"source": "drone", "region": "north", "period": day(0), "mean": 100, "sd": 0}
