@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from mrdro.arrays import Floats
 from mrdro.errors import InputError
@@ -113,7 +114,8 @@ def extra_losses(strategy: Replay, baseline: Replay) -> Floats:
 def interval(differences: Floats, draws: int = 2000) -> tuple[float, float] | None:
     """A 95% interval for the sum, by the circular block bootstrap.
 
-    Neighbouring periods err alike, so they are drawn together, in blocks of ∛n.
+    Neighbouring periods err alike, so they are drawn together, in blocks of ∛n. A season has few
+    blocks, and the bare percentiles would cover only 80 to 90%, so they widen as Student's t does.
     """
     count = len(differences)
     if count < FEWEST_FOR_INTERVAL:
@@ -121,7 +123,10 @@ def interval(differences: Floats, draws: int = 2000) -> tuple[float, float] | No
     length = math.ceil(count ** (1 / 3))
     starts = np.random.default_rng(0).integers(count, size=(draws, math.ceil(count / length), 1))
     picks = ((starts + np.arange(length)) % count).reshape(draws, -1)[:, :count]
-    low, high = np.quantile(differences[picks].sum(axis=1), [0.025, 0.975])
+    total, blocks = differences.sum(), count / length
+    widening = stdtrit(blocks - 1, 0.975) / ndtri(0.975) * math.sqrt(blocks / (blocks - 1))
+    ends = np.quantile(differences[picks].sum(axis=1), [0.025, 0.975])
+    low, high = total + widening * (ends - total)
     return float(low), float(high)
 
 
