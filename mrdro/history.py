@@ -34,21 +34,32 @@ class Period:
         forecasts: Iterable[Forecast],
         observed: Mapping[str, float],
         budget: float | None = None,
+        reported: Mapping[date, Mapping[str, float]] | None = None,
     ) -> "Period":
-        """Check one period's forecasts, and its observed demand by region."""
+        """Check one period's forecasts, and its observed demand by region.
+
+        `reported` is the demand as it was given out on each day, for a backtest `as_reported`.
+        """
         given = list(forecasts)
         faults = [f"{day}, {f.source} in {f.region}: {f.fault()}." for f in given if f.fault()]
         if len({forecast[:2] for forecast in given}) < len(given):
             faults.append(f"{day}: a source forecasts one region twice. Keep the latest.")
         faults += [
             f'{day}: "{region}" = {value} must be a region of the problem and a number from 0 up.'
-            for region, value in observed.items()
+            for values in (observed, *(reported or {}).values())
+            for region, value in values.items()
             if region not in problem.regions or not 0 <= value <= sizes.MAX_VALUE
         ]
         if faults:
             raise InputError(*faults)
         demand = np.array([observed.get(region, np.nan) for region in problem.regions], dtype=float)
-        return cls(day, Forecasts.collect(problem.regions, given), demand, budget)
+        reports = tuple(
+            (when, problem.regions.index(region), value)
+            for when, values in sorted((reported or {}).items())
+            for region, value in values.items()
+        )
+        collected = Forecasts.collect(problem.regions, given)
+        return cls(day, collected, demand, budget, reports=reports or None)
 
     @property
     def latest(self) -> Forecasts:

@@ -6,10 +6,10 @@ it, so a surge that the sources agree on is believed however large it is.
 
 import numpy as np
 
-from mrdro.arrays import Bools, Floats, median_of_known, ratio
+from mrdro.arrays import Bools, Floats, mean_of_known, median_of_known, ratio
 from mrdro.forecasts import Forecasts
 
-# How many times too large or small is absurd: against both witnesses, and when there is only one.
+# How many times too large or small is absurd: on the word of two, and on the word of one.
 FAR, VERY_FAR = 5.0, 30.0
 # Small counts jump by large factors, so a region counts as at least this share of a typical one.
 SMALLEST = 0.1
@@ -24,7 +24,7 @@ def absurd(forecasts: Forecasts, recent_demand: Floats, budget: float) -> Bools:
     top = np.where(present, forecasts.at(np.array([0.95]))[..., 0], np.nan)
     has_peers, has_history = present.sum(axis=0) > 1, ~np.isnan(recent_demand[:, -1])
     both = has_peers & has_history
-    factor = np.where(both, FAR, VERY_FAR)
+    factor = np.where(both | (present.sum(axis=0) > 2), FAR, VERY_FAR)
 
     ceiling = np.fmax(_peers_reach(top), np.fmax.reduce(recent_demand, axis=1))
     typical = np.nan_to_num(median_of_known(ceiling, axis=0))
@@ -44,9 +44,7 @@ def absurd(forecasts: Forecasts, recent_demand: Floats, budget: float) -> Bools:
     doubted = too_high | (too_low & (floor > 0))
     standoff = has_peers & (doubted == present).all(axis=0)
     if standoff.any():
-        agreed = np.where(present & ~doubted & (top > 0), top, np.nan).ravel()
-        elsewhere = np.nan_to_num(median_of_known(agreed, axis=0), nan=budget / len(standoff))
-        doubted &= ~(standoff & _nearest(top, np.where(usual > 0, usual, elsewhere)))
+        doubted &= ~(standoff & _likeliest(top, doubted, usual, budget))
     return doubted
 
 
@@ -63,7 +61,19 @@ def _peers_reach(values: Floats) -> Floats:
     return np.where(count > 1, np.sort(values, axis=0)[rank, np.arange(len(count))], np.nan)
 
 
-def _nearest(values: Floats, anchor: Floats) -> Bools:
+def _likeliest(top: Floats, doubted: Bools, usual: Floats, budget: float) -> Bools:
+    """Whom to believe where all are doubted: by usual demand, else other regions, else budget."""
+    agreed = top[~doubted & (top > 0)]
+    if agreed.size:
+        unseen = _nearest(top, np.median(agreed))
+    else:
+        # Regions differ in size, so it is a source's total that compares with the budget.
+        totals = mean_of_known(top, axis=1)[:, None] * len(usual)
+        unseen = _nearest(np.where(np.isnan(top), np.nan, totals), budget)
+    return np.where(usual > 0, _nearest(top, usual), unseen)
+
+
+def _nearest(values: Floats, anchor: Floats | float) -> Bools:
     """The source in each region that is the fewest times above or below `anchor`."""
     closeness = ratio(np.minimum(values, anchor), np.maximum(values, anchor))
     return closeness == closeness.max(axis=0)
