@@ -97,7 +97,7 @@ class Problem(RegionSettings):
     sources: dict[Name, SourceSettings] = {}
     trust_rule: TrustRule = "pooled"
     trust_step: Amount | None = Field(None, gt=0)
-    trust_share: Amount = Field(0.05, le=1)
+    trust_share: float = Field(0.05, ge=0, le=1, strict=True)
     screen_forecasts: bool = True
     fusion: Fusion = "quantile"
     error_window: int = Field(12, ge=1, le=200)

@@ -11,6 +11,8 @@ from mrdro.forecasts import Forecasts
 
 # How many times too large or small is absurd: on the word of two, and on the word of one.
 FAR, VERY_FAR = 5.0, 30.0
+# Recent demand's peak is a generous witness, so against the peers it backs only 3 times itself.
+PEAK_SHARE = 3 / FAR
 # Small counts jump by large factors, so a region counts as at least this share of a typical one.
 SMALLEST = 0.1
 
@@ -26,7 +28,8 @@ def absurd(forecasts: Forecasts, recent_demand: Floats, budget: float) -> Bools:
     both = has_peers & has_history
     factor = np.where(both | (present.sum(axis=0) > 2), FAR, VERY_FAR)
 
-    ceiling = np.fmax(_peers_reach(top), np.fmax.reduce(recent_demand, axis=1))
+    peak = np.fmax.reduce(recent_demand, axis=1) * np.where(has_peers, PEAK_SHARE, 1.0)
+    ceiling = np.fmax(_peers_reach(top), peak)
     typical = np.nan_to_num(median_of_known(ceiling, axis=0))
     # Nothing is a multiple of zero, so demand that starts from it is held only to the budget.
     ceiling = np.where(ceiling <= 0, budget or np.inf, np.maximum(ceiling, SMALLEST * typical))
