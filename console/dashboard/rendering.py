@@ -11,7 +11,7 @@ from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from console.dashboard import glyphs, wording
-from console.dashboard.api.overview import level_of
+from console.dashboard.api.overview import graded
 from console.dashboard.api.trust import Standing
 from mrdro.errors import counted, listed
 
@@ -53,7 +53,7 @@ _templates.filters |= {
     each.__name__: each
     for each in (
         *(wording.number, wording.signed, wording.percent, wording.moment, wording.strategy),
-        *(wording.prose, wording.setting, counted, listed, level_of, by_source),
+        *(wording.prose, wording.setting, counted, listed, graded, by_source),
     )
 }
 

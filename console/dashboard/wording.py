@@ -35,8 +35,8 @@ def percent(share: float | None) -> str:
     """Never rounded to 0% or 100%, which would promise certainty."""
     if share is None:
         return UNKNOWN
-    if 1e-12 < share < 0.01:
-        return "<1%"
+    if 1e-12 < share < 0.0995:
+        return "<0.1%" if share < 0.001 else f"{share:.1%}"
     return ">99%" if 0.99 < share < 1 - 1e-12 else f"{share:.0%}"
 
 

@@ -172,8 +172,8 @@ def _about_plan(facts: Facts) -> Iterator[Finding]:
         return
     for warning in facts.plan.warnings:
         if warning.code not in _JUDGED_AFRESH:
-            yield _found(level_of(warning), warning.code, warning.message)
+            yield graded(warning)
 
 
-def level_of(warning: Notice) -> Level:
-    return "note" if warning.code in _NOTES else "warning"
+def graded(warning: Notice) -> Finding:
+    return _found("note" if warning.code in _NOTES else "warning", warning.code, warning.message)
