@@ -40,7 +40,12 @@ def write_inputs(forecasts: Path, scratch: Path) -> tuple[int, float, float]:
             # Under other names, or the copies would be dropped as repeats.
             copy = rows.assign(**{source: rows[source] + f"-{k}"})
             writer.write_table(pa.Table.from_pandas(copy, schema, preserve_index=False))
-            copy.to_csv(scratch / "large.csv", index=False, mode="a", header=k == 0)
+    # pandas is slow to write text, so it is written once, with a mark where the copies differ.
+    marked = rows.assign(**{source: rows[source] + "-\v"})
+    header, _, body = marked.to_csv(index=False).partition("\n")
+    with (scratch / "large.csv").open("w", encoding="utf-8") as file:
+        file.write(f"{header}\n")
+        file.writelines(body.replace("\v", str(k)) for k in range(SCALE))
 
     def seconds_to_read() -> tuple[float, float]:
         start, busy = time.perf_counter(), time.process_time()

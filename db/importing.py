@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import defaultdict, namedtuple
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -29,7 +29,7 @@ VALUES = {
     "budgets": ("budget",),
 }
 STAMPS = {"forecasts": ("issued_at",), "observations": ("reported_at",), "budgets": ()}
-_HASHED_AT_ONCE = 20_000
+_BATCH = 20_000  # rows held as Python objects at a time
 
 
 @dataclass
@@ -96,7 +96,8 @@ def _import(
     result.copy_of = next((number for number, _, digest in earlier if digest in fresh), None)
 
     periods, marks = set[date](), dict[str, int]()
-    for (period, again), places in _groups(rows["period"], rows["file"].isin(unchanged)).items():
+    batches = _groups(rows["period"], rows["file"].isin(unchanged), _source_blocks(rows, problem))
+    for (period, again, _), places in batches.items():
         offered = _records(rows.iloc[places], kind)
         new = new_rows(connection, problem, kind, period, offered, result, bool(again))
         if new and not dry_run:
@@ -122,7 +123,7 @@ def new_rows(
     problem: Problem,
     kind: str,
     period: date,
-    offered: Iterable[dict[str, Any]],
+    offered: Sequence[dict[str, Any]],
     tally: Imported,
     again: bool = False,
 ) -> list[dict[str, Any]]:
@@ -138,6 +139,8 @@ def new_rows(
     query = sa.select(*table.c[columns]).where(
         counts(table, problem.name), table.c.period == period
     )
+    if kind == "forecasts" and len(sources := {r["source"] for r in offered}) <= sizes.MAX_SOURCES:
+        query = query.where(table.c.source.in_(sources))
     held: dict[tuple[Any, ...], list[Any]] = defaultdict(list)
     for stored in connection.execute(query.order_by(table.c.id)):
         held[stored[: len(keys)]].append(stored)
@@ -214,12 +217,20 @@ def _digests(rows: pd.DataFrame) -> dict[str, str]:
     digests, said = {}, rows.drop(columns="file")
     for file, places in _groups(rows["file"]).items():
         digest = hashlib.sha256()
-        for start in range(0, len(places), _HASHED_AT_ONCE):
-            part = said.iloc[places[start : start + _HASHED_AT_ONCE]]
+        for start in range(0, len(places), _BATCH):
+            part = said.iloc[places[start : start + _BATCH]]
             hashes = pd.util.hash_pandas_object(part, index=False, categorize=False)
             digest.update(hashes.to_numpy().tobytes())
         digests[file] = digest.hexdigest()
     return digests
+
+
+def _source_blocks(rows: pd.DataFrame, problem: Problem) -> pd.Series:
+    """Numbers that part the sources, so that one period of a block makes about a batch of rows."""
+    if "source" not in rows:
+        return pd.Series(0, rows.index)
+    codes, _ = pd.factorize(rows["source"])
+    return pd.Series(codes // max(_BATCH // len(problem.regions), 1), rows.index)
 
 
 def _groups(*columns: pd.Series) -> dict[Any, Any]:

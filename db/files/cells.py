@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from db.files import limits
 from db.files.names import tidy
 from db.files.numbers import MARKS, UNREADABLE, judge_mark
 from db.files.report import SHOWN_OF_A_KIND, quoted
@@ -74,6 +75,12 @@ class Cells:
                 encoded = column.dictionary_encode()
                 in_book = books[k].codes(encoded.dictionary.to_pylist())
                 codes[k].append(in_book[encoded.indices.to_numpy()])
+                self.report.check_size(
+                    f"the number of different values so far in column {quoted(table.header[k])}",
+                    len(books[k]),
+                    limits.MAX_DISTINCT,
+                    "Is this the right column? If so, split the file.",
+                )
             progress(done / table.size)
         self.lines, self._readings = lines[:done], readings[:, :done]
         self.labels = {k: Labels(list(books[k]), np.concatenate(codes.pop(k))) for k in books}

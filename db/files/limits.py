@@ -10,6 +10,10 @@ MAX_SHEET_CELLS = 10_000_000
 MAX_ROWS = 15_000_000
 # Over all the files of one import. A row of a wide table holds many.
 MAX_NUMBERS = 15_000_000
+# The forecasts, observations or budgets that those numbers make.
+MAX_INPUTS = 3_000_000
+# In one column of names, dates or lists. Each is held as text, at many times the size of a number.
+MAX_DISTINCT = 1_000_000
 MAX_COLUMNS = sizes.MAX_REGIONS + 100
 MAX_LINE_LENGTH = 2_000_000
 

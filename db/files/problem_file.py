@@ -9,6 +9,7 @@ from typing import Any
 from db.files import limits
 from db.files.encoding import marked_encoding, undecodable_line
 from db.files.report import Report, refuse
+from mrdro import sizes
 from mrdro.errors import InputError, suggest
 from mrdro.problem import Problem
 
@@ -24,6 +25,9 @@ def read_problem(path: Path) -> Problem:
         from db.files.region_table import with_region_table  # here, since it loads Arrow
 
         settings = with_region_table(settings, report)
+    if isinstance(regions := settings.get("regions"), list):
+        remedy = "Merge regions, or split the problem."
+        report.check_size("the number of regions", len(regions), sizes.MAX_REGIONS, remedy)
     try:
         return Problem.from_settings(settings)
     except InputError as error:

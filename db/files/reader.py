@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from pathlib import Path
 
+from db.files import limits
 from db.files.assemble import assemble
 from db.files.cells import Cells
 from db.files.collisions import drop_repeats
@@ -14,9 +15,11 @@ from db.files.formats import find_files, gathering_faults, open_table
 from db.files.layout import Layout, Layouts
 from db.files.names import Names
 from db.files.options import Kind, Reading, ReadOptions
+from db.files.records import KEY
 from db.files.report import Report, quoted, refuse
 from db.files.selection import Selection
 from db.files.table import Request, Table
+from mrdro import sizes
 from mrdro.errors import listed
 from mrdro.problem import Problem
 
@@ -81,6 +84,8 @@ def read_files(
     if choices := selection.faults():
         refuse(choices + faults)  # any contradictions would only follow from these
     records.sort()
+    inputs = int(records.starts(*KEY).sum())
+    sizes.check_size(f"The number of {kind} in the import", inputs, limits.MAX_INPUTS, limits.SPLIT)
     refuse(faults + drop_repeats(records, kind, reports, lambda path: open_file(Report(path))))
     rows = assemble(kind, records, reports)
     warnings += [line for report in reports.values() for line in report.warnings]

@@ -90,7 +90,7 @@ def _read(spec: RegionTable, named: list[str], report: Report) -> ByRegion:
 
     options = ReadOptions(encoding=spec.encoding, sheet=spec.sheet)
     table = open_table(Request(report, options, likeness, named))
-    # Twice the limit leaves room for empty rows; `Problem` holds the limit itself.
+    # Twice the limit leaves room for empty rows. The regions themselves are counted later.
     report.check_size("the number of rows", table.size, 2 * sizes.MAX_REGIONS, "Merge regions.")
     columns = _columns(table, vocabulary, spec.ignore)
     region = columns.pop("region")

@@ -5,6 +5,7 @@ from datetime import UTC, date, datetime
 import pytest
 import sqlalchemy as sa
 
+from db import importing
 from db import tables as t
 from db.files import ReadOptions, read_files
 from db.importing import import_rows, known_sources, list_imports
@@ -165,6 +166,15 @@ def test_rows_inserted_by_other_systems_count_as_already_there(desk):
     imported = desk.observe("a.csv", north=1, south=2)
     assert (imported.repeated, imported.revised) == (1, 1)
     assert desk.standing() == {"north": 1, "south": 2}
+
+
+def test_a_period_too_large_for_one_batch_is_imported_whole(desk, monkeypatch):
+    monkeypatch.setattr(importing, "_BATCH", 2)
+    rows = [f"{source},{region},{day(0)},1,\n" for source in "abc" for region in ("east", "north")]
+    assert desk.load("forecasts", "a.csv", FORECASTS + "".join(rows[:5])).added == 5
+    second = desk.load("forecasts", "b.csv", FORECASTS + "".join(rows))
+    assert (second.added, second.repeated) == (1, 5)
+    assert sql(desk.database, "SELECT count(*) FROM forecasts") == [(6,)]
 
 
 def test_problems_do_not_share_their_imports(desk):

@@ -50,6 +50,8 @@ def _opened(report: Report, as_codes: Sequence[str] = ()) -> Iterator[pq.Parquet
         with report.path.open("rb") as file:
             # Threads would each reserve memory, and gain little here.
             yield pq.ParquetFile(file, read_dictionary=as_codes, pre_buffer=False)
+    except MemoryError:  # Arrow's is an ArrowException too, and no sign of damage
+        raise
     except (pa.ArrowException, UnicodeError, OverflowError) as error:
         raise report.stop(f"the Parquet file is damaged ({error}). Write it again.") from None
 

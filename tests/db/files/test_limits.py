@@ -26,6 +26,8 @@ WRITERS = [write_csv, write_parquet, write_json_lines, lambda p, rows: write_exc
         (limits, "MAX_ROWS", 4),
         (limits, "MAX_COLUMNS", 5),
         (limits, "MAX_NUMBERS", 8),
+        (limits, "MAX_INPUTS", 4),
+        (limits, "MAX_DISTINCT", 4),
         (sizes, "MAX_SOURCES", 2),
     ],
 )

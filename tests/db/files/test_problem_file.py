@@ -6,6 +6,7 @@ import sys
 import pytest
 
 from db.files import read_problem
+from mrdro import sizes
 from mrdro.errors import InputError
 from tests.db.files.samples import write_excel, write_json_lines, write_parquet
 
@@ -119,3 +120,10 @@ def test_a_listed_region_may_be_called_total(file):
     file("region,unmet_cost\nTotal,3\n", "regions.csv")
     problem = read_problem(file(WITH_TABLE + 'regions = ["Total"]', "p.toml"))
     assert problem.per_region("unmet_cost").tolist() == [3]
+
+
+def test_regions_may_reach_their_limit_but_not_pass_it(file, monkeypatch):
+    monkeypatch.setattr(sizes, "MAX_REGIONS", 2)
+    assert len(read_problem(file(WHOLE, "p.toml")).regions) == 2
+    monkeypatch.setattr(sizes, "MAX_REGIONS", 1)
+    assert "the number of regions is 2, and the limit is 1." in refusal(file(WHOLE, "p.toml"))
