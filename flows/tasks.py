@@ -17,7 +17,7 @@ R = TypeVar("R")
 def failing_plainly(function: Callable[P, R]) -> Callable[P, R]:
     """An error meant for the user fails the run with its message, and logs no traceback.
 
-    Prefect still raises it to whoever called the flow or task.
+    Prefect raises it again to whoever calls the flow, or asks for the task's result.
     """
 
     @functools.wraps(function)
@@ -39,4 +39,4 @@ def _step(call: Callable[[], Any]) -> Any:
 def as_task(step: Callable[..., R], /, *arguments: Any) -> R:
     """Bound in a partial, the arguments are neither walked by Prefect nor recorded."""
     named = _step.with_options(name=step.__name__.replace("_", "-"))
-    return cast(R, named(functools.partial(step, *arguments)))
+    return cast(R, named(functools.partial(step, *arguments), return_state=True).result())

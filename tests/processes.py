@@ -1,6 +1,7 @@
 """Start the project's own commands, and wait for what they do."""
 
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -14,6 +15,11 @@ ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
 # Long enough that only a fault, and never a slow machine, reaches it.
 PATIENCE_SECONDS = 300
+
+
+def blocks(page):
+    """Each fenced block of a page of the manual: the prose before it, its language, its text."""
+    return re.findall(r"(.*?)```(\w+)\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
 
 
 def free_port():

@@ -2,10 +2,12 @@
 
 import json
 import sqlite3
+import threading
 import time
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 from subprocess import Popen
 
@@ -17,8 +19,8 @@ from db.database import Database
 from db.plans import list_runs
 from flows.planning import plan_problem
 from tests.conftest import new_postgres, opened
-from tests.processes import ROOT, eventually, free_port, run, running
-from tests.season import REGIONS, apply, current_plan, day, fill, insert, sql
+from tests.processes import ROOT, blocks, eventually, free_port, run, running
+from tests.season import apply, current_plan, day, fill, insert
 
 PASSWORD = "hunter2"
 ALONE = pytest.param("one-command-on-sqlite", marks=pytest.mark.xdist_group("alone"))
@@ -47,10 +49,6 @@ class Service:
 
     def flow_run_of(self, run):
         return self.prefect.get(f"/flow_runs/{run['flow_run_id']}").json()
-
-    def events(self, name, problem):
-        wanted = {"event": {"name": [name]}, "resource": {"id": [f"mrdro.problem.{problem}"]}}
-        return self.ask("/events/filter", filter=wanted)["events"]
 
     def published(self, problem):
         return [r for r in list_runs(self.database, problem, 99) if r["status"] == "published"]
@@ -92,6 +90,8 @@ def _served(folder, pooled):
 def _deploy(stack, folder, environment, prefect, port):
     server = {"PREFECT_SERVER_API_AUTH_STRING": f"admin:{PASSWORD}"}
     server |= {"PREFECT_SERVER_UI_ENABLED": "false", "HOME": str(folder)}
+    its_own = stack.enter_context(new_postgres()).replace("+psycopg", "+asyncpg")
+    server |= {"PREFECT_SERVER_DATABASE_CONNECTION_URL": its_own}
     stack.enter_context(running(folder, server, "prefect", "server", "start", "--port", port))
     eventually(lambda: prefect.get("/health").is_success)
     for count, name in enumerate(("first", "second"), 1):
@@ -125,6 +125,27 @@ def service(request, services, tmp_path_factory):
         started[request.param] = stack.enter_context(served)
     yield started[request.param]
     print((started[request.param].folder / "log").read_text()[-8000:])
+
+
+@pytest.fixture
+def chat():
+    """Stands where a chat service would, and keeps the texts that are posted to it."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = self.rfile.read(int(self.headers["Content-Length"]))
+            server.texts.append(json.loads(body)["text"])
+            self.send_response(204)
+            self.end_headers()
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.texts, server.url = [], f"http://127.0.0.1:{server.server_port}/"
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+OBSERVED = {"region": "north", "period": day(-1), "value": 140}
 
 
 def certain(mean):
@@ -195,23 +216,28 @@ def test_a_new_schedule_needs_no_restart_and_its_run_publishes(service):
 
 
 @alone
-def test_a_failing_problem_is_announced_once_and_stops_no_other(service):
-    apply(service.database, name="broken", regions=[*REGIONS, "west"])
-    fill(service.database, 1, problem="broken")
-    [failure] = eventually(lambda: service.events("mrdro.run.failed", "broken"))
-    assert "west" in failure["payload"]["message"]
+def test_a_failing_problem_stops_no_other_and_the_manuals_alerts_go_out(service, chat):
+    [script] = [text for _, language, text in blocks("operations.md") if language == "python"]
+    settings = {"ALERT_URL": chat.url, "PREFECT_API_URL": str(service.prefect.base_url)}
+    done = run(service.folder, service.environment | settings, "python", "-P", "-c", script)
+    assert done.returncode == 0, done.stderr
 
-    apply(service.database, name="short", budget=100)
-    fill(service.database, 3, problem="short")
-    sql(
-        service.database,
-        "DELETE FROM forecasts WHERE problem = 'short' AND source = 'satellite' AND period = :day",
-        {"day": str(day(3))},
-    )
-    assert eventually(lambda: service.events("mrdro.plan.shortfall", "short"))
-    [stale] = eventually(lambda: service.events("mrdro.source.stale", "short"))
-    assert stale["payload"]["sources"] == ["satellite"]
-    assert [each["state_type"] for each in service.flow_runs("broken")] == ["FAILED"]
+    apply(service.database, name="broken", regions=["north", "west"])
+    insert(service.database, "forecasts", certain(50), problem="broken")
+    eventually(lambda: "broken: No source has a forecast for west" in " ".join(chat.texts))
+
+    apply(service.database, name="short", regions=["north"], budget=100)
+    silent = certain(140) | {"source": "satellite", "period": day(-1)}
+    insert(service.database, "observations", OBSERVED, problem="short")
+    insert(service.database, "forecasts", silent, certain(150), problem="short")
+    eventually(lambda: "has an expected shortfall of 50 units" in " ".join(chat.texts))
+    eventually(lambda: "short: Forecasts have stopped coming from satellite." in chat.texts)
+    assert [each["status"] for each in list_runs(service.database, "broken", 9)] == ["failed"]
+
+    by_hand = service.mrdro("run", "--problem", "broken")
+    assert by_hand.returncode == 1
+    assert "failed. No source has a forecast for west" in by_hand.stderr
+    assert "Traceback" not in by_hand.stderr
 
 
 @alone
