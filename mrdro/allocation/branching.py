@@ -24,13 +24,11 @@ class Found(NamedTuple):
     allocation: Floats
     price: float
     duals: Floats
-    loss: float  # at this λ, so no less than the plan's worst-case loss
 
 
-def best_at(instance: Instance, price: float, whole_units: bool = True) -> Found:
-    curves = Curves.at(instance, price)
-    plan, duals = fill(curves.at_whole_units() if whole_units else curves, instance.limits)
-    return Found(plan, price, duals, instance.loss_at_price(plan, price))
+def best_at(instance: Instance, price: float) -> Found:
+    plan, duals = fill(Curves.at(instance, price).at_whole_units(), instance.limits)
+    return Found(plan, price, duals)
 
 
 def branch(instance: Instance, relaxed: float, ceiling: float) -> Iterator[tuple[Found, float]]:
@@ -56,7 +54,8 @@ def _far_enough(instance: Instance, start: float, end: float, ceiling: float) ->
     """A λ towards `end` past which even fractions, whose loss is convex, lose `ceiling`."""
     for share in (1 / 256, 1 / 64, 1 / 16, 1 / 4) if start != end else ():
         price = start + share * (end - start)
-        if best_at(instance, price, whole_units=False).loss >= ceiling:
+        plan, _ = fill(Curves.at(instance, price), instance.limits)
+        if instance.loss_at_price(plan, price) >= ceiling:
             return price
     return end
 
@@ -68,8 +67,8 @@ def _bounds(rows: Rows, found: Found, low: float, high: float) -> list[float] | 
     allocation is convex in λ, so lies above its tangent, and the least of those lines is concave.
     """
     instance, limits = rows.instance, rows.instance.limits
-    members, floors, caps = (np.array(part) for part in zip(*limits.totals(), strict=True))
-    charge = found.duals @ members
+    _, floors, caps = zip(*limits.totals(), strict=True)
+    charge = limits.charge(found.duals)
     refund = found.duals @ np.where(found.duals > 0, caps, floors)
 
     # A region's best fraction is linear in λ between its costs, and it picks a whole number beside.

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -118,17 +119,24 @@ class Curves:
 
         The steepest pieces are filled first, and tied ones pro rata.
         """
-        slopes, tolerance = (part.ravel() for part in self._slopes)
-        order = np.argsort(slopes)
-        spent = np.diff(self.edges, axis=1).ravel()[order].cumsum()
-        last = order[min(np.searchsorted(spent, total - self.edges[:, 0].sum()), len(order) - 1)]
-        start, stop = self.stretch(slopes[last], tolerance[last])
+        last = self._piece_at(total)
+        slope, tolerance = (float(part.flat[last]) for part in self._slopes)
+        start, stop = self.stretch(slope, tolerance)
         room = stop - start
         left = float(np.clip(total - start.sum(), 0, room.sum()))
         extra = ratio(room * left, room.sum())
         if self.whole_units:
             extra = _apportion(extra, round(left))
-        return np.minimum(start + extra, stop), float(slopes[last])
+        return np.minimum(start + extra, stop), slope
+
+    def slopes_at(self, totals: Floats) -> Floats:
+        """The slope of the least loss, as a function of the total that is shared."""
+        return self._slopes[0].ravel()[self._piece_at(totals)]
+
+    def _piece_at(self, total: float | Floats) -> Any:
+        order = np.argsort(self._slopes[0], axis=None)
+        spent = np.diff(self.edges, axis=1).ravel()[order].cumsum()
+        return order.take(np.searchsorted(spent, total - self.edges[:, 0].sum()), mode="clip")
 
 
 def _by_turn(turns: Floats, saved: Floats, added: Floats) -> list[Floats]:

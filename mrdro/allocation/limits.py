@@ -51,6 +51,10 @@ class Limits:
             for members, group in zip(self.members, self.groups.values(), strict=True)
         ]
 
+    def charge(self, duals: Floats) -> Floats:
+        """What one unit in each region costs, at these prices of the `totals`."""
+        return duals[0] + duals[1:] @ self.members
+
     def allow(self, allocation: Floats, slack: float) -> bool:
         return bool(((self.floor <= allocation) & (allocation <= self.cap)).all()) and all(
             floor - slack <= allocation[members].sum() <= cap + slack

@@ -52,7 +52,7 @@ class Program(ABC):
         """Add the formulation's variables and rows, and return its part of the objective."""
 
     def add_rows(self, allocation: Floats, price: float) -> bool:
-        """Add the rows that this plan needs to be priced exactly. True if any were missing."""
+        """Add rows towards pricing this plan exactly. False if it needs none."""
         return False
 
     def add_chords(self, allocation: Floats, price: float) -> None:

@@ -11,6 +11,7 @@ from mrdro.allocation.highs import linear
 from mrdro.allocation.instance import Instance
 from mrdro.allocation.program import Program
 from mrdro.allocation.rows import Rows
+from mrdro.allocation.worst_case import worst_case
 from mrdro.arrays import Bools, Floats
 
 
@@ -43,16 +44,21 @@ class Reduced(Program):
         model.theta = pyo.Var(model.regions, bounds=(0, None))
         model.covers = pyo.ConstraintList()
         self.theta = list(model.theta.values())
-        self._build(self._likely_rows(instance.price_range[1]))
+        price = instance.known_price
+        if price is None:
+            # What the radius costs the reference's own plan is close to λ, and saves a round.
+            price = worst_case(instance, self._guess(instance.price_range[1])).rate
+        self._build(self._likely_rows(price))
         return pyo.quicksum(self.theta)
 
     def add_rows(self, allocation: Floats, price: float) -> bool:
         needed = self._rows_at(allocation, price)
         if not (needed & ~self.present).any():
             return False
-        # A relaxation's plan swings far from the optimum, so its own rows are the last resort.
-        rows = self._build(self._likely_rows(price)) or self._build(needed)
-        self.solver.highs.add_constraints(rows)
+        highs = self.solver.highs  # loads the model, which must be before it has the new rows
+        # A relaxation's plan swings far from the optimum, so filling, where it works, goes first.
+        rows = self._build(self._likely_rows(price)) if self.instance.limits.nested else []
+        highs.add_constraints(rows or self._build(needed))
         return True
 
     def add_chords(self, allocation: Floats, price: float) -> None:
@@ -67,23 +73,22 @@ class Reduced(Program):
         )
         slopes = np.diff(losses, axis=0)
         constants = losses[:-1] - slopes * units[:-1]
-        chords = [
-            self.model.covers.add(
-                linear([1.0, -float(slope)], [self.theta[k], self.allocation[k]])
-                >= float(constants[n, k])
-            )
-            for (n, k), slope in np.ndenumerate(slopes)
-        ]
-        self.solver.highs.add_constraints(chords)
+        highs = self.solver.highs
+        for (n, k), slope in np.ndenumerate(slopes):
+            line = linear([1.0, -float(slope)], [self.theta[k], self.allocation[k]])
+            highs.add_constraints([self.model.covers.add(line >= float(constants[n, k]))])
 
     def add_every_row(self) -> None:
         self._build(~self.present)
 
-    def _likely_rows(self, price: float) -> Bools:
-        """The rows at the plan that is best for this λ, crossing groups aside, and one each way."""
+    def _guess(self, price: float) -> Floats:
+        """The best plan for this λ, leaving the groups out if they cross."""
         curves, limits = Curves.at(self.instance, price), self.instance.limits
-        guess, _ = fill(curves, limits) if limits.nested else curves.spend(limits.budget)
-        rows = np.pad(self._rows_at(guess, price), ((0, 0), (1, 1)))
+        return (fill(curves, limits) if limits.nested else curves.spend(limits.budget))[0]
+
+    def _likely_rows(self, price: float) -> Bools:
+        """The rows at the guess for this λ, and one each way."""
+        rows = np.pad(self._rows_at(self._guess(price), price), ((0, 0), (1, 1)))
         return rows[:, :-2] | rows[:, 1:-1] | rows[:, 2:]
 
     def _rows_at(self, allocation: Floats, price: float) -> Bools:

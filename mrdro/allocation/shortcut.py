@@ -1,6 +1,5 @@
 """The LP's plan without the LP, for backtests and other plans that are never published."""
 
-
 from mrdro.allocation.curves import Curves
 from mrdro.allocation.instance import Instance
 from mrdro.arrays import Floats

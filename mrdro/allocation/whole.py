@@ -5,11 +5,12 @@ import time
 
 import numpy as np
 
+from mrdro.allocation.blocs import whole_plan_near
 from mrdro.allocation.branching import Found, best_at, branch
 from mrdro.allocation.curves import Curves
 from mrdro.allocation.program import Vertex
 from mrdro.allocation.relaxation import Relaxation, even_plan, unit_for
-from mrdro.allocation.ties import even_out, whole_plan_near
+from mrdro.allocation.ties import even_out
 from mrdro.allocation.worst_case import worst_case
 from mrdro.arrays import Floats
 
@@ -34,10 +35,8 @@ class WholeSearch:
 
     @property
     def allocation(self) -> Floats:
-        plan, price, duals, _ = self.best
-        if self.instance.limits.groups:
-            plan = even_out(self.instance, self._curves(price), plan, duals)
-        return plan
+        plan, price, duals = self.best
+        return even_out(self.instance, self._curves(price), plan, duals)
 
     def budget_price(self) -> float:
         """The loss that one more unit would save. The search for it may also better this plan."""
@@ -45,9 +44,8 @@ class WholeSearch:
         richer = WholeSearch(self.relaxation, budget + 1, self.gap, seconds)
         # Each search may stop anywhere within the gap, which can be wider than the price itself.
         # Trying each other's plans makes both stop at the same place.
-        for _ in range(2):
-            self._offer(self._near(richer.best.allocation, richer.best))
-            richer._offer(richer._near(self.best.allocation, self.best))
+        self._offer(self._near(richer.best.allocation, richer.best))
+        richer._offer(richer._near(self.best.allocation, self.best))
         return self.loss - richer.loss if richer.best.allocation.sum() > budget else 0.0
 
     def _open(self) -> bool:
@@ -67,7 +65,7 @@ class WholeSearch:
         if instance.limits.nested:
             return best_at(instance, price)
         plan = whole_plan_near(instance.limits, self._curves(price), allocation)
-        return Found(plan, price, at.duals, instance.loss_at_price(plan, price))
+        return Found(plan, price, at.duals)
 
     def _branch_on_price(self, price: float) -> None:
         self._offer(best_at(self.instance, price))
