@@ -10,4 +10,6 @@ MAX_WHAT_IFS = 24  # in the queue, which leaves threads for the other pages
 WHAT_IF_WAIT_SECONDS = 20.0  # in the queue
 WHAT_IF_SECONDS = 10.0  # the solver's time limit
 MAX_WHAT_IF_SIZE = 400_000  # regions × scenarios
+QUICK_CURVE_SIZE = 40_000  # above it, the budget curve is coarser, and drawn only on request
+CURVE_POINTS, SLOW_CURVE_POINTS = 21, 8
 MAX_REPLAYED_ROWS = 250_000  # forecasts, from which trust is learned again without a source

@@ -10,7 +10,6 @@ from console.dashboard.api import overview, performance, plan, region, runs, tru
 from console.dashboard.api.common import Name
 from console.dashboard.rendering import render
 from console.dashboard.site import TheSite
-from mrdro.errors import InputError
 
 router = APIRouter(include_in_schema=False)
 _PROBLEM = "/problems/{name:path}"
@@ -69,12 +68,13 @@ def what_if_page(
     site: TheSite,
     name: Name,
     a: Annotated[what_if.WhatIf, Depends(what_if.what_if)],
+    curve: bool = False,
 ) -> HTMLResponse:
-    try:
-        curve = what_if.budget_curve(site, name, a.period)
-    except InputError as error:
-        return render(request, "what_if", a=a, curve=None, why_not=str(error))
-    return render(request, "what_if", a=a, curve=curve, charts=charts.budget_curve(curve))
+    with site.view(name) as view:
+        wanted = curve or what_if.is_quick(view.plan(a.period))
+    points = what_if.budget_curve(site, name, a.period) if wanted else None
+    drawn = charts.budget_curve(points) if points else None
+    return render(request, "what_if", a=a, curve=points, charts=drawn)
 
 
 @router.get(f"{_PROBLEM}/runs")

@@ -13,7 +13,7 @@ _REMEMBERED = 16
 
 
 class Solver:
-    """Solves one at a time: Pyomo is not safe in threads, and real runs need the processor."""
+    """Solves one at a time, since the real runs need the processor."""
 
     def __init__(self) -> None:
         self._places, self._turn = Semaphore(limits.MAX_WHAT_IFS), Lock()

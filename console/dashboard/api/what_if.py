@@ -124,17 +124,25 @@ def budget_curve(site: TheSite, name: Name, period: Period = None) -> BudgetCurv
     with site.view(name) as view:
         run = view.plan(period)
         about = about_plan(view, run)
+    count = limits.CURVE_POINTS if is_quick(run) else limits.SLOW_CURVE_POINTS
     points = site.solver.answer(
         _solvable(run),
-        lambda: revisiting.curve(site.reader, run, time_limit=limits.WHAT_IF_SECONDS),
+        lambda: revisiting.curve(site.reader, run, count, limits.WHAT_IF_SECONDS),
     )
     return BudgetCurve(**about, budget=run["budget"], points=[Point(**asdict(p)) for p in points])
 
 
+def is_quick(run: Record) -> bool:
+    return _size(run) <= limits.QUICK_CURVE_SIZE
+
+
+def _size(run: Record) -> int:
+    return len(run["settings"]["regions"]) * int(run["settings"]["scenarios"])
+
+
 def _solvable(run: Record) -> tuple[int, str]:
     """What identifies a run, even in a database that was replaced, if it is not too large."""
-    size = len(run["settings"]["regions"]) * run["settings"]["scenarios"]
-    check_size("regions × scenarios", size, limits.MAX_WHAT_IF_SIZE, _ELSEWHERE)
+    check_size("regions × scenarios", _size(run), limits.MAX_WHAT_IF_SIZE, _ELSEWHERE)
     return run["id"], run["fingerprint"]
 
 
