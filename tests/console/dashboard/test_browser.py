@@ -1,0 +1,227 @@
+"""Walk the pages in Chromium. Every test also fails on a console error or a foreign request."""
+
+import re
+import shutil
+from urllib.parse import quote
+
+import pytest
+from playwright.sync_api import Error, expect, sync_playwright
+from pytest import approx
+
+from flows.planning import plan_problem
+from tests.conftest import unavailable
+from tests.console.dashboard.sites import (
+    FLOW_RUN,
+    OBSERVED,
+    ODD_PROBLEM,
+    ODD_REGIONS,
+    ODD_SOURCE,
+    ODD_UNIT,
+    PAGES,
+    by,
+    play,
+    rows,
+    serving,
+)
+from tests.season import current_plan, day, demand, insert
+
+DESKTOP, PHONE = {"width": 1280, "height": 800}, {"width": 360, "height": 740}
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture(scope="module")
+def tab():
+    """Tests share it, so that Plotly is fetched and compiled once for each server."""
+    with sync_playwright() as playwright:
+        try:
+            browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        except Error:
+            unavailable("Chromium is neither on PATH nor installed by Playwright")
+        yield browser.new_page()
+        browser.close()
+
+
+class Visit:
+    def __init__(self, page):
+        self.page, self.errors, self.requests, self.root = page, [], [], None
+        self.listeners = {
+            "console": lambda message: message.type == "error" and self.errors.append(message.text),
+            "pageerror": lambda error: self.errors.append(str(error)),
+            "request": lambda request: self.requests.append(request.url),
+        }
+
+    def open(self, client, path, size=DESKTOP):
+        self.root = str(client.base_url).rstrip("/")
+        self.page.set_viewport_size(size)
+        self.page.goto(self.root + path)
+
+    def follow(self, name, role="link"):
+        with self.page.expect_navigation():
+            self.page.get_by_role(role, name=name, exact=True).click()
+
+    def tile(self, label):
+        return self.page.locator(f".tiles > div:has(dt:text-is('{label}')) b")
+
+    def column(self, table, heading):
+        """Each row's name, and its text under the heading."""
+        cells = self.page.locator(f"[aria-label='{table}'] tr").evaluate_all(
+            "rows => rows.map(row => [...row.cells].map(cell => cell.textContent.trim()))"
+        )
+        k = next(k for k, text in enumerate(cells[0]) if text.startswith(heading))
+        return {row[0]: row[k] for row in cells[1:]}
+
+    def figures(self, table, heading):
+        return {name: figure(text) for name, text in self.column(table, heading).items()}
+
+    def drawn(self, chart):
+        """What Plotly holds, by the name of each trace."""
+        element = self.page.locator(".chart").nth(chart)
+        expect(element.locator(".legendtext").first).to_be_attached()
+        return dict(element.evaluate("chart => chart.data.map(trace => [trace.name, trace.y])"))
+
+
+def figure(text):
+    return float(re.search(r"-?[\d.]+", text.replace(",", "").replace("−", "-"))[0])
+
+
+def rounded(value):
+    return approx(value, rel=5e-3, abs=5e-3)
+
+
+@pytest.fixture
+def visit(tab):
+    visit = Visit(tab)
+    for event, listener in visit.listeners.items():
+        tab.on(event, listener)
+    yield visit
+    tab.goto("about:blank")
+    for event, listener in visit.listeners.items():
+        tab.remove_listener(event, listener)
+    assert visit.errors == []
+    assert [url for url in visit.requests if not url.startswith(f"{visit.root}/")] == []
+
+
+def test_every_page_shows_what_the_database_holds(visit, sqlite_season):
+    database, page = sqlite_season.database, visit.page
+    plan, last = current_plan(database, OBSERVED), OBSERVED + 1
+    (run,) = rows(database, f"SELECT * FROM runs WHERE id = {last}")
+
+    def fits_a_phone():
+        page.set_viewport_size(PHONE)
+        page.wait_for_function("() => document.documentElement.scrollWidth <= innerWidth")
+        page.set_viewport_size(DESKTOP)
+
+    visit.open(sqlite_season.client, "/")
+    expect(page.locator(".badge")).to_contain_text("Healthy")
+    expect(page.locator("time").last).to_contain_text("06:00 JST")
+    assert figure(visit.tile("Expected shortfall").inner_text()) == rounded(
+        run["expected_shortfall"]
+    )
+    fits_a_phone()
+
+    visit.follow("Plan")
+    assert visit.figures("Allocations", "Allocation") == plan
+    assert visit.drawn(0)["Allocation"] == [plan[region] for region in sorted(plan)]
+    assert "at cap" in visit.column("Allocations", "Allocation")["east"]
+    assert figure(visit.tile("One more unit saves").inner_text()) == rounded(run["budget_price"])
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Download CSV").click()
+    assert f"north,{plan['north']}" in download.value.path().read_text()
+    fits_a_phone()
+
+    visit.follow("north")
+    trust = rows(database, f"SELECT * FROM trust WHERE run_id = {last} AND region = 'north'")
+    assert figure(visit.tile("Allocation").inner_text()) == plan["north"]
+    assert visit.figures("Forecasts", "Median") == rounded(by("source", trust, "median"))
+    assert visit.drawn(0)["Observed"] == [*(demand(n)["north"] for n in range(OBSERVED)), None]
+    assert visit.drawn(2)["drone"][-1] == by("source", trust, "trust")["drone"]
+    fits_a_phone()
+
+    visit.follow("Trust")
+    drone = rows(database, f"SELECT * FROM trust WHERE run_id = {last} AND source = 'drone'")
+    percents = {row["region"]: round(100 * row["trust"]) for row in drone}
+    assert visit.figures("Source by region", "drone") == percents
+    assert visit.drawn(0)["drone"][-1] == approx(sum(row["trust"] for row in drone) / 3)
+    fits_a_phone()
+
+    visit.follow("What-if")
+    page.get_by_label("Budget, in crews").fill("200")
+    visit.follow("Solve", "button")
+    assert visit.figures("What-if allocations", "Now") == plan
+    assert sum(visit.figures("What-if allocations", "What if").values()) == 200
+    assert visit.drawn(0)["Current plan"] == [approx(run["expected_shortfall"], rel=0.02)]
+    fits_a_phone()
+
+    visit.follow("Performance")
+    losses = {str(row["period"]): row["loss"] for row in rows(database, "SELECT * FROM scores")}
+    assert visit.figures("Realised loss", "Loss") == rounded(losses)
+    totals = by("strategy", rows(database, "SELECT * FROM backtest_summaries"), "loss")
+    assert visit.figures("Strategies", "Loss")["Equal trust"] == rounded(totals["equal"])
+    assert visit.drawn(1)["drone alone"][-1] == approx(totals["only:drone"])
+    fits_a_phone()
+
+    visit.follow("Runs")
+    assert visit.column("Runs", "Period") == {f"run {n + 1}": str(day(n)) for n in range(last)}
+    fits_a_phone()
+    visit.follow(f"run {last}")
+    assert figure(visit.tile("Worst-case loss").inner_text()) == rounded(run["worst_case_loss"])
+    assert page.get_by_role("link", name="Prefect").get_attribute("href").endswith(FLOW_RUN)
+    fits_a_phone()
+
+    visit.follow("API")
+    expect(page.get_by_role("heading", name="/api/problems/{name}/plan.csv")).to_be_visible()
+    fits_a_phone()
+
+
+def test_the_plan_is_sorted_searched_and_moved_by_keyboard(visit, sqlite_season):
+    page, plan = visit.page, current_plan(sqlite_season.database, OBSERVED - 1)
+
+    def tab_to(target, typed=""):
+        for _ in range(40):
+            page.keyboard.press("Tab")
+            if target.evaluate("element => element === document.activeElement"):
+                break
+        expect(target).to_be_focused()
+        page.keyboard.type(typed)
+        with page.expect_navigation():
+            page.keyboard.press("Enter")
+
+    visit.open(sqlite_season.client, "/problems/fire/plan", PHONE)
+    tab_to(page.get_by_label("Earlier period"))
+    tab_to(page.get_by_role("link", name="Allocation", exact=True))
+    tab_to(page.get_by_role("searchbox"), "th")
+    shown = list(visit.figures("Allocations", "Allocation").items())
+    assert shown == sorted(((r, plan[r]) for r in ("north", "south")), key=lambda pair: -pair[1])
+
+
+def test_names_stay_text_in_pages_and_charts(visit, odd_names):
+    page, drawn = visit.page, set()
+    for name in (None, *PAGES, "runs/2"):
+        path = f"/problems/{quote(ODD_PROBLEM, safe='')}/{name}" if name else "/"
+        visit.open(odd_names.client, path)
+        expect(page.locator(".brand span")).to_have_text(ODD_PROBLEM)
+        assert page.locator("i, u, th b, main script, tspan[style*='font-']").count() == 0, name
+        drawn |= set(page.locator(".chart text").all_text_contents())
+    assert {*ODD_REGIONS, ODD_SOURCE, f"{ODD_SOURCE} alone", ODD_UNIT} <= drawn
+
+
+def test_a_page_refreshes_itself_and_says_when_it_cannot(visit, sqlite):
+    page = visit.page
+    play(sqlite, 0)
+    page.clock.install()
+    with serving(sqlite) as client:
+        visit.open(client, "/problems/fire/plan")
+        page.get_by_role("link", name="north").focus()
+        insert(sqlite, "budgets", {"period": day(0), "budget": 210})
+        plan_problem(sqlite, "fire")
+        page.clock.fast_forward(31_000)
+        expect(visit.tile("Budget used")).to_have_text("210")
+        expect(page.get_by_role("link", name="north")).to_be_focused()
+        assert sum(visit.drawn(0)["Allocation"]) == approx(210)
+
+        sqlite.engine.dispose()
+        sqlite.file.unlink()
+        page.clock.fast_forward(31_000)
+        expect(page.get_by_role("alert")).to_contain_text("The database is down. This page is as")
+        expect(visit.tile("Budget used")).to_have_text("210")
+    assert "503" in visit.errors.pop()
