@@ -66,7 +66,8 @@ def _as_text(column: pa.Array) -> pa.Array:
     values = encoded.dictionary
     if pa.types.is_binary(values.type):
         values = values.cast(pa.string())
-    texts = pa.array([*map(cell_text, values.to_pylist()), ""], pa.string())
+    for_nulls = [""] if column.null_count else []
+    texts = pa.array([*map(cell_text, values.to_pylist()), *for_nulls], pa.string())
     return pa.DictionaryArray.from_arrays(
         encoded.indices.cast(pa.int32()).fill_null(len(values)), texts
     )
