@@ -8,7 +8,7 @@ import pyomo.core as pyo
 from mrdro.allocation.curves import Curves
 from mrdro.allocation.highs import Solver, finite, linear
 from mrdro.allocation.limits import Limits
-from mrdro.arrays import Bools, Floats
+from mrdro.arrays import Bools, Floats, ratio
 
 Total = tuple[Bools, float, float]  # which blocs, their floor and their cap
 
@@ -42,24 +42,48 @@ def whole_plan_near(limits: Limits, curves: Curves, allocation: Floats) -> Float
 
 
 def proportional(start: Floats, stop: Floats, totals: list[Total], now: Floats) -> Floats:
-    """min Σ room·filled², whose optimum fills all rooms in the same proportion where it can."""
+    """Fill all rooms in the same proportion, as far as the limits allow.
+
+    The fullest is made as empty as it can be, then the next. `now` is known to keep the limits.
+    """
     room = stop - start
     free = room > 1e-7 * room.max()
+    for which, floor, cap in totals:
+        if floor == cap and (which & free).sum() == 1:
+            free &= ~which
     if not free.any():
         return now
-    unit, base = room.max(), np.where(free, start, now)
+    filled, blocs = ratio(now - start, room), np.flatnonzero(free).tolist()
     model = pyo.ConcreteModel("ties")
-    model.filled = pyo.Var(np.flatnonzero(free).tolist(), bounds=(0, 1))
-    added = {b: float(room[b] / unit) * filled for b, filled in model.filled.items()}
+    model.change = pyo.Var(blocs, bounds=lambda _, b: (-filled[b], 1 - filled[b]))
     model.limits = pyo.ConstraintList()
     for which, floor, cap in totals:
-        if (which & free).any():
-            least, most = (np.array([floor, cap]) - base[which].sum()) / unit
-            total = sum(added[b] for b in np.flatnonzero(which & free))
-            model.limits.add((float(least), total, finite(most)))
-    model.unevenness = pyo.Objective(expr=sum(added[b] * model.filled[b] for b in added))
-    base[free] += room[free] * _solution(model, model.filled)
-    return base
+        if len(among := np.flatnonzero(which & free)):
+            unit, given = room[among].max(), now[which].sum()
+            change = linear((room[among] / unit).tolist(), [model.change[b] for b in among])
+            least, most = min(floor - given, 0.0) / unit, max(cap - given, 0.0) / unit
+            model.limits.add((float(least), change, finite(most)))
+    model.fullest = pyo.Var(bounds=(0, None))
+    model.below = pyo.Constraint(blocs, rule=lambda m, b: m.change[b] - m.fullest <= -filled[b])
+    model.unevenness = pyo.Objective(expr=model.fullest)
+
+    solver, unsettled = Solver(model), blocs
+    while True:
+        solver.solve()
+        duals = np.abs(solver.duals([model.below[b] for b in unsettled]))
+        change = solver.values(list(model.change.values()))
+        # A row with a price is tight in every optimum, so its bloc can get no emptier.
+        settled = [b for b, dual in zip(unsettled, duals, strict=True) if dual > 1e-6 * duals.max()]
+        if len(settled) in (0, len(unsettled)):
+            break
+        for b in settled:
+            model.change[b].setub(max(change[blocs.index(b)], -filled[b]))
+        solver.highs.update_variables([model.change[b] for b in settled])
+        solver.highs.remove_constraints([model.below[b] for b in settled])
+        unsettled = sorted({*unsettled} - {*settled})
+    shares = now.copy()
+    shares[free] = start[free] + room[free] * (filled[free] + change)
+    return shares
 
 
 def nearest_whole(wanted: Floats, least: Floats, most: Floats, totals: list[Total]) -> Floats:

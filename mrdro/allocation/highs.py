@@ -31,17 +31,21 @@ class Solver:
     def __init__(self, model: Any) -> None:
         self.model = model
         self.highs = Highs()
+        self.results: Any = None
         config = self.highs.config
         config.load_solutions = config.raise_exception_on_nonoptimal_result = False
         config.solver_options.update(
             primal_feasibility_tolerance=1e-9,
             dual_feasibility_tolerance=1e-9,
-            qp_regularization_value=0.0,
+            output_flag=False,  # or warnings about added rows reach standard output
         )
         for check in config.auto_updates:
             config.auto_updates[check] = check == "update_parameters"
-        with _ONE_AT_A_TIME:
-            self.highs.set_instance(model)
+
+    def add(self, rows: list[Any]) -> None:
+        """Pass on rows that the model has gained. The first solve loads it whole."""
+        if self.results is not None:
+            self.highs.add_constraints(rows)
 
     def solve(self, **options: Any) -> bool:
         """Solve to optimality, or to a `time_limit` if one is given. True if it has a solution."""

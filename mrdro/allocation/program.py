@@ -1,7 +1,6 @@
 """What both formulations share: the allocations, their limits, λ, and the cost of moving."""
 
 from abc import ABC, abstractmethod
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +24,7 @@ class Program(ABC):
     def __init__(self, instance: Instance) -> None:
         self.instance, limits = instance, instance.limits
         model = self.model = pyo.ConcreteModel("allocation")
+        self.solver = Solver(model)
         model.regions = pyo.RangeSet(0, len(limits.floor) - 1)
         model.radius = pyo.Param(mutable=True, initialize=instance.transport)
         model.budget = pyo.Param(mutable=True, initialize=limits.budget)
@@ -63,10 +63,6 @@ class Program(ABC):
         """Make the Pyomo model whole, for export."""
         return
 
-    @cached_property
-    def solver(self) -> Solver:
-        return Solver(self.model)
-
     def solve(self, radius: float, budget: float) -> Vertex:
         """The optimum in fractions of a unit."""
         self.model.radius.value, self.model.budget.value = radius, budget
@@ -79,11 +75,13 @@ class Program(ABC):
         return Vertex(allocation, price, self.solver.results.incumbent_objective, -duals)
 
     def solve_whole(self, start: Floats, gap: float, seconds: float) -> tuple[Floats, float, float]:
-        """One integer solve on the rows so far: its best plan, λ, and a bound on the optimum."""
+        """One integer solve on the rows so far: its best plan, λ, and a bound on the optimum.
+
+        It cannot follow a solve in fractions.
+        """
         self.make_whole()
         for variable, units in zip(self.allocation, start.tolist(), strict=True):
             variable.value = units
-        self.solver.highs.update_variables(self.allocation)
         found = self.solver.solve(
             rel_gap=gap, abs_gap=0.0, time_limit=seconds, warmstart_discrete_vars=True
         )

@@ -55,10 +55,9 @@ class Reduced(Program):
         needed = self._rows_at(allocation, price)
         if not (needed & ~self.present).any():
             return False
-        highs = self.solver.highs  # loads the model, which must be before it has the new rows
         # A relaxation's plan swings far from the optimum, so filling, where it works, goes first.
         rows = self._build(self._likely_rows(price)) if self.instance.limits.nested else []
-        highs.add_constraints(rows or self._build(needed))
+        self.solver.add(rows or self._build(needed))
         return True
 
     def add_chords(self, allocation: Floats, price: float) -> None:
@@ -73,10 +72,9 @@ class Reduced(Program):
         )
         slopes = np.diff(losses, axis=0)
         constants = losses[:-1] - slopes * units[:-1]
-        highs = self.solver.highs
         for (n, k), slope in np.ndenumerate(slopes):
             line = linear([1.0, -float(slope)], [self.theta[k], self.allocation[k]])
-            highs.add_constraints([self.model.covers.add(line >= float(constants[n, k]))])
+            self.solver.add([self.model.covers.add(line >= float(constants[n, k]))])
 
     def add_every_row(self) -> None:
         self._build(~self.present)
