@@ -41,7 +41,7 @@ def allocations(plan: Plan) -> Figure:
     if any(value is not None for value in seen):
         traces.append(_dots("Observed", places, seen, _OBSERVED))
     # Places stand for the names, which Plotly would otherwise read as numbers, dates or tags.
-    names = {str(k): _text(row.region, 18) for k, row in enumerate(rows)}
+    names = {str(k): _text(row.region, 24 if few else 14) for k, row in enumerate(rows)}
     axis = {"type": "category", "labelalias": names, "showgrid": False}
     return _figure(traces, axis, _amounts(plan.unit), barmode="overlay")
 

@@ -111,6 +111,7 @@ def _facts(view: View) -> Facts:
     last, published = (newest_runs(store, name, which, 1) for which in (None, "published"))
     due = problem.next_scheduled(stored.checked_at) if stored.checked_at else None
     coming = [problem.next_scheduled(now()), stored.retry_at]
+    sources, waiting = attendance(store, problem), count_waiting(store, name)
     return Facts(
         **view.about,
         plan=run_of(view, view.plan(period)) if period else None,
@@ -121,11 +122,11 @@ def _facts(view: View) -> Facts:
         checked_at=stored.checked_at,
         next_run_at=min(when for when in coming if when and when > now() - timedelta(seconds=1)),
         missed_run_at=due if due and due < now() else None,
-        inputs_waiting=count_waiting(store, name),
-        unplanned_since=unplanned_since(store, stored),
+        inputs_waiting=waiting,
+        unplanned_since=unplanned_since(store, stored) if sources or waiting else None,
         rows_set_aside=count_set_aside(store, name),
         newest_set_aside=[SetAside(**row) for row in rows_set_aside(store, name, _SHOWN)],
-        sources=[SourceState(**each._asdict()) for each in attendance(store, problem)],
+        sources=[SourceState(**each._asdict()) for each in sources],
         feeds=[FeedState(**each._asdict()) for each in feed_states(store, problem)],
     )
 
@@ -149,7 +150,7 @@ def _about_runs(facts: Facts, longest_run: timedelta) -> Iterator[Finding]:
 
 
 def _about_inputs(facts: Facts) -> Iterator[Finding]:
-    if facts.sources and facts.unplanned_since and now() - facts.unplanned_since > GRACE:
+    if facts.unplanned_since and now() - facts.unplanned_since > GRACE:
         since = moment(facts.unplanned_since, facts.timezone)
         message = f"Input has waited for a run since {since}. {_IS_IT_SERVED}"
         yield _found("warning", "input-waiting", message)

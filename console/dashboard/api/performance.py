@@ -7,7 +7,6 @@ from typing import Annotated, Literal
 from fastapi import Query
 
 from console.dashboard.api.common import (
-    BLANK_IS_NONE,
     LARGEST_ID,
     About,
     Answer,
@@ -100,7 +99,7 @@ def performance(
     name: Name,
     window: Window,
     backtest: Annotated[
-        int | None, BLANK_IS_NONE, Query(ge=1, le=LARGEST_ID, description="By default, the latest.")
+        int | None, Query(ge=1, le=LARGEST_ID, description="By default, the latest.")
     ] = None,
     strategy: Annotated[str, Query(description="Add this one's cumulative loss.")] = "",
 ) -> Performance:

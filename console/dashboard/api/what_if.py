@@ -4,6 +4,7 @@ from dataclasses import asdict
 from typing import Annotated
 
 from fastapi import Query
+from pydantic import Field
 
 from console.dashboard import limits
 from console.dashboard.api.allocations import difference
@@ -26,9 +27,9 @@ from flows import revisiting
 from mrdro.sizes import MAX_SOURCES, MAX_VALUE, check_size
 
 Amount = Annotated[
-    float | None,
+    Annotated[float, Field(ge=0, le=MAX_VALUE, allow_inf_nan=False)] | None,
     BLANK_IS_NONE,
-    Query(ge=0, le=MAX_VALUE, allow_inf_nan=False, description="By default, the plan's own."),
+    Query(description="By default, the plan's own."),
 ]
 _ELSEWHERE = "Use `mrdro what-if`, which has no such limit."
 

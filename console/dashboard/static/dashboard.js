@@ -60,15 +60,17 @@ function clock(time) {
 // Swaps in the new content, and keeps the reader's place: focus, open panels and scrolling.
 function replace(html) {
   const all = (selector) => [...main.querySelectorAll(selector)];
-  const focusable = "a, button, input, select, summary, [tabindex]";
-  const focus = all(focusable).indexOf(document.activeElement);
+  const focused = document.activeElement;
+  const label = (each) => each.ariaLabel ?? (each.name || each.textContent);
+  const alike = () => all(focused.tagName).filter((each) => label(each) === label(focused));
+  const focus = alike().indexOf(focused);
   const open = all("details").map((panel) => panel.open);
   const scrolled = all(".scroll").map((box) => [box.scrollLeft, box.scrollTop]);
   for (const chart of all("[data-figure]")) Plotly.purge(chart);
   main.innerHTML = served = html;
   all("details").forEach((panel, k) => (panel.open = open[k] ?? panel.open));
   all(".scroll").forEach((box, k) => box.scrollTo(...(scrolled[k] ?? [0, 0])));
-  all(focusable)[focus]?.focus({ preventScroll: true });
+  alike()[focus]?.focus({ preventScroll: true });
   draw();
 }
 

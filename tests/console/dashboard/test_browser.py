@@ -198,7 +198,7 @@ def test_names_stay_text_in_pages_and_charts(visit, odd_names):
     page, drawn = visit.page, set()
     for name in (None, *PAGES, "runs/2"):
         path = f"/problems/{quote(ODD_PROBLEM, safe='')}/{name}" if name else "/"
-        visit.open(odd_names.client, path)
+        visit.open(odd_names.client, f"{path}?strategy=only:{quote(ODD_SOURCE)}")
         expect(page.locator(".brand span")).to_have_text(ODD_PROBLEM)
         assert page.locator("i, u, th b, main script, tspan[style*='font-']").count() == 0, name
         drawn |= set(page.locator(".chart text").all_text_contents())
