@@ -68,22 +68,23 @@ def with_full(given: Problem) -> float:
 
 def with_rsome(given: Problem) -> float:
     """The Wasserstein model as RSOME's users write it, on its default solver, SciPy's HiGHS."""
-    from rsome import E, dro, norm
+    from rsome import E, dro
 
     samples, regions = given["scenarios"].shape
     model = dro.Model(samples)
-    demand, distance = model.rvar(regions), model.rvar()
+    # One distance for each region keeps the affine recourse exact.
+    demand, distance = model.rvar(regions), model.rvar(regions)
     ball = model.ambiguity()
     for i, sample in enumerate(given["scenarios"]):
         ball[i].suppset(
-            demand >= 0, demand <= given["max_demand"], norm(demand - sample, 1) <= distance
+            demand >= 0, demand <= given["max_demand"], abs(demand - sample) <= distance
         )
-    ball.exptset(E(distance) <= given["radius"])
+    ball.exptset(E(distance).sum() <= given["radius"])
     ball.probset(model.p == 1 / samples)
-    # One distance for each region keeps the affine recourse exact.
     x, loss = model.dvar(regions), model.dvar(regions)
-    loss.adapt(demand)
-    loss.adapt(distance)
+    for k in range(regions):
+        loss[k].adapt(demand[k])
+        loss[k].adapt(distance[k])
     for i in range(samples):
         loss.adapt(i)
     model.minsup(E(loss.sum()), ball)

@@ -23,17 +23,16 @@ class CurvePoint:
 def budget_curve(
     instance: Instance, regions: Sequence[str], points: int, time_limit: float
 ) -> list[CurvePoint]:
-    """From no budget to just past the most that is worth having, with the present one among them.
+    """From the least budget that meets the floors to just past the most that is worth having.
 
-    Budgets that cannot meet the floors are left out.
+    The present budget is among the points.
     """
     limits = instance.limits
-    forced = limits.floor.sum() + sum(group.min_allocation for group in limits.groups.values())
-    plenty = float(forced + instance.high[:, -1].sum() + instance.holdings.sum())
-    plenty += instance.headroom[:, 0].sum()
+    highest = instance.high[:, -1] + instance.headroom[:, -1] + instance.holdings
+    plenty = float(np.ceil(limits.forced + np.ceil(highest).sum()))
     seconds = time_limit / (points + 1)
-    useful = quick_allocation(instance.with_budget(np.ceil(plenty)), time_limit=seconds).sum()
-    budgets = np.linspace(0, 1.1 * useful, points - 1)
+    useful = quick_allocation(instance.with_budget(plenty), time_limit=seconds).sum()
+    budgets = np.linspace(limits.least_budget(), 1.1 * useful, points - 1)
     curve = []
     for budget in np.unique([*(budgets.round() if limits.whole_units else budgets), limits.budget]):
         if replace(limits, budget=budget).conflicts(regions):

@@ -1,7 +1,7 @@
 """One allocation to solve, checked and laid out as (regions, scenarios)."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -111,13 +111,16 @@ class Instance:
         return replace(self, limits=replace(self.limits, budget=budget))
 
     def in_units(self, demand: float, cost: float) -> "Instance":
+        """For a solver, which cannot tell a very distant bound on demand from none."""
+        near = self.high.max() + self.transport + self.limits.forced + self.holdings.max()
+        distant = self.max_demand > (1e11 * near or math.inf)
         return Instance(
             self.scenarios / demand,
             self.weights,
             self.unmet_cost / cost,
             self.overserve_cost / cost,
             self.min_demand / demand,
-            self.max_demand / demand,
+            np.where(distant, math.inf, self.max_demand) / demand,
             self.move_cost / cost,
             self.holdings / demand,
             self.limits.divided_by(demand),
@@ -156,9 +159,9 @@ def make_instance(
     faults: list[str] = []
 
     def checked(name: str, given: ArrayLike, size: int = count, ceiling: bool = False) -> Floats:
-        if ceiling:
-            given = np.where(np.equal(np.asarray(given, dtype=object), None), math.inf, given)  # type: ignore[call-overload]
         values = _numbers(name, given)
+        if ceiling:
+            values = np.where(np.asarray(given, dtype=object) == None, math.inf, values)  # noqa: E711
         if values.shape not in ((), (size,)):
             expected = "one number" + (f", or one for each of {size} regions" if size > 1 else "")
             faults.append(f"{name} must be {expected}, not of shape {values.shape}.")
@@ -177,11 +180,17 @@ def make_instance(
     total, distance = checked("budget", budget, 1)[0], checked("radius", radius, 1)[0]
     if holdings is None and moving.any():
         faults.append("move_cost needs holdings: what each region has now.")
-    for name, group in (groups or {}).items():
-        checked(f"min_allocation of group {name}", group.min_allocation, 1)
-        checked(f"max_allocation of group {name}", group.max_allocation, 1, ceiling=True)
-        if not len(group.regions) or not all(k in range(count) for k in group.regions):
+    named = {}
+    for name, group in _groups(groups).items():
+        columns = list(group.regions) if isinstance(group.regions, Iterable) else []
+        if not columns or not all(_is_column(k, count) for k in columns):
             faults.append(f"Group {name} must list regions by column, from 0 to {count - 1}.")
+        low = checked(f"min_allocation of group {name}", group.min_allocation, 1)
+        high = checked(f"max_allocation of group {name}", group.max_allocation, 1, ceiling=True)
+        named[name] = Group(columns, float(low[0]), float(high[0]))
+    for name, flag in (("whole_units", whole_units), ("relative_radius", relative_radius)):
+        if flag not in (True, False):
+            faults.append(f"{name} must be True or False, not {flag!r}.")
     if ambiguity not in ("wasserstein", "wasserstein-inf"):
         faults.append(f'ambiguity must be "wasserstein" or "wasserstein-inf", not {ambiguity!r}.')
     elif relative_radius and ambiguity == "wasserstein":
@@ -201,7 +210,7 @@ def make_instance(
     if faults:
         raise InputError(*faults)
 
-    limits = Limits(float(total), floor, cap, dict(groups or {}), whole_units).tightened()
+    limits = Limits(float(total), floor, cap, named, bool(whole_units)).tightened()
     require_feasible(limits, [f"region {k}" for k in range(count)])
     order = np.argsort(demand.T, axis=1, kind="stable")
     demand, shares = (np.take_along_axis(values.T, order, axis=1) for values in (demand, shares))
@@ -225,6 +234,18 @@ def _numbers(name: str, given: ArrayLike) -> Floats:
         raise InputError(f"{name} must be a number or a regular array of numbers.") from None
 
 
+def _groups(given: Mapping[str, Group] | None) -> Mapping[str, Group]:
+    if given is None:
+        return {}
+    if isinstance(given, Mapping) and all(isinstance(group, Group) for group in given.values()):
+        return given
+    raise InputError('groups must be like {"coast": mrdro.Group([0, 2], max_allocation=80)}.')
+
+
+def _is_column(k: object, count: int) -> bool:
+    return isinstance(k, int | np.integer) and not isinstance(k, bool) and 0 <= int(k) < count
+
+
 def _shares(weights: ArrayLike | None, shape: tuple[int, ...]) -> Floats:
     if weights is None:
         return np.full(shape, 1 / shape[0])
@@ -232,8 +253,9 @@ def _shares(weights: ArrayLike | None, shape: tuple[int, ...]) -> Floats:
     if given.shape not in (shape, shape[:1]):
         raise InputError(f"weights must have the shape {shape[:1]} or {shape}, not {given.shape}.")
     given = np.broadcast_to(given.reshape(shape[0], -1), shape)
-    if not (np.isfinite(given).all() and (given >= 0).all() and given.sum(axis=0).all()):
+    if not (np.isfinite(given).all() and (given >= 0).all() and given.any(axis=0).all()):
         raise InputError("weights must be finite, not negative, and not all 0 in any region.")
+    given = given / given.max(axis=0)  # so that the sum cannot overflow
     return given / given.sum(axis=0)
 
 

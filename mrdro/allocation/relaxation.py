@@ -24,7 +24,10 @@ class Relaxation:
 
     def __init__(self, instance: Instance, formulation: type[Program]) -> None:
         self.instance, self.nudge = instance, NUDGE * instance.typical_demand
-        self.unit, self.cost = unit_for(instance.typical_demand), unit_for(instance.top_cost)
+        # The distance to a bound on demand is a coefficient, and HiGHS refuses those from 1e15.
+        farthest = instance.in_units(1.0, 1.0).headroom.max() if instance.reach is None else 0.0
+        self.unit = unit_for(max(instance.typical_demand, farthest / 1e12))
+        self.cost = unit_for(instance.top_cost)
         self.program = formulation(instance.in_units(self.unit, self.cost))
 
     def solve(self, radius: float, budget: float) -> Vertex:
