@@ -16,5 +16,7 @@ def _end_with_parent() -> None:
 
 
 if __name__ == "__main__":
+    # Prefect stops by sending itself SIGINT, which a shell's background jobs are born ignoring.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     runpy.run_module("prefect", run_name="__main__")

@@ -73,7 +73,7 @@ class Feed(Frozen):
     url_env: str = Field(pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")
     query: str = Field(min_length=1)
     cursor: str | None = None
-    timeout_seconds: Amount = Field(30.0, gt=0, le=3600)
+    timeout_seconds: float = Field(30.0, gt=0, le=3600, strict=True)
 
 
 class Problem(RegionSettings):

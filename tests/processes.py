@@ -2,6 +2,7 @@
 
 import os
 import re
+import signal
 import socket
 import subprocess
 import sys
@@ -60,6 +61,8 @@ def running(folder, environment, program, *arguments):
             stdin=subprocess.DEVNULL,
             stdout=log,
             stderr=log,
+            # Prefect stops by sending itself SIGINT, which a background job is born ignoring.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
     try:
         yield process

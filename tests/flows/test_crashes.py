@@ -17,6 +17,10 @@ from tests.conftest import opened
 from tests.season import apply, current_plan, fill, forecast, observe, sql
 
 KILLS = 50
+END_THE_LOCKS_CONNECTION = """
+    SELECT pg_terminate_backend(pid) FROM pg_locks JOIN pg_database ON database = oid
+    WHERE locktype = 'advisory' AND datname = current_database()
+"""
 
 
 @pytest.fixture(scope="module")
@@ -123,11 +127,7 @@ def test_a_run_that_loses_its_turn_cannot_publish_over_newer_work(postgres):
 
     def overtaken(step, *arguments):
         if step is publish:
-            sql(
-                postgres,
-                """SELECT pg_terminate_backend(pid) FROM pg_locks WHERE locktype = 'advisory'
-                   AND database = (SELECT oid FROM pg_database WHERE datname = current_database())""",
-            )
+            sql(postgres, END_THE_LOCKS_CONNECTION)
             apply(postgres, budget=100)
             plan_problem(postgres, "fire")
             with pytest.raises(DatabaseError, match="lost its turn"):

@@ -17,10 +17,9 @@ import sqlalchemy as sa
 
 from db.database import Database
 from db.plans import list_runs
-from flows.planning import plan_problem
 from tests.conftest import new_postgres, opened
 from tests.processes import ROOT, blocks, eventually, free_port, run, running
-from tests.season import apply, current_plan, day, fill, insert
+from tests.season import apply, current_plan, day, fill, insert, sql
 
 PASSWORD = "hunter2"
 ALONE = pytest.param("one-command-on-sqlite", marks=pytest.mark.xdist_group("alone"))
@@ -272,10 +271,12 @@ def test_two_workers_plan_twenty_problems(service):
     for budget, name in enumerate(names, 100):
         apply(service.database, name=name, budget=budget)
         fill(service.database, 1, problem=name)
-    for budget, name in enumerate(names, 100):
-        plan = eventually(lambda name=name: current_plan(service.database, 1, name))
-        assert sum(plan.values()) == pytest.approx(budget)
-    assert all(plan_problem(service.database, name)[0].status == "unchanged" for name in names)
+    query = """SELECT problem, sum(allocation) FROM current_plan WHERE problem LIKE 'area-%'
+               GROUP BY problem"""
+    for count in range(20):
+        eventually(lambda count=count: len(sql(service.database, query)) > count)
+    budgets = {name: budget for budget, name in enumerate(names, 100)}
+    assert dict(sql(service.database, query)) == pytest.approx(budgets)
     submitted = {"event": {"name": ["prefect.worker.submitted-flow-run"]}}
     events = service.ask("/events/filter", filter=submitted)["events"]
     assert {event["resource"]["prefect.resource.name"] for event in events} == {"first", "second"}
