@@ -1,5 +1,6 @@
 """Add the rows read from files, all or none, leaving out those that are already there."""
 
+import functools
 import hashlib
 from collections import defaultdict, namedtuple
 from collections.abc import Callable, Iterable, Sequence
@@ -102,7 +103,7 @@ def _import(
         new = new_rows(connection, problem, kind, period, offered, result, bool(again))
         if new and not dry_run:
             marks = marks or _open_import(connection, name, kind, files)
-            connection.execute(table.insert().values(problem=name, period=period, **marks), new)
+            _insert(connection, table, {"problem": name, "period": period, **marks}, new)
             periods.add(period)
         progress(len(places))
     if dry_run:
@@ -188,6 +189,21 @@ def record_import(
     return number
 
 
+def _insert(
+    connection: sa.Connection, table: sa.Table, shared: dict[str, Any], rows: list[dict[str, Any]]
+) -> None:
+    """Insert by way of the driver: binding each cell costs SQLAlchemy as much as the insert."""
+    dialect = connection.dialect
+    columns = {name: [value] * len(rows) for name, value in shared.items()}
+    columns |= {name: [row[name] for row in rows] for name in rows[0]}
+    for name, values in columns.items():
+        if bind := table.c[name].type.dialect_impl(dialect).bind_processor(dialect):
+            columns[name] = list(map(functools.cache(bind), values))
+    marks = ", ".join(["?" if dialect.paramstyle == "qmark" else "%s"] * len(columns))
+    statement = f"INSERT INTO {table.name} ({', '.join(columns)}) VALUES ({marks})"
+    connection.exec_driver_sql(statement, list(zip(*columns.values(), strict=True)))
+
+
 def _open_import(
     connection: sa.Connection, problem: str, kind: str, files: dict[str, str]
 ) -> dict[str, int]:
@@ -239,10 +255,12 @@ def _groups(*columns: pd.Series) -> dict[Any, Any]:
 
 
 def _records(rows: pd.DataFrame, kind: str) -> list[dict[str, Any]]:
-    names = [*KEYS[kind], *VALUES[kind], *STAMPS[kind]]
-    columns = [rows[name].astype(object).where(rows[name].notna(), None).tolist() for name in names]
-    records = [dict(zip(names, values, strict=True)) for values in zip(*columns, strict=True)]
+    names = [*KEYS[kind], *VALUES[kind]]
+    columns = [rows[name].to_numpy(object, na_value=None).tolist() for name in names]
     for name in STAMPS[kind]:
-        for record in records:
-            record[name] = record[name] and record[name].to_pydatetime(warn=False)
-    return records
+        # Times repeat, so each is converted once. A missing one has the code -1.
+        codes, times = rows[name].factorize()
+        moments = [*pd.DatetimeIndex(times).to_pydatetime(), None]
+        names.append(name)
+        columns.append([moments[code] for code in codes.tolist()])
+    return [dict(zip(names, values, strict=True)) for values in zip(*columns, strict=True)]

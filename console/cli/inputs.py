@@ -1,5 +1,6 @@
 """Commands that put problems and their inputs in, list them, and take them out."""
 
+import gc
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -81,6 +82,7 @@ def import_(
     from db.files import ReadOptions, read_files
     from db.importing import import_rows, known_sources
 
+    gc.freeze()  # or every collection among the rows would walk all the libraries' objects too
     if as_of and kind != "observations":
         raise InputError(f"--as-of goes with observations, not with {kind}.")
     if source is not None and kind != "forecasts":
