@@ -8,7 +8,7 @@ from typing import Annotated
 from fastapi import Query
 
 from console.dashboard import limits
-from console.dashboard.api.allocations import Allocation, Demand, Limited, allocations_of, groups_of
+from console.dashboard.api.allocations import Allocation, Demand, Limited
 from console.dashboard.api.common import (
     AboutPlan,
     Answer,
@@ -19,10 +19,10 @@ from console.dashboard.api.common import (
     about_plan,
     require,
 )
+from console.dashboard.api.plan import Plan, whole_plan
 from console.dashboard.api.trust import Standing
 from console.dashboard.site import TheSite
 from console.dashboard.wording import number, percent
-from db.plans import Record
 from db.views.timeline import plans_until, region_allocations, region_observed, region_trust
 from mrdro.errors import counted
 from mrdro.problem import Problem
@@ -74,7 +74,8 @@ def region(
     with site.view(name) as view:
         store, record = view.store, view.plan(period, run)
         problem = Problem.from_settings(record["settings"])
-        rows = allocations_of(view, record, problem, {})
+        whole = whole_plan(view, record)
+        rows = whole.allocations
         region = region or max(rows, key=lambda row: row.allocation).region
         require("region", region, problem.regions, f"The plan for {record['period']}")
         latest = region_trust(store, [record["id"]], region)
@@ -103,7 +104,7 @@ def region(
         reasons=[
             *_about_demand(problem, rows[k], forecasts),
             _about_costs(problem, k, rows[k]),
-            *_about_limits(problem, record, k, rows),
+            *_about_limits(problem, k, whole),
         ],
         forecasts=forecasts,
         history=history,
@@ -143,19 +144,17 @@ def _about_costs(problem: Problem, k: int, row: Allocation) -> str:
     )
 
 
-def _about_limits(problem: Problem, run: Record, k: int, rows: list[Allocation]) -> Iterator[str]:
-    row = rows[k]
+def _about_limits(problem: Problem, k: int, plan: Plan) -> Iterator[str]:
+    row, run = plan.allocations[k], plan.run
     limited: dict[str, Limited] = {"It": row}
-    limited |= {
-        f"Its group {g.group}": g for g in groups_of(problem, rows) if row.region in g.regions
-    }
+    limited |= {f"Its group {g.group}": g for g in plan.groups if row.region in g.regions}
     for who, held in limited.items():
         if held.at_limit:
             limit = held.max_allocation if held.at_limit == "cap" else held.min_allocation
             yield f"{who} is at its {held.at_limit} of {number(limit)} {problem.unit}."
-    if run["budget_price"] > 0 and row.at_limit != "cap":
+    if run.budget_price > 0 and row.at_limit != "cap":
         yield (
-            f"The budget of {number(run['budget'])} {problem.unit} is used up, so any more here "
+            f"The budget of {number(run.budget)} {problem.unit} is used up, so any more here "
             "would have to come from a region that needs it as much."
         )
     if row.holdings is not None:

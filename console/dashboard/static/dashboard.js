@@ -74,6 +74,11 @@ function replace(html) {
   draw();
 }
 
+// What a swap of the content would leave out of date.
+function frame(page) {
+  return [page.querySelector("header").innerHTML, page.scripts.length].join();
+}
+
 async function refresh() {
   if (document.hidden || pause.getAttribute("aria-pressed") === "true") return;
   let fault = "";
@@ -82,12 +87,14 @@ async function refresh() {
     const address = location.origin + location.pathname + location.search;
     const answer = await fetch(address, { signal: AbortSignal.timeout(REFRESH_SECONDS * 900) });
     const page = new DOMParser().parseFromString(await answer.text(), "text/html");
-    if (!answer.ok) {
+    const html = page.querySelector("main")?.innerHTML;
+    if (html !== served && !answer.ok) {
       fault = `${page.querySelector("h1")?.textContent ?? "The dashboard refused"}.`;
-    } else if (page.querySelector("main").innerHTML !== served) {
-      if (main.querySelector("[data-edited]")) return;
-      if (page.querySelector("[data-figure]") && !window.Plotly) return location.reload();
-      replace(page.querySelector("main").innerHTML);
+    } else if (html !== served) {
+      if (main.querySelector("form[data-edited]:focus-within")) return;
+      if (frame(page) !== frame(document)) return location.reload();
+      replace(html);
+      document.title = page.title;
     }
   } catch {
     fault = "The dashboard does not answer.";
@@ -105,7 +112,7 @@ function tellTimes() {
 draw();
 tellTimes();
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", draw);
-main.addEventListener("input", ({ target }) => (target.dataset.edited = ""));
+main.addEventListener("input", ({ target }) => (target.form.dataset.edited = ""));
 if (pause) {
   pause.hidden = false;
   pause.addEventListener("click", () => {

@@ -103,6 +103,7 @@ def test_a_region_has_its_history_and_its_reasons(season):
         said = by("source", rows(season.database, query), "mean")
         assert by("source", each["forecasts"], "median") == approx(said)
     assert [each["source"] for each in answer["forecasts"]] == ["drone", "satellite"]
+    assert answer["plan"] == get(season.client, f"{API}/plan")["allocations"][0]
     reasons = " ".join(answer["reasons"])
     assert "most trusted here is drone" in reasons
     assert "would accept a 17% chance" in reasons
@@ -135,7 +136,12 @@ def test_performance_has_the_scores_and_the_backtest(season):
     for name, curve in curves.items():
         query = f"SELECT loss FROM backtest_scores WHERE strategy = '{name}' ORDER BY period"
         assert curve == approx(list(accumulate(r["loss"] for r in rows(season.database, query))))
-    assert by("strategy", answer["backtest"]["strategies"], "verdict")["only:satellite"] == "worse"
+    lows = by(
+        "strategy", rows(season.database, "SELECT * FROM backtest_summaries"), "difference_low"
+    )
+    verdicts = by("strategy", answer["backtest"]["strategies"], "verdict")
+    assert {name: verdicts[name] == "worse" for name in lows} == {n: lows[n] > 0 for n in lows}
+    assert verdicts["learned"] is None
 
 
 def test_runs_are_paged_and_linked_to_prefect(season):

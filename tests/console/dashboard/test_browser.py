@@ -23,7 +23,7 @@ from tests.console.dashboard.sites import (
     rows,
     serving,
 )
-from tests.season import current_plan, day, demand, insert
+from tests.season import apply, current_plan, day, demand, insert
 
 DESKTOP, PHONE = {"width": 1280, "height": 800}, {"width": 360, "height": 740}
 expect.set_options(timeout=30_000)
@@ -207,10 +207,14 @@ def test_names_stay_text_in_pages_and_charts(visit, odd_names):
 
 def test_a_page_refreshes_itself_and_says_when_it_cannot(visit, sqlite):
     page = visit.page
-    play(sqlite, 0)
+    apply(sqlite)
     page.clock.install()
     with serving(sqlite) as client:
         visit.open(client, "/problems/fire/plan")
+        expect(page.get_by_role("heading")).to_have_text("Nothing to show yet")
+        play(sqlite, 0)
+        with page.expect_navigation():
+            page.clock.fast_forward(31_000)
         page.get_by_role("link", name="north").focus()
         insert(sqlite, "budgets", {"period": day(0), "budget": 210})
         plan_problem(sqlite, "fire")

@@ -3,9 +3,7 @@
 import re
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
-from pathlib import Path
 
-import pytest
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 from pytest import approx
@@ -16,6 +14,7 @@ from db.problems import load_problem
 from flows.planning import plan_problem, pull_feeds
 from tests.conftest import new_postgres, opened
 from tests.console.dashboard.sites import API, OBSERVED, PAGES, get, play, rows, serving
+from tests.processes import ROOT
 from tests.season import REGIONS, apply, day, forecast, insert, observe, sql
 
 
@@ -164,16 +163,17 @@ def test_twenty_readers_see_whole_plans_while_runs_publish(database):
         )
 
 
-@pytest.fixture
-def alert_rules():
-    (group,) = yaml.safe_load((Path(__file__).parents[3] / "deployments/alerts.yaml").read_text())[
-        "groups"
-    ]
-    return group["rules"]
-
-
-def test_the_alert_rules_name_only_real_metrics(sqlite_season, alert_rules):
-    offered = set(re.findall(r"# TYPE (\w+)", sqlite_season.client.get("/metrics").text))
-    named = {name for rule in alert_rules for name in re.findall(r"mrdro_\w+", rule["expr"])}
+def test_the_alert_rules_name_only_real_metrics(sqlite_season):
+    (group,) = yaml.safe_load((ROOT / "deployments/alerts.yaml").read_text())["groups"]
+    named = {name for rule in group["rules"] for name in re.findall(r"mrdro_\w+", rule["expr"])}
     assert named
-    assert named <= offered
+    assert named <= offered(sqlite_season.client)
+
+
+def test_the_manual_lists_every_metric(sqlite_season):
+    manual = (ROOT / "docs/dashboard.md").read_text()
+    assert set(re.findall(r"`(mrdro_\w+)", manual)) == offered(sqlite_season.client)
+
+
+def offered(client):
+    return set(re.findall(r"# TYPE (\w+)", client.get("/metrics").text))
