@@ -13,7 +13,7 @@ from db.problems import load_problem
 from flows import announcing
 from flows.environment import without_password
 from flows.studies import run_backtest, run_tuning
-from flows.tasks import as_task, failing_plainly
+from flows.tasks import as_task
 from mrdro.backtesting import Backtest
 from mrdro.errors import MrdroError
 from mrdro.history import Period
@@ -25,7 +25,6 @@ STRATEGIES_A_TASK = 12
 
 
 @flow(name="backtest", persist_result=False)
-@failing_plainly
 def backtest(
     problem: str | None = None,
     strategies: dict[str, dict[str, Any]] | None = None,
@@ -43,7 +42,6 @@ def backtest(
 
 
 @flow(name="tune", persist_result=False)
-@failing_plainly
 def tune(problem: str | None = None, as_reported: bool = False, dask: str | None = None) -> Tuning:
     """Rank settings on the earlier periods, and report them on the later ones."""
     database = configured()

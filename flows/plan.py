@@ -9,7 +9,7 @@ from db.database import Database, configured, now
 from db.problems import load_problem
 from flows import announcing, planning
 from flows.planning import Result, RunsFailed
-from flows.tasks import as_task, failing_plainly
+from flows.tasks import as_task
 from mrdro.errors import MrdroError
 from mrdro.problem import Problem
 
@@ -19,7 +19,6 @@ def _run_name() -> str:
 
 
 @flow(name="plan", flow_run_name=_run_name, persist_result=False)
-@failing_plainly
 def plan(
     problem: str | None = None, period: date | None = None, pull_feeds: bool = True
 ) -> list[Result]:
@@ -40,7 +39,6 @@ def plan(
 
 
 @flow(name="ingest", flow_run_name=_run_name, persist_result=False)
-@failing_plainly
 def ingest(problem: str | None = None) -> None:
     """Pull new rows from the problem's feeds. The watcher then has them planned."""
     database = configured()

@@ -1,37 +1,30 @@
-"""Steps as Prefect tasks, and failures as plain states."""
+"""Steps as Prefect tasks, whose errors are logged plainly."""
 
 import functools
+import logging
 from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
-from prefect.states import Failed
 
 from mrdro.errors import MrdroError
 
-P = ParamSpec("P")
 R = TypeVar("R")
 
 
-def failing_plainly(function: Callable[P, R]) -> Callable[P, R]:
-    """An error meant for the user fails the run with its message, and logs no traceback.
+def _plainly(record: logging.LogRecord) -> bool:
+    """An error that is meant for the user needs no traceback."""
+    if record.exc_info and isinstance(record.exc_info[1], MrdroError):
+        record.exc_info = None
+    return True
 
-    Prefect raises it again to whoever calls the flow, or asks for the task's result.
-    """
 
-    @functools.wraps(function)
-    def run(*args: P.args, **kwargs: P.kwargs) -> R:
-        try:
-            return function(*args, **kwargs)
-        except MrdroError as error:
-            return cast(R, Failed(message=str(error), data=error))
-
-    return run
+for logger in ("prefect.engine", "prefect.flow_runs", "prefect.task_runs"):
+    logging.getLogger(logger).addFilter(_plainly)
 
 
 @task(cache_policy=NO_CACHE, persist_result=False)
-@failing_plainly
 def _step(call: Callable[[], Any]) -> Any:
     return call()
 
@@ -39,4 +32,4 @@ def _step(call: Callable[[], Any]) -> Any:
 def as_task(step: Callable[..., R], /, *arguments: Any) -> R:
     """Bound in a partial, the arguments are neither walked by Prefect nor recorded."""
     named = _step.with_options(name=step.__name__.replace("_", "-"))
-    return cast(R, named(functools.partial(step, *arguments), return_state=True).result())
+    return cast(R, named(functools.partial(step, *arguments)))
