@@ -89,7 +89,11 @@ class Program(ABC):
         return allocation.round(), price, self.solver.results.objective_bound or 0.0
 
     def make_whole(self) -> None:
+        limits = self.instance.limits
         self.model.allocation.domain = pyo.Integers
+        # An MPS file has no clean way to leave an integer without an upper bound.
+        for variable, cap in zip(self.allocation, limits.cap.tolist(), strict=True):
+            variable.setub(min(cap, limits.budget))
 
     def _point(self) -> tuple[Floats, float]:
         values = self.solver.values([*self.allocation, self.model.radius_price])

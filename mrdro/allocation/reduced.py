@@ -14,6 +14,10 @@ from mrdro.allocation.rows import Rows
 from mrdro.allocation.worst_case import worst_case
 from mrdro.arrays import Bools, Floats
 
+# What the radius costs the reference's own plan is close to λ. Up to this many scenarios, it is
+# close enough to find the binding rows, which saves a round.
+COARSE = 300
+
 
 class Reduced(Program):
     """Each region's loss is a variable θ, which lies above those of its `Rows` that are present."""
@@ -25,7 +29,7 @@ class Reduced(Program):
 
     def build_loss(self) -> Any:
         model, instance = self.model, self.instance
-        floor = instance.price_range[0]
+        floor, top = instance.price_range
         model.radius_price.setlb(floor)
 
         def excess_over_price(name: str, costs: Floats) -> dict[int, Any]:
@@ -44,10 +48,9 @@ class Reduced(Program):
         model.theta = pyo.Var(model.regions, bounds=(0, None))
         model.covers = pyo.ConstraintList()
         self.theta = list(model.theta.values())
-        price = instance.known_price
-        if price is None:
-            # What the radius costs the reference's own plan is close to λ, and saves a round.
-            price = worst_case(instance, self._guess(instance.price_range[1])).rate
+        price = top
+        if instance.known_price is None and instance.scenarios.shape[1] <= COARSE:
+            price = worst_case(instance, self._guess(top)).rate
         self._build(self._likely_rows(price))
         return pyo.quicksum(self.theta)
 

@@ -16,7 +16,7 @@ def even_out(instance: Instance, curves: Curves, allocation: Floats, duals: Floa
     """
     limits = instance.limits
     if not limits.groups:
-        return curves.spend(limits.budget)[0]
+        return allocation  # filling is even-handed already
 
     blocs, totals = blocs_of(limits)
     noise = 1e-13 * instance.top_cost

@@ -1,7 +1,7 @@
 """The integer program: the best plan in whole units, with a proven bound."""
 
 import math
-import time
+from time import monotonic
 
 import numpy as np
 
@@ -23,7 +23,7 @@ class WholeSearch:
 
     def __init__(self, relaxation: Relaxation, budget: float, gap: float, seconds: float) -> None:
         self.relaxation, self.instance = relaxation, relaxation.instance.with_budget(budget)
-        self.gap, self.deadline = gap, time.monotonic() + seconds
+        self.gap, self.deadline = gap, monotonic() + seconds
         vertex = relaxation.optimum(budget)
         self.loss, self.bound = math.inf, vertex.bound
         if self.instance.limits.nested:
@@ -40,7 +40,7 @@ class WholeSearch:
 
     def budget_price(self) -> float:
         """The loss that one more unit would save. The search for it may also better this plan."""
-        budget, seconds = self.instance.limits.budget, self.deadline - time.monotonic()
+        budget, seconds = self.instance.limits.budget, self.deadline - monotonic()
         richer = WholeSearch(self.relaxation, budget + 1, self.gap, seconds)
         # Each search may stop anywhere within the gap, which can be wider than the price itself.
         # Trying each other's plans makes both stop at the same place.
@@ -50,7 +50,7 @@ class WholeSearch:
 
     def _open(self) -> bool:
         allowed = (self.gap + 1e-10) * self.loss + self.instance.loss_noise
-        return self.loss - self.bound > allowed and time.monotonic() < self.deadline
+        return self.loss - self.bound > allowed and monotonic() < self.deadline
 
     def _curves(self, price: float) -> Curves:
         return Curves.at(self.instance, price).at_whole_units()
@@ -89,7 +89,7 @@ class WholeSearch:
         if self.instance.known_price is not None:
             program.add_chords(vertex.allocation, vertex.price / cost)
         while self._open():
-            seconds = max(self.deadline - time.monotonic(), 0.0)
+            seconds = max(self.deadline - monotonic(), 0.0)
             plan, price, bound = program.solve_whole(self.best.allocation, self.gap, seconds)
             self.bound = max(self.bound, bound * cost)
             self._offer(self._near(plan, vertex._replace(price=price * cost)))
