@@ -256,7 +256,7 @@ def _groups(*columns: pd.Series) -> dict[Any, Any]:
 
 def _records(rows: pd.DataFrame, kind: str) -> list[dict[str, Any]]:
     names = [*KEYS[kind], *VALUES[kind]]
-    columns = [rows[name].to_numpy(object, na_value=None).tolist() for name in names]
+    columns = [rows[name].astype(object).where(rows[name].notna(), None).tolist() for name in names]
     for name in STAMPS[kind]:
         # Times repeat, so each is converted once. A missing one has the code -1.
         codes, times = rows[name].factorize()
