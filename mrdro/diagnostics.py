@@ -116,7 +116,11 @@ def _about_radius(inputs: Inputs, reference: Reference, plan: Plan) -> Iterator[
         return
     floor, top = instance.price_range
     if instance.reach is not None:
-        why = "the budget, the limits or equal costs either way leave no room for a margin."
+        why = "the budget, the limits or the costs leave no room for a margin."
+        if not instance.reach.any():
+            why = "it is a multiple of the forecasts' spread, and they have none."
+        elif problem.whole_units:
+            why = f"the margin is less than a whole unit, or {why}"
     else:
         why = (
             "demand has no upper bound, so the worst case adds the same loss to every plan."

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import pyomo.environ  # noqa: F401  registers the writers
+from pyomo.opt import WriterFactory
 
 from mrdro.allocation.instance import Instance
 from mrdro.allocation.solve import FORMULATIONS
@@ -14,5 +15,6 @@ def write_model(instance: Instance, formulation: str, path: Path) -> None:
     program.add_every_row()
     if instance.limits.whole_units:
         program.make_whole()
-    options = {"symbolic_solver_labels": True}
-    program.model.write(str(path), format=path.suffix[1:].lower(), io_options=options)
+    # `model.write` would log that the suffix does not match the format.
+    write = WriterFactory(path.suffix[1:].lower())
+    write(program.model, str(path), lambda _capability: True, {"symbolic_solver_labels": True})

@@ -66,15 +66,21 @@ def test_a_region_that_gets_nothing_is_named_until_it_has_a_floor():
         ({"max_demand": 300}, "stays put until the radius is large"),
         ({"overserve_cost": 6}, "stays put until the radius is large"),
         ({"ambiguity": "wasserstein-inf", "budget": 120}, "no room for a margin"),
+        ({"ambiguity": "wasserstein-inf", "whole_units": True}, "less than a whole unit"),
     ],
 )
 def test_a_radius_without_effect_says_why(settings, reason):
-    assert reason in warnings(radius=0.5, **settings)["radius-no-effect"]
+    assert reason in warnings(radius=0.01, **settings)["radius-no-effect"]
 
 
 @pytest.mark.parametrize("settings", [{"ambiguity": "wasserstein-inf"}, {"max_demand": 150}])
 def test_a_radius_that_moves_the_plan_draws_no_warning(settings):
     assert warnings(radius=60, **settings) == {}
+
+
+def test_a_margin_on_forecasts_without_spread_says_so():
+    margin = {"ambiguity": "wasserstein-inf", "relative_radius": True, "radius": 1}
+    assert "they have none" in warnings(forecasts(sd=0.0), past=0, **margin)["radius-no-effect"]
 
 
 def test_a_usual_source_that_is_missing_is_named():

@@ -14,9 +14,12 @@ LIMITS = ["bounds", "weights", "floors", "caps", "groups", "moving"]
 @pytest.mark.parametrize(
     "seed, features", [(801, []), (803, LIMITS), (804, LIMITS), (805, oracle.FEATURES)]
 )
-def test_highs_alone_finds_the_same_optimum(tmp_path, suffix, formulation, whole, seed, features):
+def test_highs_alone_finds_the_same_optimum(
+    tmp_path, caplog, suffix, formulation, whole, seed, features
+):
     problem = oracle.random_problem(seed, features, whole, regions=3)
     write_model(make_instance(**problem), formulation, path := tmp_path / f"model.{suffix}")
+    assert not caplog.records
     highs = highspy.Highs()
     highs.silent()
     highs.setOptionValue("mip_rel_gap", 0.0)
