@@ -162,7 +162,8 @@ def known_optima(path: Path) -> Iterator[Result]:
     for formulation in ("reduced", "full"):
         worst = 0.0
         for case in cases:
-            given = {key: case[key] for key in case if key in names} | {"formulation": formulation}
+            given: Problem = {key: case[key] for key in case if key in names}
+            given["formulation"] = formulation
             found, known = allocate(**given).worst_case_loss, case["worst_case_loss"]
             worst = max(worst, abs(found - known) / (abs(known) or 1.0))
         text = f"{formulation}, {len(cases)} cases: at most {worst:.0e} off (target {EQUAL:.0e})"

@@ -2,6 +2,7 @@
 
 import doctest
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -168,3 +169,9 @@ def test_a_wrong_plan_is_refused(monkeypatch, wrong, fault):
 
 def test_the_docstring_example_holds():
     assert doctest.testmod(mrdro.allocation) == (0, 1)
+
+
+def test_the_example_in_the_manual_holds():
+    page = Path(__file__).parents[3] / "docs" / "model.md"
+    failed, attempted = doctest.testfile(str(page), module_relative=False, encoding="utf-8")
+    assert attempted > failed == 0
