@@ -152,7 +152,7 @@ def _about_limits(problem: Problem, k: int, plan: Plan) -> Iterator[str]:
         if held.at_limit:
             limit = held.max_allocation if held.at_limit == "cap" else held.min_allocation
             yield f"{who} is at its {held.at_limit} of {number(limit)} {problem.unit}."
-    if run.budget_price > 0 and row.at_limit != "cap":
+    if run.budget_price and row.at_limit != "cap":
         yield (
             f"The budget of {number(run.budget)} {problem.unit} is used up, so any more here "
             "would have to come from a region that needs it as much."
