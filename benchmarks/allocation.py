@@ -109,7 +109,11 @@ def race(name: str, rival: Callable[[Problem], float], size: tuple[int, int], le
 
 def growth(scenarios: int) -> Result:
     few, many = problem(100, scenarios), problem(1_000, scenarios)
-    small, large = timed(lambda: allocate(**few), 3)[0], timed(lambda: allocate(**many), 3)[0]
+    small = large = math.inf
+    # In turns, and the small one ten times over, so that both meet the same load on the machine.
+    for _ in range(3):
+        small = min(small, timed(lambda: [allocate(**few).gap for _ in range(10)], 1)[0] / 10)
+        large = min(large, timed(lambda: allocate(**many), 1)[0])
     return (
         f"100 and 1,000 × {scenarios:,}: {small:.3f} s and {large:.2f} s, "
         f"{large / small:.1f} × (target {MOST_TIMES_SMALL})",
