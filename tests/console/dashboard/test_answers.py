@@ -220,6 +220,19 @@ def test_regions_may_come_and_go_between_plans(sqlite):
     assert north["history"][0]["observed"] == 55
 
 
+def test_a_plan_without_forecasts_of_its_own_says_so_on_every_page(sqlite):
+    play(sqlite, 0)
+    plan_problem(sqlite, "fire", day(1))
+    with serving(sqlite) as client:
+        for page, words in {
+            "plan": "from 2024-01-01",
+            "region": "that of 2024-01-01 is carried forward",
+            "trust": "No source has a forecast for this period",
+            "what-if": "How much should we ask for?",
+        }.items():
+            assert words in client.get(f"/problems/fire/{page}?period={day(1)}").text
+
+
 def test_the_openapi_document_describes_every_field(sqlite_season):
     client = sqlite_season.client
     document = get(client, "/openapi.json")
