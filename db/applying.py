@@ -6,6 +6,7 @@ from datetime import date
 import sqlalchemy as sa
 
 from db import tables as t
+from db.current import lock_at_cut_off
 from db.database import Database, writes
 from db.intake import is_set_aside
 from db.problems import load_problem, problem_names, update_problem
@@ -13,6 +14,7 @@ from db.revisions import revise
 from db.states import forget_from
 from db.turns import turn
 from mrdro.errors import listed
+from mrdro.learning import unhindered
 from mrdro.problem import Problem
 from mrdro.reference import limits_of
 
@@ -39,6 +41,7 @@ def _apply(connection: sa.Connection, problem: Problem) -> Applied:
         revise(connection, name, "apply", "Created the problem")
         return Applied(True, [], [])
 
+    lock_at_cut_off(connection, name)  # by the settings that held when it passed
     before = load_problem(connection, name, hold=True)
     old = before.problem.model_dump(mode="json")
     changed = [key for key in settings if settings[key] != old[key]]
@@ -47,7 +50,7 @@ def _apply(connection: sa.Connection, problem: Problem) -> Applied:
         retired = sorted({*before.retired_regions, *retiring} - set(problem.regions))
         update_problem(connection, name, settings=settings, retired_regions=retired)
         revise(connection, name, "apply", f"Changed {listed(changed, 20)}")
-    if problem.plan_settings() != before.problem.plan_settings():
+    if unhindered(problem).plan_settings() != unhindered(before.problem).plan_settings():
         forget_from(connection, name, date.min)
     if "regions" in changed:
         # No run has used the rows set aside, and some may be for a region that now exists.

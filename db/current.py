@@ -1,5 +1,6 @@
 """Each period's plan: the locked run, else the newest made while it was open, else the newest."""
 
+from collections.abc import Collection
 from datetime import date
 from typing import Any
 
@@ -10,6 +11,7 @@ from db.database import Database, now, reads, writes
 from db.history import first_open_period
 from db.problems import load_problem
 from db.revisions import note, revise
+from db.rows import counts
 from db.scores import rescore
 from db.turns import turn
 from mrdro.errors import InputError
@@ -48,12 +50,44 @@ def run_before(connection: sa.Connection, problem: str, period: date) -> int | N
     return connection.scalar(query.order_by(_current.period.desc()).limit(1))
 
 
-def choose_current(connection: sa.Connection, problem: str, period: date) -> None:
+def run_to_move_from(connection: sa.Connection, problem: str, period: date) -> int | None:
+    """The previous period's plan, else the last that people could act on: no older hindsight."""
+    forecast = t.forecasts.c.period
+    earlier = sa.select(forecast).where(counts(t.forecasts, problem), forecast < period)
+    previous = connection.scalar(earlier.order_by(forecast.desc()).limit(1)) or date.min
+    query = sa.select(_runs.id).join(t.current_runs, _current.run_id == _runs.id)
+    query = query.where(
+        _current.problem == problem,
+        _current.period < period,
+        (_current.period >= previous) | _runs.was_open | _current.locked_at.is_not(None),
+    )
+    return connection.scalar(query.order_by(_current.period.desc()).limit(1))
+
+
+def offer(connection: sa.Connection, problem: str, period: date, run: int) -> None:
+    """Make a run that has just been published current, if the rule lets it."""
     before = current_run(connection, problem, period)
     if before is None or before.locked_at is None:
-        query = sa.select(_runs.id).where(published(problem, period))
-        newest = query.order_by(_runs.was_open.desc(), _runs.id.desc()).limit(1)
-        _make_current(connection, problem, period, connection.scalars(newest).one())
+        _choose(connection, problem, period, _runs.id.in_([run, before.run_id if before else run]))
+
+
+def retract(connection: sa.Connection, problem: Problem, periods: Collection[date]) -> None:
+    """Drop the unlocked plans of open periods that have no forecast left. Their runs are kept."""
+    first = first_open_period(connection, problem)
+    for period in (period for period in periods if period >= first):
+        left = sa.exists().where(counts(t.forecasts, problem.name), t.forecasts.c.period == period)
+        unlocked = _of(problem.name, period) & _current.locked_at.is_(None)
+        if connection.execute(t.current_runs.delete().where(unlocked, ~left)).rowcount:
+            rescore(connection, problem.name, {period})
+            note(connection, problem.name, "retract", f"{period} has no forecast left, so no plan")
+
+
+def _choose(
+    connection: sa.Connection, problem: str, period: date, *among: sa.ColumnElement[bool]
+) -> None:
+    query = sa.select(_runs.id).where(published(problem, period), *among)
+    newest = query.order_by(_runs.was_open.desc(), _runs.id.desc()).limit(1)
+    _make_current(connection, problem, period, connection.scalars(newest).one())
 
 
 def _make_current(connection: sa.Connection, problem: str, period: date, run: int) -> None:
@@ -124,7 +158,7 @@ def _unlock(connection: sa.Connection, problem: str, period: date) -> int:
         connection.execute(
             t.current_runs.update().where(_of(problem, period)).values(locked_at=None)
         )
-        choose_current(connection, problem, period)
+        _choose(connection, problem, period)
         revise(connection, problem, "unlock", f"Unlocked {period}")
     return int(current_run(connection, problem, period).run_id)
 

@@ -17,6 +17,7 @@ from tenacity import Retrying, retry_if_exception, stop_after_attempt, wait_expo
 from mrdro.errors import MrdroError
 
 URL_VARIABLE = "MRDRO_DATABASE_URL"
+_EXAMPLES = "such as sqlite:///mrdro.db or postgresql://user:password@host/name"
 P = ParamSpec("P")
 R = TypeVar("R")
 
@@ -156,25 +157,28 @@ def describe(error: BaseException, url: sa.URL) -> str:
     cause = getattr(error, "orig", None) or error
     text = (str(cause).strip() or type(cause).__name__).splitlines()[0].rstrip(".")
     secrets = [url.password, *(url.query.get(key) for key in ("password", "passwd", "pwd"))]
-    # An @ that was not escaped leaves the end of the password in the host.
-    secrets.append((url.host or "").rpartition("@")[0])
     for secret in filter(None, secrets):
         text = text.replace(str(secret), "***").replace(quote(str(secret), safe=""), "***")
     return text
 
 
-def _store_url(text: str) -> sa.URL:
-    examples = "such as sqlite:///mrdro.db or postgresql://user:password@host/name"
+def parsed_url(text: str, variable: str) -> sa.URL:
+    """Errors name the variable, and never repeat the text."""
+    # The end of such a password would be taken for the host or the database, and be shown.
+    if text.count("@") > 1 and not text.startswith("sqlite"):
+        raise DatabaseError(f"In {variable}, write an @ in the user or password as %40.")
     try:
-        url = sa.make_url(text)
+        return sa.make_url(text)
     except (sa.exc.ArgumentError, ValueError):
-        raise DatabaseError(f"{URL_VARIABLE} must be a database URL, {examples}.") from None
-    if "@" in (url.host or ""):
-        raise DatabaseError(f"In {URL_VARIABLE}, write an @ in the password as %40.")
+        raise DatabaseError(f"{variable} must be a database URL, {_EXAMPLES}.") from None
+
+
+def _store_url(text: str) -> sa.URL:
+    url = parsed_url(text, URL_VARIABLE)
     if url.get_backend_name() in ("postgres", "postgresql"):
         return url.set(drivername="postgresql+psycopg")
     if url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
-        raise DatabaseError(f"{URL_VARIABLE} must name a SQLite file or PostgreSQL, {examples}.")
+        raise DatabaseError(f"{URL_VARIABLE} must name a SQLite file or PostgreSQL, {_EXAMPLES}.")
     # Workers run in folders of their own.
     return url.set(drivername="sqlite", database=str(Path(str(url.database)).resolve()))
 

@@ -67,28 +67,35 @@ def first_open_period(connection: sa.Connection, problem: Problem) -> date:
         return date.min
     observed = read_observed(connection, problem, last)
     awaited = set(np.array(problem.regions)[np.isnan(observed)].tolist())
-    # A region added after the period's plan was made does not open the period again.
-    if awaited and (planned := _planned_regions(connection, problem.name, last)):
-        awaited &= planned
-    return last if awaited else last + timedelta(1)
+    return last if awaited and _has_any(connection, problem, last, awaited) else last + timedelta(1)
 
 
-def _planned_regions(connection: sa.Connection, problem: str, period: date) -> set[str]:
-    current = t.current_runs.c
+def _has_any(connection: sa.Connection, problem: Problem, period: date, regions: set[str]) -> bool:
+    """Whether any of these is part of the period. One added since does not open it again."""
+    current, forecasts = t.current_runs.c, t.forecasts.c
     query = sa.select(t.allocations.c.region).where(
         t.allocations.c.run_id == current.run_id,
-        current.problem == problem,
+        current.problem == problem.name,
         current.period == period,
     )
-    return set(connection.scalars(query))
+    if planned := set(connection.scalars(query)):
+        return bool(planned & regions)
+    forecast = sa.exists().where(
+        counts(t.forecasts, problem.name), forecasts.period <= period, forecasts.region.in_(regions)
+    )
+    return bool(connection.scalar(sa.select(forecast)))
 
 
 @reads
 def open_periods(connection: sa.Connection, problem: Problem) -> list[date]:
-    """Those that have forecasts, or a plan, which must follow if its forecasts are withdrawn."""
+    """Those that have forecasts in use, or a plan, which must follow the settings."""
     first = first_open_period(connection, problem)
+    off = [name for name, settings in problem.sources.items() if not settings.enabled]
     forecast = sa.select(t.forecasts.c.period).where(
-        counts(t.forecasts, problem.name), t.forecasts.c.period >= first
+        counts(t.forecasts, problem.name),
+        t.forecasts.c.period >= first,
+        t.forecasts.c.source.not_in(off),
+        t.forecasts.c.region.in_(problem.regions),
     )
     planned = sa.select(t.current_runs.c.period).where(
         t.current_runs.c.problem == problem.name, t.current_runs.c.period >= first

@@ -6,7 +6,7 @@ import numpy as np
 import sqlalchemy as sa
 
 from db import tables as t
-from db.current import run_before
+from db.current import run_to_move_from
 from db.database import reads
 from db.history import read_budget, read_history
 from db.problems import load_problem
@@ -39,7 +39,7 @@ def read_inputs(
     has_own = history and history[-1].day == period
     forecasts = history.pop().latest if has_own else Forecasts.collect(problem.regions, [])
     if holdings is None:
-        previous = run_before(connection, problem.name, period)
+        previous = run_to_move_from(connection, problem.name, period)
         planned = read_column(connection, problem, previous, "allocation") if previous else None
         holdings = holdings_of(problem, planned)
     budget = read_budget(connection, problem, revision, period)

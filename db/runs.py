@@ -8,7 +8,7 @@ import numpy as np
 import sqlalchemy as sa
 
 from db import tables as t
-from db.current import choose_current, lock_at_cut_off, published
+from db.current import current_run, lock_at_cut_off, offer, published
 from db.database import Database, DatabaseError, now, reads, writes
 from db.history import first_open_period
 from db.intake import take_in
@@ -34,6 +34,7 @@ class Run:
 @writes
 def begin_check(connection: sa.Connection, name: str) -> Stored:
     """Start on the open periods. The retry is booked now, since a run that dies cannot book it."""
+    lock_at_cut_off(connection, name)
     stored = take_in(connection, name)
     delay = min(FIRST_RETRY * 2 ** min(stored.failures, 20), LONGEST_RETRY)
     booked = {"failures": stored.failures + 1, "retry_at": now() + delay}
@@ -78,6 +79,8 @@ def drop_if_unchanged(
     last = connection.execute(newest.limit(1)).first()
     if last is None or last.fingerprint != fingerprint(inputs, trust, reference):
         return None
+    if current_run(connection, inputs.problem.name, inputs.period) is None:
+        return None  # its forecasts were withdrawn, and have come back
     if not last.was_open and inputs.period >= first_open_period(connection, inputs.problem):
         return None  # the period has opened again, and only a run made while open is its plan
     connection.execute(t.runs.delete().where(_still_running(run)))
@@ -87,30 +90,30 @@ def drop_if_unchanged(
 @writes
 def fail_run(connection: sa.Connection, run: Run, cause: str) -> None:
     update = t.runs.update().where(_still_running(run))
-    connection.execute(update.values(status="failed", finished_at=now(), error=cause))
+    failed = {"status": "failed", "finished_at": now(), "error": cause, "timings": run.timings}
+    connection.execute(update, failed)
 
 
 @writes
-def mark_dead(connection: sa.Connection, problem: str) -> list[int]:
+def mark_dead(connection: sa.Connection, problem: str) -> None:
     """Whoever holds the turn knows that no other run of the problem is alive."""
     update = t.runs.update().where(_runs.problem == problem, _runs.status == "running")
     cause = "Its process ended before it finished. It published nothing."
-    dead = update.values(status="died", finished_at=now(), error=cause).returning(_runs.id)
-    return list(connection.scalars(dead))
+    connection.execute(update.values(status="died", finished_at=now(), error=cause))
 
 
-def find_dead(database: Database, problem: str) -> list[int]:
+def find_dead(database: Database, problem: str) -> None:
     """Mark the runs that have died, for a caller that does not hold the turn."""
-    if not _any_running(database, problem):
-        return []
-    with turn(database, problem, wait=False) as held:
-        return mark_dead(database, problem) if held else []
+    if runs_that_are(database, problem, "running"):
+        with turn(database, problem, wait=False) as held:
+            if held:
+                mark_dead(database, problem)
 
 
 @reads
-def _any_running(connection: sa.Connection, problem: str) -> bool:
-    running = sa.exists().where(_runs.problem == problem, _runs.status == "running")
-    return bool(connection.scalar(sa.select(running)))
+def runs_that_are(connection: sa.Connection, problem: str, status: str) -> set[int]:
+    query = sa.select(_runs.id).where(_runs.problem == problem, _runs.status == status)
+    return set(connection.scalars(query))
 
 
 @writes
@@ -176,7 +179,7 @@ def publish(
     ):
         if rows:
             connection.execute(table.insert().values(run_id=run.id), rows)
-    choose_current(connection, name, inputs.period)
+    offer(connection, name, inputs.period, run.id)
     lock_at_cut_off(connection, name)
 
 

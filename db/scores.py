@@ -22,12 +22,11 @@ def rescore(connection: sa.Connection, name: str, periods: Collection[date]) -> 
         .join(t.current_runs, current.run_id == t.runs.c.id)
         .where(current.problem == name, current.period.between(min(periods), max(periods)))
     )
+    outdated = (t.scores.c.problem == name) & (t.scores.c.period == sa.bindparam("day"))
+    connection.execute(t.scores.delete().where(outdated), [{"day": day} for day in periods])
     for run in connection.execute(query).all():
         if run.period not in periods:
             continue
-        connection.execute(
-            t.scores.delete().where(t.scores.c.problem == name, t.scores.c.period == run.period)
-        )
         problem = Problem.from_settings(run.settings)
         observed = read_observed(connection, problem, run.period)
         if np.isnan(observed).all():

@@ -156,6 +156,15 @@ feeds = sa.Table(
     sa.Column("error", sa.Text),
 )
 
+feed_periods = sa.Table(
+    "feed_periods",
+    metadata,
+    _problem(key=True),
+    _key("feed", sa.Text),
+    _key("period", sa.Date),
+    _needed("said", sa.JSON),  # digests: what a row is about → what the feed last said of that
+)
+
 trust_states = sa.Table(
     "trust_states",
     metadata,

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import sqlalchemy as sa
 
 from db import tables as t
+from db.current import lock_at_cut_off, retract
 from db.database import Database, writes
 from db.intake import take_in
 from db.revisions import follow, revise
@@ -65,11 +66,14 @@ def _withdraw(
     what: str,
     reason: str,
 ) -> tuple[int, int]:
-    take_in(connection, problem)
+    lock_at_cut_off(connection, problem)
+    stored = take_in(connection, problem)
     revision = revise(connection, problem, "withdraw", f"Withdrew {what}{reason and f': {reason}'}")
     update = table.update().where(table.c.problem == problem, table.c.withdrawn_in.is_(None), which)
     periods = connection.scalars(
         update.values(withdrawn_in=revision).returning(table.c.period)
     ).all()
     follow(connection, problem, table.name, set(periods))
+    if table is t.forecasts:
+        retract(connection, stored.problem, set(periods))
     return revision, len(periods)

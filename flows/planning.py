@@ -8,7 +8,8 @@ from typing import Any, Literal, Protocol, TypeVar
 
 from db import runs
 from db.database import Database
-from db.feeds import FeedError, feed_faults, pull
+from db.feed_source import FeedError
+from db.feeds import feed_faults, pull
 from db.history import open_periods
 from db.inputs import read_inputs
 from db.intake import count_set_aside, take_in
@@ -21,6 +22,7 @@ from mrdro.allocation.plan import Plan
 from mrdro.diagnostics import Notice, warnings_for
 from mrdro.errors import InputError, MrdroError, SolveError, counted
 from mrdro.learning import State, Trust
+from mrdro.problem import Problem
 from mrdro.reference import Reference
 from mrdro.steps import Inputs, fuse_forecasts, solve_allocation
 
@@ -112,12 +114,19 @@ def publish(
     database: Database, run: Run, inputs: Inputs, trust: Trust, reference: Reference, plan: Plan
 ) -> None:
     warnings = warnings_for(inputs, trust, reference, plan)
-    for feed, fault in feed_faults(database, inputs.problem).items():
-        warnings.append(Notice("feed-down", f'The plan goes ahead without feed "{feed}": {fault}'))
-    if count := count_set_aside(database, inputs.problem.name):
+    warnings += inputs_left_out(database, inputs.problem)
+    runs.publish(database, run, inputs, trust, reference, plan, warnings)
+
+
+def inputs_left_out(database: Database, problem: Problem) -> list[Notice]:
+    warnings = [
+        Notice("feed-down", f'The plan goes ahead without feed "{feed}": {fault}')
+        for feed, fault in feed_faults(database, problem).items()
+    ]
+    if count := count_set_aside(database, problem.name):
         message = f"{counted(count, 'input row')} set aside. `mrdro inputs` gives the reasons."
         warnings.append(Notice("rows-set-aside", message))
-    runs.publish(database, run, inputs, trust, reference, plan, warnings)
+    return warnings
 
 
 def _attempt(

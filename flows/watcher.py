@@ -20,7 +20,7 @@ from db.current import lock_at_cut_off, past_cut_off
 from db.database import Database, now
 from db.due import Backlog, backlogs
 from db.problems import load_problem
-from db.runs import find_dead
+from db.runs import find_dead, runs_that_are
 from db.turns import turn
 from flows import deploying
 from flows.announcing import resource_of
@@ -43,6 +43,7 @@ class Watcher:
         self.alarms: dict[str, Alarm] = defaultdict(Alarm)
         self.deployments: list[UUID] = []  # plan's, then ingest's
         self._revisions: dict[str, int] = {}
+        self._mourned: dict[str, set[int]] = {}
         self._faults: dict[str, str] = {}
         self._tidy_at = self._sync_at = now()
 
@@ -81,9 +82,13 @@ class Watcher:
             with turn(self.database, problem.name, wait=False) as held:
                 if held:
                     lock_at_cut_off(self.database, problem.name)
-        for run in find_dead(self.database, problem.name):
+        if problem.name not in self._mourned:
+            self._mourned[problem.name] = runs_that_are(self.database, problem.name, "died")
+        find_dead(self.database, problem.name)  # unless a run or a command has been first
+        for run in runs_that_are(self.database, problem.name, "died") - self._mourned[problem.name]:
             log.warning("%s: run %s died, and will be made again.", problem.name, run)
             self._emit("mrdro.run.died", problem.name, run=run, message=f"Run {run} died.")
+            self._mourned[problem.name].add(run)
 
     def _sync(self) -> None:
         if now() < self._sync_at:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
@@ -19,6 +19,7 @@ from mrdro.scoring import Score
 LEARNED, EQUAL, NO_ROBUSTNESS, ALONE = "learned", "equal", "no-robustness", "only:"
 # With fewer periods than this, a bootstrap says nothing.
 FEWEST_FOR_INTERVAL = 6
+Verdict = Literal["better", "worse", "same", "unclear"]
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,16 @@ class Summary:
     difference: float
     difference_low: float | None  # the 95% interval
     difference_high: float | None
+
+    @property
+    def verdict(self) -> Verdict | None:
+        """Against the learned strategy. None for that one, and with too few periods."""
+        low, high = self.difference_low, self.difference_high
+        if self.strategy == LEARNED or low is None or high is None:
+            return None
+        if max(-low, high) <= 1e-9 * self.loss:
+            return "same"
+        return "worse" if low > 0 else "better" if high < 0 else "unclear"
 
 
 @dataclass(frozen=True, eq=False)

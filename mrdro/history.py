@@ -74,9 +74,11 @@ class Period:
                 observed[region] = value
         return replace(self, observed=observed)
 
-    def chained_to(self, earlier: bytes) -> bytes:
+    def chained_to(self, earlier: bytes, carried: Floats) -> bytes:
         """A digest of what there is to learn from this period and, through `earlier`, before it."""
         if np.isnan(self.observed).all():
             return earlier
         parts = [earlier, repr((self.day, self.budget)).encode(), self.observed.tobytes()]
-        return hashlib.sha256(b"".join([*parts, self.forecasts.digest()])).digest()
+        return hashlib.sha256(
+            b"".join([*parts, self.forecasts.digest(), carried.tobytes()])
+        ).digest()

@@ -159,24 +159,27 @@ def absorb(problem: Problem, period: Period, trust: Trust, reference: Reference)
         state,
         day=period.day,
         periods=state.periods + 1,
-        digest=period.chained_to(state.digest),
+        digest=period.chained_to(state.digest, reference.carried_into(period.day)),
         attendance=pushed(state.attendance, attended.present, np.ones_like(attended.present)),
         demand=pushed(state.demand, period.observed, seen),
         reference=last,
     )
 
 
+def unhindered(problem: Problem) -> Problem:
+    """Without the limits that only bear on carrying a plan out. Trust depends on none of them."""
+    limits = {"min_allocation", "move_cost", "holdings"}
+    own = {
+        name: settings.model_dump(exclude=limits, exclude_none=True)
+        for name, settings in problem.region.items()
+    }
+    region = {name: settings for name, settings in own.items() if settings}
+    return problem.changed(groups={}, whole_units=False, region=region, **dict.fromkeys(limits))
+
+
 def _served(problem: Problem, period: Period, reference: Reference) -> tuple[Floats, Floats]:
     """The plan from the budget alone, so that trust does not depend on what was published."""
-    free = problem.changed(
-        groups={},
-        whole_units=False,
-        min_allocation=None,
-        region={
-            name: settings.model_dump(exclude={"min_allocation"})
-            for name, settings in problem.region.items()
-        },
-    )
+    free = unhindered(problem)
     scenarios, holdings = reference.scenarios, holdings_of(free, None)
     plan = quick_allocation(instance_of(free, scenarios, budget_of(problem, period), holdings))
     nearest = np.abs(np.nan_to_num(scenarios) - plan[:, None]).argmin(axis=1)

@@ -173,6 +173,13 @@ class Problem(RegionSettings):
                         by_region[name] = {key: value, **own}
         return settings | {"region": by_region}
 
+    @field_validator("name")
+    @classmethod
+    def _fits_an_address(cls, name: str) -> str:
+        if name in (".", ".."):
+            raise ValueError(f'"{name}" cannot be part of a web address. Choose another name')
+        return name
+
     @field_validator("regions")
     @classmethod
     def _in_name_order(cls, regions: tuple[str, ...]) -> tuple[str, ...]:

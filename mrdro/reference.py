@@ -40,6 +40,10 @@ class Reference:
     def known(self) -> Bools:
         return ~np.isnan(self.made_for)
 
+    def carried_into(self, day: date) -> Floats:
+        """The quantiles of the regions that have no reference of their own for `day`."""
+        return self.quantiles[self.made_for < day.toordinal()]
+
     def renewed(self, problem: Problem, day: date, quantiles: Floats, where: Bools) -> "Reference":
         """These quantiles, within the bounds on demand, `where` there are any."""
         low, high = problem.per_region("min_demand", 0), problem.per_region("max_demand", math.inf)

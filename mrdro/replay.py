@@ -8,6 +8,7 @@ import numpy as np
 
 from mrdro.allocation.shortcut import quick_allocation
 from mrdro.arrays import Floats
+from mrdro.errors import InputError
 from mrdro.history import Period
 from mrdro.learning import State, Trust, absorb, budget_of, fuse, learn, weigh
 from mrdro.problem import Problem
@@ -66,7 +67,7 @@ def replay(
                 elif strategy.alone:
                     fresh = np.zeros_like(fresh)
                 gaps = int((used.known & ~fresh).sum())
-                previous[strategy.name] = _plan(
+                planned = _plan(
                     strategy.problem,
                     period,
                     used,
@@ -74,6 +75,8 @@ def replay(
                     gaps,
                     replays[strategy.name],
                 )
+                if forecasts.present.any():  # else no daily run would have made a plan to move from
+                    previous[strategy.name] = planned
             if progress:
                 progress(len(together))
     return list(replays.values())
@@ -95,7 +98,10 @@ def _plan(
     into: Replay,
 ) -> Floats:
     budget, holdings = budget_of(problem, period), holdings_of(problem, previous)
-    instance = instance_of(problem, reference.scenarios, budget, holdings)
+    try:
+        instance = instance_of(problem, reference.scenarios, budget, holdings)
+    except InputError as error:
+        raise InputError(*(f"{period.day}: {fault}" for fault in error.args)) from None
     allocation = quick_allocation(instance, problem.gap, problem.time_limit)
     planned = np.where(reference.known, allocation, np.nan)
     if (reference.known & ~np.isnan(period.observed)).any():

@@ -65,13 +65,12 @@ def solve_allocation(inputs: Inputs, reference: Reference) -> Plan:
 def fingerprint(inputs: Inputs, trust: Trust, reference: Reference) -> str:
     """Equal for two runs that have the same inputs, whichever rows those came in."""
     problem = inputs.problem
-    carried = reference.made_for < inputs.period.toordinal()
     moving = problem.per_region("move_cost", 0.0) > 0
     parts = [
         json.dumps([problem.plan_settings(), inputs.budget], sort_keys=True).encode(),
         trust.state.digest,
         enabled(problem, inputs.forecasts).digest(),
-        reference.quantiles[carried].tobytes(),
+        reference.carried_into(inputs.period).tobytes(),
         inputs.holdings[moving].tobytes(),
     ]
     return hashlib.sha256(b"".join(parts)).hexdigest()

@@ -47,10 +47,15 @@ def run(
     direct: Annotated[bool, Option("--direct", help="The same steps, without Prefect.")] = False,
 ) -> None:
     """Plan each open period whose inputs have changed, and publish the plans."""
+    from flows.planning import inputs_left_out
+
     database, stored = open_problem(problem)
     results = make_plans(database, stored.problem.name, period, direct)
     for result in results:
         _report(database, result)
+    if all(result.status != "published" for result in results):
+        for warning in inputs_left_out(database, stored.problem):
+            warn(warning.message)
     if not results:
         _explain_nothing_open(database, stored.problem.name)
     if any(result.status == "failed" for result in results):

@@ -94,7 +94,10 @@ def _show_changes(database: "Database", run: dict[str, Any]) -> None:
     from db.current import current_run
     from db.plans import read_allocations
 
-    current = current_run(database, run["problem"], run["period"]).run_id
+    if (standing := current_run(database, run["problem"], run["period"])) is None:
+        say(f"\nIts forecasts were withdrawn, and {run['period']} has no current plan.")
+        return
+    current = standing.run_id
     before, after = (
         {row["region"]: row["allocation"] for row in read_allocations(database, number)}
         for number in (current, run["id"])

@@ -141,10 +141,9 @@ def _verdict(summary: Summary) -> str:
         return ""
     if low is None or high is None:
         return "too few periods"
-    if max(-low, high) <= 1e-9 * summary.loss:
+    if summary.verdict == "same":
         return "same"
-    word = "worse" if low > 0 else "better" if high < 0 else "unclear"
-    return f"{word}: {amount(_short(low))} to {amount(_short(high))}"
+    return f"{summary.verdict}: {amount(_short(low))} to {amount(_short(high))}"
 
 
 def tune(

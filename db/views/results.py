@@ -45,7 +45,8 @@ def list_backtests(
 @reads
 def backtest_summaries(connection: sa.Connection, backtest: int) -> list[Record]:
     """Least loss first."""
-    query = sa.select(t.backtest_summaries).where(t.backtest_summaries.c.backtest_id == backtest)
+    number, *figures = t.backtest_summaries.c
+    query = sa.select(*figures).where(number == backtest)
     rows = [row._asdict() for row in connection.execute(query)]
     return sorted(rows, key=lambda row: (row["loss"], row["strategy"]))
 

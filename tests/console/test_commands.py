@@ -40,6 +40,8 @@ def test_plan_prints_the_current_plan_in_each_format(planned, mrdro):
 def test_a_run_with_nothing_new_says_so(planned, mrdro):
     assert "unchanged since run 1" in mrdro("run", "--direct").out
     assert len(mrdro("runs", "--format", "json").json) == 1
+    insert(planned, "observations", {"region": "Nroth", "period": day(12), "value": 1})
+    assert "1 input row set aside" in mrdro("run", "--direct").err
 
 
 def test_a_failed_run_exits_with_its_cause_and_is_listed(planned, mrdro):

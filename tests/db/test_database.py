@@ -11,7 +11,7 @@ from tests.season import apply, sql
 
 @pytest.mark.parametrize(
     "url",
-    ["nonsense", "sqlite://", "mysql://me:hunter2@here/x", "postgresql://me:a@hunter2@here/x"],
+    ["nonsense", "sqlite://", "mysql://me:hunter2@here/x", "postgresql://me:a@hunter2/b@here/x"],
 )
 def test_a_bad_url_is_explained_without_its_password(url):
     with pytest.raises(DatabaseError, match="MRDRO_DATABASE_URL") as caught:

@@ -6,7 +6,8 @@ import pytest
 import sqlalchemy as sa
 
 from db import feeds
-from db.feeds import FeedError, feed_faults, pull
+from db.feed_source import FeedError
+from db.feeds import feed_faults, pull
 from db.plans import read_run
 from db.revisions import journal
 from db.withdrawing import withdraw_import
@@ -63,12 +64,19 @@ def means(database):
 @pytest.mark.parametrize("cursor", ["id", None])
 def test_a_feed_adds_each_row_once(database, theirs, cursor):
     problem = with_feed(database, cursor=cursor)
-    theirs.guess(1, 100)
-    theirs.guess(2, 120)
-    assert [pull(database, problem, "agency") for _ in range(2)] == [2, 0]
-    theirs.guess(3, 100)  # back to the first value, which is news
-    assert [pull(database, problem, "agency") for _ in range(2)] == [1, 0]
+    for number, crews in enumerate([100, 120, 100]):  # back to the first value, which is news
+        theirs.guess(number, crews)
+        assert [pull(database, problem, "agency") for _ in range(2)] == [1, 0]
     assert means(database) == [100, 120, 100]
+
+
+def test_the_highest_cursor_stands_whichever_commits_first(database, theirs):
+    problem = with_feed(database)
+    theirs.guess(2, 100)
+    pull(database, problem, "agency")
+    theirs.guess(1, 999)
+    pull(database, problem, "agency")
+    assert means(database) == [100]
 
 
 def test_a_low_cursor_that_commits_late_is_still_pulled(database, theirs):
@@ -90,12 +98,36 @@ def test_a_pull_does_not_go_back_beyond_the_overlap(sqlite, theirs, monkeypatch)
     assert means(sqlite) == [100, 110]
 
 
-def test_a_withdrawn_pull_does_not_come_back(sqlite, their_sqlite):
-    problem = with_feed(sqlite)
+def test_a_withdrawn_pull_does_not_come_back_after_a_reload_or_a_new_query(database, their_sqlite):
+    problem = with_feed(database)
     their_sqlite.guess(1, 100)
-    pull(sqlite, problem, "agency")
-    withdraw_import(sqlite, "fire", 1, "")
-    assert pull(sqlite, problem, "agency") == 0
+    pull(database, problem, "agency")
+    withdraw_import(database, "fire", 1, "")
+    their_sqlite.run("DELETE FROM guesses")
+    pull(database, problem, "agency")
+    their_sqlite.guess(7, 100)
+    assert pull(database, problem, "agency") == 0
+    assert pull(database, with_feed(database, query=f"{QUERY} WHERE id > 0"), "agency") == 0
+
+
+def test_each_dated_report_is_kept_and_a_blank_date_is_none(database, their_sqlite):
+    query = (
+        "SELECT area AS region, day AS period, crews AS value, model AS reported_at FROM guesses"
+    )
+    problem = with_feed(database, kind="observations", query=query, cursor=None)
+    for number, reported in enumerate(["2024-01-02", "2024-01-09", ""]):
+        their_sqlite.guess(number, 100 + number, reported)
+    assert [pull(database, problem, "agency") for _ in range(2)] == [3, 0]
+    assert sql(database, "SELECT value FROM observations WHERE reported_at IS NULL") == [(102,)]
+
+
+@pytest.mark.parametrize("zone", ["Asia/Tokyo", "America/New_York"])
+def test_a_period_kept_as_a_midnight_keeps_its_date(sqlite, their_postgres, zone):
+    for number, midnight in enumerate((zone, "UTC")):
+        query = QUERY.replace("day AS", f"day::timestamp AT TIME ZONE '{midnight}' AS")
+        their_postgres.guess(number, 100 + number)
+        pull(sqlite, with_feed(sqlite, query=query).changed(timezone=zone), "agency")
+    assert sql(sqlite, "SELECT period FROM forecasts") == [("2024-01-01",)] * 2
 
 
 def test_observations_come_by_feed_too(database, theirs):
@@ -112,9 +144,12 @@ def test_a_bad_row_is_noted_once_and_blocks_no_other(database, theirs):
     problem = with_feed(database)
     theirs.guess(1, None)
     theirs.guess(2, 100)
+    theirs.guess(None, 90)
     assert [pull(database, problem, "agency") for _ in range(2)] == [1, 0]
-    [refused] = [row["note"] for row in journal(database, "fire", 9) if row["kind"] == "refused"]
-    assert "no value" in refused
+    refused = [row["note"] for row in journal(database, "fire", 9) if row["kind"] == "refused"]
+    assert len(refused) == 2
+    assert "no value" in str(refused)
+    assert "id is empty" in str(refused)
 
 
 def test_the_plan_goes_ahead_while_a_feed_is_down_and_the_feed_recovers(database, their_postgres):
@@ -152,7 +187,8 @@ def test_a_feed_that_hangs_times_out(sqlite, their_postgres):
     ("url", "query", "message"),
     [
         ("", QUERY, "THEIR_URL is not set"),
-        ("hunter2", QUERY, "does not hold a SQLAlchemy URL"),
+        ("hunter2", QUERY, "THEIR_URL must be a database URL"),
+        ("postgresql://me:a@hunter2/b@here/x", QUERY, "%40"),
         ("nosuch://me:hunter2@here/x", QUERY, "nosuch"),
         (None, "SELECT id, area AS region FROM guesses", "no column period and source"),
     ],

@@ -1,6 +1,8 @@
 """What other systems write with plain SQL: refused by the table, set aside, or used."""
 
+from contextlib import suppress
 from datetime import date, timedelta
+from itertools import product
 
 import pytest
 
@@ -41,6 +43,21 @@ def test_constraints_refuse_what_they_can(database):
         with pytest.raises(DatabaseError):
             sql(database, f"INSERT INTO {table} VALUES ({values})")
     assert backlogs(database)["fire"].waiting == 2
+
+
+def test_any_time_that_sqlite_lets_in_can_be_read(sqlite):
+    apply(sqlite, regions=["north"])
+    joins, clocks = (
+        ("", " ", "T", "  ", "TT"),
+        ("", "10:00", "24:00", "9:00", "23:59:59.1234567890"),
+    )
+    accepted = 0
+    for parts in product(joins, clocks, ("", "Z", "z", " ", " +14:59", "-00:00 ")):
+        with suppress(DatabaseError):
+            insert(sqlite, "forecasts", bare(1, issued_at="2024-01-01" + "".join(parts)))
+            accepted += 1
+    assert accepted > 10
+    assert plan_problem(sqlite, "fire")[0].status == "published"
 
 
 def test_a_bad_row_is_set_aside_with_its_reason_and_blocks_nothing(database):

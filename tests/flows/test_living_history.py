@@ -8,6 +8,7 @@ from db.problems import load_problem
 from flows.planning import plan_problem
 from flows.revisiting import recompute
 from flows.studies import run_backtest
+from mrdro import InputError
 from tests.season import (
     REGIONS,
     apply,
@@ -61,6 +62,50 @@ def test_daily_runs_and_the_backtest_give_the_same_plans_and_scores(sqlite, sett
         assert [plan[region] for region in REGIONS] == pytest.approx(allocation, abs=1e-5)
     losses = sql(sqlite, "SELECT loss FROM scores ORDER BY period")
     assert [loss for (loss,) in losses] == pytest.approx([s.loss for s in replayed.scores])
+
+
+def test_they_agree_after_a_period_without_forecasts(sqlite):
+    apply(sqlite, move_cost=2)
+    for number in range(4):
+        if number == 2:
+            insert(sqlite, "budgets", {"period": day(2), "budget": 50})
+        else:
+            forecast(sqlite, number)
+        plan_problem(sqlite, "fire")
+        observe(sqlite, number)
+    replayed = run_backtest(sqlite, "fire", {})[1].replays["learned"]
+    assert list(current_plan(sqlite, 3).values()) == pytest.approx(replayed.allocations[3])
+
+
+def test_a_backtest_names_the_period_whose_limits_cannot_hold(sqlite):
+    apply(sqlite, min_allocation=10)
+    fill(sqlite, 3)
+    insert(sqlite, "budgets", {"period": day(1), "budget": 5})
+    with pytest.raises(InputError, match=r"2024-01-02: .*budget is 5"):
+        run_backtest(sqlite, "fire", {})
+
+
+def test_a_revised_forecast_that_was_carried_into_an_observed_period_is_news(sqlite):
+    apply(sqlite, trust_rule="loss")
+    forecast(sqlite, 0)
+    forecast(sqlite, 1, REGIONS[:2])
+    observe(sqlite, 1)
+    forecast(sqlite, 2)
+    plan_problem(sqlite, "fire")
+    insert(
+        sqlite, "forecasts", {"source": "drone", "region": "south", "period": day(0), "mean": 300}
+    )
+    assert plan_problem(sqlite, "fire")[0].status == "published"
+
+
+def test_new_holdings_keep_the_stored_trust(sqlite):
+    apply(sqlite, move_cost=1)
+    fill(sqlite, 3)
+    plan_problem(sqlite, "fire")
+    apply(sqlite, move_cost=1, holdings={"north": 90})
+    assert sql(sqlite, "SELECT count(*) FROM trust_states") == [(3,)]
+    apply(sqlite, fusion="normal")
+    assert sql(sqlite, "SELECT count(*) FROM trust_states") == [(0,)]
 
 
 def test_a_backtest_is_stored_and_changes_no_plan_or_trust(database):

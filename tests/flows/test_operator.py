@@ -64,6 +64,28 @@ def test_a_plan_locks_at_its_cut_off_and_not_before(database):
         assert (run["current"], run["locked_at"] is not None) == (locks, locks)
 
 
+def test_a_cut_off_that_has_passed_cannot_be_taken_back(database):
+    apply(database, regions=["north"])
+    first = raise_north(database, day(0), 100)
+    apply(database, regions=["north"], lock_at="06:00")
+    apply(database, regions=["north"])
+    raise_north(database, day(0), 200)
+    assert read_run(database, first.run)["current"]
+
+
+def test_withdrawing_a_mistyped_period_takes_its_plan_away(database):
+    apply(database)
+    fill(database, 1)
+    mistaken = raise_north(database, day(7000))
+    [(row,)] = sql(database, "SELECT max(id) FROM forecasts")
+    withdraw_rows(database, "fire", "forecasts", [row], "")
+    assert [result.period for result in plan_problem(database, "fire")] == [day(1)]
+    assert current_plan(database, 7000) == {}
+    assert recompute(database, read_run(database, mistaken.run)).same_plan
+    raise_north(database, day(7000))
+    assert len(current_plan(database, 7000)) == 3
+
+
 @pytest.mark.parametrize(
     ("kind", "text"),
     [

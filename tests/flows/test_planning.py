@@ -132,6 +132,13 @@ def test_adding_a_region_does_not_open_a_decided_period_again(database):
     assert tuple(current_plan(database, 0)) == REGIONS
 
 
+def test_adding_a_region_does_not_open_a_period_that_had_no_plan(database):
+    apply(database, regions=(*REGIONS, "west"))
+    fill(database, 1)
+    forecast(database, 1, ["west"])
+    assert [result.period for result in plan_problem(database, "fire")] == [day(1)]
+
+
 def test_a_usual_source_that_is_missing_is_named(database):
     apply(database)
     fill(database, 3)
@@ -164,6 +171,23 @@ def test_moving_is_priced_from_holdings_else_from_the_previous_plan(database):
     assert current_plan(database, 0) == pytest.approx({"east": 80, "north": 60, "south": 70})
     assert current_plan(database, 1) == pytest.approx({"east": 80, "north": 60, "south": 90})
     assert read_run(database, second.run)["moving_cost"] == pytest.approx(2 * 20)
+
+
+def test_an_old_plan_made_in_hindsight_is_nobodys_holdings(database):
+    apply(database, move_cost=2)
+    fill(database, 4)
+    plan_problem(database, "fire")
+    plan_problem(database, "fire", day(0))
+    assert plan_problem(database, "fire")[0].status == "unchanged"
+    plan_problem(database, "fire", day(3))
+    assert plan_problem(database, "fire")[0].status == "published"
+
+
+def test_a_source_that_is_switched_off_opens_no_period(database):
+    apply(database, sources={"rumour": {"enabled": False}})
+    fill(database, 0)
+    certain(database, 1, "rumour", north=5)
+    assert [result.period for result in plan_problem(database, "fire")] == [day(0)]
 
 
 def test_a_retired_region_keeps_its_history_and_returns_with_it(database):

@@ -16,7 +16,9 @@ import pytest
 import sqlalchemy as sa
 
 from db.database import Database
-from db.plans import list_runs
+from db.plans import list_runs, read_run
+from db.problems import load_problem
+from db.runs import start_run
 from tests.conftest import new_postgres, opened
 from tests.processes import ROOT, blocks, eventually, free_port, run, running
 from tests.season import apply, current_plan, day, fill, insert, sql
@@ -237,6 +239,16 @@ def test_a_failing_problem_stops_no_other_and_the_manuals_alerts_go_out(service,
     assert by_hand.returncode == 1
     assert "failed. No source has a forecast for west" in by_hand.stderr
     assert "Traceback" not in by_hand.stderr
+
+
+@alone
+def test_a_run_that_died_is_marked_and_announced(service):
+    eventually(lambda: service.published("early"))
+    run = start_run(service.database, load_problem(service.database, "early"), day(2), None)
+    died = {"event": {"name": ["mrdro.run.died"]}}
+    [event] = eventually(lambda: service.ask("/events/filter", filter=died)["events"])
+    assert event["payload"]["run"] == run.id
+    assert read_run(service.database, run.id)["status"] == "died"
 
 
 @alone

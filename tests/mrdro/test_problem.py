@@ -50,6 +50,7 @@ def test_only_what_can_change_a_plan_is_among_its_settings():
         ({"trust_step": 0}, "trust_step: .*greater than 0"),
         ({"trust_share": 1.5}, "trust_share: .*less than or equal to 1"),
         ({"feeds": {"a": {"timeout_seconds": 4000}}}, "less than or equal to 3600"),
+        ({"name": ".."}, "web address"),
         ({"error_window": 0}, "error_window: .*greater than or equal to 1"),
         ({"sources": {"drone": {"prior": 0}}}, "sources.drone.prior: .*greater than 0"),
         ({"sources": {"drone": {"enable": False}}}, 'Did you mean "enabled"'),

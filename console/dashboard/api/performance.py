@@ -2,7 +2,7 @@
 
 from datetime import date, datetime
 from itertools import accumulate
-from typing import Annotated, Literal
+from typing import Annotated
 
 from fastapi import Query
 
@@ -21,9 +21,8 @@ from console.dashboard.site import TheSite
 from db.database import Store
 from db.plans import Record
 from db.views import results
-from mrdro.backtesting import ALONE, EQUAL, LEARNED, NO_ROBUSTNESS
+from mrdro.backtesting import ALONE, EQUAL, LEARNED, NO_ROBUSTNESS, Summary, Verdict
 
-Verdict = Literal["better", "worse", "same", "unclear"]
 _LISTED, _FOLLOWED = 20, 2
 
 
@@ -138,14 +137,5 @@ def _backtest(store: Store, heading: Record, wanted: str) -> Backtest:
         losses = results.backtest_losses(store, heading["id"], name)
         periods, sums = [row["period"] for row in losses], accumulate(r["loss"] for r in losses)
         cumulative.append(Cumulative(strategy=name, periods=periods, loss=list(sums)))
-    strategies = [Strategy(**row, verdict=_verdict(row)) for row in rows]
+    strategies = [Strategy(**row, verdict=Summary(**row).verdict) for row in rows]
     return Backtest(**heading, strategies=strategies, cumulative=cumulative)
-
-
-def _verdict(row: Record) -> Verdict | None:
-    low, high = row["difference_low"], row["difference_high"]
-    if row["strategy"] == LEARNED or low is None:
-        return None
-    if max(-low, high) <= 1e-9 * row["loss"]:
-        return "same"
-    return "worse" if low > 0 else "better" if high < 0 else "unclear"

@@ -83,7 +83,7 @@ class WorstCase(Answer):
 
 class Plan(AboutPlan):
     run: Run
-    current_run_id: int
+    current_run_id: int | None
     newest_run_id: int
     """Differs from the current one when the period is locked or closed."""
     earlier_run_id: int | None
@@ -135,7 +135,7 @@ def whole_plan(view: View, run: Record, against: int | None = None) -> Plan:
     return Plan(
         **about_plan(view, run),
         run=run_of(view, run),
-        current_run_id=current_run(store, name, period).run_id,
+        current_run_id=current.run_id if (current := current_run(store, name, period)) else None,
         newest_run_id=newest_run(store, name, period) or run["id"],
         earlier_run_id=earlier,
         previous_period_run_id=previous,

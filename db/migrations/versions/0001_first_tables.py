@@ -66,6 +66,15 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("problem", "feed"),
     )
     op.create_table(
+        "feed_periods",
+        sa.Column("problem", sa.Text(), nullable=False),
+        sa.Column("feed", sa.Text(), nullable=False),
+        sa.Column("period", sa.Date(), nullable=False),
+        sa.Column("said", sa.JSON(), nullable=False),
+        sa.ForeignKeyConstraint(["problem"], ["problems.name"]),
+        sa.PrimaryKeyConstraint("problem", "feed", "period"),
+    )
+    op.create_table(
         "imports",
         sa.Column("id", ID, nullable=False),
         sa.Column("problem", sa.Text(), nullable=False),
@@ -319,4 +328,5 @@ def _moment(column: str, with_time: bool = True) -> str:
         check += f" AND {day} IS date({day}, '+0 days')"
         if with_time:
             check += f" AND datetime({column}) IS NOT NULL AND substr({column}, 12, 2) < '24'"
+            check += f" AND (length({column}) = 10 OR substr({column}, 11) GLOB '[ T][0-2]?:*')"
     return f"{column} IS NULL OR ({check})"

@@ -1,0 +1,130 @@
+"""Ask someone else's database for forecasts or observations."""
+
+import json
+import os
+import threading
+from concurrent.futures import Future
+from datetime import UTC, date, datetime, time
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import sqlalchemy as sa
+from tenacity import retry, retry_if_exception_type, stop_after_attempt, wait_exponential
+
+from db.database import describe, parsed_url
+from db.importing import KEYS, STAMPS, VALUES
+from mrdro import sizes
+from mrdro.errors import MrdroError, listed
+from mrdro.problem import Feed
+
+MAX_ROWS = 1_000_000
+Rows = list[dict[str, Any]]
+
+
+class FeedError(MrdroError):
+    """A feed gave nothing. The plan goes ahead without it."""
+
+
+class _Unreachable(FeedError):
+    pass
+
+
+@retry(
+    retry=retry_if_exception_type(_Unreachable),
+    stop=stop_after_attempt(3),
+    wait=wait_exponential(0.5),
+    reraise=True,
+)
+def fetch(feed: Feed, since: Any) -> Rows:
+    if not (text := os.environ.get(feed.url_env)):
+        raise FeedError(f"{feed.url_env} is not set. Set it to the feed's database URL.")
+    try:
+        url = parsed_url(text, feed.url_env)
+    except MrdroError as error:
+        raise FeedError(str(error)) from None
+    answer: Future[Rows] = Future()
+
+    def ask() -> None:
+        try:
+            answer.set_result(_query(url, feed, since))
+        except Exception as error:
+            answer.set_exception(error)
+
+    # Drivers have no common time-out, so a thread asks, and is left behind if it hangs.
+    threading.Thread(target=ask, daemon=True).start()
+    try:
+        return answer.result(feed.timeout_seconds)
+    except FeedError:
+        raise
+    except TimeoutError:
+        raise FeedError(f"no answer in {feed.timeout_seconds:g} s.") from None
+    except Exception as error:
+        kind = _Unreachable if isinstance(error, sa.exc.OperationalError) else FeedError
+        raise kind(f"{describe(error, url)}.") from None
+
+
+def _query(url: sa.URL, feed: Feed, since: Any) -> Rows:
+    if url.get_backend_name() == "sqlite" and not os.access(url.database or "", os.R_OK):
+        raise _Unreachable("its SQLite file is not there. Give an absolute path.")
+    given = sa.text(feed.query.strip().rstrip(";").replace(":", r"\:") + "\n").columns()
+    query = sa.select(sa.text("*")).select_from(given.subquery("feed")).limit(MAX_ROWS + 1)
+    if feed.cursor:
+        cursor: sa.ColumnClause[Any] = sa.column(feed.cursor)
+        query = query.order_by(cursor)
+        if since is not None:
+            query = query.where((cursor >= since) | cursor.is_(None))
+    with sa.create_engine(url, poolclass=sa.NullPool).connect() as connection:
+        result = connection.execute(query)
+        columns = [name.lower() for name in result.keys()]  # noqa: SIM118
+        needed = ["period", *KEYS[feed.kind], *([feed.cursor.lower()] if feed.cursor else [])]
+        if lacking := [name for name in needed if name not in columns]:
+            raise FeedError(f"its query gives no column {listed(lacking)}. Name them with AS.")
+        if not set(VALUES[feed.kind]) & set(columns):
+            raise FeedError(
+                f"its query gives none of {listed(VALUES[feed.kind])}. Name one with AS."
+            )
+        rows = [dict(zip(columns, row, strict=True)) for row in result]
+    if len(rows) > MAX_ROWS:
+        raise FeedError(f"it has over {MAX_ROWS:,} new rows. Narrow its query, or import a file.")
+    return rows
+
+
+def record_of(row: dict[str, Any], feed: Feed, zone: ZoneInfo) -> tuple[date, dict[str, Any]]:
+    """Refuses what the table's constraints would. Intake judges the rest."""
+    if feed.cursor and row[feed.cursor.lower()] is None:
+        raise ValueError(f"{feed.cursor} is empty. Give every row one, as with COALESCE")
+    kind, record = feed.kind, dict[str, Any]()
+    for column in KEYS[kind]:
+        record[column] = "" if row[column] is None else str(row[column]).strip()
+        if not (0 < len(record[column]) <= sizes.MAX_NAME_LENGTH and record[column].isprintable()):
+            raise ValueError(f"{column} is not a name")
+    for column in VALUES[kind]:
+        value = row.get(column)
+        if value is not None and column in ("quantiles", "samples"):
+            value = json.dumps(
+                json.loads(value) if isinstance(value, str) else value, default=float
+            )
+        elif value is not None:
+            value = float(value)
+            if not (-sizes.MAX_VALUE if column == "mean" else 0) <= value <= sizes.MAX_VALUE:
+                raise ValueError(f"{column} is negative or not finite")
+        record[column] = value
+    if all(record[column] is None for column in VALUES[kind] if column != "sd"):
+        raise ValueError("it has no value")
+    if record.get("sd") is not None and record["mean"] is None:
+        raise ValueError("it has sd without mean")
+    for column in STAMPS[kind]:
+        record[column] = _moment(row[column], zone).astimezone(UTC) if row.get(column) else None
+    period = _moment(row["period"], zone)
+    # A date kept as a moment is a midnight somewhere, whichever zone the driver gives it in.
+    midnights = (each for each in (period, period.astimezone(UTC)) if each.time() == time.min)
+    return next(midnights, period.astimezone(zone)).date(), record
+
+
+def _moment(value: Any, zone: ZoneInfo) -> datetime:
+    moment = datetime.fromisoformat(value) if isinstance(value, str) else value
+    if not isinstance(moment, datetime):
+        moment = datetime.combine(moment, time.min)
+    if not 1900 < moment.year < 2999:
+        raise ValueError(f"{value} is not a likely date")
+    return moment if moment.tzinfo else moment.replace(tzinfo=zone)
