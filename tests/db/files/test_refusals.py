@@ -199,7 +199,7 @@ def test_a_short_row_is_pointed_out(file):
     [
         (b"PAR1 cut short", "damaged"),
         (b"PK\x03\x04 cut short", "damaged"),
-        (gzip.compress(b"a,b"), "Unpack it"),
+        (gzip.compress(b"a,b", mtime=0), "Unpack it"),
         (b'[{"region": "north"}]', "is not a JSON object"),
     ],
 )
