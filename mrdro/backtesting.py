@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+import scipy
 
 from mrdro.arrays import Floats
 from mrdro.errors import InputError
@@ -135,7 +135,8 @@ def interval(differences: Floats, draws: int = 2000) -> tuple[float, float] | No
     starts = np.random.default_rng(0).integers(count, size=(draws, math.ceil(count / length), 1))
     picks = ((starts + np.arange(length)) % count).reshape(draws, -1)[:, :count]
     total, blocks = differences.sum(), count / length
-    widening = stdtrit(blocks - 1, 0.975) / ndtri(0.975) * math.sqrt(blocks / (blocks - 1))
+    student, normal = scipy.special.stdtrit(blocks - 1, 0.975), scipy.special.ndtri(0.975)
+    widening = student / normal * math.sqrt(blocks / (blocks - 1))
     ends = np.quantile(differences[picks].sum(axis=1), [0.025, 0.975])
     low, high = total + widening * (ends - total)
     return float(low), float(high)

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from mrdro import sizes
 from mrdro.arrays import Bools, Floats, Ints, even_levels, relabelled
@@ -142,7 +142,7 @@ class Forecasts:
             sizes.MAX_FORECAST_CELLS,
             "Lower `scenarios`, or switch sources off.",
         )
-        quantiles = np.nan_to_num(self.sd)[..., None] * ndtri(levels)
+        quantiles = np.nan_to_num(self.sd)[..., None] * scipy.special.ndtri(levels)
         quantiles += np.nan_to_num(self.mean)[..., None]
         for table in self.tables:
             position = np.interp(levels, table.levels, np.arange(len(table.levels)))

@@ -7,7 +7,7 @@ levels, and returns the fused quantiles as (regions, levels).
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from mrdro.arrays import Floats, even_levels, ratio
 from mrdro.forecasts import Forecasts
@@ -27,7 +27,7 @@ def one_normal(forecasts: Forecasts, trust: Floats, errors: Floats, levels: Floa
     """The normal with mean Σtμ and variance Σt²σ²."""
     mean = np.nansum(trust * forecasts.mean, axis=0)
     sd = np.sqrt(np.nansum((trust * forecasts.sd) ** 2, axis=0))
-    return mean[:, None] + sd[:, None] * ndtri(levels)
+    return mean[:, None] + sd[:, None] * scipy.special.ndtri(levels)
 
 
 def mixture(forecasts: Forecasts, trust: Floats, errors: Floats, levels: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """Commands that put problems and their inputs in, list them, and take them out."""
 
 import gc
+import gc
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -79,6 +80,7 @@ def import_(
     sheet: Annotated[str | None, Option(help="Of a workbook.", rich_help_panel=_READING)] = None,
 ) -> None:
     """Import forecasts, observations or budgets: all or nothing, and never twice."""
+    gc.set_threshold(100_000)  # loading libraries and rows makes many objects, and few cycles
     from db.files import ReadOptions, read_files
     from db.importing import import_rows, known_sources
 

@@ -8,7 +8,7 @@ several settings of the steps run side by side, and count by their own recent lo
 from itertools import product
 
 import numpy as np
-from scipy.special import softmax
+import scipy
 
 from mrdro.arrays import Bools, Floats, even_levels, mean_of_known, median_of_known, ratio
 from mrdro.trust.rule import Field, Memory, Outcome
@@ -26,7 +26,7 @@ WILD = 6.0
 
 class Pooled:
     def trust(self, memory: Memory, field: Field) -> Floats:
-        chances = softmax(-CHOOSINESS * _setting_losses(memory))
+        chances = scipy.special.softmax(-CHOOSINESS * _setting_losses(memory))
         return np.tensordot(chances, _trust_by_setting(memory, field, _traits(field)), 1)
 
     def learn(self, memory: Memory, field: Field, outcome: Outcome) -> Memory:
@@ -96,7 +96,7 @@ def _setting_losses(memory: Memory) -> Floats:
 
 def _shares(logs: Floats, usable: Bools) -> Floats:
     """exp(logs), scaled to add up to 1 over each region's usable sources."""
-    return softmax(np.where(usable, logs, -1e9), axis=1) * usable
+    return scipy.special.softmax(np.where(usable, logs, -1e9), axis=1) * usable
 
 
 def _pinball(quantiles: Floats, observed: Floats) -> Floats:
