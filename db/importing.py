@@ -6,6 +6,7 @@ from collections import defaultdict, namedtuple
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,7 @@ VALUES = {
     "budgets": ("budget",),
 }
 STAMPS = {"forecasts": ("issued_at",), "observations": ("reported_at",), "budgets": ()}
+_ROWS_A_STATEMENT = 200
 _BATCH = 20_000  # rows held as Python objects at a time
 
 
@@ -200,8 +202,12 @@ def _insert(
         if bind := table.c[name].type.dialect_impl(dialect).bind_processor(dialect):
             columns[name] = list(map(functools.cache(bind), values))
     marks = ", ".join(["?" if dialect.paramstyle == "qmark" else "%s"] * len(columns))
-    statement = f"INSERT INTO {table.name} ({', '.join(columns)}) VALUES ({marks})"
-    connection.exec_driver_sql(statement, list(zip(*columns.values(), strict=True)))
+    cells = tuple(chain.from_iterable(zip(*columns.values(), strict=True)))
+    for start in range(0, len(cells), step := _ROWS_A_STATEMENT * len(columns)):
+        some = cells[start : start + step]
+        tuples = ", ".join([f"({marks})"] * (len(some) // len(columns)))
+        statement = f"INSERT INTO {table.name} ({', '.join(columns)}) VALUES {tuples}"
+        connection.exec_driver_sql(statement, some)
 
 
 def _open_import(

@@ -8,7 +8,7 @@ ENV DO_NOT_TRACK=1 \
     PYTHONUNBUFFERED=1
 
 COPY . /opt/mrdro
-RUN pip install --no-cache-dir -c /opt/mrdro/constraints.txt '/opt/mrdro[postgres,dask]' \
+RUN pip install --no-cache-dir -c /opt/mrdro/constraints.txt '/opt/mrdro[postgres,mysql,dask]' \
     && useradd --create-home mrdro
 
 USER mrdro

@@ -1,5 +1,7 @@
 """The `mrdro` command. Each command imports the store and Prefect only if it needs them."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Callable
@@ -63,4 +65,6 @@ def main() -> None:
         )
     except MemoryError:
         say("There is not enough memory for this. Nothing was half written.", "red")
+    finally:
+        atexit.register(gc.freeze)  # spares the exit a sweep of every library's objects
     sys.exit(1)
