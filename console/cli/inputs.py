@@ -1,7 +1,6 @@
 """Commands that put problems and their inputs in, list them, and take them out."""
 
 import gc
-import gc
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
