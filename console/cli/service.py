@@ -10,13 +10,14 @@ from typer import Option
 from console.cli.output import say
 
 Port = Annotated[int, Option(min=0, max=65535, help="The dashboard's port.")]
-Host = Annotated[
-    str, Option(help="The dashboard's address. Beyond loopback, set MRDRO_DASHBOARD_PASSWORD.")
-]
+Host = Annotated[str, Option(help="The dashboard's address. Beyond loopback it needs a password.")]
 
 
 def dashboard(port: Port = 8000, host: Host = "127.0.0.1") -> None:
-    """Serve the read-only dashboard."""
+    """Serve the read-only dashboard.
+
+    MRDRO_DASHBOARD_PASSWORD sets its password.
+    """
     from console.dashboard.server import make_server
     from db.database import configured
     from flows.environment import prefect_ui
@@ -40,7 +41,10 @@ def serve(
         bool, Option(help="Without one, the deployments and workers come from prefect.yaml.")
     ] = True,
 ) -> None:
-    """Run unattended: plan on schedule and when input arrives, and serve the dashboard."""
+    """Run unattended: plan on schedule and when input arrives, and serve the dashboard.
+
+    MRDRO_DASHBOARD_PASSWORD sets the dashboard's password.
+    """
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
