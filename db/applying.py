@@ -8,9 +8,11 @@ import sqlalchemy as sa
 from db import tables as t
 from db.current import lock_at_cut_off
 from db.database import Database, writes
+from db.history import first_open_period
 from db.intake import is_set_aside
 from db.problems import load_problem, problem_names, update_problem
 from db.revisions import revise
+from db.rows import counts
 from db.states import forget_from
 from db.turns import turn
 from mrdro.errors import listed
@@ -24,6 +26,7 @@ class Applied:
     created: bool
     changed: list[str]  # the settings that differ
     retired: list[str]  # the regions that this change retires
+    own_budgets: list[date]  # open periods whose budget rows override a changed budget
 
 
 def apply_problem(database: Database, problem: Problem) -> Applied:
@@ -39,7 +42,7 @@ def _apply(connection: sa.Connection, problem: Problem) -> Applied:
         blank = {"retired_regions": [], "revision": 0, "checked_revision": 0, "failures": 0}
         connection.execute(t.problems.insert().values(name=name, settings=settings, **blank))
         revise(connection, name, "apply", "Created the problem")
-        return Applied(True, [], [])
+        return Applied(True, [], [], [])
 
     lock_at_cut_off(connection, name)  # by the settings that held when it passed
     before = load_problem(connection, name, hold=True)
@@ -57,4 +60,11 @@ def _apply(connection: sa.Connection, problem: Problem) -> Applied:
         for table in t.INPUTS.values():
             again = table.update().where(is_set_aside(table, name))
             connection.execute(again.values(taken_in=None, fault=None))
-    return Applied(False, changed, retiring)
+    own_budgets = _own_budgets(connection, problem) if "budget" in changed else []
+    return Applied(False, changed, retiring, own_budgets)
+
+
+def _own_budgets(connection: sa.Connection, problem: Problem) -> list[date]:
+    period, first = t.budgets.c.period, first_open_period(connection, problem)
+    query = sa.select(period).where(counts(t.budgets, problem.name), period >= first)
+    return list(connection.scalars(query.distinct().order_by(period)))

@@ -37,10 +37,17 @@ def current_run(connection: sa.Connection, problem: str, period: date) -> Any:
 @reads
 def default_period(connection: sa.Connection, problem: Problem) -> date | None:
     """The earliest open period that has a plan, else the latest that has one."""
-    periods = sa.select(_current.period).where(_current.problem == problem.name).limit(1)
-    still_open = periods.where(_current.period >= first_open_period(connection, problem))
-    period: date | None = connection.scalar(still_open.order_by(_current.period))
-    return period or connection.scalar(periods.order_by(_current.period.desc()))
+    latest = sa.select(sa.func.max(_current.period)).where(_current.problem == problem.name)
+    return next(iter(open_plans(connection, problem)), None) or connection.scalar(latest)
+
+
+@reads
+def open_plans(connection: sa.Connection, problem: Problem) -> list[date]:
+    """The open periods that have a plan."""
+    query = sa.select(_current.period).where(
+        _current.problem == problem.name, _current.period >= first_open_period(connection, problem)
+    )
+    return list(connection.scalars(query.order_by(_current.period)))
 
 
 @reads
@@ -101,23 +108,45 @@ def past_cut_off(connection: sa.Connection, problem: Problem) -> list[Any]:
     """The unlocked plans that were made while open, and whose cut-off has passed."""
     if problem.lock_at is None:
         return []
-    query = (
-        sa.select(t.current_runs)
-        .join(t.runs, _runs.id == _current.run_id)
-        .where(_current.problem == problem.name, _current.locked_at.is_(None), _runs.was_open)
-    )
-    return [
-        row for row in connection.execute(query) if (problem.cut_off(row.period) or now()) < now()
-    ]
+    rows = connection.execute(_unlocked_decisions(problem))
+    return [row for row in rows if (problem.cut_off(row.period) or now()) < now()]
 
 
 @writes
 def lock_at_cut_off(connection: sa.Connection, name: str) -> None:
     for row in past_cut_off(connection, load_problem(connection, name, hold=True).problem):
-        connection.execute(
-            t.current_runs.update().where(_of(name, row.period)).values(locked_at=now())
-        )
-        note(connection, name, "lock", f"Locked {row.period} on run {row.run_id} at its cut-off")
+        _freeze(connection, row, "at its cut-off")
+
+
+def lock_reopened(connection: sa.Connection, problem: Problem, closed_before: date) -> list[date]:
+    """Lock the plans that people have moved on from, where their periods have opened again.
+
+    The next run would otherwise replace what was decided then. Returns the periods.
+    """
+    latest = sa.select(sa.func.max(_current.period)).where(_current.problem == problem.name)
+    today = now().astimezone(problem.zone).date()
+    query = _unlocked_decisions(problem).where(
+        _current.period >= first_open_period(connection, problem),
+        _current.period < min(closed_before, today, connection.scalar(latest) or date.min),
+    )
+    rows = connection.execute(query.order_by(_current.period)).all()
+    for row in rows:
+        _freeze(connection, row, "as its period opened again")
+    return [row.period for row in rows]
+
+
+def _unlocked_decisions(problem: Problem) -> sa.Select[Any]:
+    return (
+        sa.select(t.current_runs)
+        .join(t.runs, _runs.id == _current.run_id)
+        .where(_current.problem == problem.name, _current.locked_at.is_(None), _runs.was_open)
+    )
+
+
+def _freeze(connection: sa.Connection, row: Any, why: str) -> None:
+    this = _of(row.problem, row.period)
+    connection.execute(t.current_runs.update().where(this).values(locked_at=now()))
+    note(connection, row.problem, "lock", f"Locked {row.period} on run {row.run_id} {why}")
 
 
 def lock(database: Database, problem: str, period: date, run: int | None = None) -> int:

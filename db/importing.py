@@ -16,12 +16,14 @@ import sqlalchemy as sa
 from db import tables as t
 from db.database import Database, now, reads, writes
 from db.intake import take_in
+from db.periods import odd_periods
 from db.revisions import follow, revise
 from db.rows import counts, in_force_order, stamp_of
 from db.turns import turn
 from mrdro import sizes
 from mrdro.errors import counted, listed
 from mrdro.problem import Problem
+from mrdro.slips import lookalike
 
 # For each kind: what a row is about within its period, what it says, and when it was said.
 KEYS = {"forecasts": ("source", "region"), "observations": ("region",), "budgets": ()}
@@ -45,6 +47,8 @@ class Imported:
     repeated: int = 0
     superseded: int = 0  # of those repeated: revised since their file was last imported
     new_sources: list[str] = field(default_factory=list)
+    lookalikes: dict[str, str] = field(default_factory=dict)  # new source → a known one
+    odd_periods: list[str] = field(default_factory=list)
     copy_of: int | None = None  # an earlier import that had the same rows as one of the files
 
 
@@ -88,10 +92,15 @@ def _import(
     name, table, result = problem.name, t.INPUTS[kind], Imported()
     take_in(connection, name)
     if kind == "forecasts":
-        known = known_sources(connection, name)
-        result.new_sources = sorted(set(rows["source"].unique()) - set(known))
+        known, given = known_sources(connection, name), rows["source"].unique()
+        result.new_sources = sorted(set(given) - set(known))
         sources = len(known) + len(result.new_sources)
         sizes.check_size("The number of sources", sources, sizes.MAX_SOURCES, "Check their names.")
+        # Names that share a file are meant to differ.
+        others = set(known) - set(given)
+        close = {new: lookalike(new, others) for new in result.new_sources}
+        result.lookalikes = {new: other for new, other in close.items() if other}
+    result.odd_periods = odd_periods(connection, problem, rows["period"].unique())
     files, earlier = _digests(rows), _files_imported(connection, name, kind)
     last_held = {file: digest for _, file, digest in earlier}
     unchanged = [file for file, digest in files.items() if last_held.get(file) == digest]

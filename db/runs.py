@@ -104,16 +104,32 @@ def mark_dead(connection: sa.Connection, problem: str) -> None:
 
 def find_dead(database: Database, problem: str) -> None:
     """Mark the runs that have died, for a caller that does not hold the turn."""
-    if runs_that_are(database, problem, "running"):
+    if _any_running(database, problem):
         with turn(database, problem, wait=False) as held:
             if held:
                 mark_dead(database, problem)
 
 
 @reads
-def runs_that_are(connection: sa.Connection, problem: str, status: str) -> set[int]:
-    query = sa.select(_runs.id).where(_runs.problem == problem, _runs.status == status)
-    return set(connection.scalars(query))
+def _any_running(connection: sa.Connection, problem: str) -> bool:
+    running = sa.exists().where(_runs.problem == problem, _runs.status == "running")
+    return bool(connection.scalar(sa.select(running)))
+
+
+@reads
+def last_ended(connection: sa.Connection, problem: str) -> int:
+    """A problem's runs take turns, so they end in the order of their numbers. 0 if none has."""
+    return connection.scalar(sa.select(sa.func.max(_runs.id)).where(_ended(problem))) or 0
+
+
+@reads
+def runs_ended_after(connection: sa.Connection, problem: str, run: int) -> list[Any]:
+    query = sa.select(*_runs["id", "period", "status", "error"])
+    return list(connection.execute(query.where(_ended(problem), _runs.id > run).order_by(_runs.id)))
+
+
+def _ended(problem: str) -> sa.ColumnElement[bool]:
+    return (_runs.problem == problem) & (_runs.status != "running")
 
 
 @writes

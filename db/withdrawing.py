@@ -1,33 +1,46 @@
 """Withdraw mistaken inputs. The rows stay, so that earlier runs can still be recomputed."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
 
 import sqlalchemy as sa
 
 from db import tables as t
-from db.current import lock_at_cut_off, retract
+from db.current import lock_at_cut_off, lock_reopened, retract
 from db.database import Database, writes
+from db.history import first_open_period, open_periods
 from db.intake import take_in
 from db.revisions import follow, revise
 from db.turns import turn
 from mrdro.errors import InputError, listed
 
 
-def withdraw_import(database: Database, problem: str, number: int, reason: str) -> int:
-    """Returns how many rows were withdrawn."""
+@dataclass(frozen=True)
+class Withdrawn:
+    revision: int
+    rows: int
+    reopened: list[date]
+    locked: list[date]  # of those reopened
+    later_imports: Sequence[int] = ()  # their files may have repeated the values, and lose them too
+
+
+def withdraw_import(database: Database, problem: str, number: int, reason: str) -> Withdrawn:
     with turn(database, problem):
         return _withdraw_import(database, problem, number, reason)
 
 
 def withdraw_rows(
     database: Database, problem: str, kind: str, ids: Sequence[int], reason: str
-) -> int:
+) -> Withdrawn:
     with turn(database, problem):
         return _withdraw_rows(database, problem, kind, ids, reason)
 
 
 @writes
-def _withdraw_import(connection: sa.Connection, problem: str, number: int, reason: str) -> int:
+def _withdraw_import(
+    connection: sa.Connection, problem: str, number: int, reason: str
+) -> Withdrawn:
     this = (t.imports.c.problem == problem) & (t.imports.c.id == number)
     found = connection.execute(
         sa.select(t.imports.c.kind, t.imports.c.withdrawn_in).where(this)
@@ -38,15 +51,23 @@ def _withdraw_import(connection: sa.Connection, problem: str, number: int, reaso
         raise InputError(f"Import {number} is already withdrawn. To undo that, import it again.")
     table = t.INPUTS[found.kind]
     which = table.c.import_id == number
-    revision, count = _withdraw(connection, problem, table, which, f"import {number}", reason)
-    connection.execute(t.imports.update().where(this).values(withdrawn_in=revision))
-    return count
+    withdrawn = _withdraw(connection, problem, table, which, f"import {number}", reason)
+    connection.execute(t.imports.update().where(this).values(withdrawn_in=withdrawn.revision))
+    imports = t.imports.c
+    later = sa.select(imports.id, imports.files).where(
+        imports.problem == problem,
+        imports.kind == found.kind,
+        imports.id > number,
+        imports.withdrawn_in.is_(None),
+    )
+    rows = connection.execute(later.order_by(imports.id))
+    return replace(withdrawn, later_imports=[row.id for row in rows if row.files])
 
 
 @writes
 def _withdraw_rows(
     connection: sa.Connection, problem: str, kind: str, ids: Sequence[int], reason: str
-) -> int:
+) -> Withdrawn:
     table = t.INPUTS[kind]
     standing = (table.c.problem == problem) & table.c.withdrawn_in.is_(None) & table.c.id.in_(ids)
     if absent := set(ids) - set(connection.scalars(sa.select(table.c.id).where(standing))):
@@ -55,7 +76,7 @@ def _withdraw_rows(
             "that is not already withdrawn. Check the ids. Nothing was withdrawn."
         )
     what = f"{kind} {listed([str(number) for number in ids], 20)}"
-    return _withdraw(connection, problem, table, table.c.id.in_(ids), what, reason)[1]
+    return _withdraw(connection, problem, table, table.c.id.in_(ids), what, reason)
 
 
 def _withdraw(
@@ -65,9 +86,10 @@ def _withdraw(
     which: sa.ColumnElement[bool],
     what: str,
     reason: str,
-) -> tuple[int, int]:
+) -> Withdrawn:
     lock_at_cut_off(connection, problem)
     stored = take_in(connection, problem)
+    closed_before = first_open_period(connection, stored.problem)
     revision = revise(connection, problem, "withdraw", f"Withdrew {what}{reason and f': {reason}'}")
     update = table.update().where(table.c.problem == problem, table.c.withdrawn_in.is_(None), which)
     periods = connection.scalars(
@@ -76,4 +98,6 @@ def _withdraw(
     follow(connection, problem, table.name, set(periods))
     if table is t.forecasts:
         retract(connection, stored.problem, set(periods))
-    return revision, len(periods)
+    reopened = [day for day in open_periods(connection, stored.problem) if day < closed_before]
+    locked = lock_reopened(connection, stored.problem, closed_before)
+    return Withdrawn(revision, len(periods), reopened, locked)

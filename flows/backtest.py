@@ -1,5 +1,7 @@
 """The flows that replay a problem's history: in their own process, or spread over Dask."""
 
+import logging
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from functools import partial
@@ -76,7 +78,10 @@ def _replay(
         for start in range(0, len(group), STRATEGIES_A_TASK)
     ]
     # Solves take turns within a process, so each local worker gets one thread.
-    local = {"cluster_kwargs": {"threads_per_worker": 1, "dashboard_address": None}}
+    # Workers log a traceback when they outlive their scheduler by a moment; faults reach us anyway.
+    cluster = {"threads_per_worker": 1, "dashboard_address": None, "silence_logs": logging.CRITICAL}
+    local = {"cluster_kwargs": cluster}
+    warnings.filterwarnings("ignore", "Sending large graph")  # it is the history, and is needed
     try:
         with DaskTaskRunner(**local if dask == "local" else {"address": dask}) as runner:
             futures = [runner.submit(_replay_share, {"call": call}) for call in calls]

@@ -13,6 +13,7 @@ from db.feeds import feed_faults, pull
 from db.history import open_periods
 from db.inputs import read_inputs
 from db.intake import count_set_aside, take_in
+from db.periods import odd_periods, refuse_if_mistyped
 from db.problems import Stored, load_problem
 from db.runs import Run
 from db.states import is_kept, save_state
@@ -78,6 +79,8 @@ def plan_problem(
     with turn(database, name):
         stored = take_in(database, name) if period else runs.begin_check(database, name)
         runs.mark_dead(database, name)
+        if period:
+            refuse_if_mistyped(database, stored.problem, period)
         results = [
             _attempt(database, stored, each, call, flow_run)
             for each in ([period] if period else open_periods(database, stored.problem))
@@ -114,6 +117,8 @@ def publish(
     database: Database, run: Run, inputs: Inputs, trust: Trust, reference: Reference, plan: Plan
 ) -> None:
     warnings = warnings_for(inputs, trust, reference, plan)
+    for odd in odd_periods(database, inputs.problem, [inputs.period]):
+        warnings.append(Notice("period-unusual", odd))
     warnings += inputs_left_out(database, inputs.problem)
     runs.publish(database, run, inputs, trust, reference, plan, warnings)
 

@@ -36,6 +36,7 @@ class WhatIf:
     """Arrays are in the order of `problem.regions`."""
 
     problem: Problem
+    instance: Instance
     plan: Plan
     risk: Risk
 
@@ -93,7 +94,7 @@ def what_if(
     holdings = read_column(database, problem, run["id"], "holdings")
     instance = instance_of(problem, scenarios, problem.budget, holdings)
     plan = solve(instance, "reduced", problem.gap, time_limit or problem.time_limit)
-    return WhatIf(problem, plan, risk_of(scenarios, plan.allocation))
+    return WhatIf(problem, instance, plan, risk_of(scenarios, plan.allocation))
 
 
 def curve(

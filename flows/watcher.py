@@ -20,7 +20,7 @@ from db.current import lock_at_cut_off, past_cut_off
 from db.database import Database, now
 from db.due import Backlog, backlogs
 from db.problems import load_problem
-from db.runs import find_dead, runs_that_are
+from db.runs import find_dead, last_ended, runs_ended_after
 from db.turns import turn
 from flows import deploying
 from flows.announcing import resource_of
@@ -43,7 +43,7 @@ class Watcher:
         self.alarms: dict[str, Alarm] = defaultdict(Alarm)
         self.deployments: list[UUID] = []  # plan's, then ingest's
         self._revisions: dict[str, int] = {}
-        self._mourned: dict[str, set[int]] = {}
+        self._reported: dict[str, int] = {}  # each problem's last run that the log has told of
         self._faults: dict[str, str] = {}
         self._tidy_at = self._sync_at = now()
 
@@ -82,13 +82,25 @@ class Watcher:
             with turn(self.database, problem.name, wait=False) as held:
                 if held:
                     lock_at_cut_off(self.database, problem.name)
-        if problem.name not in self._mourned:
-            self._mourned[problem.name] = runs_that_are(self.database, problem.name, "died")
-        find_dead(self.database, problem.name)  # unless a run or a command has been first
-        for run in runs_that_are(self.database, problem.name, "died") - self._mourned[problem.name]:
-            log.warning("%s: run %s died, and will be made again.", problem.name, run)
-            self._emit("mrdro.run.died", problem.name, run=run, message=f"Run {run} died.")
-            self._mourned[problem.name].add(run)
+        self._report_runs(problem.name)
+
+    def _report_runs(self, name: str) -> None:
+        if name not in self._reported:
+            self._reported[name] = last_ended(self.database, name)
+        find_dead(self.database, name)  # unless a run or a command has been first
+        for run, period, status, error in runs_ended_after(
+            self.database, name, self._reported[name]
+        ):
+            if status == "died":
+                log.warning("%s: run %s died, and will be made again.", name, run)
+                self._emit("mrdro.run.died", name, run=run, message=f"Run {run} died.")
+            elif status == "failed":
+                log.warning(
+                    "%s: run %s for %s failed. %s", name, run, period, without_password(error)
+                )
+            else:
+                log.info("%s: run %s published a plan for %s.", name, run, period)
+            self._reported[name] = run
 
     def _sync(self) -> None:
         if now() < self._sync_at:

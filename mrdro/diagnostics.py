@@ -7,12 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mrdro.allocation.instance import Instance
 from mrdro.allocation.plan import Plan
 from mrdro.allocation.shortcut import quick_allocation
 from mrdro.arrays import Bools, Floats
 from mrdro.errors import amount, listed
 from mrdro.learning import Trust
+from mrdro.problem import Problem
 from mrdro.reference import Reference
+from mrdro.slips import lookalike, odd_demand
 from mrdro.steps import Inputs, allocation_to_solve
 
 
@@ -41,8 +44,9 @@ def risk_of(scenarios: Floats, allocation: Floats) -> Risk:
 def warnings_for(inputs: Inputs, trust: Trust, reference: Reference, plan: Plan) -> list[Notice]:
     return [
         *_about_forecasts(inputs, trust, reference),
+        *_about_slips(inputs, trust),
         *_about_plan(inputs, reference, plan),
-        *_about_radius(inputs, reference, plan),
+        *about_radius(inputs.problem, allocation_to_solve(inputs, reference), plan),
     ]
 
 
@@ -56,7 +60,7 @@ def _about_forecasts(inputs: Inputs, trust: Trust, reference: Reference) -> Iter
     for ordinal in np.unique(reference.made_for[reference.made_for < inputs.period.toordinal()]):
         yield Notice(
             "carried-forward",
-            f"There is no usable forecast for {_regions(inputs, reference.made_for == ordinal)}, "
+            f"A usable forecast is lacking for {_regions(inputs, reference.made_for == ordinal)}, "
             f"so the reference of {date.fromordinal(int(ordinal))} is carried forward.",
         )
     sources, missing = trust.state.sources, trust.state.usual() & ~trust.field.forecasts.present
@@ -80,6 +84,25 @@ def _about_forecasts(inputs: Inputs, trust: Trust, reference: Reference) -> Iter
             "demand-capped",
             f"The fused forecast for {_regions(inputs, capped)} is mostly above max_demand, and is "
             "cut off there. Raise max_demand if demand can be that high.",
+        )
+
+
+def _about_slips(inputs: Inputs, trust: Trust) -> Iterator[Notice]:
+    state = trust.state
+    records = zip(state.sources, state.attendance, strict=True)
+    known = [source for source, record in records if not np.isnan(record).all()]
+    for source in sorted(set(state.sources) - set(known)):
+        if other := lookalike(source, known):
+            yield Notice(
+                "source-lookalike",
+                f'Source "{source}" is new, and counts beside "{other}". If it is a misspelling, '
+                "withdraw its rows.",
+            )
+    if (odd := odd_demand(state.demand)).any():
+        yield Notice(
+            "observation-unusual",
+            f"The latest observation for {_regions(inputs, odd)} is far from those before it, and "
+            "trust has learned from it. If it is a slip, import the right value.",
         )
 
 
@@ -107,8 +130,7 @@ def _about_plan(inputs: Inputs, reference: Reference, plan: Plan) -> Iterator[No
         )
 
 
-def _about_radius(inputs: Inputs, reference: Reference, plan: Plan) -> Iterator[Notice]:
-    problem, instance = inputs.problem, allocation_to_solve(inputs, reference)
+def about_radius(problem: Problem, instance: Instance, plan: Plan) -> Iterator[Notice]:
     if problem.radius == 0:
         return
     plain = quick_allocation(replace(instance, radius=0.0), problem.gap, problem.time_limit)

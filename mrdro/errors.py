@@ -39,6 +39,7 @@ def counted(count: int, noun: str) -> str:
 
 def amount(value: float) -> str:
     """A number as a planner would write it: 15,000, 41.37, 0.0025."""
+    value = float(f"{value:.12g}")  # a solver's noise must not decide which way a half rounds
     if 0 < abs(value) < 1:
         return f"{value:.3g}"
     return f"{value + 0.0:,.2f}".rstrip("0").rstrip(".")

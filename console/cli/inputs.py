@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from db.importing import Imported
 
 _READING = "When a file is ambiguous"
+_MOST_ODD = 3
 
 
 def apply(path: Annotated[Path, Argument(help="A problem file, in TOML.")]) -> None:
@@ -24,6 +25,7 @@ def apply(path: Annotated[Path, Argument(help="A problem file, in TOML.")]) -> N
     from db.applying import apply_problem
     from db.database import configured
     from db.files import read_problem
+    from db.problems import problem_names
 
     problem, database = read_problem(path), configured()
     try:
@@ -33,6 +35,8 @@ def apply(path: Annotated[Path, Argument(help="A problem file, in TOML.")]) -> N
     if applied.created:
         regions = counted(len(problem.regions), "region")
         say(f'Created problem "{problem.name}", with {regions}, in {database}.')
+        if others := [name for name in problem_names(database) if name != problem.name]:
+            say(f"It also holds {listed(others)}, so commands need --problem.")
         say("Next: mrdro import forecasts FILE")
     elif applied.changed:
         say(f'Updated problem "{problem.name}": {listed(applied.changed, 20)} changed.')
@@ -40,6 +44,9 @@ def apply(path: Annotated[Path, Argument(help="A problem file, in TOML.")]) -> N
         say(f'Problem "{problem.name}" is unchanged.')
     if applied.retired:
         warn(f"Retired {listed(applied.retired)}. History is kept, and returns with the region.")
+    if applied.own_budgets:
+        periods = listed([str(period) for period in applied.own_budgets])
+        warn(f"The budget given for {periods} overrides the file's. Import another to change it.")
 
 
 def import_(
@@ -156,6 +163,12 @@ def _summarise(noun: str, reading: "Reading", imported: "Imported", dry_run: boo
     ):
         if count:
             say(f"  {label}: {count:,}")
+    for odd in imported.odd_periods[:_MOST_ODD]:
+        warn(odd)
+    if (more := len(imported.odd_periods) - _MOST_ODD) > 0:
+        warn(f"The same goes for {counted(more, 'more period')}.")
+    for new, known in imported.lookalikes.items():
+        warn(f'Source "{new}" is new. Did you mean "{known}"?')
     if imported.superseded:
         warn(
             f"Revised since this was last imported: {counted(imported.superseded, noun)}. The "
@@ -232,9 +245,22 @@ def withdraw(
 
     database, stored = open_problem(problem)
     if kind != "import":
-        count = withdraw_rows(database, stored.problem.name, kind, ids, reason)
+        withdrawn = withdraw_rows(database, stored.problem.name, kind, ids, reason)
     elif len(ids) == 1:
-        count = withdraw_import(database, stored.problem.name, ids[0], reason)
+        withdrawn = withdraw_import(database, stored.problem.name, ids[0], reason)
     else:
         raise typer.BadParameter("Withdraw one import at a time.")
-    say(f"Withdrew {counted(count, 'row')}. Trust and open plans follow at the next run.")
+    say(f"Withdrew {counted(withdrawn.rows, 'row')}. Trust and open plans follow at the next run.")
+    reopened, locked, later = (
+        listed([str(each) for each in some], 3)
+        for some in (withdrawn.reopened, withdrawn.locked, withdrawn.later_imports)
+    )
+    if reopened:
+        warn(f"Open again until observations come: {reopened}.")
+    if locked:
+        say(f"Locked {locked}, so that what was decided then stands. `mrdro unlock` undoes that.")
+    if later:
+        warn(
+            f"Values that a later import ({later}) only repeated are gone too. Import its files "
+            "again to restore them."
+        )

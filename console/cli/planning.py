@@ -8,10 +8,11 @@ from typer import Option
 
 from console.cli.options import Format, Formats, Period, ProblemName, iso_date, open_problem
 from console.cli.output import cell, progress, say, show, warn
-from mrdro.errors import InputError, amount
+from mrdro.errors import InputError, amount, listed
 
 if TYPE_CHECKING:
     from db.database import Database
+    from db.problems import Stored
     from flows.planning import Result
 
 _PLAN = {
@@ -133,6 +134,19 @@ def plan(
     show_plan(database, current, form, worst_case)
     if (newest := newest_run(database, current["problem"], current["period"])) != current["id"]:
         say(f"Run {newest} is newer, and does not replace this plan. Compare: mrdro runs {newest}")
+    qualify(database, stored, current["period"], named=bool(period))
+
+
+def qualify(database: "Database", stored: "Stored", period: date, named: bool) -> None:
+    """Say if a period's plan is out of date, or if the user may have meant another period."""
+    from db.current import open_plans
+    from db.views.doubts import doubts_about
+
+    for doubt in doubts_about(database, stored, period):
+        warn(doubt.message)
+    others = [str(other) for other in open_plans(database, stored.problem) if other != period]
+    if others and not named:
+        say(f"Also open, with a plan: {listed(others)}. Choose with --period.")
 
 
 def show_plan(
@@ -171,8 +185,9 @@ def lock(
     chosen = (
         read_run(database, run, name) if run else current_plan_run(database, stored.problem, period)
     )
-    period = period or chosen["period"]
+    named, period = bool(period or run), period or chosen["period"]
     say(f"Locked {period} on run {current.lock(database, name, period, run)}.")
+    qualify(database, stored, period, named)
 
 
 def unlock(problem: ProblemName = None, period: Period = None) -> None:

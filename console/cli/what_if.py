@@ -6,7 +6,8 @@ from typing import Annotated
 from typer import Option
 
 from console.cli.options import Format, Period, ProblemName, open_problem
-from console.cli.output import progress, say, show
+from console.cli.output import progress, say, show, warn
+from console.cli.planning import qualify
 from mrdro.errors import InputError, amount
 
 _BESIDE = {"period": "", "region": "Region", "current": "Current plan", "allocation": "What if"}
@@ -33,12 +34,14 @@ def what_if(
     """Try another budget or radius, or leave out a source, beside the current plan."""
     from db.plans import current_plan_run, read_allocations
     from flows import revisiting
+    from mrdro.diagnostics import about_radius
 
     if curve == (budget is not None or radius is not None or bool(without)):
         raise InputError("Give any of --budget, --radius and --without, or else --curve alone.")
     database, stored = open_problem(problem)
     run = current_plan_run(database, stored.problem, period)
     say(f"{run['problem']}, {run['period']}: beside run {run['id']}. Nothing is published.", "bold")
+    qualify(database, stored, run["period"], named=bool(period))
     if curve:
         with progress("Solving"):
             points = revisiting.curve(database, run)
@@ -67,5 +70,8 @@ def what_if(
         ("Worst-case loss", "worst_case_loss", other.plan.worst_case_loss),
     ):
         say(f"{label}: {amount(run[key])} → {amount(value)}")
+    if radius is not None:
+        for notice in about_radius(other.problem, other.instance, other.plan):
+            warn(notice.message)
     if without:
         say("Each plan is judged by its own fused forecast, so a lower loss is not a better plan.")

@@ -3,12 +3,12 @@
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, Request
-from fastapi.responses import HTMLResponse
+from fastapi.responses import HTMLResponse, RedirectResponse
 
 from console.dashboard import charts
 from console.dashboard.api import overview, performance, plan, region, runs, trust, what_if
 from console.dashboard.api.common import Name
-from console.dashboard.rendering import render
+from console.dashboard.rendering import address, render
 from console.dashboard.site import TheSite
 
 router = APIRouter(include_in_schema=False)
@@ -85,3 +85,8 @@ def runs_page(request: Request, a: Annotated[runs.Runs, Depends(runs.runs)]) -> 
 @router.get(f"{_PROBLEM}/runs/{{id}}")
 def run_page(request: Request, a: Annotated[runs.RunInFull, Depends(runs.run)]) -> HTMLResponse:
     return render(request, "run", a=a)
+
+
+@router.get("/problems/{name}")
+def problem_page(name: Name) -> RedirectResponse:
+    return RedirectResponse(address(name, "plan"))

@@ -41,7 +41,14 @@ class Layouts:
 
     def __init__(self, kind: Kind, options: ReadOptions, regions: Names) -> None:
         self.kind, self.options, self.regions = kind, options, regions
-        self.vocabulary = Vocabulary(COLUMNS[kind], options.columns)
+        # Their column → a quantile's name, such as q0.1.
+        self.levels = {
+            theirs: ours
+            for ours, theirs in options.columns
+            if kind == "forecasts" and level_in_name(ours)
+        }
+        mapped = [pair for pair in options.columns if pair[1] not in self.levels]
+        self.vocabulary = Vocabulary(COLUMNS[kind], mapped)
         self.value = "budget" if kind == "budgets" else "value"
 
     def likeness(self, names: Sequence[str]) -> int:
@@ -51,7 +58,8 @@ class Layouts:
         return len(meanings) + is_wide
 
     def of(self, table: Table) -> Layout:
-        found = self.vocabulary.find(table)
+        renamed = {column_named(theirs, table): ours for theirs, ours in self.levels.items()}
+        found = {ours: k for ours, k in self.vocabulary.find(table).items() if k not in renamed}
         layout = Layout(dict(found))
         for name, value in self.options.where:
             is_ours = name in found and key(name) not in map(key, table.header)
@@ -64,7 +72,7 @@ class Layouts:
             for k, name in spare.items()
             if k not in [*layout.where, *layout.subjects] and not is_index(name)
         }
-        self._add_amounts(layout, spare, table)
+        self._add_amounts(layout, spare | renamed, table)
         self._check(layout, table, found)
 
         meanings = {column: ours for ours, column in layout.labels.items()}
@@ -164,15 +172,18 @@ class Layouts:
         slots = {amount.slot for amount in layout.amounts}
         is_bare = (
             self.kind == "forecasts"
-            and slots <= {None, MEAN}
+            and slots <= {None, MEAN, MEDIAN}
             and not (layout.labels.keys() - {"source", "region", "period", "issued_at"})
         )
         for name in names:
             # It could be a spread or a time under a name that is not known here.
             hint = suggest(name, [ours for ours in absent if ours.endswith("_at") or is_bare])
             if hint or is_bare:
+                example = "issued_at" if self.kind == "forecasts" else "reported_at"
+                option = f'--column "{"sd" if is_bare else example}={name}"'
+                quantile = ", or q0.1 for a quantile" * is_bare
                 table.report.warn(
                     f"column {quoted(name)} is not read"
                     f"{', so these forecasts have no spread' * is_bare}.{hint} If it is needed, "
-                    f'give --column "OURS={name}".'
+                    f"say what it is, as in {option}{quantile}."
                 )

@@ -1,8 +1,11 @@
 """Locking a plan, and withdrawing inputs."""
 
+from datetime import timedelta
+
 import pytest
 
 from db.current import lock, unlock
+from db.database import now
 from db.due import backlogs
 from db.files import read_files
 from db.importing import import_rows
@@ -105,7 +108,7 @@ def test_withdrawing_an_import_restores_the_earlier_plan(database, tmp_path, kin
     [mistaken] = plan_problem(database, "fire")
     assert current_plan(database, 3) != earlier
 
-    assert withdraw_import(database, "fire", number, "wrong week") == 1
+    assert withdraw_import(database, "fire", number, "wrong week").rows == 1
     assert backlogs(database)["fire"].has_news
     plan_problem(database, "fire")
     assert current_plan(database, 3) == earlier
@@ -128,3 +131,21 @@ def test_withdrawing_an_observation_opens_its_period_and_drops_its_score(databas
     withdraw_rows(database, "fire", "observations", ids, "")
     assert sql(database, "SELECT count(*) FROM scores") == [(0,)]
     assert [result.period for result in plan_problem(database, "fire")] == [day(0)]
+
+
+@pytest.mark.parametrize(
+    ("days_ago", "moved_on", "locks"), [(7, True, True), (7, False, False), (0, True, False)]
+)
+def test_a_period_that_opens_again_keeps_its_plan_if_people_have_moved_on(
+    database, days_ago, moved_on, locks
+):
+    apply(database, regions=["north"])
+    period = now().date() - timedelta(days_ago)
+    decided = raise_north(database, period, 100)
+    insert(database, "observations", {"region": "north", "period": period, "value": 90})
+    if moved_on:
+        raise_north(database, period + timedelta(7))
+    withdrawn = withdraw_rows(database, "fire", "observations", [1], "")
+    assert (withdrawn.reopened, withdrawn.locked) == ([period], [period] * locks)
+    raise_north(database, period, 120)
+    assert read_run(database, decided.run)["current"] == locks

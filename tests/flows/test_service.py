@@ -340,4 +340,5 @@ def test_sigterm_stops_everything(services, tmp_path):
             httpx.get(address, trust_env=False)
     log = (service.folder / "log").read_text()
     assert log.endswith("Stopped.\n")
+    assert "published a plan for" in log
     assert f'File "{ROOT / "flows"}' not in log  # no traceback, though a run has failed

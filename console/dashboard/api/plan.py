@@ -11,6 +11,7 @@ from console.dashboard.api.common import (
     AboutPlan,
     Answer,
     Name,
+    Notice,
     Paging,
     Period,
     RunNumber,
@@ -23,6 +24,7 @@ from console.dashboard.api.runs import Run, run_of
 from console.dashboard.site import TheSite, View
 from db.current import current_run, run_before
 from db.plans import Record, newest_run, read_allocations
+from db.views.doubts import doubts_about
 from db.views.timeline import run_replaced
 from mrdro.problem import Problem
 
@@ -86,6 +88,8 @@ class Plan(AboutPlan):
     current_run_id: int | None
     newest_run_id: int
     """Differs from the current one when the period is locked or closed."""
+    doubts: list[Notice]
+    """Why the period's plan may be out of date: `run-failed`, or `inputs-changed`."""
     earlier_run_id: int | None
     """The period's run before this one."""
     previous_period_run_id: int | None
@@ -137,6 +141,7 @@ def whole_plan(view: View, run: Record, against: int | None = None) -> Plan:
         run=run_of(view, run),
         current_run_id=current.run_id if (current := current_run(store, name, period)) else None,
         newest_run_id=newest_run(store, name, period) or run["id"],
+        doubts=[Notice(**each._asdict()) for each in doubts_about(store, view.stored, period)],
         earlier_run_id=earlier,
         previous_period_run_id=previous,
         locks_at=view.problem.cut_off(period),

@@ -56,11 +56,14 @@ def test_a_failure_stands_until_it_is_made_good(database):
     with serving(database) as client:
         assert verdict(client) == ("failing", {"run-failed"})
         assert metrics(client)["failed_periods"] == 1
-        for page in ("/", "/problems/fire/runs", "/problems/fire/runs/2"):
-            assert "add up to 120" in client.get(page).text
+        for page in ("/", "/problems/fire", "/problems/fire/runs", "/problems/fire/runs/2"):
+            assert "add up to 120" in client.get(page, follow_redirects=True).text
         # Back at the first run's inputs, so the run that follows leaves no record.
         insert(database, "budgets", {"period": day(0), "budget": 330})
+        doubts = client.get(f"{API}/plan").json()["doubts"]
+        assert [doubt["code"] for doubt in doubts] == ["run-failed", "inputs-changed"]
         assert {result.status for result in plan_problem(database, "fire")} == {"unchanged"}
+        assert client.get(f"{API}/plan").json()["doubts"] == []
         assert verdict(client) == ("healthy", set())
 
 

@@ -81,6 +81,15 @@ def test_crossed_quantiles_are_sorted_with_a_warning(file):
 def test_a_column_that_may_be_the_spread_is_not_dropped_in_silence(file):
     (warning,) = read(file(f"{KEY},mean,spread\n{ROW},5,2")).warnings
     assert '"spread" is not read, so these forecasts have no spread' in warning
+    assert '--column "sd=spread"' in warning
+
+
+def test_a_range_beside_a_median_is_warned_of_and_can_be_mapped(file):
+    path = file(f"{KEY},Low (10%),Median,Estimate\n{ROW},3,5,9")
+    assert '"Low (10%)" is not read' in read(path).warnings[0]
+    reading = read(path, columns=(("q0.1", "low (10%)"), ("q0.9", "Estimate")))
+    assert plain(reading, "mean", "quantiles") == [(None, '{"0.1":3.0,"0.5":5.0,"0.9":9.0}')]
+    assert not reading.warnings
 
 
 def test_a_column_for_each_region(file):
