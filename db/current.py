@@ -1,7 +1,7 @@
 """Each period's plan: the locked run, else the newest made while it was open, else the newest."""
 
 from collections.abc import Collection
-from datetime import date
+from datetime import date, datetime
 from typing import Any
 
 import sqlalchemy as sa
@@ -37,8 +37,12 @@ def current_run(connection: sa.Connection, problem: str, period: date) -> Any:
 @reads
 def default_period(connection: sa.Connection, problem: Problem) -> date | None:
     """The earliest open period that has a plan, else the latest that has one."""
-    latest = sa.select(sa.func.max(_current.period)).where(_current.problem == problem.name)
-    return next(iter(open_plans(connection, problem)), None) or connection.scalar(latest)
+    return next(iter(open_plans(connection, problem)), None) or _last_planned(connection, problem)
+
+
+def _last_planned(connection: sa.Connection, problem: Problem) -> date | None:
+    query = sa.select(sa.func.max(_current.period)).where(_current.problem == problem.name)
+    return connection.scalar(query)
 
 
 @reads
@@ -118,16 +122,15 @@ def lock_at_cut_off(connection: sa.Connection, name: str) -> None:
         _freeze(connection, row, "at its cut-off")
 
 
-def lock_reopened(connection: sa.Connection, problem: Problem, closed_before: date) -> list[date]:
+def lock_reopened(connection: sa.Connection, problem: Problem, reopened: list[date]) -> list[date]:
     """Lock the plans that people have moved on from, where their periods have opened again.
 
     The next run would otherwise replace what was decided then. Returns the periods.
     """
-    latest = sa.select(sa.func.max(_current.period)).where(_current.problem == problem.name)
     today = now().astimezone(problem.zone).date()
     query = _unlocked_decisions(problem).where(
-        _current.period >= first_open_period(connection, problem),
-        _current.period < min(closed_before, today, connection.scalar(latest) or date.min),
+        _current.period.in_(reopened),
+        _current.period < min(today, _last_planned(connection, problem) or date.min),
     )
     rows = connection.execute(query.order_by(_current.period)).all()
     for row in rows:
@@ -143,9 +146,12 @@ def _unlocked_decisions(problem: Problem) -> sa.Select[Any]:
     )
 
 
+def _set_lock(connection: sa.Connection, problem: str, period: date, at: datetime | None) -> None:
+    connection.execute(t.current_runs.update().where(_of(problem, period)).values(locked_at=at))
+
+
 def _freeze(connection: sa.Connection, row: Any, why: str) -> None:
-    this = _of(row.problem, row.period)
-    connection.execute(t.current_runs.update().where(this).values(locked_at=now()))
+    _set_lock(connection, row.problem, row.period, now())
     note(connection, row.problem, "lock", f"Locked {row.period} on run {row.run_id} {why}")
 
 
@@ -173,9 +179,7 @@ def _lock(connection: sa.Connection, problem: str, period: date, run: int | None
         )
     if before.locked_at is None or run != before.run_id:
         _make_current(connection, problem, period, run)
-        connection.execute(
-            t.current_runs.update().where(_of(problem, period)).values(locked_at=now())
-        )
+        _set_lock(connection, problem, period, now())
         # A revision, since the next period's moving costs may rest on this plan.
         revise(connection, problem, "lock", f"Locked {period} on run {run}")
     return run
@@ -184,9 +188,7 @@ def _lock(connection: sa.Connection, problem: str, period: date, run: int | None
 @writes
 def _unlock(connection: sa.Connection, problem: str, period: date) -> int:
     if _required(connection, problem, period).locked_at is not None:
-        connection.execute(
-            t.current_runs.update().where(_of(problem, period)).values(locked_at=None)
-        )
+        _set_lock(connection, problem, period, None)
         _choose(connection, problem, period)
         revise(connection, problem, "unlock", f"Unlocked {period}")
     return int(current_run(connection, problem, period).run_id)

@@ -99,5 +99,5 @@ def _withdraw(
     if table is t.forecasts:
         retract(connection, stored.problem, set(periods))
     reopened = [day for day in open_periods(connection, stored.problem) if day < closed_before]
-    locked = lock_reopened(connection, stored.problem, closed_before)
+    locked = lock_reopened(connection, stored.problem, reopened)
     return Withdrawn(revision, len(periods), reopened, locked)

@@ -19,11 +19,16 @@ class SolveError(MrdroError):
     """The solver ended without an optimal plan."""
 
 
+def closest(word: str, known: Iterable[str], likeness: float = 0.6) -> str | None:
+    """The one of `known` most like `word`, in any letter case, if any is at least this alike."""
+    by_folded = {name.casefold(): name for name in known}
+    close = get_close_matches(word.casefold(), by_folded, n=1, cutoff=likeness)
+    return by_folded[close[0]] if close else None
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """' Did you mean "north"?' when one of `known` is close to `word`, else nothing."""
-    by_folded = {name.casefold(): name for name in known}
-    close = get_close_matches(word.casefold(), by_folded, n=1)
-    return f' Did you mean "{by_folded[close[0]]}"?' if close else ""
+    return f' Did you mean "{meant}"?' if (meant := closest(word, known)) else ""
 
 
 def listed(names: Sequence[str], most: int = 6) -> str:

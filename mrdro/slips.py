@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Collection
 from datetime import date, timedelta
-from difflib import get_close_matches
 
 import numpy as np
 
 from mrdro.arrays import Bools, Floats, median_of_known
+from mrdro.errors import closest
 from mrdro.trust.screening import FAR, SMALLEST
 
 # How many periods make a habit, and what share of them must keep it.
@@ -29,9 +29,7 @@ def odd_period(period: date, usual: Collection[date], today: date) -> str | None
 
 def lookalike(name: str, known: Collection[str]) -> str | None:
     """The known name that `name` may be a misspelling of."""
-    by_folded = {other.casefold(): other for other in known}
-    close = get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.8)
-    return by_folded[close[0]] if close else None
+    return closest(name, known, likeness=0.8)  # stricter than a hint, since new names are allowed
 
 
 def odd_demand(recent_demand: Floats) -> Bools:

@@ -10,7 +10,7 @@ from db.files.options import Kind, ReadOptions
 from db.files.records import MEAN, MEDIAN, SD, Form, Slot
 from db.files.report import quoted
 from db.files.table import Table
-from mrdro.errors import InputError, listed, suggest
+from mrdro.errors import InputError, closest, listed
 
 # Hubverse columns that say what is counted. Rows that differ in one never belong together.
 _SUBJECTS = {key(name) for name in ("target", "target_variable", "scenario_id", "age_group")}
@@ -177,13 +177,11 @@ class Layouts:
         )
         for name in names:
             # It could be a spread or a time under a name that is not known here.
-            hint = suggest(name, [ours for ours in absent if ours.endswith("_at") or is_bare])
-            if hint or is_bare:
-                example = "issued_at" if self.kind == "forecasts" else "reported_at"
-                option = f'--column "{"sd" if is_bare else example}={name}"'
-                quantile = ", or q0.1 for a quantile" * is_bare
+            meant = closest(name, [ours for ours in absent if ours.endswith("_at") or is_bare])
+            if meant or is_bare:
                 table.report.warn(
                     f"column {quoted(name)} is not read"
-                    f"{', so these forecasts have no spread' * is_bare}.{hint} If it is needed, "
-                    f"say what it is, as in {option}{quantile}."
+                    f"{', so these forecasts have no spread' * is_bare}. If it is needed, say what "
+                    f'it is, as in --column "{meant or "sd"}={name}"'
+                    f"{', or q0.1 for a quantile' * (not meant)}."
                 )

@@ -13,7 +13,7 @@ from db.problems import Stored
 from db.views.activity import standing_failures
 from mrdro.diagnostics import Notice
 
-# Locking is a revision too, but changes nothing that this plan rests on.
+# Locking is a revision too, but is neither an input nor a setting.
 _CHANGES = ("apply", "import", "intake", "withdraw")
 
 

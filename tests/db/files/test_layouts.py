@@ -82,6 +82,8 @@ def test_a_column_that_may_be_the_spread_is_not_dropped_in_silence(file):
     (warning,) = read(file(f"{KEY},mean,spread\n{ROW},5,2")).warnings
     assert '"spread" is not read, so these forecasts have no spread' in warning
     assert '--column "sd=spread"' in warning
+    (warning,) = read(file(f"{KEY},mean,Isued at\n{ROW},5,2024-06-30")).warnings
+    assert '--column "issued_at=Isued at"' in warning
 
 
 def test_a_range_beside_a_median_is_warned_of_and_can_be_mapped(file):
