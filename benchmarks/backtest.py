@@ -16,10 +16,11 @@ from pathlib import Path
 from methods import load
 
 from mrdro import Period, Problem, backtest
+from mrdro.allocation.from_problem import holdings_of, instance_of
 from mrdro.allocation.instance import Instance
-from mrdro.allocation.solve import solve
-from mrdro.learning import State, budget_of, learn
-from mrdro.reference import holdings_of, instance_of
+from mrdro.allocation.with_highs import solve
+from mrdro.pipeline import budget_of, learn
+from mrdro.state import State
 
 MOST_SOLVES = 200
 

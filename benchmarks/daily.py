@@ -17,9 +17,9 @@ from statistics import median
 import numpy as np
 
 from db import tables
-from db.applying import apply_problem
 from db.database import Database
-from flows.planning import plan_problem
+from db.inputs.apply import apply_problem
+from flows.operations.plan import plan_problem
 from mrdro import Problem
 
 REGIONS = [f"region {k}" for k in range(52)]

@@ -29,9 +29,9 @@ import numpy as np
 import sqlalchemy as sa
 
 from db import tables
-from db.applying import apply_problem
 from db.database import Database
-from flows.planning import plan_problem
+from db.inputs.apply import apply_problem
+from flows.operations.plan import plan_problem
 from mrdro import Problem
 
 PERIODS, SCALE, REGIONS, SOURCES = 20, 10, 52, 10

@@ -12,16 +12,16 @@ import tempfile
 from pathlib import Path
 from typing import get_args
 
-from db.applying import apply_problem
 from db.database import Database
-from db.files import read_files, read_problem
-from db.history import read_history
-from db.importing import import_rows
-from db.intake import take_in
+from db.inputs.apply import apply_problem
+from db.inputs.history import read_history
+from db.inputs.imports import import_rows
+from db.inputs.intake import take_in
 from mrdro import Period, Problem, backtest
-from mrdro.backtesting import ALONE
+from mrdro.backtesting.replay import replay
+from mrdro.backtesting.strategies import ALONE, Strategy
 from mrdro.problem import Fusion, TrustRule
-from mrdro.replay import Strategy, replay
+from mrdro.readers import read_files, read_problem
 
 METHODS = [(rule, fusion) for rule in get_args(TrustRule) for fusion in get_args(Fusion)]
 

@@ -5,7 +5,7 @@ import functools
 import os
 import sqlite3
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar
@@ -14,20 +14,13 @@ from urllib.parse import quote
 import sqlalchemy as sa
 from tenacity import Retrying, retry_if_exception, stop_after_attempt, wait_exponential, wait_random
 
-from mrdro.errors import MrdroError
+from db import migrations
+from db.errors import DatabaseError
 
 URL_VARIABLE = "MRDRO_DATABASE_URL"
 _EXAMPLES = "such as sqlite:///mrdro.db or postgresql://user:password@host/name"
 P = ParamSpec("P")
 R = TypeVar("R")
-
-
-class DatabaseError(MrdroError):
-    """The store failed. `passing` is true when trying again may help."""
-
-    def __init__(self, message: str, passing: bool = False) -> None:
-        super().__init__(message)
-        self.passing = passing
 
 
 class Database:
@@ -60,12 +53,23 @@ class Database:
     def transaction(self, write: bool) -> Iterator[sa.Connection]:
         with self.translated_faults():
             if not self._migrated:
-                from db.migrations import upgrade
-
-                upgrade(self)
+                self._migrate()
                 self._migrated = True
             with self.begin(write) as connection:
                 yield connection
+
+    def _migrate(self) -> None:
+        with self.begin(write=False) as connection:
+            version = migrations.version_of(connection)
+        if version == migrations.HEAD:
+            return
+        migrations.refuse_unknown(str(self), version)
+        if self.file:
+            # With a write-ahead log, readers never block a run. The mode stays with the file.
+            with closing(sqlite3.connect(self.file, timeout=60)) as direct:
+                direct.execute("PRAGMA journal_mode = WAL")
+        with self.begin(write=True) as connection:
+            migrations.upgrade(connection, str(self))
 
     @contextmanager
     def begin(self, write: bool) -> Iterator[sa.Connection]:
@@ -85,15 +89,15 @@ class Database:
         except (sa.exc.SQLAlchemyError, sqlite3.Error) as error:
             cause = describe(error, self.url)
             lost = isinstance(error, sa.exc.OperationalError | sa.exc.InterfaceError)
-            passing = "locked" in cause if self.file else lost and "FATAL:  database" not in cause
+            transient = "locked" in cause if self.file else lost and "FATAL:  database" not in cause
             raise DatabaseError(
                 f"The database {self} failed: {cause}. Check that it is up, and {URL_VARIABLE}.",
-                passing or isinstance(error, sa.exc.TimeoutError),
+                transient or isinstance(error, sa.exc.TimeoutError),
             ) from None
 
-    def patiently(self, action: Callable[[], R]) -> R:
+    def retry_on_lock(self, action: Callable[[], R]) -> R:
         return Retrying(
-            retry=retry_if_exception(lambda e: isinstance(e, DatabaseError) and e.passing),
+            retry=retry_if_exception(lambda e: isinstance(e, DatabaseError) and e.transient),
             stop=stop_after_attempt(self.attempts),
             wait=wait_exponential(0.25) + wait_random(0, 0.25),
             reraise=True,
@@ -104,7 +108,7 @@ def configured_url() -> str:
     return os.environ.get(URL_VARIABLE) or "sqlite:///mrdro.db"
 
 
-def configured() -> Database:
+def configured_database() -> Database:
     """The database that the environment names."""
     return _opened(configured_url(), Path.cwd())
 
@@ -129,7 +133,7 @@ def _transactional(
             with store.transaction(write) as connection:
                 return function(connection, *args, **kwargs)
 
-        return store.patiently(attempt)
+        return store.retry_on_lock(attempt)
 
     return run
 

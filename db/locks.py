@@ -10,11 +10,12 @@ from contextlib import contextmanager
 import sqlalchemy as sa
 from filelock import FileLock, Timeout
 
-from db.database import Database, DatabaseError
+from db.database import Database
+from db.errors import DatabaseError
 
 
 @contextmanager
-def turn(database: Database, problem: str, wait: bool = True) -> Iterator[bool]:
+def problem_lock(database: Database, problem: str, wait: bool = True) -> Iterator[bool]:
     """Hold the problem's lock. Without `wait`, yields False if somebody else has it."""
     key = hashlib.sha256(problem.encode()).digest()[:8]
     with (_in_file if database.file else _in_postgres)(database, key, wait) as held:
@@ -52,7 +53,7 @@ def _in_postgres(database: Database, key: bytes, wait: bool) -> Iterator[bool]:
             )
             return connection, connection.scalar(sa.select(take(number))) is not False
 
-    connection, held = database.patiently(acquire)
+    connection, held = database.retry_on_lock(acquire)
     try:
         yield held
     finally:

@@ -6,8 +6,9 @@ from contextlib import contextmanager
 
 import sqlalchemy as sa
 
-from db.database import URL_VARIABLE, Database, DatabaseError
-from db.migrations import HEAD
+from db.database import URL_VARIABLE, Database
+from db.errors import DatabaseError
+from db.migrations import HEAD, version_of
 from mrdro.errors import MrdroError
 
 
@@ -15,7 +16,7 @@ class NoStoreYet(MrdroError):
     """Nothing has been applied, so there are no tables to read."""
 
 
-class Reader(Database):
+class ReadOnlyDatabase(Database):
     """Someone is waiting for the answer, so a fault is reported at once."""
 
     def __init__(self, database: Database) -> None:
@@ -46,10 +47,9 @@ class Reader(Database):
         return connection
 
     def _check_format(self, connection: sa.Connection) -> None:
-        if not sa.inspect(connection).has_table("alembic_version"):
+        if (version := version_of(connection)) is None:
             raise NoStoreYet(f"The database {self} is empty.")
         self._seen = True
-        version = connection.scalar(sa.text("SELECT version_num FROM alembic_version"))
         if version != HEAD:
             raise DatabaseError(
                 f"The database {self} has format {version}, and this dashboard reads {HEAD}. "

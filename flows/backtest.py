@@ -10,17 +10,18 @@ from typing import Any
 from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
 
-from db.database import configured
-from db.problems import load_problem
-from flows import announcing
-from flows.environment import without_password
-from flows.studies import run_backtest, run_tuning
+from db.database import configured_database
+from db.inputs.problems import load_problem
+from flows import notifications
+from flows.operations.backtest import run_backtest, run_tuning
+from flows.prefect_settings import without_password
 from flows.tasks import as_task
-from mrdro.backtesting import Backtest
+from mrdro.backtesting.replay import Replay, replay
+from mrdro.backtesting.strategies import Strategy, sharing_trust
+from mrdro.backtesting.summary import Backtest
+from mrdro.backtesting.tuning import Tuning
 from mrdro.errors import MrdroError
 from mrdro.history import Period
-from mrdro.replay import Replay, Strategy, replay, sharing_trust
-from mrdro.tuning import Tuning
 
 # Enough to outweigh a Dask task's cost, and few enough to spread many sources' replays.
 STRATEGIES_A_TASK = 12
@@ -34,25 +35,25 @@ def backtest(
     dask: str | None = None,
 ) -> tuple[int, Backtest]:
     """Compare strategies on the history. `dask` is "local", or a scheduler's address."""
-    database = configured()
+    database = configured_database()
     name = load_problem(database, problem).problem.name
     replayer = partial(_replay, dask)
     number, result = run_backtest(database, name, strategies or {}, as_reported, replayer)
     rows = [asdict(summary) for summary in result.summaries.values()]
-    announcing.table("backtest", name, f"Backtest {number}", rows, tuple(rows[0]))
+    notifications.table("backtest", name, f"Backtest {number}", rows, tuple(rows[0]))
     return number, result
 
 
 @flow(name="tune", persist_result=False)
 def tune(problem: str | None = None, as_reported: bool = False, dask: str | None = None) -> Tuning:
     """Rank settings on the earlier periods, and report them on the later ones."""
-    database = configured()
+    database = configured_database()
     name = load_problem(database, problem).problem.name
     tuning = run_tuning(database, name, as_reported, partial(_replay, dask))
     verdict = "The first beats" if tuning.improves else "Nothing beats"
     rows = [asdict(candidate) | candidate.settings for candidate in tuning.candidates]
     columns = tuple(column for column in rows[0] if column != "settings")
-    announcing.table("tune", name, f"{verdict} the current settings", rows, columns)
+    notifications.table("tune", name, f"{verdict} the current settings", rows, columns)
     return tuning
 
 

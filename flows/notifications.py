@@ -10,9 +10,9 @@ from prefect.artifacts import create_table_artifact
 from prefect.events import emit_event
 
 from db.database import Database
-from db.plans import read_allocations, read_run, read_trust
-from db.views.health import stale_sources
-from flows.planning import Result
+from db.queries.input_status import stale_sources
+from db.queries.plans import read_allocations, read_run, read_trust
+from flows.operations.plan import Result
 from mrdro.errors import amount, listed
 from mrdro.problem import Problem
 

@@ -5,10 +5,11 @@ from datetime import date
 from prefect import flow, get_run_logger
 from prefect.runtime import flow_run
 
-from db.database import Database, configured, now
-from db.problems import load_problem
-from flows import announcing, planning
-from flows.planning import Result, RunsFailed
+from db.database import Database, configured_database, now
+from db.inputs.problems import load_problem
+from flows import notifications
+from flows.operations import plan as operations
+from flows.operations.plan import Result, RunsFailed
 from flows.tasks import as_task
 from mrdro.errors import MrdroError
 from mrdro.problem import Problem
@@ -23,16 +24,16 @@ def plan(
     problem: str | None = None, period: date | None = None, pull_feeds: bool = True
 ) -> list[Result]:
     """Learn trust, fuse forecasts, allocate and publish, for each open period that has changed."""
-    database = configured()
-    with announcing.failures_of(problem):
+    database = configured_database()
+    with notifications.failures_of(problem):
         settings = load_problem(database, problem).problem
         if pull_feeds:
             _pull(database, settings)
-        results = planning.plan_problem(database, settings.name, period, as_task, flow_run.id)
+        results = operations.plan_problem(database, settings.name, period, as_task, flow_run.id)
     for result in results:
         get_run_logger().info("%s: %s, run %s", result.period, result.status, result.run)
-        announcing.result(database, settings, result)
-    announcing.stale(database, settings)
+        notifications.result(database, settings, result)
+    notifications.stale(database, settings)
     if any(result.status == "failed" for result in results):
         raise RunsFailed(results)
     return results
@@ -41,14 +42,14 @@ def plan(
 @flow(name="ingest", flow_run_name=_run_name, persist_result=False)
 def ingest(problem: str | None = None) -> None:
     """Pull new rows from the problem's feeds. The watcher then has them planned."""
-    database = configured()
+    database = configured_database()
     if faults := _pull(database, load_problem(database, problem).problem):
         raise MrdroError(" ".join(faults.values()))
 
 
 def _pull(database: Database, problem: Problem) -> dict[str, str]:
-    faults = planning.pull_feeds(database, problem.name, as_task)
+    faults = operations.pull_feeds(database, problem.name, as_task)
     for feed, fault in faults.items():
         get_run_logger().warning("%s", fault)
-        announcing.emit("feed.failed", problem.name, fault, feed=feed)
+        notifications.emit("feed.failed", problem.name, fault, feed=feed)
     return faults

@@ -11,15 +11,15 @@ from mrdro.errors import closest
 from mrdro.trust.screening import FAR, SMALLEST
 
 # How many periods make a habit, and what share of them must keep it.
-FEWEST, USUAL = 4, 0.75
+FEWEST_PERIODS, USUAL = 4, 0.75
 FURTHEST = timedelta(366)
 
 
-def odd_period(period: date, usual: Collection[date], today: date) -> str | None:
+def unusual_period(period: date, usual: Collection[date], today: date) -> str | None:
     """What is odd about a period's date, beside the `usual` ones."""
     if period > today + FURTHEST:
         return f"{period} is more than a year ahead."
-    if len(usual) >= FEWEST:
+    if len(usual) >= FEWEST_PERIODS:
         [(weekday, count)] = Counter(day.weekday() for day in usual).most_common(1)
         if count >= USUAL * len(usual) and (off := (period.weekday() - weekday + 3) % 7 - 3):
             meant = period - timedelta(off)
@@ -32,7 +32,7 @@ def lookalike(name: str, known: Collection[str]) -> str | None:
     return closest(name, known, likeness=0.8)  # stricter than a hint, since new names are allowed
 
 
-def odd_demand(recent_demand: Floats) -> Bools:
+def unusual_demand(recent_demand: Floats) -> Bools:
     """Where the newest of (regions, window) is far outside all those before it."""
     before, last = recent_demand[:, :-1], recent_demand[:, -1]
     lowest, highest = np.fmin.reduce(before, axis=1), np.fmax.reduce(before, axis=1)
@@ -40,5 +40,5 @@ def odd_demand(recent_demand: Floats) -> Bools:
     small = SMALLEST * np.nan_to_num(median_of_known(highest, axis=0))
     too_high = (highest > 0) & (last > FAR * np.maximum(highest, small))
     too_low = (last > 0) & (FAR * np.maximum(last, small) < lowest)
-    odd: Bools = (too_high | too_low) & ((~np.isnan(before)).sum(axis=1) >= FEWEST)
+    odd: Bools = (too_high | too_low) & ((~np.isnan(before)).sum(axis=1) >= FEWEST_PERIODS)
     return odd

@@ -47,7 +47,7 @@ def even_levels(count: int) -> Floats:
     return (np.arange(count) + 0.5) / count
 
 
-def relabelled(values: Floats, old: Sequence[str], new: Sequence[str]) -> Floats:
+def reindex_sources(values: Floats, old: Sequence[str], new: Sequence[str]) -> Floats:
     """The rows of `values` for the sources `new`, and NaN for those that it lacks."""
     row = {source: s for s, source in enumerate(old)}
     padded = np.concatenate([values, np.full((1, *values.shape[1:]), np.nan)])

@@ -8,37 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from mrdro.allocation.instance import Instance
-from mrdro.allocation.plan import Plan
-from mrdro.allocation.shortcut import quick_allocation
-from mrdro.arrays import Bools, Floats
+from mrdro.allocation.plan import Plan, risk_of
+from mrdro.allocation.solve import quick_allocation
+from mrdro.anomalies import lookalike, unusual_demand
+from mrdro.arrays import Bools
 from mrdro.errors import amount, listed
-from mrdro.learning import Trust
+from mrdro.fusion.reference import Reference
+from mrdro.pipeline import Inputs, Trust, allocation_to_solve
 from mrdro.problem import Problem
-from mrdro.reference import Reference
-from mrdro.slips import lookalike, odd_demand
-from mrdro.steps import Inputs, allocation_to_solve
-
-
-class Risk(NamedTuple):
-    """For each region, under the reference distribution."""
-
-    expected_shortfall: Floats
-    expected_surplus: Floats
-    shortfall_chance: Floats
 
 
 class Notice(NamedTuple):
     code: str
     message: str
-
-
-def risk_of(scenarios: Floats, allocation: Floats) -> Risk:
-    short = scenarios - allocation[:, None]
-    return Risk(
-        np.maximum(short, 0).mean(axis=1),
-        np.maximum(-short, 0).mean(axis=1),
-        (short > 1e-9 * np.abs(scenarios)).mean(axis=1),
-    )
 
 
 def warnings_for(inputs: Inputs, trust: Trust, reference: Reference, plan: Plan) -> list[Notice]:
@@ -63,7 +45,10 @@ def _about_forecasts(inputs: Inputs, trust: Trust, reference: Reference) -> Iter
             f"A usable forecast is lacking for {_regions(inputs, reference.made_for == ordinal)}, "
             f"so the reference of {date.fromordinal(int(ordinal))} is carried forward.",
         )
-    sources, missing = trust.state.sources, trust.state.usual() & ~trust.field.forecasts.present
+    sources, missing = (
+        trust.state.sources,
+        trust.state.usual() & ~trust.candidates.forecasts.present,
+    )
     absent = [
         source if regions.all() else f"{source} (for {_regions(inputs, regions)})"
         for source, regions in zip(sources, missing, strict=True)
@@ -71,7 +56,7 @@ def _about_forecasts(inputs: Inputs, trust: Trust, reference: Reference) -> Iter
     ]
     if absent:
         yield Notice("source-missing", f"Usual forecasts are missing from {listed(absent)}.")
-    for source, regions in zip(sources, trust.absurd, strict=True):
+    for source, regions in zip(sources, trust.implausible, strict=True):
         if regions.any():
             yield Notice(
                 "forecast-implausible",
@@ -98,7 +83,7 @@ def _about_slips(inputs: Inputs, trust: Trust) -> Iterator[Notice]:
                 f'Source "{source}" is new, and counts beside "{other}". If it is a misspelling, '
                 "withdraw its rows.",
             )
-    if (odd := odd_demand(state.demand)).any():
+    if (odd := unusual_demand(state.demand)).any():
         yield Notice(
             "observation-unusual",
             f"The latest observation for {_regions(inputs, odd)} is far from those before it, and "

@@ -12,7 +12,7 @@ import numpy as np
 import scipy
 
 from mrdro import sizes
-from mrdro.arrays import Bools, Floats, Ints, even_levels, relabelled
+from mrdro.arrays import Bools, Floats, Ints, even_levels, reindex_sources
 from mrdro.errors import InputError
 
 
@@ -166,7 +166,9 @@ class Forecasts:
             for t in self.tables
             if (kept := new_row[t.source] >= 0).any()
         )
-        mean, sd = (relabelled(values, self.sources, sources) for values in (self.mean, self.sd))
+        mean, sd = (
+            reindex_sources(values, self.sources, sources) for values in (self.mean, self.sd)
+        )
         return Forecasts(sources, self.regions, mean, sd, tables)
 
     def digest(self) -> bytes:

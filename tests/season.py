@@ -5,7 +5,7 @@ from datetime import date, timedelta
 import numpy as np
 import sqlalchemy as sa
 
-from db.applying import apply_problem
+from db.inputs.apply import apply_problem
 from mrdro import Problem
 
 REGIONS = ("east", "north", "south")

@@ -11,7 +11,7 @@ import pytest
 import sqlalchemy as sa
 
 from db import tables
-from db.intake import count_set_aside, take_in
+from db.inputs.intake import count_set_aside, take_in
 from mrdro import Problem
 from tests.conftest import opened
 from tests.processes import ROOT, blocks, eventually, run, running

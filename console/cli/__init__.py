@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from console.cli import demo, inputs, planning, runs, service, studies, trust, what_if
+from console.cli import backtest, demo, inputs, planning, runs, service, trust, what_if
 from console.cli.output import say
 from mrdro.errors import MrdroError
 
@@ -26,7 +26,7 @@ app = typer.Typer(
 
 _PANELS: dict[str, list[Callable[..., None]]] = {
     "Start here": [demo.demo, inputs.apply, inputs.import_, planning.run, planning.plan],
-    "Understand": [trust.trust, what_if.what_if, studies.backtest, studies.tune],
+    "Understand": [trust.trust, what_if.what_if, backtest.backtest, backtest.tune],
     "Operate": [service.serve, service.dashboard, planning.lock, planning.unlock, inputs.withdraw],
     "Audit": [runs.runs, inputs.inputs, runs.export],
 }

@@ -11,18 +11,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from console.atomic_write import replacing
 from console.cli.options import Format, ProblemName, open_problem, pairs
 from console.cli.output import progress, say, show, show_json, tally
-from console.files import replacing
 from console.spreadsheets import write_csv
-from mrdro.backtesting import ALONE, LEARNED, Backtest, Summary
+from mrdro.backtesting.replay import Replay, replay
+from mrdro.backtesting.strategies import ALONE, LEARNED, Strategy
+from mrdro.backtesting.summary import Backtest, Summary
+from mrdro.backtesting.tuning import Tuning
 from mrdro.errors import InputError, amount, counted
 from mrdro.history import Period
-from mrdro.replay import Replay, Strategy, replay
-from mrdro.tuning import Tuning
 
 if TYPE_CHECKING:
-    from flows.studies import Replayer
+    from flows.operations.backtest import Replayer
 
 AsReported = Annotated[
     bool, Option("--as-reported", help="Learn only from observations as they stood at the time.")
@@ -56,8 +57,8 @@ def backtest(
     form: Format = "table",
 ) -> None:
     """Replay the history, and compare learned trust with equal trust and each source alone."""
-    from flows.environment import connected
-    from flows.studies import run_backtest
+    from flows.operations.backtest import run_backtest
+    from flows.prefect_settings import connected
 
     database, stored = open_problem(problem)
     name, named = stored.problem.name, _strategies(strategy)
@@ -153,8 +154,8 @@ def tune(
     form: Format = "table",
 ) -> None:
     """Choose a rule, fusion and radius on earlier periods, and judge the choice on later ones."""
-    from flows.environment import connected
-    from flows.studies import run_tuning
+    from flows.operations.backtest import run_tuning
+    from flows.prefect_settings import connected
 
     database, stored = open_problem(problem)
     with _replayer() as replayer:

@@ -22,14 +22,14 @@ def demo(
     ] = None,
 ) -> None:
     """Simulate a wildfire season in a folder of its own, and plan today."""
-    from console.wildfire import write_season
-    from db.applying import apply_problem
+    from console.demo.wildfire import write_season
     from db.database import URL_VARIABLE, Database, now
-    from db.files import read_files, read_problem
-    from db.importing import import_rows
-    from db.plans import current_plan_run, read_trust
-    from flows.planning import plan_problem
-    from flows.studies import run_backtest
+    from db.inputs.apply import apply_problem
+    from db.inputs.imports import import_rows
+    from db.queries.plans import current_plan_run, read_trust
+    from flows.operations.backtest import run_backtest
+    from flows.operations.plan import plan_problem
+    from mrdro.readers import read_files, read_problem
 
     folder = folder or _unused_folder()
     if folder.exists() and any(folder.iterdir()):

@@ -13,8 +13,8 @@ from console.cli.output import progress, say, show, tally, warn
 from mrdro.errors import InputError, counted, listed
 
 if TYPE_CHECKING:
-    from db.files import Reading
-    from db.importing import Imported
+    from db.inputs.imports import Imported
+    from mrdro.readers import Reading
 
 _READING = "When a file is ambiguous"
 _MOST_ODD = 3
@@ -22,12 +22,12 @@ _MOST_ODD = 3
 
 def apply(path: Annotated[Path, Argument(help="A problem file, in TOML.")]) -> None:
     """Create a problem from its file, or update it."""
-    from db.applying import apply_problem
-    from db.database import configured
-    from db.files import read_problem
-    from db.problems import problem_names
+    from db.database import configured_database
+    from db.inputs.apply import apply_problem
+    from db.inputs.problems import problem_names
+    from mrdro.readers import read_problem
 
-    problem, database = read_problem(path), configured()
+    problem, database = read_problem(path), configured_database()
     try:
         applied = apply_problem(database, problem)
     except InputError as error:
@@ -87,8 +87,8 @@ def import_(
 ) -> None:
     """Import forecasts, observations or budgets: all or nothing, and never twice."""
     gc.set_threshold(100_000)  # loading libraries and rows makes many objects, and few cycles
-    from db.files import ReadOptions, read_files
-    from db.importing import import_rows, known_sources
+    from db.inputs.imports import import_rows, known_sources
+    from mrdro.readers import ReadOptions, read_files
 
     gc.freeze()  # or every collection among the rows would walk all the libraries' objects too
     if as_of and kind != "observations":
@@ -205,17 +205,17 @@ def inputs(
     form: Format = "table",
 ) -> None:
     """List imports, rows set aside with their reasons, and every change to a problem."""
-    from db.importing import list_imports
-    from db.intake import count_waiting, rows_set_aside
-    from db.revisions import journal
-    from db.rows import list_rows
+    from db.inputs.imports import list_imports
+    from db.inputs.intake import count_waiting, rows_set_aside
+    from db.inputs.revisions import list_revisions
+    from db.inputs.rows import list_rows
 
     database, stored = open_problem(problem)
     name = stored.problem.name
     lists = {
         "imports": lambda: list_imports(database, name, limit),
         "set-aside": lambda: rows_set_aside(database, name, limit),
-        "journal": lambda: journal(database, name, limit),
+        "journal": lambda: list_revisions(database, name, limit),
         "rows": lambda: list_rows(database, name, period, limit),
     }
     if period and which not in (None, "rows"):
@@ -241,7 +241,7 @@ def withdraw(
     problem: ProblemName = None,
 ) -> None:
     """Withdraw a mistaken import or rows. They stay on record, and stop counting."""
-    from db.withdrawing import withdraw_import, withdraw_rows
+    from db.inputs.withdrawals import withdraw_import, withdraw_rows
 
     database, stored = open_problem(problem)
     if kind != "import":

@@ -9,7 +9,7 @@ from mrdro.errors import InputError
 
 if TYPE_CHECKING:
     from db.database import Database
-    from db.problems import Stored
+    from db.inputs.problems import StoredProblem
 
 
 def iso_date(text: str) -> date:
@@ -47,11 +47,11 @@ Period = Annotated[
 Limit = Annotated[int, typer.Option(min=1, max=1_000_000, help="How many to list, newest first.")]
 
 
-def open_problem(name: str | None) -> tuple["Database", "Stored"]:
-    from db.database import URL_VARIABLE, configured
-    from db.problems import load_problem
+def open_problem(name: str | None) -> tuple["Database", "StoredProblem"]:
+    from db.database import URL_VARIABLE, configured_database
+    from db.inputs.problems import load_problem
 
-    database = configured()
+    database = configured_database()
     if database.file and not database.file.exists():
         raise InputError(
             f"There is no database at {database}. Run `mrdro apply problem.toml` to start one, "

@@ -12,8 +12,8 @@ from mrdro.errors import InputError, amount, listed
 
 if TYPE_CHECKING:
     from db.database import Database
-    from db.problems import Stored
-    from flows.planning import Result
+    from db.inputs.problems import StoredProblem
+    from flows.operations.plan import Result
 
 _PLAN = {
     "period": "",
@@ -48,7 +48,7 @@ def run(
     direct: Annotated[bool, Option("--direct", help="The same steps, without Prefect.")] = False,
 ) -> None:
     """Plan each open period whose inputs have changed, and publish the plans."""
-    from flows.planning import inputs_left_out
+    from flows.operations.plan import inputs_left_out
 
     database, stored = open_problem(problem)
     results = make_plans(database, stored.problem.name, period, direct)
@@ -66,8 +66,8 @@ def run(
 def make_plans(
     database: "Database", name: str, period: date | None, direct: bool
 ) -> list["Result"]:
-    from flows.environment import connected
-    from flows.planning import RunsFailed, plan_problem, pull_feeds
+    from flows.operations.plan import RunsFailed, plan_problem, pull_feeds
+    from flows.prefect_settings import connected
 
     with progress("Planning"):
         if direct:
@@ -83,8 +83,8 @@ def make_plans(
 
 
 def _report(database: "Database", result: "Result") -> None:
-    from db.current import current_run
-    from db.plans import read_run
+    from db.queries.plans import read_run
+    from db.results.current_plans import current_run
 
     if result.status == "failed":
         say(f"{result.period}: run {result.run} failed. {result.error}", "red")
@@ -104,7 +104,7 @@ def _report(database: "Database", result: "Result") -> None:
 
 
 def _explain_nothing_open(database: "Database", name: str) -> None:
-    from db.plans import last_forecast_period
+    from db.queries.plans import last_forecast_period
 
     last = last_forecast_period(database, name)
     if last is None:
@@ -127,7 +127,7 @@ def plan(
     form: Format = "table",
 ) -> None:
     """Show a period's current plan."""
-    from db.plans import current_plan_run, newest_run
+    from db.queries.plans import current_plan_run, newest_run
 
     database, stored = open_problem(problem)
     current = current_plan_run(database, stored.problem, period)
@@ -137,12 +137,12 @@ def plan(
     qualify(database, stored, current["period"], named=bool(period))
 
 
-def qualify(database: "Database", stored: "Stored", period: date, named: bool) -> None:
+def qualify(database: "Database", stored: "StoredProblem", period: date, named: bool) -> None:
     """Say if a period's plan is out of date, or if the user may have meant another period."""
-    from db.current import open_plans
-    from db.views.doubts import doubts_about
+    from db.queries.staleness import staleness_warnings
+    from db.results.current_plans import open_plans
 
-    for doubt in doubts_about(database, stored, period):
+    for doubt in staleness_warnings(database, stored, period):
         warn(doubt.message)
     others = [str(other) for other in open_plans(database, stored.problem) if other != period]
     if others and not named:
@@ -152,7 +152,7 @@ def qualify(database: "Database", stored: "Stored", period: date, named: bool) -
 def show_plan(
     database: "Database", run: dict[str, Any], form: Formats, worst_case: bool = False
 ) -> None:
-    from db.plans import read_allocations
+    from db.queries.plans import read_allocations
 
     locked = ", locked" if run["locked_at"] else ""
     say(f"{run['problem']}, {run['period']}: run {run['id']}{locked}, {_spending(run)}", "bold")
@@ -177,8 +177,8 @@ def lock(
     ] = None,
 ) -> None:
     """Freeze a period's plan. Later runs are kept, and do not replace it."""
-    from db import current
-    from db.plans import current_plan_run, read_run
+    from db.queries.plans import current_plan_run, read_run
+    from db.results import current_plans
 
     database, stored = open_problem(problem)
     name = stored.problem.name
@@ -186,18 +186,18 @@ def lock(
         read_run(database, run, name) if run else current_plan_run(database, stored.problem, period)
     )
     named, period = bool(period or run), period or chosen["period"]
-    say(f"Locked {period} on run {current.lock(database, name, period, run)}.")
+    say(f"Locked {period} on run {current_plans.lock(database, name, period, run)}.")
     qualify(database, stored, period, named)
 
 
 def unlock(problem: ProblemName = None, period: Period = None) -> None:
     """Let a locked period follow its newest run again."""
-    from db import current
-    from db.plans import current_plan_run
+    from db.queries.plans import current_plan_run
+    from db.results import current_plans
 
     database, stored = open_problem(problem)
     period = current_plan_run(database, stored.problem, period)["period"]
-    run = current.unlock(database, stored.problem.name, period)
+    run = current_plans.unlock(database, stored.problem.name, period)
     say(f"Unlocked {period}. Its plan is run {run}.")
-    if current.past_cut_off(database, stored.problem):
+    if current_plans.past_cut_off(database, stored.problem):
         warn("Its cut-off has passed, so it will lock again on that run.")

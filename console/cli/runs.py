@@ -31,8 +31,8 @@ def runs(
     form: Format = "table",
 ) -> None:
     """List runs, or show one in full and confirm its plan."""
-    from db.plans import list_runs, read_run
-    from db.runs import find_dead
+    from db.queries.plans import list_runs, read_run
+    from db.results.runs import find_dead
 
     if run is None and verify:
         raise InputError("Name the run to recompute, as in `mrdro runs 12 --verify`.")
@@ -55,17 +55,17 @@ def runs(
 
 def _problem_of(run: int) -> str | None:
     """Run numbers are unique across problems, so --problem is not needed."""
-    from db.database import configured
-    from db.plans import read_run
+    from db.database import configured_database
+    from db.queries.plans import read_run
 
-    database = configured()
+    database = configured_database()
     return (
         None if database.file and not database.file.exists() else read_run(database, run)["problem"]
     )
 
 
 def _show_run(database: "Database", run: dict[str, Any], form: Formats) -> None:
-    from db.plans import count_inputs, read_allocations, read_trust
+    from db.queries.plans import count_inputs, read_allocations, read_trust
     from mrdro.problem import Problem
 
     seen = count_inputs(database, run)
@@ -91,8 +91,8 @@ def _show_run(database: "Database", run: dict[str, Any], form: Formats) -> None:
 
 
 def _show_changes(database: "Database", run: dict[str, Any]) -> None:
-    from db.current import current_run
-    from db.plans import read_allocations
+    from db.queries.plans import read_allocations
+    from db.results.current_plans import current_run
 
     if (standing := current_run(database, run["problem"], run["period"])) is None:
         say(f"\nIts forecasts were withdrawn, and {run['period']} has no current plan.")
@@ -112,7 +112,7 @@ def _show_changes(database: "Database", run: dict[str, Any]) -> None:
 
 
 def _verify(database: "Database", run: dict[str, Any]) -> None:
-    from flows.revisiting import recompute
+    from flows.operations.verify import recompute
 
     with progress("Recomputing"):
         result = recompute(database, run)
@@ -141,9 +141,9 @@ def export(
     period: Period = None,
 ) -> None:
     """Write a run's model as an LP or MPS file, for any solver."""
-    from console.files import replacing
-    from db.plans import current_plan_run, read_run
-    from flows.revisiting import export_model
+    from console.atomic_write import replacing
+    from db.queries.plans import current_plan_run, read_run
+    from flows.operations.what_if import export_model
 
     database, stored = open_problem(problem or (_problem_of(run) if run else None))
     if path.suffix.lower() not in (".lp", ".mps"):

@@ -19,10 +19,10 @@ def dashboard(port: Port = 8000, host: Host = "127.0.0.1") -> None:
     MRDRO_DASHBOARD_PASSWORD sets its password.
     """
     from console.dashboard.server import make_server
-    from db.database import configured
-    from flows.environment import prefect_ui
+    from db.database import configured_database
+    from flows.prefect_settings import prefect_ui
 
-    database = configured()
+    database = configured_database()
     server = make_server(database, host, port, prefect_ui(database))
     say(f"Dashboard: {server.url}\nDatabase:  {database}\nCtrl-C stops it.")
     server.run()
@@ -50,10 +50,10 @@ def serve(
         signal.signal(number, lambda *_: stop.set())
 
     from console.dashboard.server import make_server
-    from db.database import configured
-    from flows.service import Service
+    from db.database import configured_database
+    from flows.service.serve import Service
 
-    database = configured()
+    database = configured_database()
     service = Service(database, prefect_port, pool, worker)
     server = make_server(database, host, port, service.ui)
     pages = threading.Thread(target=server.run, daemon=True)

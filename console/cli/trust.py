@@ -29,7 +29,7 @@ def trust(
     form: Format = "table",
 ) -> None:
     """Show how far each source is trusted, with its recent error, bias and coverage."""
-    from flows.revisiting import trust_in
+    from flows.operations.trust import trust_in
 
     database, stored = open_problem(problem)
     with progress("Learning"):

@@ -32,8 +32,8 @@ def what_if(
     form: Format = "table",
 ) -> None:
     """Try another budget or radius, or leave out a source, beside the current plan."""
-    from db.plans import current_plan_run, read_allocations
-    from flows import revisiting
+    from db.queries.plans import current_plan_run, read_allocations
+    from flows.operations import what_if
     from mrdro.diagnostics import about_radius
 
     if curve == (budget is not None or radius is not None or bool(without)):
@@ -44,12 +44,12 @@ def what_if(
     qualify(database, stored, run["period"], named=bool(period))
     if curve:
         with progress("Solving"):
-            points = revisiting.curve(database, run)
+            points = what_if.curve(database, run)
         show([asdict(p) | {"current": p.budget == run["budget"]} for p in points], _CURVE, form)
         return
 
     with progress("Solving"):
-        other = revisiting.what_if(database, run, budget, radius, without or ())
+        other = what_if.what_if(database, run, budget, radius, without or ())
     rows = [
         {
             "period": run["period"],

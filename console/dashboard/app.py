@@ -17,8 +17,9 @@ from console.dashboard.errors import NothingYet, status_of
 from console.dashboard.guard import Guard
 from console.dashboard.rendering import PLOTLY, render
 from console.dashboard.site import Site, TheSite
-from db.database import Database, DatabaseError
-from db.views.reader import NoStoreYet
+from db.database import Database
+from db.errors import DatabaseError
+from db.read_only import NoStoreYet
 from mrdro.errors import MrdroError
 
 _monitoring = APIRouter()

@@ -1,7 +1,7 @@
 """Why a request gets no answer, and the status that says so."""
 
-from db.database import DatabaseError
-from db.views.reader import NoStoreYet
+from db.errors import DatabaseError
+from db.read_only import NoStoreYet
 from mrdro.errors import MrdroError
 
 

@@ -9,7 +9,8 @@ from prometheus_client.registry import Collector
 
 from console.dashboard.api.overview import Status, status
 from console.dashboard.site import Site
-from db.database import DatabaseError, now
+from db.database import now
+from db.errors import DatabaseError
 
 MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _GAUGES = {

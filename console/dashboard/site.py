@@ -10,11 +10,11 @@ from fastapi import Depends, Request
 
 from console.dashboard.errors import NotFound, NothingYet
 from console.dashboard.solver import Solver
-from db.current import default_period
 from db.database import Database, Store
-from db.plans import Record, current_plan_run, read_run
-from db.problems import Stored, load_problem, problem_names
-from db.views.reader import NoStoreYet, Reader
+from db.inputs.problems import StoredProblem, load_problem, problem_names
+from db.queries.plans import Record, current_plan_run, read_run
+from db.read_only import NoStoreYet, ReadOnlyDatabase
+from db.results.current_plans import default_period
 from mrdro.errors import InputError
 from mrdro.problem import Problem
 
@@ -24,7 +24,7 @@ class View:
     """One problem in one snapshot, so that a run that publishes meanwhile cannot tear a page."""
 
     store: Store
-    stored: Stored
+    stored: StoredProblem
     prefect_ui: str | None
 
     @property
@@ -58,7 +58,7 @@ class View:
 
 class Site:
     def __init__(self, database: Database, prefect_ui: str | None) -> None:
-        self.reader, self.prefect_ui, self.solver = Reader(database), prefect_ui, Solver()
+        self.reader, self.prefect_ui, self.solver = ReadOnlyDatabase(database), prefect_ui, Solver()
 
     @contextmanager
     def view(self, name: str) -> Iterator[View]:

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from markupsafe import Markup, escape
 
-from mrdro.backtesting import ALONE, EQUAL, LEARNED, NO_ROBUSTNESS
+from mrdro.backtesting.strategies import ALONE, EQUAL, LEARNED, NO_ROBUSTNESS
 from mrdro.errors import amount, listed
 
 UNKNOWN = "–"

@@ -6,19 +6,19 @@ from datetime import date
 import sqlalchemy as sa
 
 from db import tables as t
-from db.current import lock_at_cut_off
 from db.database import Database, writes
-from db.history import first_open_period
-from db.intake import is_set_aside
-from db.problems import load_problem, problem_names, update_problem
-from db.revisions import revise
-from db.rows import counts
-from db.states import forget_from
-from db.turns import turn
+from db.inputs.history import first_open_period
+from db.inputs.intake import is_set_aside
+from db.inputs.problems import load_problem, problem_names, update_problem
+from db.inputs.revisions import new_revision
+from db.inputs.rows import is_active
+from db.locks import problem_lock
+from db.results.cached_state import forget_from
+from db.results.current_plans import lock_at_cut_off
+from mrdro.allocation.from_problem import limits_of
 from mrdro.errors import listed
-from mrdro.learning import unhindered
+from mrdro.pipeline import without_limits
 from mrdro.problem import Problem
-from mrdro.reference import limits_of
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Applied:
 
 def apply_problem(database: Database, problem: Problem) -> Applied:
     limits_of(problem, problem.budget)
-    with turn(database, problem.name):
+    with problem_lock(database, problem.name):
         return _apply(database, problem)
 
 
@@ -41,7 +41,7 @@ def _apply(connection: sa.Connection, problem: Problem) -> Applied:
     if name not in problem_names(connection):
         blank = {"retired_regions": [], "revision": 0, "checked_revision": 0, "failures": 0}
         connection.execute(t.problems.insert().values(name=name, settings=settings, **blank))
-        revise(connection, name, "apply", "Created the problem")
+        new_revision(connection, name, "apply", "Created the problem")
         return Applied(True, [], [], [])
 
     lock_at_cut_off(connection, name)  # by the settings that held when it passed
@@ -52,8 +52,8 @@ def _apply(connection: sa.Connection, problem: Problem) -> Applied:
     if changed:
         retired = sorted({*before.retired_regions, *retiring} - set(problem.regions))
         update_problem(connection, name, settings=settings, retired_regions=retired)
-        revise(connection, name, "apply", f"Changed {listed(changed, 20)}")
-    if unhindered(problem).plan_settings() != unhindered(before.problem).plan_settings():
+        new_revision(connection, name, "apply", f"Changed {listed(changed, 20)}")
+    if without_limits(problem).plan_settings() != without_limits(before.problem).plan_settings():
         forget_from(connection, name, date.min)
     if "regions" in changed:
         # No run has used the rows set aside, and some may be for a region that now exists.
@@ -66,5 +66,5 @@ def _apply(connection: sa.Connection, problem: Problem) -> Applied:
 
 def _own_budgets(connection: sa.Connection, problem: Problem) -> list[date]:
     period, first = t.budgets.c.period, first_open_period(connection, problem)
-    query = sa.select(period).where(counts(t.budgets, problem.name), period >= first)
+    query = sa.select(period).where(is_active(t.budgets, problem.name), period >= first)
     return list(connection.scalars(query.distinct().order_by(period)))

@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from tenacity import retry, retry_if_exception_type, stop_after_attempt, wait_exponential
 
 from db.database import describe, parsed_url
-from db.importing import KEYS, STAMPS, VALUES
+from db.inputs.imports import KEYS, STAMPS, VALUES
 from mrdro import sizes
 from mrdro.errors import MrdroError, listed
 from mrdro.problem import Feed

@@ -11,11 +11,11 @@ import sqlalchemy as sa
 
 from db import tables as t
 from db.database import Database, now, reads, writes
-from db.feed_source import FeedError, Rows, fetch, record_of
-from db.importing import KEYS, STAMPS, Imported, new_rows, record_import
-from db.intake import take_in
-from db.revisions import note
-from db.turns import turn
+from db.inputs.feed_source import FeedError, Rows, fetch, record_of
+from db.inputs.imports import KEYS, STAMPS, Imported, new_rows, record_import
+from db.inputs.intake import take_in
+from db.inputs.revisions import log_event
+from db.locks import problem_lock
 from mrdro.problem import Problem
 
 # A slow transaction can commit a low cursor late, so each pull goes back to where the feed stood
@@ -33,7 +33,7 @@ def pull(database: Database, problem: Problem, name: str) -> int:
     except FeedError as error:
         _save(database, problem, name, error=str(error))
         raise FeedError(f'Feed "{name}" failed: {error}') from None
-    with turn(database, problem.name):
+    with problem_lock(database, problem.name):
         return _add(database, problem, name, rows)
 
 
@@ -58,7 +58,7 @@ def _add(connection: sa.Connection, problem: Problem, name: str, rows: Rows) -> 
             refused.append(_digest(row))
             if refused[-1] not in noted:
                 text = f'Feed "{name}": {error}: {str(row)[:300]}'
-                note(connection, problem.name, "refused", text)
+                log_event(connection, problem.name, "refused", text)
         else:
             by_period[period].append(record)
     new = [

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 
 from db import tables as t
 from db.database import reads
-from db.rows import counts, forecast_in, in_force_order
+from db.inputs.rows import forecast_from_row, in_order_of_precedence, is_active
 from mrdro.arrays import Floats
 from mrdro.forecasts import Forecasts
 from mrdro.history import Period
@@ -61,7 +61,7 @@ def read_budget(connection: sa.Connection, problem: Problem, revision: int, peri
 def first_open_period(connection: sa.Connection, problem: Problem) -> date:
     """A period is open until every region, or any later period, has an observation."""
     period = t.observations.c.period
-    query = sa.select(period).where(counts(t.observations, problem.name)).order_by(period.desc())
+    query = sa.select(period).where(is_active(t.observations, problem.name)).order_by(period.desc())
     last: date | None = connection.scalar(query.limit(1))
     if last is None:
         return date.min
@@ -81,7 +81,9 @@ def _has_any(connection: sa.Connection, problem: Problem, period: date, regions:
     if planned := set(connection.scalars(query)):
         return bool(planned & regions)
     forecast = sa.exists().where(
-        counts(t.forecasts, problem.name), forecasts.period <= period, forecasts.region.in_(regions)
+        is_active(t.forecasts, problem.name),
+        forecasts.period <= period,
+        forecasts.region.in_(regions),
     )
     return bool(connection.scalar(sa.select(forecast)))
 
@@ -92,7 +94,7 @@ def open_periods(connection: sa.Connection, problem: Problem) -> list[date]:
     first = first_open_period(connection, problem)
     off = [name for name, settings in problem.sources.items() if not settings.enabled]
     forecast = sa.select(t.forecasts.c.period).where(
-        counts(t.forecasts, problem.name),
+        is_active(t.forecasts, problem.name),
         t.forecasts.c.period >= first,
         t.forecasts.c.source.not_in(off),
         t.forecasts.c.region.in_(problem.regions),
@@ -116,7 +118,7 @@ def _by_period(
         unused.add("received_at")
     query = (
         sa.select(*(column for column in table.c if column.name not in unused))
-        .where(counts(table, problem.name, revision), table.c.period.between(first, last))
+        .where(is_active(table, problem.name, revision), table.c.period.between(first, last))
         .order_by(table.c.period, table.c.id)
     )
     with connection.execute(query.execution_options(yield_per=5000)) as rows:
@@ -137,8 +139,10 @@ def _forecasts(
         return row.issued_at is None or row.issued_at.astimezone(zone).date() <= day
 
     def latest(cells: Iterable[list[Any]]) -> Forecasts:
-        standing = (in_force_order(cell, "forecasts", zone)[-1][1] for cell in cells if cell)
-        return Forecasts.collect(problem.regions, map(forecast_in, standing))
+        standing = (
+            in_order_of_precedence(cell, "forecasts", zone)[-1][1] for cell in cells if cell
+        )
+        return Forecasts.collect(problem.regions, map(forecast_from_row, standing))
 
     timely = [list(filter(on_time, cell)) for cell in by_cell.values()]
     any_late = sum(map(len, timely)) < sum(map(len, by_cell.values()))
@@ -155,7 +159,7 @@ def _observations(problem: Problem, day: date, rows: Iterable[Any]) -> tuple[Flo
     for k, cell in by_region.items():
         # Where nothing says when reports came, the first is taken to have come on time.
         punctual = cell[0] if all(row.reported_at is None for row in cell) else None
-        for stamp, row in in_force_order(cell, "observations", zone):
+        for stamp, row in in_order_of_precedence(cell, "observations", zone):
             reports.append(
                 (day if row is punctual else stamp.astimezone(zone).date(), k, row.value)
             )

@@ -15,15 +15,15 @@ import sqlalchemy as sa
 
 from db import tables as t
 from db.database import Database, now, reads, writes
-from db.intake import take_in
-from db.periods import odd_periods
-from db.revisions import follow, revise
-from db.rows import counts, in_force_order, stamp_of
-from db.turns import turn
+from db.inputs.intake import take_in
+from db.inputs.revisions import invalidate_results, new_revision
+from db.inputs.rows import in_order_of_precedence, is_active, stated_time
+from db.locks import problem_lock
+from db.queries.unusual_periods import unusual_periods
 from mrdro import sizes
+from mrdro.anomalies import lookalike
 from mrdro.errors import counted, listed
 from mrdro.problem import Problem
-from mrdro.slips import lookalike
 
 # For each kind: what a row is about within its period, what it says, and when it was said.
 KEYS = {"forecasts": ("source", "region"), "observations": ("region",), "budgets": ()}
@@ -61,13 +61,13 @@ def import_rows(
     progress: Callable[[int], None] | None = None,
 ) -> Imported:
     """Add the `rows` of a `Reading`. `progress` is told how many have just been dealt with."""
-    with turn(database, problem.name):
+    with problem_lock(database, problem.name):
         return _import(database, problem, kind, rows, dry_run, progress or (lambda _: None))
 
 
 @reads
 def known_sources(connection: sa.Connection, problem: str) -> list[str]:
-    query = sa.select(t.forecasts.c.source).where(counts(t.forecasts, problem)).distinct()
+    query = sa.select(t.forecasts.c.source).where(is_active(t.forecasts, problem)).distinct()
     return sorted(connection.scalars(query))
 
 
@@ -100,7 +100,7 @@ def _import(
         others = set(known) - set(given)
         close = {new: lookalike(new, others) for new in result.new_sources}
         result.lookalikes = {new: other for new, other in close.items() if other}
-    result.odd_periods = odd_periods(connection, problem, rows["period"].unique())
+    result.odd_periods = unusual_periods(connection, problem, rows["period"].unique())
     files, earlier = _digests(rows), _files_imported(connection, name, kind)
     last_held = {file: digest for _, file, digest in earlier}
     unchanged = [file for file, digest in files.items() if last_held.get(file) == digest]
@@ -123,7 +123,7 @@ def _import(
         result.number = marks["import_id"]
         this = t.imports.c.id == result.number
         connection.execute(t.imports.update().where(this).values(added=result.added))
-        follow(connection, name, kind, periods)
+        invalidate_results(connection, name, kind, periods)
     elif fresh:
         # It says nothing new, but the next import must know what each file last held.
         record_import(connection, name, kind, _origin(files), files, 0)
@@ -149,7 +149,7 @@ def new_rows(
     Row = namedtuple("Row", columns)  # type: ignore[misc]
     said = slice(len(keys), len(keys) + len(VALUES[kind]))
     query = sa.select(*table.c[columns]).where(
-        counts(table, problem.name), table.c.period == period
+        is_active(table, problem.name), table.c.period == period
     )
     if kind == "forecasts" and len(sources := {r["source"] for r in offered}) <= sizes.MAX_SOURCES:
         query = query.where(table.c.source.in_(sources))
@@ -159,13 +159,13 @@ def new_rows(
 
     new, received = [], now()
     rows = [(r, Row(**r, received_at=received)) for r in offered]  # type: ignore[call-arg]
-    timed = {row[: len(keys)] for _, row in rows if stamp_of(row, kind)}
+    timed = {row[: len(keys)] for _, row in rows if stated_time(row, kind)}
     for record, row in rows:
-        key, stamp = row[: len(keys)], stamp_of(row, kind)
+        key, stamp = row[: len(keys)], stated_time(row, kind)
         if cell := held[key]:
-            standing = in_force_order(cell, kind, zone)[-1][1]
+            standing = in_order_of_precedence(cell, kind, zone)[-1][1]
             # A row with no time speaks of what stands, unless it came beside one that has a time.
-            twins = [r for r in cell if stamp_of(r, kind) == stamp]
+            twins = [r for r in cell if stated_time(r, kind) == stamp]
             latest = twins[-1:] if key in timed else [standing]
             if any(r[said] == row[said] for r in latest):
                 tally.repeated += 1
@@ -176,7 +176,7 @@ def new_rows(
                 continue
             if standing[said] == row[said]:
                 tally.confirmed += 1
-            elif in_force_order([*cell, row], kind, zone)[-1][1] is row:
+            elif in_order_of_precedence([*cell, row], kind, zone)[-1][1] is row:
                 tally.revised += 1
             else:
                 tally.outdated += 1
@@ -224,7 +224,7 @@ def _open_import(
 ) -> dict[str, int]:
     number = record_import(connection, problem, kind, _origin(files), files, 0)
     text = f"Import {number}: {kind} from {counted(len(files), 'file')}"
-    return {"import_id": number, "taken_in": revise(connection, problem, "import", text)}
+    return {"import_id": number, "taken_in": new_revision(connection, problem, "import", text)}
 
 
 def _origin(files: Iterable[str]) -> str:

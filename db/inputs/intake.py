@@ -7,10 +7,10 @@ import sqlalchemy as sa
 
 from db import tables as t
 from db.database import Database, reads, writes
-from db.problems import Stored, load_problem
-from db.revisions import follow, revise
-from db.rows import forecast_in
-from db.turns import turn
+from db.inputs.problems import StoredProblem, load_problem
+from db.inputs.revisions import invalidate_results, new_revision
+from db.inputs.rows import forecast_from_row
+from db.locks import problem_lock
 from mrdro.errors import counted, suggest
 from mrdro.problem import Problem
 
@@ -56,16 +56,16 @@ def _count(connection: sa.Connection, condition: sa.ColumnElement[bool]) -> int:
     return connection.scalars(sa.select(sa.func.count()).where(condition)).one()
 
 
-def up_to_date(database: Database, name: str) -> Stored:
+def up_to_date(database: Database, name: str) -> StoredProblem:
     """`take_in`, for a caller that does not hold the turn."""
     if not count_waiting(database, name):
         return load_problem(database, name)
-    with turn(database, name):
+    with problem_lock(database, name):
         return take_in(database, name)
 
 
 @writes
-def take_in(connection: sa.Connection, name: str) -> Stored:
+def take_in(connection: sa.Connection, name: str) -> StoredProblem:
     """The problem at a revision that holds every row committed so far."""
     stored = load_problem(connection, name, hold=True)
     regions = {*stored.problem.regions, *stored.retired_regions}
@@ -75,7 +75,7 @@ def take_in(connection: sa.Connection, name: str) -> Stored:
         ids = connection.scalars(query).all()
         if not ids:
             continue
-        revision = revise(
+        revision = new_revision(
             connection, name, "intake", f"Took in {counted(len(ids), 'row')} of {kind}"
         )
         periods = set()
@@ -90,7 +90,7 @@ def take_in(connection: sa.Connection, name: str) -> Stored:
             if faults:
                 connection.execute(table.update().where(table.c.id == sa.bindparam("row")), faults)
             connection.execute(table.update().where(batch).values(taken_in=revision))
-        follow(connection, name, kind, periods)
+        invalidate_results(connection, name, kind, periods)
     return load_problem(connection, name)
 
 
@@ -107,7 +107,7 @@ def _fault(kind: str, row: Any, problem: Problem, regions: Collection[str]) -> s
     if row.source != row.source.strip() or not row.source.isprintable():
         return f"Source {row.source!r} has stray spaces or control codes."
     try:
-        fault = forecast_in(row).fault()
+        fault = forecast_from_row(row).fault()
     except (ValueError, RecursionError):
         fault = "quantiles or samples are not valid JSON"
     return fault and f"Its {fault}."

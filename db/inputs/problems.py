@@ -12,7 +12,7 @@ from mrdro.problem import Problem
 
 
 @dataclass(frozen=True)
-class Stored:
+class StoredProblem:
     problem: Problem
     retired_regions: list[str]
     revision: int
@@ -28,7 +28,7 @@ def problem_names(connection: sa.Connection) -> list[str]:
 
 
 @reads
-def load_problem(connection: sa.Connection, name: str | None, hold: bool = False) -> Stored:
+def load_problem(connection: sa.Connection, name: str | None, hold: bool = False) -> StoredProblem:
     """The only problem if `name` is None. `hold` keeps other writers off until the commit."""
     if name is None:
         name = _only(problem_names(connection))
@@ -39,7 +39,7 @@ def load_problem(connection: sa.Connection, name: str | None, hold: bool = False
         names = problem_names(connection)
         hint = suggest(name, names) or f" There is {listed(names) or 'none yet'}."
         raise InputError(f'There is no problem "{name}".{hint}')
-    return Stored(Problem.from_settings(row.settings), *row[2:])
+    return StoredProblem(Problem.from_settings(row.settings), *row[2:])
 
 
 def _only(names: list[str]) -> str:

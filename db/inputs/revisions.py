@@ -11,25 +11,27 @@ import sqlalchemy as sa
 
 from db import tables as t
 from db.database import now, reads
-from db.problems import update_problem
-from db.scores import rescore
-from db.states import forget_from
+from db.inputs.problems import update_problem
+from db.results.cached_state import forget_from
+from db.results.scores import rescore
 
 
-def note(connection: sa.Connection, problem: str, kind: str, text: str) -> int:
+def log_event(connection: sa.Connection, problem: str, kind: str, text: str) -> int:
     """Record an event that changes no input."""
     values = {"problem": problem, "created_at": now(), "kind": kind, "note": text}
     number: int = connection.scalars(t.revisions.insert().returning(t.revisions.c.id), values).one()
     return number
 
 
-def revise(connection: sa.Connection, problem: str, kind: str, text: str) -> int:
-    revision = note(connection, problem, kind, text)
+def new_revision(connection: sa.Connection, problem: str, kind: str, text: str) -> int:
+    revision = log_event(connection, problem, kind, text)
     update_problem(connection, problem, revision=revision)
     return revision
 
 
-def follow(connection: sa.Connection, problem: str, kind: str, periods: Collection[date]) -> None:
+def invalidate_results(
+    connection: sa.Connection, problem: str, kind: str, periods: Collection[date]
+) -> None:
     """Bring trust and scores into line with a change to these periods' inputs."""
     if periods:
         forget_from(connection, problem, min(periods))
@@ -38,7 +40,7 @@ def follow(connection: sa.Connection, problem: str, kind: str, periods: Collecti
 
 
 @reads
-def journal(connection: sa.Connection, problem: str, limit: int) -> list[dict[str, Any]]:
+def list_revisions(connection: sa.Connection, problem: str, limit: int) -> list[dict[str, Any]]:
     columns = t.revisions.c["id", "created_at", "kind", "note"]
     query = sa.select(*columns).where(t.revisions.c.problem == problem)
     rows = connection.execute(query.order_by(t.revisions.c.id.desc()).limit(limit))

@@ -16,7 +16,7 @@ from mrdro.forecasts import Forecast
 _EARLIEST = datetime.min.replace(tzinfo=UTC)
 
 
-def counts(table: sa.Table, problem: str, revision: int | None = None) -> sa.ColumnElement[bool]:
+def is_active(table: sa.Table, problem: str, revision: int | None = None) -> sa.ColumnElement[bool]:
     """The rows that count at a revision, by default the latest."""
     valid = (table.c.problem == problem) & table.c.fault.is_(None)
     if revision is None:
@@ -25,7 +25,9 @@ def counts(table: sa.Table, problem: str, revision: int | None = None) -> sa.Col
     return valid & (table.c.taken_in <= revision) & not_withdrawn
 
 
-def in_force_order(rows: Iterable[Any], kind: str, zone: ZoneInfo) -> list[tuple[datetime, Any]]:
+def in_order_of_precedence(
+    rows: Iterable[Any], kind: str, zone: ZoneInfo
+) -> list[tuple[datetime, Any]]:
     """One thing's rows, given by id, with the time that each counts from. The last one stands.
 
     A row without a time replaces all that came before it. An observation without one also counts
@@ -33,7 +35,7 @@ def in_force_order(rows: Iterable[Any], kind: str, zone: ZoneInfo) -> list[tuple
     """
     stamped, newest = [], _EARLIEST
     for row in rows:
-        stamp = stamp_of(row, kind)
+        stamp = stated_time(row, kind)
         if stamp is None:
             stamp = newest
             if kind == "observations":
@@ -44,14 +46,14 @@ def in_force_order(rows: Iterable[Any], kind: str, zone: ZoneInfo) -> list[tuple
     return sorted(stamped, key=lambda pair: pair[0])
 
 
-def stamp_of(row: Any, kind: str) -> datetime | None:
+def stated_time(row: Any, kind: str) -> datetime | None:
     if kind == "budgets":
         return None
     stamp: datetime | None = row.issued_at if kind == "forecasts" else row.reported_at
     return stamp
 
 
-def forecast_in(row: Any) -> Forecast:
+def forecast_from_row(row: Any) -> Forecast:
     quantiles = None if row.quantiles is None else json.loads(row.quantiles)
     samples = None if row.samples is None else json.loads(row.samples)
     return Forecast(row.source, row.region, row.mean, row.sd, quantiles, samples)

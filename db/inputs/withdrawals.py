@@ -7,12 +7,12 @@ from datetime import date
 import sqlalchemy as sa
 
 from db import tables as t
-from db.current import lock_at_cut_off, lock_reopened, retract
 from db.database import Database, writes
-from db.history import first_open_period, open_periods
-from db.intake import take_in
-from db.revisions import follow, revise
-from db.turns import turn
+from db.inputs.history import first_open_period, open_periods
+from db.inputs.intake import take_in
+from db.inputs.revisions import invalidate_results, new_revision
+from db.locks import problem_lock
+from db.results.current_plans import drop_plans_without_forecasts, lock_at_cut_off, lock_reopened
 from mrdro.errors import InputError, listed
 
 
@@ -26,14 +26,14 @@ class Withdrawn:
 
 
 def withdraw_import(database: Database, problem: str, number: int, reason: str) -> Withdrawn:
-    with turn(database, problem):
+    with problem_lock(database, problem):
         return _withdraw_import(database, problem, number, reason)
 
 
 def withdraw_rows(
     database: Database, problem: str, kind: str, ids: Sequence[int], reason: str
 ) -> Withdrawn:
-    with turn(database, problem):
+    with problem_lock(database, problem):
         return _withdraw_rows(database, problem, kind, ids, reason)
 
 
@@ -90,14 +90,16 @@ def _withdraw(
     lock_at_cut_off(connection, problem)
     stored = take_in(connection, problem)
     closed_before = first_open_period(connection, stored.problem)
-    revision = revise(connection, problem, "withdraw", f"Withdrew {what}{reason and f': {reason}'}")
+    revision = new_revision(
+        connection, problem, "withdraw", f"Withdrew {what}{reason and f': {reason}'}"
+    )
     update = table.update().where(table.c.problem == problem, table.c.withdrawn_in.is_(None), which)
     periods = connection.scalars(
         update.values(withdrawn_in=revision).returning(table.c.period)
     ).all()
-    follow(connection, problem, table.name, set(periods))
+    invalidate_results(connection, problem, table.name, set(periods))
     if table is t.forecasts:
-        retract(connection, stored.problem, set(periods))
+        drop_plans_without_forecasts(connection, stored.problem, set(periods))
     reopened = [day for day in open_periods(connection, stored.problem) if day < closed_before]
     locked = lock_reopened(connection, stored.problem, reopened)
     return Withdrawn(revision, len(periods), reopened, locked)

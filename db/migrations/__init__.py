@@ -1,12 +1,14 @@
-"""Bring a database up to this version's tables. A released migration is never edited."""
+"""Bring a database up to this version's tables. A released migration is never edited.
 
-import sqlite3
+Alembic is slow to import and seldom needed, so it is imported inside the functions that use it.
+"""
+
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import sqlalchemy as sa
 
-from db.database import Database, DatabaseError
+from db.errors import DatabaseError
 
 if TYPE_CHECKING:
     from alembic.config import Config
@@ -15,21 +17,33 @@ HEAD = "0001"
 _ADVISORY_LOCK = 0x6D7264726F
 
 
-def upgrade(database: Database) -> None:
-    with database.begin(write=False) as connection:
-        version = _version(connection)
-    if version == HEAD:
-        return
-    from alembic import command  # slow to import, and seldom needed
+def version_of(connection: sa.Connection) -> str | None:
+    """Return the database's format version, or None if it has no tables of ours yet."""
+    if not sa.inspect(connection).has_table("alembic_version"):
+        return None
+    return connection.scalar(sa.text("SELECT version_num FROM alembic_version"))
 
-    _refuse_unknown(database, version)
-    if database.file:
-        _use_write_ahead_log(database.file)
-    with database.begin(write=True) as connection:
-        if not database.file:
-            connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_ADVISORY_LOCK)))
-        _refuse_unknown(database, _version(connection))
-        command.upgrade(alembic_config(connection), HEAD)
+
+def upgrade(connection: sa.Connection, name: str) -> None:
+    """Run the migrations that the database lacks. `name` is how an error refers to it."""
+    from alembic import command
+
+    if connection.dialect.name == "postgresql":  # several processes may start at once
+        connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_ADVISORY_LOCK)))
+    refuse_unknown(name, version_of(connection))
+    command.upgrade(alembic_config(connection), HEAD)
+
+
+def refuse_unknown(name: str, version: str | None) -> None:
+    """Raise an error if the database has a format that none of our migrations made."""
+    from alembic.script import ScriptDirectory
+
+    known = ScriptDirectory.from_config(alembic_config()).walk_revisions()
+    if version is not None and version not in {script.revision for script in known}:
+        raise DatabaseError(
+            f"The database {name} has format {version}, from a newer mrdro or another program; "
+            f"this one knows up to {HEAD}. Upgrade mrdro, or name another one. It is untouched."
+        )
 
 
 def alembic_config(connection: sa.Connection | None = None) -> "Config":
@@ -38,29 +52,3 @@ def alembic_config(connection: sa.Connection | None = None) -> "Config":
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(Path(__file__).parent).replace("%", "%%"))
     return config
-
-
-def _version(connection: sa.Connection) -> str | None:
-    if not sa.inspect(connection).has_table("alembic_version"):
-        return None
-    return connection.scalar(sa.text("SELECT version_num FROM alembic_version"))
-
-
-def _refuse_unknown(database: Database, version: str | None) -> None:
-    from alembic.script import ScriptDirectory
-
-    known = ScriptDirectory.from_config(alembic_config()).walk_revisions()
-    if version is not None and version not in {script.revision for script in known}:
-        raise DatabaseError(
-            f"The database {database} has format {version}, from a newer mrdro or another program; "
-            f"this one knows up to {HEAD}. Upgrade mrdro, or name another one. It is untouched."
-        )
-
-
-def _use_write_ahead_log(file: Path) -> None:
-    """Readers then never block a run. The mode stays with the file."""
-    connection = sqlite3.connect(file, timeout=60)
-    try:
-        connection.execute("PRAGMA journal_mode = WAL")
-    finally:
-        connection.close()

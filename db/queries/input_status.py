@@ -7,10 +7,10 @@ import sqlalchemy as sa
 
 from db import tables as t
 from db.database import reads
-from db.history import first_open_period
-from db.rows import counts
-from mrdro.learning import ATTENDANCE_WINDOW
+from db.inputs.history import first_open_period
+from db.inputs.rows import is_active
 from mrdro.problem import Problem
+from mrdro.state import ATTENDANCE_WINDOW
 
 _forecasts = t.forecasts.c
 
@@ -60,7 +60,7 @@ def _periods_due(connection: sa.Connection, problem: Problem) -> list[date]:
     Later periods are not due: a source that looks further ahead makes no other stale.
     """
     first_open = first_open_period(connection, problem)
-    forecast = sa.select(_forecasts.period).where(counts(t.forecasts, problem.name)).limit(1)
+    forecast = sa.select(_forecasts.period).where(is_active(t.forecasts, problem.name)).limit(1)
     ahead = forecast.where(_forecasts.period >= first_open).order_by(_forecasts.period)
     due: list[date] = list(connection.scalars(ahead))
     before = first_open
@@ -70,7 +70,7 @@ def _periods_due(connection: sa.Connection, problem: Problem) -> list[date]:
             for table in (t.forecasts, t.observations)
             for period in connection.scalars(
                 sa.select(table.c.period)
-                .where(counts(table, problem.name), table.c.period < before)
+                .where(is_active(table, problem.name), table.c.period < before)
                 .order_by(table.c.period.desc())
                 .limit(1)
             )
@@ -91,7 +91,7 @@ def _last_periods(problem: str) -> sa.Select[str, date]:
     sources = sources.union_all(sa.select(following).where(sources.c.name.is_not(None)))
     last = (
         sa.select(_forecasts.period)
-        .where(counts(t.forecasts, problem), _forecasts.source == sources.c.name)
+        .where(is_active(t.forecasts, problem), _forecasts.source == sources.c.name)
         .order_by(_forecasts.period.desc())
         .limit(1)
     )

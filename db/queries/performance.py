@@ -4,8 +4,8 @@ import sqlalchemy as sa
 
 from db import tables as t
 from db.database import reads
-from db.plans import Record
-from mrdro.scoring import Score
+from db.queries.plans import Record
+from mrdro.backtesting.scores import Score
 
 _scores, _backtests, _replayed = t.scores.c, t.backtests.c, t.backtest_scores.c
 

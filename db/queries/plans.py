@@ -6,9 +6,9 @@ from typing import Any
 import sqlalchemy as sa
 
 from db import tables as t
-from db.current import current_run, default_period, published
 from db.database import reads
-from db.rows import counts
+from db.inputs.rows import is_active
+from db.results.current_plans import current_run, default_period, is_published
 from mrdro.errors import InputError
 from mrdro.problem import Problem
 
@@ -46,7 +46,7 @@ def current_plan_run(connection: sa.Connection, problem: Problem, period: date |
 @reads
 def newest_run(connection: sa.Connection, problem: str, period: date) -> int | None:
     """The period's last published run, which is not current if its plan is locked or closed."""
-    return connection.scalar(sa.select(sa.func.max(_runs.id)).where(published(problem, period)))
+    return connection.scalar(sa.select(sa.func.max(_runs.id)).where(is_published(problem, period)))
 
 
 @reads
@@ -77,7 +77,7 @@ def count_inputs(connection: sa.Connection, run: Record) -> dict[str, int]:
     return {
         kind: connection.scalars(
             sa.select(sa.func.count()).where(
-                counts(table, run["problem"], run["revision"]),
+                is_active(table, run["problem"], run["revision"]),
                 table.c.period < period if table is t.observations else table.c.period <= period,
             )
         ).one()
@@ -87,5 +87,5 @@ def count_inputs(connection: sa.Connection, run: Record) -> dict[str, int]:
 
 @reads
 def last_forecast_period(connection: sa.Connection, problem: str) -> date | None:
-    query = sa.select(t.forecasts.c.period).where(counts(t.forecasts, problem))
+    query = sa.select(t.forecasts.c.period).where(is_active(t.forecasts, problem))
     return connection.scalar(query.order_by(t.forecasts.c.period.desc()).limit(1))

@@ -6,17 +6,17 @@ import numpy as np
 import sqlalchemy as sa
 
 from db import tables as t
-from db.current import run_to_move_from
 from db.database import reads
-from db.history import read_budget, read_history
-from db.problems import load_problem
-from db.states import state_before
+from db.inputs.history import read_budget, read_history
+from db.inputs.problems import load_problem
+from db.results.cached_state import state_before
+from db.results.current_plans import previous_plan_run
+from mrdro.allocation.from_problem import holdings_of
 from mrdro.arrays import Floats
 from mrdro.forecasts import Forecasts
-from mrdro.learning import State
+from mrdro.pipeline import Inputs
 from mrdro.problem import Problem
-from mrdro.reference import holdings_of
-from mrdro.steps import Inputs
+from mrdro.state import State
 
 
 @reads
@@ -39,7 +39,7 @@ def read_inputs(
     has_own = history and history[-1].day == period
     forecasts = history.pop().latest if has_own else Forecasts.collect(problem.regions, [])
     if holdings is None:
-        previous = run_to_move_from(connection, problem.name, period)
+        previous = previous_plan_run(connection, problem.name, period)
         planned = read_column(connection, problem, previous, "allocation") if previous else None
         holdings = holdings_of(problem, planned)
     budget = read_budget(connection, problem, revision, period)

@@ -6,9 +6,9 @@ import sqlalchemy as sa
 
 from db import tables as t
 from db.database import reads
-from db.history import first_open_period
-from db.plans import Record
-from db.problems import Stored
+from db.inputs.history import first_open_period
+from db.inputs.problems import StoredProblem
+from db.queries.plans import Record
 
 STATUSES = ("running", "published", "failed", "died")
 _runs, _current = t.runs.c, t.current_runs.c
@@ -44,7 +44,7 @@ def newest_runs(
 
 
 @reads
-def standing_failures(connection: sa.Connection, stored: Stored) -> list[Record]:
+def standing_failures(connection: sa.Connection, stored: StoredProblem) -> list[Record]:
     """The runs that failed or died, and that nothing has made good. One a period, newest first.
 
     A run that finds nothing changed leaves no record, so a later check that has ended counts too.
@@ -66,7 +66,7 @@ def standing_failures(connection: sa.Connection, stored: Stored) -> list[Record]
 
 
 @reads
-def unplanned_since(connection: sa.Connection, stored: Stored) -> datetime | None:
+def unplanned_since(connection: sa.Connection, stored: StoredProblem) -> datetime | None:
     """When the oldest input arrived that no run over the open periods has seen."""
     name, revisions = stored.problem.name, t.revisions.c
     queries = [

@@ -4,8 +4,8 @@ import sqlalchemy as sa
 
 from db import tables as t
 from db.database import reads
-from db.plans import Record
-from db.rows import counts
+from db.inputs.rows import is_active
+from db.queries.plans import Record
 
 _trust = t.trust.c
 
@@ -38,7 +38,8 @@ def trust_in_regions(connection: sa.Connection, run: int, regions: list[str]) ->
 def count_forecasts(connection: sa.Connection, run: Record, most: int) -> int:
     """How many a replay of this run would read. The count stops just past `most`."""
     seen = sa.select(t.forecasts.c.id).where(
-        counts(t.forecasts, run["problem"], run["revision"]), t.forecasts.c.period <= run["period"]
+        is_active(t.forecasts, run["problem"], run["revision"]),
+        t.forecasts.c.period <= run["period"],
     )
     query = sa.select(sa.func.count()).select_from(seen.limit(most + 1).subquery())
     return connection.scalars(query).one()

@@ -5,12 +5,12 @@ from datetime import date
 import sqlalchemy as sa
 
 from db import tables as t
-from db.current import published
 from db.database import reads
-from db.history import first_open_period
-from db.intake import count_waiting
-from db.problems import Stored
-from db.views.activity import standing_failures
+from db.inputs.history import first_open_period
+from db.inputs.intake import count_waiting
+from db.inputs.problems import StoredProblem
+from db.queries.run_status import standing_failures
+from db.results.current_plans import is_published
 from mrdro.diagnostics import Notice
 
 # Locking is a revision too, but is neither an input nor a setting.
@@ -18,7 +18,9 @@ _CHANGES = ("apply", "import", "intake", "withdraw")
 
 
 @reads
-def doubts_about(connection: sa.Connection, stored: Stored, period: date) -> list[Notice]:
+def staleness_warnings(
+    connection: sa.Connection, stored: StoredProblem, period: date
+) -> list[Notice]:
     doubts = [
         Notice("run-failed", f"A later run, {run['id']}, made no plan. {run['error']}")
         for run in standing_failures(connection, stored)
@@ -32,9 +34,9 @@ def doubts_about(connection: sa.Connection, stored: Stored, period: date) -> lis
     return doubts
 
 
-def _has_news(connection: sa.Connection, stored: Stored, period: date) -> bool:
+def _has_news(connection: sa.Connection, stored: StoredProblem, period: date) -> bool:
     name, revisions = stored.problem.name, t.revisions.c
-    planned = sa.select(sa.func.max(t.runs.c.revision)).where(published(name, period))
+    planned = sa.select(sa.func.max(t.runs.c.revision)).where(is_published(name, period))
     seen = max(stored.checked_revision, connection.scalar(planned) or 0)
     unseen = sa.exists().where(
         revisions.problem == name, revisions.id > seen, revisions.kind.in_(_CHANGES)

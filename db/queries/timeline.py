@@ -6,11 +6,11 @@ from datetime import date
 import sqlalchemy as sa
 
 from db import tables as t
-from db.current import published
 from db.database import reads
-from db.history import read_observed
-from db.plans import Record
-from db.rows import counts, in_force_order
+from db.inputs.history import read_observed
+from db.inputs.rows import in_order_of_precedence, is_active
+from db.queries.plans import Record
+from db.results.current_plans import is_published
 from mrdro.problem import Problem
 
 _current, _runs = t.current_runs.c, t.runs.c
@@ -41,7 +41,7 @@ def periods_near(connection: sa.Connection, problem: str, period: date, reach: i
 @reads
 def run_replaced(connection: sa.Connection, run: Record) -> int | None:
     """The run that was published for the same period just before this one."""
-    earlier = published(run["problem"], run["period"]) & (_runs.id < run["id"])
+    earlier = is_published(run["problem"], run["period"]) & (_runs.id < run["id"])
     return connection.scalar(sa.select(_runs.id).where(earlier).order_by(_runs.id.desc()).limit(1))
 
 
@@ -69,12 +69,12 @@ def region_observed(
     """The observation that stands in each period that has one."""
     rows = t.observations.c
     query = sa.select(t.observations).where(
-        counts(t.observations, problem.name), rows.period.in_(periods), rows.region == region
+        is_active(t.observations, problem.name), rows.period.in_(periods), rows.region == region
     )
     reports = defaultdict(list)
     for row in connection.execute(query.order_by(rows.period, rows.id)):
         reports[row.period].append(row)
     return {
-        period: in_force_order(given, "observations", problem.zone)[-1][1].value
+        period: in_order_of_precedence(given, "observations", problem.zone)[-1][1].value
         for period, given in reports.items()
     }

@@ -7,26 +7,26 @@ import sqlalchemy as sa
 
 from db import tables as t
 from db.database import now, reads
-from db.rows import counts
+from db.inputs.rows import is_active
+from mrdro.anomalies import FEWEST_PERIODS, unusual_period
 from mrdro.errors import InputError
 from mrdro.problem import Problem
-from mrdro.slips import FEWEST, odd_period
 
 _RECENT = 12
 
 
 @reads
-def odd_periods(
+def unusual_periods(
     connection: sa.Connection, problem: Problem, periods: Collection[date]
 ) -> list[str]:
     """A sentence for each that is odd beside the latest forecasts', or else beside the others."""
     period = t.forecasts.c.period
-    query = sa.select(period).where(counts(t.forecasts, problem.name)).distinct()
+    query = sa.select(period).where(is_active(t.forecasts, problem.name)).distinct()
     usual = set(connection.scalars(query.order_by(period.desc()).limit(_RECENT)))
-    if len(usual) < FEWEST:
+    if len(usual) < FEWEST_PERIODS:
         usual |= set(periods)
     today = now().astimezone(problem.zone).date()
-    return [odd for day in sorted(periods) if (odd := odd_period(day, usual, today))]
+    return [odd for day in sorted(periods) if (odd := unusual_period(day, usual, today))]
 
 
 @reads
@@ -34,9 +34,9 @@ def refuse_if_mistyped(connection: sa.Connection, problem: Problem, period: date
     """An odd date with no input would get a carried-forward plan that nothing can withdraw."""
     has_input = any(
         connection.scalar(
-            sa.select(sa.exists().where(counts(table, problem.name), table.c.period == period))
+            sa.select(sa.exists().where(is_active(table, problem.name), table.c.period == period))
         )
         for table in t.INPUTS.values()
     )
-    if not has_input and (odd := odd_periods(connection, problem, [period])):
+    if not has_input and (odd := unusual_periods(connection, problem, [period])):
         raise InputError(f"There is no input for that period, so nothing was planned. {odd[0]}")

@@ -8,14 +8,14 @@ import sqlalchemy as sa
 
 from db import tables as t
 from db.database import now, writes
-from db.problems import Stored
-from mrdro.backtesting import Backtest
+from db.inputs.problems import StoredProblem
+from mrdro.backtesting.summary import Backtest
 
 
 @writes
 def save_backtest(
     connection: sa.Connection,
-    stored: Stored,
+    stored: StoredProblem,
     result: Backtest,
     named: Mapping[str, Mapping[str, Any]],
     as_reported: bool,

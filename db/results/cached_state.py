@@ -11,12 +11,12 @@ import sqlalchemy as sa
 import mrdro
 from db import tables as t
 from db.database import writes
-from db.problems import load_problem
-from mrdro.learning import State
+from db.inputs.problems import load_problem
+from mrdro.fusion.reference import Reference
 from mrdro.problem import Problem
-from mrdro.reference import Reference
-from mrdro.trust.record import Record
-from mrdro.trust.rule import Memory
+from mrdro.state import State
+from mrdro.trust.rule import RuleState
+from mrdro.trust.track_record import TrackRecord
 
 # The latest this many states are kept, and one in this many of the older ones.
 KEPT = 16
@@ -94,8 +94,8 @@ def _unpack(day: date, periods: int, packed: bytes) -> State:
         periods,
         arrays["digest"].tobytes(),
         tuple(arrays["sources"].tolist()),
-        Memory(by_source, overall),
-        Record(arrays["errors"], arrays["covered"]),
+        RuleState(by_source, overall),
+        TrackRecord(arrays["errors"], arrays["covered"]),
         arrays["attendance"],
         arrays["demand"],
         Reference(arrays["quantiles"], arrays["made_for"]),

@@ -8,12 +8,12 @@ import sqlalchemy as sa
 
 from db import tables as t
 from db.database import Database, now, reads, writes
-from db.history import first_open_period
-from db.problems import load_problem
-from db.revisions import note, revise
-from db.rows import counts
-from db.scores import rescore
-from db.turns import turn
+from db.inputs.history import first_open_period
+from db.inputs.problems import load_problem
+from db.inputs.revisions import log_event, new_revision
+from db.inputs.rows import is_active
+from db.locks import problem_lock
+from db.results.scores import rescore
 from mrdro.errors import InputError
 from mrdro.problem import Problem
 
@@ -24,7 +24,7 @@ def _of(problem: str, period: date) -> sa.ColumnElement[bool]:
     return (_current.problem == problem) & (_current.period == period)
 
 
-def published(problem: str, period: date) -> sa.ColumnElement[bool]:
+def is_published(problem: str, period: date) -> sa.ColumnElement[bool]:
     return (_runs.problem == problem) & (_runs.period == period) & (_runs.status == "published")
 
 
@@ -61,10 +61,10 @@ def run_before(connection: sa.Connection, problem: str, period: date) -> int | N
     return connection.scalar(query.order_by(_current.period.desc()).limit(1))
 
 
-def run_to_move_from(connection: sa.Connection, problem: str, period: date) -> int | None:
+def previous_plan_run(connection: sa.Connection, problem: str, period: date) -> int | None:
     """The previous period's plan, else the last that people could act on: no older hindsight."""
     forecast = t.forecasts.c.period
-    earlier = sa.select(forecast).where(counts(t.forecasts, problem), forecast < period)
+    earlier = sa.select(forecast).where(is_active(t.forecasts, problem), forecast < period)
     previous = connection.scalar(earlier.order_by(forecast.desc()).limit(1)) or date.min
     query = sa.select(_runs.id).join(t.current_runs, _current.run_id == _runs.id)
     query = query.where(
@@ -75,28 +75,34 @@ def run_to_move_from(connection: sa.Connection, problem: str, period: date) -> i
     return connection.scalar(query.order_by(_current.period.desc()).limit(1))
 
 
-def offer(connection: sa.Connection, problem: str, period: date, run: int) -> None:
+def update_current_run(connection: sa.Connection, problem: str, period: date, run: int) -> None:
     """Make a run that has just been published current, if the rule lets it."""
     before = current_run(connection, problem, period)
     if before is None or before.locked_at is None:
         _choose(connection, problem, period, _runs.id.in_([run, before.run_id if before else run]))
 
 
-def retract(connection: sa.Connection, problem: Problem, periods: Collection[date]) -> None:
+def drop_plans_without_forecasts(
+    connection: sa.Connection, problem: Problem, periods: Collection[date]
+) -> None:
     """Drop the unlocked plans of open periods that have no forecast left. Their runs are kept."""
     first = first_open_period(connection, problem)
     for period in (period for period in periods if period >= first):
-        left = sa.exists().where(counts(t.forecasts, problem.name), t.forecasts.c.period == period)
+        left = sa.exists().where(
+            is_active(t.forecasts, problem.name), t.forecasts.c.period == period
+        )
         unlocked = _of(problem.name, period) & _current.locked_at.is_(None)
         if connection.execute(t.current_runs.delete().where(unlocked, ~left)).rowcount:
             rescore(connection, problem.name, {period})
-            note(connection, problem.name, "retract", f"{period} has no forecast left, so no plan")
+            log_event(
+                connection, problem.name, "retract", f"{period} has no forecast left, so no plan"
+            )
 
 
 def _choose(
     connection: sa.Connection, problem: str, period: date, *among: sa.ColumnElement[bool]
 ) -> None:
-    query = sa.select(_runs.id).where(published(problem, period), *among)
+    query = sa.select(_runs.id).where(is_published(problem, period), *among)
     newest = query.order_by(_runs.was_open.desc(), _runs.id.desc()).limit(1)
     _make_current(connection, problem, period, connection.scalars(newest).one())
 
@@ -152,18 +158,18 @@ def _set_lock(connection: sa.Connection, problem: str, period: date, at: datetim
 
 def _freeze(connection: sa.Connection, row: Any, why: str) -> None:
     _set_lock(connection, row.problem, row.period, now())
-    note(connection, row.problem, "lock", f"Locked {row.period} on run {row.run_id} {why}")
+    log_event(connection, row.problem, "lock", f"Locked {row.period} on run {row.run_id} {why}")
 
 
 def lock(database: Database, problem: str, period: date, run: int | None = None) -> int:
     """Freeze a period's current plan, or another of its runs. Returns the run."""
-    with turn(database, problem):
+    with problem_lock(database, problem):
         return _lock(database, problem, period, run)
 
 
 def unlock(database: Database, problem: str, period: date) -> int:
     """Returns the run that is now current."""
-    with turn(database, problem):
+    with problem_lock(database, problem):
         return _unlock(database, problem, period)
 
 
@@ -172,7 +178,7 @@ def _lock(connection: sa.Connection, problem: str, period: date, run: int | None
     before = _required(connection, problem, period)
     run = before.run_id if run is None else run
     if not connection.scalar(
-        sa.select(_runs.id).where(published(problem, period), _runs.id == run)
+        sa.select(_runs.id).where(is_published(problem, period), _runs.id == run)
     ):
         raise InputError(
             f"Run {run} is not a published plan for {period}. `mrdro runs` lists them."
@@ -181,7 +187,7 @@ def _lock(connection: sa.Connection, problem: str, period: date, run: int | None
         _make_current(connection, problem, period, run)
         _set_lock(connection, problem, period, now())
         # A revision, since the next period's moving costs may rest on this plan.
-        revise(connection, problem, "lock", f"Locked {period} on run {run}")
+        new_revision(connection, problem, "lock", f"Locked {period} on run {run}")
     return run
 
 
@@ -190,7 +196,7 @@ def _unlock(connection: sa.Connection, problem: str, period: date) -> int:
     if _required(connection, problem, period).locked_at is not None:
         _set_lock(connection, problem, period, None)
         _choose(connection, problem, period)
-        revise(connection, problem, "unlock", f"Unlocked {period}")
+        new_revision(connection, problem, "unlock", f"Unlocked {period}")
     return int(current_run(connection, problem, period).run_id)
 
 

@@ -8,17 +8,17 @@ import numpy as np
 import sqlalchemy as sa
 
 from db import tables as t
-from db.current import current_run, lock_at_cut_off, offer, published
-from db.database import Database, DatabaseError, now, reads, writes
-from db.history import first_open_period
-from db.intake import take_in
-from db.problems import Stored, load_problem, update_problem
-from db.turns import turn
-from mrdro.allocation.plan import Plan
-from mrdro.diagnostics import Notice, risk_of
-from mrdro.learning import Trust
-from mrdro.reference import Reference
-from mrdro.steps import Inputs, fingerprint
+from db.database import Database, now, reads, writes
+from db.errors import DatabaseError
+from db.inputs.history import first_open_period
+from db.inputs.intake import take_in
+from db.inputs.problems import StoredProblem, load_problem, update_problem
+from db.locks import problem_lock
+from db.results.current_plans import current_run, is_published, lock_at_cut_off, update_current_run
+from mrdro.allocation.plan import Plan, risk_of
+from mrdro.diagnostics import Notice
+from mrdro.fusion.reference import Reference
+from mrdro.pipeline import Inputs, Trust, fingerprint
 
 _runs = t.runs.c
 FIRST_RETRY, LONGEST_RETRY = timedelta(seconds=20), timedelta(hours=1)
@@ -32,7 +32,7 @@ class Run:
 
 
 @writes
-def begin_check(connection: sa.Connection, name: str) -> Stored:
+def begin_check(connection: sa.Connection, name: str) -> StoredProblem:
     """Start on the open periods. The retry is booked now, since a run that dies cannot book it."""
     lock_at_cut_off(connection, name)
     stored = take_in(connection, name)
@@ -49,7 +49,9 @@ def end_check(connection: sa.Connection, name: str) -> None:
 
 
 @writes
-def start_run(connection: sa.Connection, stored: Stored, period: date, flow_run: str | None) -> Run:
+def start_run(
+    connection: sa.Connection, stored: StoredProblem, period: date, flow_run: str | None
+) -> Run:
     values = {
         "problem": stored.problem.name,
         "period": period,
@@ -75,7 +77,7 @@ def drop_if_unchanged(
 ) -> int | None:
     """The period's last published run if it had the same inputs. This run then leaves no record."""
     query = sa.select(_runs.id, _runs.fingerprint, _runs.was_open)
-    newest = query.where(published(inputs.problem.name, inputs.period)).order_by(_runs.id.desc())
+    newest = query.where(is_published(inputs.problem.name, inputs.period)).order_by(_runs.id.desc())
     last = connection.execute(newest.limit(1)).first()
     if last is None or last.fingerprint != fingerprint(inputs, trust, reference):
         return None
@@ -105,7 +107,7 @@ def mark_dead(connection: sa.Connection, problem: str) -> None:
 def find_dead(database: Database, problem: str) -> None:
     """Mark the runs that have died, for a caller that does not hold the turn."""
     if _any_running(database, problem):
-        with turn(database, problem, wait=False) as held:
+        with problem_lock(database, problem, wait=False) as held:
             if held:
                 mark_dead(database, problem)
 
@@ -195,13 +197,13 @@ def publish(
     ):
         if rows:
             connection.execute(table.insert().values(run_id=run.id), rows)
-    offer(connection, name, inputs.period, run.id)
+    update_current_run(connection, name, inputs.period, run.id)
     lock_at_cut_off(connection, name)
 
 
 def trust_rows(trust: Trust) -> list[dict[str, Any]]:
     """One for each source and region that has a forecast."""
-    forecasts, record = trust.field.forecasts, trust.state.record
+    forecasts, record = trust.candidates.forecasts, trust.state.record
     source, region = cells = np.nonzero(forecasts.present)
     low, median, high = forecasts.at(np.array([0.05, 0.5, 0.95]))[cells].T
     return records(
@@ -214,7 +216,7 @@ def trust_rows(trust: Trust) -> list[dict[str, Any]]:
         q05=low,
         median=median,
         q95=high,
-        implausible=trust.absurd[cells],
+        implausible=trust.implausible[cells],
     )
 
 

@@ -7,10 +7,10 @@ import numpy as np
 import sqlalchemy as sa
 
 from db import tables as t
-from db.history import read_observed
+from db.inputs.history import read_observed
+from mrdro.allocation.from_problem import instance_of
+from mrdro.backtesting.scores import score
 from mrdro.problem import Problem
-from mrdro.reference import instance_of
-from mrdro.scoring import score
 
 
 def rescore(connection: sa.Connection, name: str, periods: Collection[date]) -> None:

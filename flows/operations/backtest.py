@@ -3,15 +3,16 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from db.backtests import save_backtest
 from db.database import Database
-from db.history import read_history
-from db.intake import up_to_date
-from db.problems import Stored
-from mrdro.backtesting import Backtest, strategies_for
+from db.inputs.history import read_history
+from db.inputs.intake import up_to_date
+from db.inputs.problems import StoredProblem
+from db.results.backtests import save_backtest
+from mrdro.backtesting.replay import Replay, replay
+from mrdro.backtesting.strategies import Strategy, strategies_for
+from mrdro.backtesting.summary import Backtest
+from mrdro.backtesting.tuning import Tuning, candidates_for, choose
 from mrdro.history import Period
-from mrdro.replay import Replay, Strategy, replay
-from mrdro.tuning import Tuning, candidates_for, choose
 
 # Replays strategies over a history, as reported or not: here, or spread over workers.
 Replayer = Callable[[Sequence[Strategy], Sequence[Period], bool], list[Replay]]
@@ -39,6 +40,6 @@ def run_tuning(
     return choose(candidates, replayer(candidates, history, as_reported))
 
 
-def _whole_history(database: Database, name: str) -> tuple[Stored, list[Period]]:
+def _whole_history(database: Database, name: str) -> tuple[StoredProblem, list[Period]]:
     stored = up_to_date(database, name)
     return stored, read_history(database, stored.problem, stored.revision)

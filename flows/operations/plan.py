@@ -6,26 +6,26 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any, Literal, Protocol, TypeVar
 
-from db import runs
 from db.database import Database
-from db.feed_source import FeedError
-from db.feeds import feed_faults, pull
-from db.history import open_periods
-from db.inputs import read_inputs
-from db.intake import count_set_aside, take_in
-from db.periods import odd_periods, refuse_if_mistyped
-from db.problems import Stored, load_problem
-from db.runs import Run
-from db.states import is_kept, save_state
-from db.turns import turn
-from mrdro import steps
+from db.inputs.feed_source import FeedError
+from db.inputs.feeds import feed_faults, pull
+from db.inputs.history import open_periods
+from db.inputs.intake import count_set_aside, take_in
+from db.inputs.problems import StoredProblem, load_problem
+from db.locks import problem_lock
+from db.queries.run_inputs import read_inputs
+from db.queries.unusual_periods import refuse_if_mistyped, unusual_periods
+from db.results import runs
+from db.results.cached_state import is_kept, save_state
+from db.results.runs import Run
+from mrdro import pipeline
 from mrdro.allocation.plan import Plan
 from mrdro.diagnostics import Notice, warnings_for
 from mrdro.errors import InputError, MrdroError, SolveError, counted
-from mrdro.learning import State, Trust
+from mrdro.fusion.reference import Reference
+from mrdro.pipeline import Inputs, Trust, fuse_forecasts, solve_allocation
 from mrdro.problem import Problem
-from mrdro.reference import Reference
-from mrdro.steps import Inputs, fuse_forecasts, solve_allocation
+from mrdro.state import State
 
 R = TypeVar("R")
 
@@ -76,7 +76,7 @@ def plan_problem(
     flow_run: str | None = None,
 ) -> list[Result]:
     """Plan `period`, or each open period whose inputs have changed."""
-    with turn(database, name):
+    with problem_lock(database, name):
         stored = take_in(database, name) if period else runs.begin_check(database, name)
         runs.mark_dead(database, name)
         if period:
@@ -91,7 +91,7 @@ def plan_problem(
 
 
 def _plan_period(
-    database: Database, stored: Stored, period: date, run: Run, call: Caller
+    database: Database, stored: StoredProblem, period: date, run: Run, call: Caller
 ) -> Result:
     inputs = call(read_inputs, database, stored.problem, period, run.revision)
     trust = call(update_trust, database, run, inputs)
@@ -110,14 +110,14 @@ def update_trust(database: Database, run: Run, inputs: Inputs) -> Trust:
         if is_kept(state.periods, latest):
             save_state(database, inputs.problem.name, run.revision, state)
 
-    return steps.update_trust(inputs, keep)
+    return pipeline.update_trust(inputs, keep)
 
 
 def publish(
     database: Database, run: Run, inputs: Inputs, trust: Trust, reference: Reference, plan: Plan
 ) -> None:
     warnings = warnings_for(inputs, trust, reference, plan)
-    for odd in odd_periods(database, inputs.problem, [inputs.period]):
+    for odd in unusual_periods(database, inputs.problem, [inputs.period]):
         warnings.append(Notice("period-unusual", odd))
     warnings += inputs_left_out(database, inputs.problem)
     runs.publish(database, run, inputs, trust, reference, plan, warnings)
@@ -135,7 +135,7 @@ def inputs_left_out(database: Database, problem: Problem) -> list[Notice]:
 
 
 def _attempt(
-    database: Database, stored: Stored, period: date, call: Caller, flow_run: str | None
+    database: Database, stored: StoredProblem, period: date, call: Caller, flow_run: str | None
 ) -> Result:
     """Plan one period, and record a failure, so that the other periods still get their turn."""
     run = runs.start_run(database, stored, period, flow_run)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from db.due import Backlog
+from db.queries.backlog import Backlog
 from mrdro.problem import Problem
 
 QUIET = timedelta(seconds=2)  # a burst has ended

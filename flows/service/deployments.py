@@ -17,7 +17,7 @@ from prefect.exceptions import ObjectAlreadyExists
 from prefect.workers.process import ProcessWorker
 
 from flows import backtest, plan
-from flows.announcing import key_of
+from flows.notifications import key_of
 from mrdro.problem import Problem
 
 FLOWS = (plan.plan, plan.ingest, backtest.backtest, backtest.tune)

@@ -24,7 +24,7 @@ class Child:
     def _start(self) -> None:
         self._started = time.monotonic()
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "flows.tether", *self._arguments],
+            [sys.executable, "-P", "-m", "flows.service.exit_with_parent", *self._arguments],
             env={**os.environ, **self._environment},
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,  # banners; logs go to standard error

@@ -11,9 +11,9 @@ import httpx
 from filelock import FileLock, Timeout
 
 from db.database import Database
-from db.problems import problem_names
-from flows import environment
-from flows.children import Child
+from db.inputs.problems import problem_names
+from flows import prefect_settings
+from flows.service.processes import Child
 from mrdro.errors import InputError, MrdroError
 
 TICK_SECONDS = 1.0
@@ -26,18 +26,18 @@ class Service:
             raise InputError(f'--pool "{pool}" must be lower-case letters, digits and dashes.')
         self.database, self.pool, self.with_worker = database, pool, with_worker
         problem_names(database)  # migrates it, or fails before anything has started
-        given = environment.configured_api(database)
+        given = prefect_settings.configured_api(database)
         self.port = None if given else _free(prefect_port)
         self.api = given or f"http://127.0.0.1:{self.port}/api"
-        self.ui = environment.ui_of(self.api)
+        self.ui = prefect_settings.ui_of(self.api)
 
     def run(self, stop: threading.Event, on_ready: Callable[[], None]) -> None:
         """Until `stop` is set."""
         from prefect.client.orchestration import get_client
         from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 
-        from flows.deploying import register
-        from flows.watcher import Watcher
+        from flows.service.deployments import register
+        from flows.service.watcher import Watcher
 
         with ExitStack() as stack:
             children = [self._start_server(stack, stop)] if self.port else []
@@ -53,7 +53,7 @@ class Service:
                 if self.with_worker:
                     register(client, self.pool)
             except (httpx.HTTPError, httpx.InvalidURL) as error:
-                raise environment.unreachable(self.api, error) from None
+                raise prefect_settings.unreachable(self.api, error) from None
             watcher = Watcher(self.database, client, self.pool)
             watcher.tick()  # drops the runs missed while down, before a worker can take them all
             if self.with_worker:
@@ -65,7 +65,10 @@ class Service:
                 watcher.tick()
 
     def _start_server(self, stack: ExitStack, stop: threading.Event) -> Child:
-        home, address = environment.prefect_home(self.database), f"http://127.0.0.1:{self.port}"
+        home, address = (
+            prefect_settings.prefect_home(self.database),
+            f"http://127.0.0.1:{self.port}",
+        )
         try:
             stack.enter_context(FileLock(home / "mrdro-serving", timeout=0))
         except Timeout:
@@ -86,11 +89,11 @@ class Service:
         with FileLock(home / "mrdro-starting"):
             server = Child("server", arguments, defaults | dict(os.environ))
             stack.callback(server.stop)
-            while not environment.answers(self.api) and not stop.wait(0.25):
+            while not prefect_settings.answers(self.api) and not stop.wait(0.25):
                 if not server.alive:
                     raise MrdroError("The Prefect server did not start. Its own words are above.")
-        environment.served_address_file(self.database).write_text(self.api)
-        stack.callback(environment.served_address_file(self.database).unlink, missing_ok=True)
+        prefect_settings.served_address_file(self.database).write_text(self.api)
+        stack.callback(prefect_settings.served_address_file(self.database).unlink, missing_ok=True)
         return server
 
     def _start_worker(self, stack: ExitStack) -> Child:

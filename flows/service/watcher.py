@@ -16,16 +16,16 @@ from prefect.client.schemas.sorting import FlowRunSort
 from prefect.events import Event
 from prefect.exceptions import ObjectNotFound
 
-from db.current import lock_at_cut_off, past_cut_off
 from db.database import Database, now
-from db.due import Backlog, backlogs
-from db.problems import load_problem
-from db.runs import find_dead, last_ended, runs_ended_after
-from db.turns import turn
-from flows import deploying
-from flows.announcing import resource_of
-from flows.environment import without_password
-from flows.waking import Alarm
+from db.inputs.problems import load_problem
+from db.locks import problem_lock
+from db.queries.backlog import Backlog, backlogs
+from db.results.current_plans import lock_at_cut_off, past_cut_off
+from db.results.runs import find_dead, last_ended, runs_ended_after
+from flows.notifications import resource_of
+from flows.prefect_settings import without_password
+from flows.service import deployments
+from flows.service.debounce import Alarm
 from mrdro.errors import MrdroError
 from mrdro.problem import Problem
 
@@ -79,7 +79,7 @@ class Watcher:
 
     def _tidy(self, problem: Problem) -> None:
         if past_cut_off(self.database, problem):
-            with turn(self.database, problem.name, wait=False) as held:
+            with problem_lock(self.database, problem.name, wait=False) as held:
                 if held:
                     lock_at_cut_off(self.database, problem.name)
         self._report_runs(problem.name)
@@ -105,7 +105,7 @@ class Watcher:
     def _sync(self) -> None:
         if now() < self._sync_at:
             return
-        names = [f"{flow.name}/{self.pool}" for flow in deploying.FLOWS]
+        names = [f"{flow.name}/{self.pool}" for flow in deployments.FLOWS]
         try:
             plan, ingest, *_ = found = [self.client.read_deployment_by_name(n) for n in names]
         except ObjectNotFound:
@@ -113,10 +113,10 @@ class Watcher:
                 f"Prefect lacks the deployments {', '.join(names)}. "
                 "Run `prefect deploy --all --prefect-file deployments/prefect.yaml`."
             ) from None
-        deploying.ensure_automations(self.client, self.pool, [each.id for each in found])
+        deployments.ensure_automations(self.client, self.pool, [each.id for each in found])
         self.deployments, problems = [plan.id, ingest.id], self.problems.values()
-        deploying.sync_schedules(self.client, plan, deploying.plan_schedules(problems))
-        deploying.sync_schedules(self.client, ingest, deploying.ingest_schedules(problems))
+        deployments.sync_schedules(self.client, plan, deployments.plan_schedules(problems))
+        deployments.sync_schedules(self.client, ingest, deployments.ingest_schedules(problems))
         self._sync_at = now() + SYNC_EVERY
 
     def _drop_missed_runs(self) -> None:
@@ -139,10 +139,10 @@ class Watcher:
         # A run may have come and gone since the tables were read.
         latest = backlogs(self.database)
         for name in due:
-            with turn(self.database, name, wait=False) as idle:
+            with problem_lock(self.database, name, wait=False) as idle:
                 pass
             if idle and latest[name].checked_at == found[name].checked_at:
-                self._emit(deploying.DUE, name)
+                self._emit(deployments.DUE, name)
                 self.alarms[name].sounded(now())
                 log.info("%s: a plan is due.", name)
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from mrdro.allocation.instance import make_instance
 from mrdro.allocation.limits import Group
 from mrdro.allocation.plan import Plan
+from mrdro.allocation.solve import solve
 
 
 def allocate(
@@ -57,8 +58,6 @@ def allocate(
     >>> allocate([[10, 20], [30, 40]], unmet_cost=5, overserve_cost=1, budget=100).allocation
     array([30., 40.])
     """
-    from mrdro.allocation.solve import solve  # loads Pyomo, which is slow
-
     instance = make_instance(
         scenarios,
         unmet_cost=unmet_cost,

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mrdro.allocation.instance import Instance
-from mrdro.allocation.shortcut import quick_allocation
+from mrdro.allocation.plan import risk_of
+from mrdro.allocation.solve import quick_allocation
 from mrdro.allocation.worst_case import worst_case
-from mrdro.diagnostics import risk_of
 
 
 @dataclass(frozen=True)

@@ -3,14 +3,14 @@
 from dataclasses import replace
 from numbers import Real
 
-from mrdro.allocation.full import Full
+from mrdro.allocation.greedy.allocation import greedy_allocation, greedy_applies
 from mrdro.allocation.instance import Instance
+from mrdro.allocation.integer.search import WholeSearch
+from mrdro.allocation.lp.formulation import Program
+from mrdro.allocation.lp.full import Full
+from mrdro.allocation.lp.reduced import Reduced
+from mrdro.allocation.lp.relaxation import NUDGE, Relaxation, even_plan
 from mrdro.allocation.plan import Plan
-from mrdro.allocation.program import Program
-from mrdro.allocation.reduced import Reduced
-from mrdro.allocation.relaxation import NUDGE, Relaxation, even_plan
-from mrdro.allocation.shortcut import quick_allocation
-from mrdro.allocation.whole import WholeSearch
 from mrdro.allocation.worst_case import worst_case
 from mrdro.arrays import Floats
 from mrdro.errors import InputError, SolveError
@@ -94,5 +94,7 @@ def _margin_price(instance: Instance, allocation: Floats) -> float:
     assert instance.reach is not None
     step = 10 * NUDGE * instance.typical_demand / (float(instance.reach.max()) or 1.0)
     wider = replace(instance, radius=instance.radius + step)
-    moved = allocation if instance.limits.whole_units else quick_allocation(wider)
+    moved = allocation
+    if not instance.limits.whole_units:
+        moved = greedy_allocation(wider) if greedy_applies(wider) else best_allocation(wider, 0, 1)
     return max(worst_case(wider, moved).loss - worst_case(instance, allocation).loss, 0.0) / step

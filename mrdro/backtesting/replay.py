@@ -6,28 +6,17 @@ from datetime import date
 
 import numpy as np
 
-from mrdro.allocation.shortcut import quick_allocation
+from mrdro.allocation.from_problem import holdings_of, instance_of
+from mrdro.allocation.solve import quick_allocation
 from mrdro.arrays import Floats
+from mrdro.backtesting.scores import Score, score
+from mrdro.backtesting.strategies import Strategy, sharing_trust
 from mrdro.errors import InputError
+from mrdro.fusion.reference import Reference, reference_levels
 from mrdro.history import Period
-from mrdro.learning import State, Trust, absorb, budget_of, fuse, learn, weigh
+from mrdro.pipeline import Trust, budget_of, fuse, learn, learn_from_outcome, weigh_sources
 from mrdro.problem import Problem
-from mrdro.reference import Reference, holdings_of, instance_of, reference_levels
-from mrdro.scoring import Score, score
-
-
-@dataclass(frozen=True)
-class Strategy:
-    name: str
-    problem: Problem
-    # Take this source's forecasts as they stand, and the problem's reference only in its gaps.
-    alone: str | None = None
-
-    def learning_key(self) -> str:
-        """Equal for strategies that come to the same trust and reference."""
-        if self.problem.trust_rule == "loss":
-            return self.problem.model_dump_json()
-        return self.problem.model_dump_json(exclude={"radius", "relative_radius", "ambiguity"})
+from mrdro.state import State
 
 
 @dataclass(eq=False)
@@ -55,11 +44,11 @@ def replay(
         previous: dict[str, Floats] = {}
         walk = _walk_as_reported if as_reported else _walk
         for period, trust, reference in walk(problem, on_time):
-            forecasts = trust.field.forecasts
+            forecasts = trust.candidates.forecasts
             if any(strategy.alone for strategy in together):
                 own = forecasts.at(reference_levels(problem, period.day))
             for strategy in together if reference.known.any() else ():
-                used, fresh = reference, trust.field.usable.any(axis=0)
+                used, fresh = reference, trust.candidates.usable.any(axis=0)
                 if strategy.alone in forecasts.sources:
                     s = forecasts.sources.index(strategy.alone)
                     fresh = forecasts.present[s]
@@ -80,13 +69,6 @@ def replay(
             if progress:
                 progress(len(together))
     return list(replays.values())
-
-
-def sharing_trust(strategies: Sequence[Strategy]) -> list[list[Strategy]]:
-    groups: dict[str, list[Strategy]] = {}
-    for strategy in strategies:
-        groups.setdefault(strategy.learning_key(), []).append(strategy)
-    return list(groups.values())
 
 
 def _plan(
@@ -115,10 +97,10 @@ def _plan(
 def _walk(problem: Problem, history: Sequence[Period]) -> Iterator[tuple[Period, Trust, Reference]]:
     state = State.initial(problem)
     for period in history:
-        trust = weigh(problem, state, period.forecasts, budget_of(problem, period))
+        trust = weigh_sources(problem, state, period.forecasts, budget_of(problem, period))
         reference = fuse(problem, period.day, trust)
         yield period, trust, reference
-        state = absorb(problem, period, trust, reference)
+        state = learn_from_outcome(problem, period, trust, reference)
 
 
 def _walk_as_reported(
@@ -137,5 +119,5 @@ def _walk_as_reported(
         for earlier in known[same:]:
             states.append(learn(problem, states[-1], earlier))
         learned_from = known
-        trust = weigh(problem, states[-1], period.forecasts, budget_of(problem, period))
+        trust = weigh_sources(problem, states[-1], period.forecasts, budget_of(problem, period))
         yield period, trust, fuse(problem, period.day, trust)

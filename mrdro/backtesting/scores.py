@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mrdro.allocation.instance import Instance
-from mrdro.allocation.shortcut import quick_allocation
+from mrdro.allocation.solve import quick_allocation
 from mrdro.arrays import Floats
 
 

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any, get_args
 
-from mrdro.backtesting import FEWEST_FOR_INTERVAL, extra_losses, interval, require_periods
+from mrdro.backtesting.intervals import FEWEST_FOR_INTERVAL, interval
+from mrdro.backtesting.replay import Replay
+from mrdro.backtesting.strategies import Strategy
+from mrdro.backtesting.summary import extra_losses, require_periods
 from mrdro.problem import Fusion, Problem, TrustRule
-from mrdro.replay import Replay, Strategy
 
 CURRENT = "current"
 CHOOSING_SHARE = 0.6

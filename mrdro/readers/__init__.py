@@ -7,11 +7,11 @@ become `records` (`extract`), and the records of all files become rows (`assembl
 import os
 from typing import TYPE_CHECKING, Any
 
-from db.files.options import Kind, Reading, ReadOptions
-from db.files.problem_file import read_problem
+from mrdro.readers.options import Kind, Reading, ReadOptions
+from mrdro.readers.problem_file import read_problem
 
 if TYPE_CHECKING:
-    from db.files.reader import read_files
+    from mrdro.readers.reader import read_files
 
 __all__ = ["Kind", "ReadOptions", "Reading", "read_files", "read_problem"]
 
@@ -22,7 +22,7 @@ os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
 def __getattr__(name: str) -> Any:
     # pandas and Arrow are slow to import, and most problem files need neither.
     if name == "read_files":
-        from db.files.reader import read_files
+        from mrdro.readers.reader import read_files
 
         return read_files
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

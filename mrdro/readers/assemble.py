@@ -9,12 +9,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from db.files.cells import Codes, Mask
-from db.files.options import Kind
-from db.files.records import KEY, MEDIAN, Form, Records
-from db.files.report import Report
 from mrdro.arrays import Floats
 from mrdro.errors import counted
+from mrdro.readers.cells.columns import Codes, Mask
+from mrdro.readers.options import Kind
+from mrdro.readers.records import KEY, MEDIAN, Form, Records
+from mrdro.readers.report import Report
 
 _BLOCK = 250_000  # numbers turned into text at a time
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from db.files.cells import Cells
-from db.files.layout import Layout
-from db.files.names import fold
-from db.files.options import Kind
-from db.files.records import KEY, Records
-from db.files.report import SHOWN_OF_A_KIND, Report, quoted
-from db.files.selection import ask_where
-from db.files.table import Table
+from mrdro.readers.cells.columns import Cells
+from mrdro.readers.cells.names import fold
+from mrdro.readers.formats.table import Table
+from mrdro.readers.layouts.layout import Layout
+from mrdro.readers.layouts.row_filters import ask_where
+from mrdro.readers.options import Kind
+from mrdro.readers.records import KEY, Records
+from mrdro.readers.report import SHOWN_OF_A_KIND, Report, quoted
 
 _MOST_CHOICES = 100  # a column with more values than this is data, not a choice to offer
 

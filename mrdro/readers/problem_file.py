@@ -6,12 +6,12 @@ import unicodedata
 from pathlib import Path
 from typing import Any
 
-from db.files import limits
-from db.files.encoding import marked_encoding, undecodable_line
-from db.files.report import Report, refuse
 from mrdro import sizes
 from mrdro.errors import InputError, suggest
 from mrdro.problem import Problem
+from mrdro.readers import limits
+from mrdro.readers.formats.encoding import marked_encoding, undecodable_line
+from mrdro.readers.report import Report, refuse
 
 
 def read_problem(path: Path) -> Problem:
@@ -22,7 +22,7 @@ def read_problem(path: Path) -> Problem:
         if "region_table" in (hint := suggest(key, [*Problem.model_fields, "region_table"])):
             raise report.stop(f"{key} is not a setting.{hint}")
     if "region_table" in settings:
-        from db.files.region_table import with_region_table  # here, since it loads Arrow
+        from mrdro.readers.region_table import with_region_table
 
         settings = with_region_table(settings, report)
     if isinstance(regions := settings.get("regions"), list):

@@ -5,23 +5,23 @@ from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from pathlib import Path
 
-from db.files import limits
-from db.files.assemble import assemble
-from db.files.cells import Cells
-from db.files.collisions import drop_repeats
-from db.files.columns import key
-from db.files.extract import Extractor
-from db.files.formats import find_files, gathering_faults, open_table
-from db.files.layout import Layout, Layouts
-from db.files.names import Names
-from db.files.options import Kind, Reading, ReadOptions
-from db.files.records import KEY
-from db.files.report import Report, quoted, refuse
-from db.files.selection import Selection
-from db.files.table import Request, Table
 from mrdro import sizes
 from mrdro.errors import listed
 from mrdro.problem import Problem
+from mrdro.readers import limits
+from mrdro.readers.assemble import assemble
+from mrdro.readers.cells.columns import Cells
+from mrdro.readers.cells.names import Names
+from mrdro.readers.duplicates import drop_repeats
+from mrdro.readers.formats import find_files, gathering_faults, open_table
+from mrdro.readers.formats.table import Request, Table
+from mrdro.readers.layouts.column_names import key
+from mrdro.readers.layouts.extract import Extractor
+from mrdro.readers.layouts.layout import Layout, Layouts
+from mrdro.readers.layouts.row_filters import Selection
+from mrdro.readers.options import Kind, Reading, ReadOptions
+from mrdro.readers.records import KEY
+from mrdro.readers.report import Report, quoted, refuse
 
 _DEFAULTS = ReadOptions()
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from db.files.cells import Codebook, Mask
+from mrdro.readers.cells.columns import Codebook, Mask
 
 KEY = ("source", "region", "period", "stamp")  # the stamp is issued_at or reported_at
 

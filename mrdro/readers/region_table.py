@@ -6,16 +6,16 @@ from typing import Any, Literal
 
 from pydantic import Field, ValidationError
 
-from db.files.cells import Cells
-from db.files.columns import REGION, Vocabulary, is_index, key
-from db.files.formats import gathering_faults, open_table
-from db.files.names import Names, UnknownName, fold
-from db.files.options import ReadOptions
-from db.files.report import Report, quoted, refuse
-from db.files.table import Request, Table
 from mrdro import sizes
 from mrdro.errors import listed, suggest
 from mrdro.problem import Frozen, RegionSettings
+from mrdro.readers.cells.columns import Cells
+from mrdro.readers.cells.names import Names, UnknownName, fold
+from mrdro.readers.formats import gathering_faults, open_table
+from mrdro.readers.formats.table import Request, Table
+from mrdro.readers.layouts.column_names import REGION, Vocabulary, is_index, key
+from mrdro.readers.options import ReadOptions
+from mrdro.readers.report import Report, quoted, refuse
 
 _SETTINGS = list(RegionSettings.model_fields)
 _TOTALS = ("total", "totals", "grand total", "subtotal", "sum")

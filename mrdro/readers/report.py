@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 
-from db.files import limits
 from mrdro import sizes
 from mrdro.errors import InputError
+from mrdro.readers import limits
 
 SHOWN_OF_A_KIND = 8
 SHOWN_IN_ALL = 40

@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from mrdro.arrays import Bools, Floats, even_levels, mean_of_known, median_of_known, ratio
-from mrdro.trust.rule import Field, Memory, Outcome
+from mrdro.trust.rule import Candidates, Outcome, RuleState
 
 LEVELS = even_levels(20)
 # Each row is one setting: the steps for shared credit, local credit and the traits.
@@ -25,11 +25,11 @@ WILD = 6.0
 
 
 class Pooled:
-    def trust(self, memory: Memory, field: Field) -> Floats:
+    def trust(self, memory: RuleState, field: Candidates) -> Floats:
         chances = scipy.special.softmax(-CHOOSINESS * _setting_losses(memory))
         return np.tensordot(chances, _trust_by_setting(memory, field, _traits(field)), 1)
 
-    def learn(self, memory: Memory, field: Field, outcome: Outcome) -> Memory:
+    def learn(self, memory: RuleState, field: Candidates, outcome: Outcome) -> RuleState:
         quantiles, observed = field.forecasts.at(LEVELS), outcome.observed[:, None]
         losses = np.where(outcome.scored, _pinball(quantiles, observed), np.nan)
         scale = mean_of_known(losses, axis=0)
@@ -53,7 +53,7 @@ class Pooled:
         setting_losses = ratio(_pinball(tried, observed), scale) @ size
 
         shared, local = _credit(memory, field)
-        return Memory(
+        return RuleState(
             by_source={
                 "shared": np.where(judged.any(axis=1), KEEP * shared + shared_gain, shared),
                 "local": np.where(judged, KEEP_LOCAL * local + gain, local),
@@ -67,7 +67,7 @@ class Pooled:
         )
 
 
-def _trust_by_setting(memory: Memory, field: Field, traits: Floats) -> Floats:
+def _trust_by_setting(memory: RuleState, field: Candidates, traits: Floats) -> Floats:
     """t ∝ prior·exp(steps · credits), as (settings, sources, regions)."""
     shared, local = _credit(memory, field)
     higher, wider = (memory.overall.get(name, 0.0) for name in ("higher", "wider"))
@@ -75,7 +75,7 @@ def _trust_by_setting(memory: Memory, field: Field, traits: Floats) -> Floats:
     return _shares(np.log(field.prior) + np.tensordot(SETTINGS, credits, 1), field.usable)
 
 
-def _traits(field: Field) -> Floats:
+def _traits(field: Candidates) -> Floats:
     """How much higher and wider than the median forecast each is: (2, sources, regions), in ±1."""
     moments = np.where(field.usable, [field.forecasts.mean, field.forecasts.sd], np.nan)
     offsets = moments - median_of_known(moments, axis=1)[:, None]
@@ -83,14 +83,14 @@ def _traits(field: Field) -> Floats:
     return offsets.clip(-1, 1) / (1 + (np.hypot(*offsets) / WILD) ** 2)
 
 
-def _credit(memory: Memory, field: Field) -> tuple[Floats, Floats]:
+def _credit(memory: RuleState, field: Candidates) -> tuple[Floats, Floats]:
     """Shared (sources,) and local (sources, regions). A newcomer has none."""
     shared = memory.by_source.get("shared", np.zeros(len(field.usable)))
     local = memory.by_source.get("local", np.zeros(field.usable.shape))
     return np.nan_to_num(shared), np.nan_to_num(local)
 
 
-def _setting_losses(memory: Memory) -> Floats:
+def _setting_losses(memory: RuleState) -> Floats:
     return memory.overall.get("losses", np.zeros(len(SETTINGS)))
 
 

@@ -12,7 +12,7 @@ from mrdro.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
-class Memory:
+class RuleState:
     """What a rule keeps between periods. It is empty at first.
 
     The first axis of each array in `by_source` is every source so far, with NaN for a newcomer.
@@ -23,7 +23,7 @@ class Memory:
 
 
 @dataclass(frozen=True, eq=False)
-class Field:
+class Candidates:
     """Every source so far, and its forecasts for one period."""
 
     problem: Problem
@@ -44,10 +44,10 @@ class Outcome:
 
 
 class Rule(Protocol):
-    def trust(self, memory: Memory, field: Field) -> Floats:
+    def trust(self, memory: RuleState, field: Candidates) -> Floats:
         """(sources, regions), adding up to 1 over the usable sources of each region."""
 
-    def learn(self, memory: Memory, field: Field, outcome: Outcome) -> Memory: ...
+    def learn(self, memory: RuleState, field: Candidates, outcome: Outcome) -> RuleState: ...
 
 
 def normalised(stakes: Floats, usable: Bools) -> Floats:

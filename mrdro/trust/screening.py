@@ -17,7 +17,7 @@ PEAK_SHARE = 3 / FAR
 SMALLEST = 0.1
 
 
-def absurd(forecasts: Forecasts, recent_demand: Floats, budget: float) -> Bools:
+def implausible(forecasts: Forecasts, recent_demand: Floats, budget: float) -> Bools:
     """Far above or below every witness: (sources, regions).
 
     `recent_demand` is (regions, window), newest last, and NaN until it fills.
@@ -51,7 +51,7 @@ def absurd(forecasts: Forecasts, recent_demand: Floats, budget: float) -> Bools:
     return doubted
 
 
-def slipped(forecasts: Forecasts, observed: Floats) -> Bools:
+def implausible_in_hindsight(forecasts: Forecasts, observed: Floats) -> Bools:
     """Absurd in hindsight, whether the slip was in the forecast or in the observation."""
     times = ratio(forecasts.median, observed)
     return (times > VERY_FAR) | ((times > 0) & (times < 1 / VERY_FAR))

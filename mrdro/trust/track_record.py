@@ -14,7 +14,7 @@ MOST_GROWTH = 4.0
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class TrackRecord:
     """Windows of (sources, regions, window), newest last, and NaN until they fill."""
 
     errors: Floats  # median forecast less observed demand
@@ -36,11 +36,11 @@ class Record:
         """A deviation for bare values: the root mean square of recent errors, or 0 without any."""
         return _recent_size(self.errors)
 
-    def after(self, forecasts: Forecasts, observed: Floats, scored: Bools) -> "Record":
+    def after(self, forecasts: Forecasts, observed: Floats, scored: Bools) -> "TrackRecord":
         low, high = np.moveaxis(forecasts.at(np.array([0.05, 0.95])), 2, 0)
-        return Record(
-            pushed(self.errors, forecasts.median - observed, scored),
-            pushed(self.covered, (low <= observed) & (observed <= high), scored),
+        return TrackRecord(
+            slide_in(self.errors, forecasts.median - observed, scored),
+            slide_in(self.covered, (low <= observed) & (observed <= high), scored),
         )
 
 
@@ -57,7 +57,7 @@ def _recent_size(window: Floats) -> Floats:
     return np.sqrt(ratio(np.nansum(weights * window**2, axis=-1), weights.sum(axis=-1)))
 
 
-def pushed(window: Floats, newest: Floats | Bools, where: Bools) -> Floats:
+def slide_in(window: Floats, newest: Floats | Bools, where: Bools) -> Floats:
     """Slide `newest` into the windows on the last axis, only `where` it is known."""
     slid = np.concatenate([window[..., 1:], newest[..., None]], axis=-1)
     return np.where(where[..., None], slid, window)

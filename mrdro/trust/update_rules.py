@@ -9,40 +9,40 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrdro.arrays import Bools, Floats, ratio
-from mrdro.trust.rule import Field, Memory, Outcome, normalised
+from mrdro.trust.rule import Candidates, Outcome, RuleState, normalised
 
 
 @dataclass(frozen=True)
 class Stakes:
     """Scored sources share out their own stakes anew, so an absent one is left as it was."""
 
-    step: Callable[[Field, Outcome, float], Floats]
+    step: Callable[[Candidates, Outcome, float], Floats]
     default_size: float = 0.0
 
-    def trust(self, memory: Memory, field: Field) -> Floats:
+    def trust(self, memory: RuleState, field: Candidates) -> Floats:
         stakes = self._stakes(memory, field) * field.usable
         return normalised(np.where(stakes.any(axis=0), stakes, field.prior), field.usable)
 
-    def learn(self, memory: Memory, field: Field, outcome: Outcome) -> Memory:
+    def learn(self, memory: RuleState, field: Candidates, outcome: Outcome) -> RuleState:
         stakes = self._stakes(memory, field)
         shares = self.step(field, outcome, field.problem.trust_step or self.default_size)
         in_play = (stakes * outcome.scored).sum(axis=0)
-        return Memory({"stake": np.where(outcome.scored, shares * in_play, stakes)})
+        return RuleState({"stake": np.where(outcome.scored, shares * in_play, stakes)})
 
-    def _stakes(self, memory: Memory, field: Field) -> Floats:
+    def _stakes(self, memory: RuleState, field: Candidates) -> Floats:
         stakes = memory.by_source.get("stake", np.full(field.usable.shape, np.nan))
         return np.where(np.isnan(stakes), field.prior, stakes)
 
 
 class Fixed:
-    def trust(self, memory: Memory, field: Field) -> Floats:
+    def trust(self, memory: RuleState, field: Candidates) -> Floats:
         return normalised(field.prior, field.usable)
 
-    def learn(self, memory: Memory, field: Field, outcome: Outcome) -> Memory:
+    def learn(self, memory: RuleState, field: Candidates, outcome: Outcome) -> RuleState:
         return memory
 
 
-def loss_step(field: Field, outcome: Outcome, size: float) -> Floats:
+def loss_step(field: Candidates, outcome: Outcome, size: float) -> Floats:
     """t − size·g on the simplex, where gₛ = slope·Qₛ(level served) / (max(cu, co)·maxₛ|Qₛ|)."""
     allocation, level = outcome.served()
     levels, which = np.unique(level, return_inverse=True)
@@ -53,7 +53,7 @@ def loss_step(field: Field, outcome: Outcome, size: float) -> Floats:
     return _onto_simplex(outcome.trust - size * gradient, outcome.scored)
 
 
-def min_max_step(field: Field, outcome: Outcome, size: float) -> Floats:
+def min_max_step(field: Candidates, outcome: Outcome, size: float) -> Floats:
     """The source with the largest error gives up to `size` to the one with the smallest."""
     error, scored = _relative_error(field, outcome), outcome.scored
     best = scored & (error == np.where(scored, error, np.inf).min(axis=0))
@@ -62,14 +62,14 @@ def min_max_step(field: Field, outcome: Outcome, size: float) -> Floats:
     return outcome.trust - given + given.sum(axis=0) * normalised(np.ones(1), best)
 
 
-def exponential_step(field: Field, outcome: Outcome, size: float) -> Floats:
+def exponential_step(field: Candidates, outcome: Outcome, size: float) -> Floats:
     """t ∝ t·exp(−size·error)."""
     # The cap keeps a huge step from rounding every weight to 0.
     decay = np.exp(-np.minimum(size * _relative_error(field, outcome), 500))
     return normalised(outcome.trust * decay, outcome.scored)
 
 
-def variable_share_step(field: Field, outcome: Outcome, size: float) -> Floats:
+def variable_share_step(field: Candidates, outcome: Outcome, size: float) -> Floats:
     """The exponential step, then each source gives 1 − (1 − α)^error, split among the others."""
     trust, others = exponential_step(field, outcome, size), outcome.scored.sum(axis=0) - 1
     share = 1 - (1 - field.problem.trust_share) ** _relative_error(field, outcome)
@@ -77,7 +77,7 @@ def variable_share_step(field: Field, outcome: Outcome, size: float) -> Floats:
     return trust - given + ratio(given.sum(axis=0) - given, others) * outcome.scored
 
 
-def _relative_error(field: Field, outcome: Outcome) -> Floats:
+def _relative_error(field: Candidates, outcome: Outcome) -> Floats:
     """|median − observed| over the region's largest, so within [0, 1]."""
     error = np.where(outcome.scored, np.abs(field.forecasts.median - outcome.observed), 0.0)
     return ratio(error, error.max(axis=0))

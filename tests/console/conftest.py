@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pytest
 
 from console.cli import main
-from db.database import configured
+from db.database import configured_database
 
 
 class Outcome(NamedTuple):
@@ -39,4 +39,4 @@ def mrdro(tmp_path, monkeypatch, capsys):
         return outcome
 
     yield command
-    configured().engine.dispose()
+    configured_database().engine.dispose()

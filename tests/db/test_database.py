@@ -3,9 +3,10 @@ import socket
 import pytest
 import sqlalchemy as sa
 
-from db.database import Database, DatabaseError, reads, writes
-from db.problems import problem_names
-from db.turns import turn
+from db.database import Database, reads, writes
+from db.errors import DatabaseError
+from db.inputs.problems import problem_names
+from db.locks import problem_lock
 from tests.season import apply, sql
 
 
@@ -26,7 +27,7 @@ def test_a_server_that_is_down_is_named_without_its_password(form):
         address = f"127.0.0.1:{closed.getsockname()[1]}"
         with pytest.raises(DatabaseError, match=address) as caught:
             problem_names(Database(f"postgresql://{form.format(address)}", attempts=1))
-    assert caught.value.passing
+    assert caught.value.transient
     assert "hunter2" not in str(caught.value)
 
 
@@ -34,7 +35,7 @@ def test_a_file_that_is_no_database_is_explained(tmp_path):
     (file := tmp_path / "notes.db").write_text("Not a database. " * 100)
     with pytest.raises(DatabaseError, match="not a database") as caught:
         problem_names(Database(f"sqlite:///{file}"))
-    assert not caught.value.passing
+    assert not caught.value.transient
 
 
 def test_a_transaction_that_loses_its_connection_is_made_again_once(postgres):
@@ -69,10 +70,13 @@ def test_a_reader_sees_one_snapshot(database):
 
 
 def test_each_problem_has_one_turn(database):
-    with turn(database, "fire"):
-        with turn(database, "fire", wait=False) as same, turn(database, "flood", False) as other:
+    with problem_lock(database, "fire"):
+        with (
+            problem_lock(database, "fire", wait=False) as same,
+            problem_lock(database, "flood", False) as other,
+        ):
             assert (same, other) == (False, True)
-        with turn(database, "fire", wait=False) as still:
+        with problem_lock(database, "fire", wait=False) as still:
             assert not still
-    with turn(database, "fire", wait=False) as freed:
+    with problem_lock(database, "fire", wait=False) as freed:
         assert freed

@@ -8,9 +8,9 @@ from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
 from db import tables
-from db.database import DatabaseError
+from db.errors import DatabaseError
+from db.inputs.problems import problem_names
 from db.migrations import HEAD, alembic_config
-from db.problems import problem_names
 from tests.conftest import opened
 from tests.season import apply, sql
 

@@ -6,8 +6,10 @@ from string import ascii_lowercase
 import numpy as np
 
 from mrdro import Forecast, Period, Problem
-from mrdro.learning import State, budget_of, learn, weigh
-from mrdro.replay import Strategy, replay
+from mrdro.backtesting.replay import replay
+from mrdro.backtesting.strategies import Strategy
+from mrdro.pipeline import budget_of, learn, weigh_sources
+from mrdro.state import State
 
 
 def day(number):
@@ -52,7 +54,7 @@ def trusts(problem, history):
     """The trust with which each period is planned."""
     state, found = State.initial(problem), []
     for period in history:
-        found.append(weigh(problem, state, period.forecasts, budget_of(problem, period)))
+        found.append(weigh_sources(problem, state, period.forecasts, budget_of(problem, period)))
         state = learn(problem, state, period)
     return found
 

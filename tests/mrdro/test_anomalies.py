@@ -3,8 +3,8 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 
+from mrdro.anomalies import lookalike, unusual_demand, unusual_period
 from mrdro.errors import amount
-from mrdro.slips import lookalike, odd_demand, odd_period
 
 TODAY = date(2024, 1, 29)  # a Monday
 MONDAYS = [TODAY - timedelta(7 * k) for k in range(1, 5)]
@@ -12,7 +12,7 @@ MONDAYS = [TODAY - timedelta(7 * k) for k in range(1, 5)]
 
 @pytest.mark.parametrize(("days", "meant"), [(-1, 0), (1, 0), (3, 0), (4, 7), (-4, -7)])
 def test_a_date_off_the_weekly_beat_is_given_the_nearest_on_it(days, meant):
-    odd = odd_period(TODAY + timedelta(days), MONDAYS, TODAY)
+    odd = unusual_period(TODAY + timedelta(days), MONDAYS, TODAY)
     assert odd.endswith(f"periods are Mondays. Did you mean {TODAY + timedelta(meant)}?")
 
 
@@ -27,12 +27,12 @@ def test_a_date_off_the_weekly_beat_is_given_the_nearest_on_it(days, meant):
     ids=["too few", "daily", "monthly", "twice a week"],
 )
 def test_without_a_weekly_beat_any_day_will_do(usual):
-    assert not any(odd_period(TODAY + timedelta(k), usual, TODAY) for k in range(7))
+    assert not any(unusual_period(TODAY + timedelta(k), usual, TODAY) for k in range(7))
 
 
 def test_a_period_is_odd_beyond_a_year_ahead():
-    assert odd_period(TODAY + timedelta(364), MONDAYS, TODAY) is None
-    assert odd_period(date(2042, 1, 29), [], TODAY) == "2042-01-29 is more than a year ahead."
+    assert unusual_period(TODAY + timedelta(364), MONDAYS, TODAY) is None
+    assert unusual_period(date(2042, 1, 29), [], TODAY) == "2042-01-29 is more than a year ahead."
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,7 @@ def test_demand_is_odd_only_far_outside_a_record_of_some_size():
         ([np.nan] * 5, False),
     ]
     demand, expected = zip(*cases, strict=True)
-    assert odd_demand(np.array(demand, dtype=float)).tolist() == list(expected)
+    assert unusual_demand(np.array(demand, dtype=float)).tolist() == list(expected)
 
 
 def test_noise_does_not_decide_how_an_amount_rounds():

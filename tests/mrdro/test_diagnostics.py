@@ -3,10 +3,11 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 
-from mrdro import Forecast, Period, Problem, steps
-from mrdro.diagnostics import risk_of, warnings_for
+from mrdro import Forecast, Period, Problem, pipeline
+from mrdro.allocation.plan import risk_of
+from mrdro.diagnostics import warnings_for
 from mrdro.errors import InputError
-from mrdro.learning import State
+from mrdro.state import State
 
 REGIONS, SOURCES = ("north", "south"), ("drone", "ranger", "satellite")
 TODAY = date(2024, 1, 10)
@@ -26,10 +27,12 @@ def warnings(today=None, past=3, **settings):
     ]
     given = Period.of(problem, TODAY, today or forecasts(), {}).forecasts
     state, holdings = State.initial(problem), np.full(2, np.nan)
-    inputs = steps.Inputs(problem, TODAY, state, history, given, problem.budget, holdings)
-    trust = steps.update_trust(inputs)
-    reference = steps.fuse_forecasts(inputs, trust)
-    return dict(warnings_for(inputs, trust, reference, steps.solve_allocation(inputs, reference)))
+    inputs = pipeline.Inputs(problem, TODAY, state, history, given, problem.budget, holdings)
+    trust = pipeline.update_trust(inputs)
+    reference = pipeline.fuse_forecasts(inputs, trust)
+    return dict(
+        warnings_for(inputs, trust, reference, pipeline.solve_allocation(inputs, reference))
+    )
 
 
 def test_risk_counts_demand_that_is_just_met_as_met():

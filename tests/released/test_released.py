@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from db.applying import apply_problem
-from db.files import read_problem
-from db.problems import load_problem
-from flows.planning import plan_problem
+from db.inputs.apply import apply_problem
+from db.inputs.problems import load_problem
+from flows.operations.plan import plan_problem
+from mrdro.readers import read_problem
 from tests.season import current_plan, day, forecast, observe
 
 RELEASES = sorted(file.parent for file in Path(__file__).parent.glob("*/sqlite.sql"))

@@ -7,8 +7,8 @@ from typing import Literal
 
 from console.dashboard.api.common import Answer
 from console.dashboard.site import View
-from db.plans import Record, read_allocations
-from db.views.timeline import observed_in
+from db.queries.plans import Record, read_allocations
+from db.queries.timeline import observed_in
 from mrdro.problem import Problem
 
 Limit = Literal["floor", "cap"]

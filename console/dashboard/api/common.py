@@ -11,8 +11,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict
 from console.dashboard import limits
 from console.dashboard.errors import NotFound
 from console.dashboard.site import View
-from db.plans import Record
-from db.views.timeline import periods_near
+from db.queries.plans import Record
+from db.queries.timeline import periods_near
 from mrdro.errors import suggest
 
 T = TypeVar("T")

@@ -8,11 +8,11 @@ from console.dashboard.api.common import About, Answer, Name, Notice, Paging, Wi
 from console.dashboard.api.runs import Run, run_of
 from console.dashboard.site import TheSite, View
 from console.dashboard.wording import moment
-from db.current import default_period
 from db.database import now
-from db.intake import count_set_aside, count_waiting, rows_set_aside
-from db.views.activity import count_runs, newest_runs, standing_failures, unplanned_since
-from db.views.health import attendance, feed_states
+from db.inputs.intake import count_set_aside, count_waiting, rows_set_aside
+from db.queries.input_status import attendance, feed_states
+from db.queries.run_status import count_runs, newest_runs, standing_failures, unplanned_since
+from db.results.current_plans import default_period
 from mrdro.errors import counted, listed
 
 Level = Literal["error", "warning", "note"]

@@ -19,9 +19,10 @@ from console.dashboard.api.common import (
 from console.dashboard.errors import NotFound
 from console.dashboard.site import TheSite
 from db.database import Store
-from db.plans import Record
-from db.views import results
-from mrdro.backtesting import ALONE, EQUAL, LEARNED, NO_ROBUSTNESS, Summary, Verdict
+from db.queries import performance as results
+from db.queries.plans import Record
+from mrdro.backtesting.strategies import ALONE, EQUAL, LEARNED, NO_ROBUSTNESS
+from mrdro.backtesting.summary import Summary, Verdict
 
 _LISTED, _FOLLOWED = 20, 2
 

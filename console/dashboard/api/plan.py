@@ -22,10 +22,10 @@ from console.dashboard.api.common import (
 )
 from console.dashboard.api.runs import Run, run_of
 from console.dashboard.site import TheSite, View
-from db.current import current_run, run_before
-from db.plans import Record, newest_run, read_allocations
-from db.views.doubts import doubts_about
-from db.views.timeline import run_replaced
+from db.queries.plans import Record, newest_run, read_allocations
+from db.queries.staleness import staleness_warnings
+from db.queries.timeline import run_replaced
+from db.results.current_plans import current_run, run_before
 from mrdro.problem import Problem
 
 Sort = Literal[
@@ -141,7 +141,9 @@ def whole_plan(view: View, run: Record, against: int | None = None) -> Plan:
         run=run_of(view, run),
         current_run_id=current.run_id if (current := current_run(store, name, period)) else None,
         newest_run_id=newest_run(store, name, period) or run["id"],
-        doubts=[Notice(**each._asdict()) for each in doubts_about(store, view.stored, period)],
+        doubts=[
+            Notice(**each._asdict()) for each in staleness_warnings(store, view.stored, period)
+        ],
         earlier_run_id=earlier,
         previous_period_run_id=previous,
         locks_at=view.problem.cut_off(period),

@@ -23,7 +23,7 @@ from console.dashboard.api.plan import Plan, whole_plan
 from console.dashboard.api.trust import Standing
 from console.dashboard.site import TheSite
 from console.dashboard.wording import number, percent
-from db.views.timeline import plans_until, region_allocations, region_observed, region_trust
+from db.queries.timeline import plans_until, region_allocations, region_observed, region_trust
 from mrdro.errors import counted
 from mrdro.problem import Problem
 

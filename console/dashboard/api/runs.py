@@ -17,8 +17,8 @@ from console.dashboard.api.common import (
     Window,
 )
 from console.dashboard.site import TheSite, View
-from db.plans import Record
-from db.views.activity import count_runs, newest_runs
+from db.queries.plans import Record
+from db.queries.run_status import count_runs, newest_runs
 from mrdro.problem import Problem
 
 Outcome = Literal["running", "published", "failed", "died"]

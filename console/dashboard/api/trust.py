@@ -18,8 +18,8 @@ from console.dashboard.api.common import (
     matches,
 )
 from console.dashboard.site import TheSite
-from db.views.sources import mean_trust, source_means, trust_in_regions
-from db.views.timeline import plans_until
+from db.queries.sources import mean_trust, source_means, trust_in_regions
+from db.queries.timeline import plans_until
 
 
 class _Record(Answer):

@@ -21,9 +21,9 @@ from console.dashboard.api.common import (
     matches,
 )
 from console.dashboard.site import TheSite
-from db.plans import Record, read_allocations
-from db.views.sources import count_forecasts, source_means
-from flows import revisiting
+from db.queries.plans import Record, read_allocations
+from db.queries.sources import count_forecasts, source_means
+from flows.operations import what_if as operations
 from mrdro.sizes import MAX_SOURCES, MAX_VALUE, check_size
 
 Amount = Annotated[
@@ -103,7 +103,7 @@ def what_if(
     if budget is not None or radius is not None or without:
         other = site.solver.answer(
             (_solvable(run), budget, radius, without),
-            lambda: revisiting.what_if(
+            lambda: operations.what_if(
                 site.reader, run, budget, radius, without, limits.WHAT_IF_SECONDS
             ),
         )
@@ -128,7 +128,7 @@ def budget_curve(site: TheSite, name: Name, period: Period = None) -> BudgetCurv
     count = limits.CURVE_POINTS if is_quick(run) else limits.SLOW_CURVE_POINTS
     points = site.solver.answer(
         _solvable(run),
-        lambda: revisiting.curve(site.reader, run, count, limits.WHAT_IF_SECONDS),
+        lambda: operations.curve(site.reader, run, count, limits.WHAT_IF_SECONDS),
     )
     return BudgetCurve(**about, budget=run["budget"], points=[Point(**asdict(p)) for p in points])
 
@@ -147,7 +147,7 @@ def _solvable(run: Record) -> tuple[int, str]:
     return run["id"], run["fingerprint"]
 
 
-def _figures(other: revisiting.WhatIf) -> Figures:
+def _figures(other: operations.WhatIf) -> Figures:
     plan = other.plan
     return Figures(
         budget=other.problem.budget,
@@ -161,7 +161,7 @@ def _figures(other: revisiting.WhatIf) -> Figures:
     )
 
 
-def _beside(rows: list[Record], other: revisiting.WhatIf) -> list[Beside]:
+def _beside(rows: list[Record], other: operations.WhatIf) -> list[Beside]:
     beside = [
         Beside(
             region=row["region"],

@@ -1,17 +1,18 @@
 """The LP's plan without the LP, for backtests and other plans that are never published."""
 
-from mrdro.allocation.curves import Curves
+from mrdro.allocation.greedy.loss_curves import Curves
 from mrdro.allocation.instance import Instance
 from mrdro.arrays import Floats
 
 
-def quick_allocation(instance: Instance, gap: float = 1e-4, time_limit: float = 60.0) -> Floats:
+def greedy_applies(instance: Instance) -> bool:
+    limits = instance.limits
+    return not limits.groups and not (limits.whole_units and instance.known_price is None)
+
+
+def greedy_allocation(instance: Instance) -> Floats:
     """At a fixed λ the best plan fills the steepest pieces first, and its loss is convex in λ."""
     limits, price = instance.limits, instance.known_price
-    if limits.groups or (limits.whole_units and price is None):
-        from mrdro.allocation.solve import best_allocation  # loads Pyomo, which is slow
-
-        return best_allocation(instance, gap, time_limit)
     curves = Curves.at(instance, _best_price(instance) if price is None else price)
     return (curves.at_whole_units() if limits.whole_units else curves).spend(limits.budget)[0]
 

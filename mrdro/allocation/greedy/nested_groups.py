@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mrdro.allocation.curves import Curves
+from mrdro.allocation.greedy.loss_curves import Curves
 from mrdro.allocation.limits import Limits
 from mrdro.arrays import Floats
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrdro.allocation.curves import Curves, kinks
-from mrdro.allocation.filling import fill
+from mrdro.allocation.greedy.loss_curves import Curves, kinks
+from mrdro.allocation.greedy.nested_groups import fill
 from mrdro.allocation.instance import Instance
-from mrdro.allocation.rows import Rows
+from mrdro.allocation.lp.cutting_planes import Rows
 from mrdro.arrays import Floats
 
 MOST_SPLITS = 400

@@ -5,12 +5,12 @@ from time import monotonic
 
 import numpy as np
 
-from mrdro.allocation.blocs import whole_plan_near
-from mrdro.allocation.branching import Found, best_at, branch
-from mrdro.allocation.curves import Curves
-from mrdro.allocation.program import Vertex
-from mrdro.allocation.relaxation import Relaxation, even_plan, unit_for
-from mrdro.allocation.ties import even_out
+from mrdro.allocation.greedy.loss_curves import Curves
+from mrdro.allocation.integer.branch_and_bound import Found, best_at, branch
+from mrdro.allocation.lp.formulation import Vertex
+from mrdro.allocation.lp.group_partition import whole_plan_near
+from mrdro.allocation.lp.relaxation import Relaxation, even_plan, unit_for
+from mrdro.allocation.lp.tie_breaking import even_out
 from mrdro.allocation.worst_case import worst_case
 from mrdro.arrays import Floats
 

@@ -6,7 +6,7 @@ import pyomo.environ  # noqa: F401  registers the writers
 from pyomo.opt import WriterFactory
 
 from mrdro.allocation.instance import Instance
-from mrdro.allocation.solve import FORMULATIONS
+from mrdro.allocation.with_highs import FORMULATIONS
 
 
 def write_model(instance: Instance, formulation: str, path: Path) -> None:

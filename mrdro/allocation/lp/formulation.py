@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.core as pyo
 
-from mrdro.allocation.highs import Solver, finite, linear
 from mrdro.allocation.instance import Instance
+from mrdro.allocation.lp.highs import Solver, finite, linear
 from mrdro.arrays import Floats
 
 

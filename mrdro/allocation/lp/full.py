@@ -4,8 +4,8 @@ from typing import Any
 
 import pyomo.core as pyo
 
-from mrdro.allocation.highs import linear
-from mrdro.allocation.program import Program
+from mrdro.allocation.lp.formulation import Program
+from mrdro.allocation.lp.highs import linear
 
 SHORT, OVER = 0, 1
 

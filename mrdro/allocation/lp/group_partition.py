@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from mrdro.allocation.curves import Curves
-from mrdro.allocation.highs import Solver, finite, linear
+from mrdro.allocation.greedy.loss_curves import Curves
 from mrdro.allocation.limits import Limits
+from mrdro.allocation.lp.highs import Solver, finite, linear
 from mrdro.arrays import Bools, Floats, ratio
 
 Total = tuple[Bools, float, float]  # which blocs, their floor and their cap

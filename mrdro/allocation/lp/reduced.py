@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from mrdro.allocation.curves import Curves, kinks
-from mrdro.allocation.filling import fill
-from mrdro.allocation.highs import linear
+from mrdro.allocation.greedy.loss_curves import Curves, kinks
+from mrdro.allocation.greedy.nested_groups import fill
 from mrdro.allocation.instance import Instance
-from mrdro.allocation.program import Program
-from mrdro.allocation.rows import Rows
+from mrdro.allocation.lp.cutting_planes import Rows
+from mrdro.allocation.lp.formulation import Program
+from mrdro.allocation.lp.highs import linear
 from mrdro.allocation.worst_case import worst_case
 from mrdro.arrays import Bools, Floats
 

@@ -2,11 +2,11 @@
 
 import math
 
-from mrdro.allocation.curves import Curves
-from mrdro.allocation.filling import fill
+from mrdro.allocation.greedy.loss_curves import Curves
+from mrdro.allocation.greedy.nested_groups import fill
 from mrdro.allocation.instance import Instance
-from mrdro.allocation.program import Program, Vertex
-from mrdro.allocation.ties import even_out
+from mrdro.allocation.lp.formulation import Program, Vertex
+from mrdro.allocation.lp.tie_breaking import even_out
 from mrdro.arrays import Floats
 
 # Duals are not unique at a kink. Those of an optimum this far to the right, relative to typical

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mrdro.allocation.blocs import blocs_of, nearest_whole, proportional, share_within
-from mrdro.allocation.curves import Curves
+from mrdro.allocation.greedy.loss_curves import Curves
 from mrdro.allocation.instance import Instance
+from mrdro.allocation.lp.group_partition import blocs_of, nearest_whole, proportional, share_within
 from mrdro.arrays import Floats
 
 

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from db.files import limits
-from db.files.names import tidy
-from db.files.numbers import MARKS, UNREADABLE, judge_mark
-from db.files.report import SHOWN_OF_A_KIND, quoted
-from db.files.table import Table
 from mrdro import sizes
 from mrdro.arrays import Floats
 from mrdro.errors import InputError
+from mrdro.readers import limits
+from mrdro.readers.cells.names import tidy
+from mrdro.readers.cells.numbers import MARKS, UNREADABLE, judge_mark
+from mrdro.readers.formats.table import Table
+from mrdro.readers.report import SHOWN_OF_A_KIND, quoted
 
 Codes = NDArray[np.signedinteger]
 Mask = NDArray[np.bool_]

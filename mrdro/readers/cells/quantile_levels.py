@@ -3,8 +3,8 @@
 import re
 from collections.abc import Collection, Iterable
 
-from db.files.names import tidy
-from db.files.report import quoted
+from mrdro.readers.cells.names import tidy
+from mrdro.readers.report import quoted
 
 _LEVEL = re.compile(r"(\d+[.,]?\d*|[.,]\d+)(e-\d+)? ?(%?)")
 _IN_NAME = re.compile(

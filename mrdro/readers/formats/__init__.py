@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from db.files import limits
-from db.files.encoding import survey
-from db.files.formats import delimited, excel, json_lines, parquet
-from db.files.report import Report, refuse
-from db.files.table import Request, Table
 from mrdro.errors import InputError, listed, suggest
+from mrdro.readers import limits
+from mrdro.readers.formats import delimited, excel, json_lines, parquet
+from mrdro.readers.formats.encoding import survey
+from mrdro.readers.formats.table import Request, Table
+from mrdro.readers.report import Report, refuse
 
 SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".parquet", ".jsonl", ".ndjson")
 _NOT_DATA = (".md", ".toml", ".yml", ".yaml", "")

@@ -16,9 +16,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from db.files import limits
-from db.files.report import SHOWN_OF_A_KIND, Report, quoted
-from db.files.table import HEADER_WITHIN, Batch, Request, Row, Table, batches_of_rows, find_header
+from mrdro.readers import limits
+from mrdro.readers.formats.table import (
+    HEADER_WITHIN,
+    Batch,
+    Request,
+    Row,
+    Table,
+    batches_of_rows,
+    find_header,
+)
+from mrdro.readers.report import SHOWN_OF_A_KIND, Report, quoted
 
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 BLOCK = 8_000_000  # characters

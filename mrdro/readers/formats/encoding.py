@@ -6,9 +6,9 @@ from collections.abc import Collection
 from itertools import islice
 from pathlib import Path
 
-from db.files import limits
-from db.files.names import fold
-from db.files.report import Report, quoted
+from mrdro.readers import limits
+from mrdro.readers.cells.names import fold
+from mrdro.readers.report import Report, quoted
 
 # UTF-32's mark begins with UTF-16's, so it is tried first.
 _MARKS = {

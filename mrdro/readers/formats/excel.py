@@ -15,11 +15,19 @@ from python_calamine import (
     SheetVisibleEnum,
 )
 
-from db.files import limits
-from db.files.names import fold
-from db.files.report import Report, quoted
-from db.files.table import HEADER_WITHIN, Batch, Request, Row, Table, batches_of_rows, find_header
 from mrdro.errors import listed
+from mrdro.readers import limits
+from mrdro.readers.cells.names import fold
+from mrdro.readers.formats.table import (
+    HEADER_WITHIN,
+    Batch,
+    Request,
+    Row,
+    Table,
+    batches_of_rows,
+    find_header,
+)
+from mrdro.readers.report import Report, quoted
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 _AS_CSV = "Save the table as CSV."

@@ -4,10 +4,10 @@ import json
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from db.files import limits
-from db.files.names import tidy
-from db.files.report import Report, quoted
-from db.files.table import Batch, Request, Table, batches_of_rows
+from mrdro.readers import limits
+from mrdro.readers.cells.names import tidy
+from mrdro.readers.formats.table import Batch, Request, Table, batches_of_rows
+from mrdro.readers.report import Report, quoted
 
 
 def open_table(request: Request, encoding: str, lines: int) -> Table:

@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from db.files import limits
-from db.files.names import tidy
-from db.files.numbers import both_readings
-from db.files.report import Report
-from db.files.table import BATCH_CELLS, Batch, Request, Table, cell_text
+from mrdro.readers import limits
+from mrdro.readers.cells.names import tidy
+from mrdro.readers.cells.numbers import both_readings
+from mrdro.readers.formats.table import BATCH_CELLS, Batch, Request, Table, cell_text
+from mrdro.readers.report import Report
 
 
 def open_table(request: Request) -> Table:

@@ -9,12 +9,12 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from db.files import limits
-from db.files.names import tidy
-from db.files.numbers import both_readings, without_mark
-from db.files.options import ReadOptions
-from db.files.report import Report
 from mrdro.arrays import Floats
+from mrdro.readers import limits
+from mrdro.readers.cells.names import tidy
+from mrdro.readers.cells.numbers import both_readings, without_mark
+from mrdro.readers.options import ReadOptions
+from mrdro.readers.report import Report
 
 BATCH_CELLS = 500_000
 HEADER_WITHIN = 100  # rows

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from db.files.names import tidy
-from db.files.options import Kind
-from db.files.report import quoted
-from db.files.table import Table
 from mrdro.errors import InputError, listed, suggest
+from mrdro.readers.cells.names import tidy
+from mrdro.readers.formats.table import Table
+from mrdro.readers.options import Kind
+from mrdro.readers.report import quoted
 
 # Our name → its other names. Those after a "/" count only where none before it is there.
 Columns = Mapping[str, str]

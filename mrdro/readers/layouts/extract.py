@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from db.files import limits
-from db.files.cells import Cells, Codes, Mask
-from db.files.dates import ORDERS, Dates, half_converted, judge_order, needs_order
-from db.files.layout import Layout
-from db.files.names import Names, UnknownName, tidy
-from db.files.options import Kind, ReadOptions
-from db.files.records import SD, Form, Records
-from db.files.report import Report, quoted
-from db.files.slots import read_lists, slots_of_rows
 from mrdro.arrays import Floats
 from mrdro.errors import listed
 from mrdro.problem import Problem
+from mrdro.readers import limits
+from mrdro.readers.cells.columns import Cells, Codes, Mask
+from mrdro.readers.cells.dates import ORDERS, Dates, half_converted, judge_order, needs_order
+from mrdro.readers.cells.names import Names, UnknownName, tidy
+from mrdro.readers.layouts.layout import Layout
+from mrdro.readers.layouts.statistics import read_lists, slots_of_rows
+from mrdro.readers.options import Kind, ReadOptions
+from mrdro.readers.records import SD, Form, Records
+from mrdro.readers.report import Report, quoted
 
 
 class Extractor:

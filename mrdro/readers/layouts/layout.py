@@ -3,14 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from db.files.columns import COLUMNS, Vocabulary, column_named, describe, is_index, key
-from db.files.levels import level_in_name, levels_of_columns
-from db.files.names import Names
-from db.files.options import Kind, ReadOptions
-from db.files.records import MEAN, MEDIAN, SD, Form, Slot
-from db.files.report import quoted
-from db.files.table import Table
 from mrdro.errors import InputError, closest, listed
+from mrdro.readers.cells.names import Names
+from mrdro.readers.cells.quantile_levels import level_in_name, levels_of_columns
+from mrdro.readers.formats.table import Table
+from mrdro.readers.layouts.column_names import (
+    COLUMNS,
+    Vocabulary,
+    column_named,
+    describe,
+    is_index,
+    key,
+)
+from mrdro.readers.options import Kind, ReadOptions
+from mrdro.readers.records import MEAN, MEDIAN, SD, Form, Slot
+from mrdro.readers.report import quoted
 
 # Hubverse columns that say what is counted. Rows that differ in one never belong together.
 _SUBJECTS = {key(name) for name in ("target", "target_variable", "scenario_id", "age_group")}

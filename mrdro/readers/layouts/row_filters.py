@@ -3,12 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from db.files.cells import Cells
-from db.files.columns import key
-from db.files.layout import Layout
-from db.files.names import fold
-from db.files.report import quoted
 from mrdro.errors import counted, listed
+from mrdro.readers.cells.columns import Cells
+from mrdro.readers.cells.names import fold
+from mrdro.readers.layouts.column_names import key
+from mrdro.readers.layouts.layout import Layout
+from mrdro.readers.report import quoted
 
 _UNUSABLE_TYPES = ("pmf", "cdf")
 

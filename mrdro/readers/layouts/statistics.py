@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from db.files import limits
-from db.files.cells import Cells, Codebook, Codes, Mask
-from db.files.formats.json_lines import parse_json
-from db.files.layout import Layout
-from db.files.levels import in_percent, read_level
-from db.files.names import MISSING, fold, tidy
-from db.files.records import MEAN, MEDIAN, Form, Slot
-from db.files.report import quoted
 from mrdro import sizes
 from mrdro.arrays import Floats
 from mrdro.errors import counted
+from mrdro.readers import limits
+from mrdro.readers.cells.columns import Cells, Codebook, Codes, Mask
+from mrdro.readers.cells.names import MISSING, fold, tidy
+from mrdro.readers.cells.quantile_levels import in_percent, read_level
+from mrdro.readers.formats.json_lines import parse_json
+from mrdro.readers.layouts.layout import Layout
+from mrdro.readers.records import MEAN, MEDIAN, Form, Slot
+from mrdro.readers.report import quoted
 
 _OUTPUT_TYPES = ("quantile", "sample", "mean", "median")
 _EXAMPLES = {"quantiles": '{"0.1": 80, "0.9": 120}', "samples": "[80, 95, 120]"}

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 import httpx
 
 from console.dashboard.server import make_server
-from flows.planning import plan_problem
-from flows.studies import run_backtest
+from flows.operations.backtest import run_backtest
+from flows.operations.plan import plan_problem
 from tests.season import REGIONS, apply, day, forecast, insert, observe, sql
 
 OBSERVED = 7

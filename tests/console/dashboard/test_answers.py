@@ -8,8 +8,8 @@ import openpyxl
 import pytest
 from pytest import approx
 
-from db.current import lock
-from flows.planning import plan_problem
+from db.results.current_plans import lock
+from flows.operations.plan import plan_problem
 from tests.console.dashboard.sites import (
     API,
     FLOW_RUN,

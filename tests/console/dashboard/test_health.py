@@ -8,10 +8,10 @@ import yaml
 from prometheus_client.parser import text_string_to_metric_families
 from pytest import approx
 
-from db import runs
 from db.database import now
-from db.problems import load_problem
-from flows.planning import plan_problem, pull_feeds
+from db.inputs.problems import load_problem
+from db.results import runs
+from flows.operations.plan import plan_problem, pull_feeds
 from tests.conftest import new_postgres, opened
 from tests.console.dashboard.sites import API, OBSERVED, PAGES, get, play, rows, serving
 from tests.processes import ROOT

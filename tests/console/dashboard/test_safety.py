@@ -10,8 +10,8 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from console.dashboard.guard import PASSWORD_VARIABLE
 from console.dashboard.server import make_server
-from db.database import DatabaseError
-from db.views.reader import Reader
+from db.errors import DatabaseError
+from db.read_only import ReadOnlyDatabase
 from mrdro.errors import MrdroError
 from tests.console.dashboard.sites import (
     API,
@@ -58,7 +58,7 @@ def test_without_a_password_it_answers_only_to_a_loopback_name(sqlite_season):
 
 def test_it_only_reads(season):
     assert season.client.post(f"{API}/plan").status_code == 405
-    reader = Reader(season.database)
+    reader = ReadOnlyDatabase(season.database)
     with pytest.raises(DatabaseError, match=r"read-?only"):
         sql(reader, "DELETE FROM scores")
     reader.engine.dispose()

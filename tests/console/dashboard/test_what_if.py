@@ -7,7 +7,7 @@ from pytest import approx
 from console.dashboard import limits
 from console.dashboard.errors import Busy
 from console.dashboard.solver import Solver
-from flows.planning import plan_problem
+from flows.operations.plan import plan_problem
 from tests.console.dashboard.sites import API, OBSERVED, by, get, play, rows, serving
 from tests.season import apply, current_plan
 

@@ -5,13 +5,13 @@ from datetime import timedelta
 import pytest
 import sqlalchemy as sa
 
-from db import feeds
-from db.feed_source import FeedError
-from db.feeds import feed_faults, pull
-from db.plans import read_run
-from db.revisions import journal
-from db.withdrawing import withdraw_import
-from flows.planning import plan_problem, pull_feeds
+from db.inputs import feeds
+from db.inputs.feed_source import FeedError
+from db.inputs.feeds import feed_faults, pull
+from db.inputs.revisions import list_revisions
+from db.inputs.withdrawals import withdraw_import
+from db.queries.plans import read_run
+from flows.operations.plan import plan_problem, pull_feeds
 from tests.conftest import new_postgres
 from tests.season import apply, current_plan, sql
 
@@ -146,7 +146,9 @@ def test_a_bad_row_is_noted_once_and_blocks_no_other(database, theirs):
     theirs.guess(2, 100)
     theirs.guess(None, 90)
     assert [pull(database, problem, "agency") for _ in range(2)] == [1, 0]
-    refused = [row["note"] for row in journal(database, "fire", 9) if row["kind"] == "refused"]
+    refused = [
+        row["note"] for row in list_revisions(database, "fire", 9) if row["kind"] == "refused"
+    ]
     assert len(refused) == 2
     assert "no value" in str(refused)
     assert "id is empty" in str(refused)

@@ -5,16 +5,16 @@ from datetime import UTC, date, datetime
 import pytest
 import sqlalchemy as sa
 
-from db import importing
 from db import tables as t
-from db.files import ReadOptions, read_files
-from db.importing import import_rows, known_sources, list_imports
-from db.intake import count_waiting
-from db.problems import load_problem
-from db.rows import counts, in_force_order
-from db.withdrawing import withdraw_import, withdraw_rows
+from db.inputs import imports
+from db.inputs.imports import import_rows, known_sources, list_imports
+from db.inputs.intake import count_waiting
+from db.inputs.problems import load_problem
+from db.inputs.rows import in_order_of_precedence, is_active
+from db.inputs.withdrawals import withdraw_import, withdraw_rows
 from mrdro import sizes
 from mrdro.errors import InputError
+from mrdro.readers import ReadOptions, read_files
 from tests.season import apply, day, insert, sql
 
 FORECASTS = "source,region,period,mean,issued_at\n"
@@ -42,10 +42,10 @@ class Desk:
 
     def standing(self, kind="observations", column="value"):
         table = t.INPUTS[kind]
-        query = sa.select(table).where(counts(table, self.problem.name)).order_by(table.c.id)
+        query = sa.select(table).where(is_active(table, self.problem.name)).order_by(table.c.id)
         with self.database.transaction(write=False) as connection:
             rows = connection.execute(query).all()
-        in_order = in_force_order(rows, kind, self.problem.zone)
+        in_order = in_order_of_precedence(rows, kind, self.problem.zone)
         return {row._mapping.get("region"): row._mapping[column] for _, row in in_order}
 
     def revision(self):
@@ -169,7 +169,7 @@ def test_rows_inserted_by_other_systems_count_as_already_there(desk):
 
 
 def test_a_period_too_large_for_one_batch_is_imported_whole(desk, monkeypatch):
-    monkeypatch.setattr(importing, "_BATCH", 2)
+    monkeypatch.setattr(imports, "_BATCH", 2)
     rows = [f"{source},{region},{day(0)},1,\n" for source in "abc" for region in ("east", "north")]
     assert desk.load("forecasts", "a.csv", FORECASTS + "".join(rows[:5])).added == 5
     second = desk.load("forecasts", "b.csv", FORECASTS + "".join(rows))

@@ -6,11 +6,11 @@ from itertools import product
 
 import pytest
 
-from db.database import DatabaseError
-from db.due import backlogs
-from db.intake import rows_set_aside
-from db.plans import read_run
-from flows.planning import plan_problem
+from db.errors import DatabaseError
+from db.inputs.intake import rows_set_aside
+from db.queries.backlog import backlogs
+from db.queries.plans import read_run
+from flows.operations.plan import plan_problem
 from tests.season import REGIONS, apply, current_plan, day, fill, insert, sql
 
 FORECAST = "forecasts (problem, source, region, period, mean, sd)"

@@ -4,17 +4,17 @@ from datetime import timedelta
 
 import pytest
 
-from db.current import lock, unlock
 from db.database import now
-from db.due import backlogs
-from db.files import read_files
-from db.importing import import_rows
-from db.plans import read_run
-from db.revisions import journal
-from db.withdrawing import withdraw_import, withdraw_rows
-from flows.planning import plan_problem
-from flows.revisiting import recompute
+from db.inputs.imports import import_rows
+from db.inputs.revisions import list_revisions
+from db.inputs.withdrawals import withdraw_import, withdraw_rows
+from db.queries.backlog import backlogs
+from db.queries.plans import read_run
+from db.results.current_plans import lock, unlock
+from flows.operations.plan import plan_problem
+from flows.operations.verify import recompute
 from mrdro import InputError
+from mrdro.readers import read_files
 from tests.season import apply, current_plan, day, fill, insert, observe, sql
 
 
@@ -112,7 +112,7 @@ def test_withdrawing_an_import_restores_the_earlier_plan(database, tmp_path, kin
     assert backlogs(database)["fire"].has_news
     plan_problem(database, "fire")
     assert current_plan(database, 3) == earlier
-    assert journal(database, "fire", 1)[0]["note"] == f"Withdrew import {number}: wrong week"
+    assert list_revisions(database, "fire", 1)[0]["note"] == f"Withdrew import {number}: wrong week"
     assert recompute(database, read_run(database, mistaken.run)).same_plan
     with pytest.raises(InputError, match="already withdrawn"):
         withdraw_import(database, "fire", number, "")

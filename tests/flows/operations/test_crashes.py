@@ -8,11 +8,11 @@ import signal
 import pytest
 import sqlalchemy as sa
 
-from db.database import DatabaseError
-from db.due import backlogs
-from db.runs import find_dead
-from db.turns import turn
-from flows.planning import directly, plan_problem, publish
+from db.errors import DatabaseError
+from db.locks import problem_lock
+from db.queries.backlog import backlogs
+from db.results.runs import find_dead
+from flows.operations.plan import directly, plan_problem, publish
 from tests.conftest import opened
 from tests.season import apply, current_plan, fill, forecast, observe, sql
 
@@ -27,7 +27,7 @@ END_THE_LOCKS_CONNECTION = """
 def processes():
     """Each starts with the solver loaded, and with no connection or thread of ours."""
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload([__name__, "mrdro.allocation.solve", "psycopg"])
+    context.set_forkserver_preload([__name__, "mrdro.allocation.with_highs", "psycopg"])
     return context
 
 
@@ -99,7 +99,7 @@ def test_a_run_killed_at_any_moment_leaves_nothing_behind(database, processes):
         )
         backlog = backlogs(database)["fire"]
         assert backlog.has_news or backlog.retry_at or current_plan(database, number + 1)
-        with turn(database, "fire"):  # would wait for ever on a stuck lock
+        with problem_lock(database, "fire"):  # would wait for ever on a stuck lock
             pass
         find_dead(database, "fire")
         assert outputs(database, "fire") <= {("published", 3, 3, 6), ("died", 0, 0, 0)}

@@ -4,9 +4,9 @@ from statistics import NormalDist
 
 import pytest
 
-from db.due import backlogs
-from db.plans import current_plan_run, read_allocations, read_run
-from flows.planning import plan_problem
+from db.queries.backlog import backlogs
+from db.queries.plans import current_plan_run, read_allocations, read_run
+from flows.operations.plan import plan_problem
 from mrdro import InputError
 from tests.season import REGIONS, apply, current_plan, day, fill, forecast, insert, observe, sql
 

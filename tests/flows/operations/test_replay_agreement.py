@@ -2,12 +2,12 @@
 
 import pytest
 
-from db.inputs import read_inputs
-from db.plans import read_run, read_trust
-from db.problems import load_problem
-from flows.planning import plan_problem
-from flows.revisiting import recompute
-from flows.studies import run_backtest
+from db.inputs.problems import load_problem
+from db.queries.plans import read_run, read_trust
+from db.queries.run_inputs import read_inputs
+from flows.operations.backtest import run_backtest
+from flows.operations.plan import plan_problem
+from flows.operations.verify import recompute
 from mrdro import InputError
 from tests.season import (
     REGIONS,

@@ -1,7 +1,7 @@
 from datetime import UTC, datetime, timedelta
 
-from db.due import Backlog
-from flows.waking import Alarm
+from db.queries.backlog import Backlog
+from flows.service.debounce import Alarm
 from mrdro import Problem
 
 START = datetime(2024, 6, 1, 12, tzinfo=UTC)

@@ -16,9 +16,9 @@ import pytest
 import sqlalchemy as sa
 
 from db.database import Database
-from db.plans import list_runs, read_run
-from db.problems import load_problem
-from db.runs import start_run
+from db.inputs.problems import load_problem
+from db.queries.plans import list_runs, read_run
+from db.results.runs import start_run
 from tests.conftest import new_postgres, opened
 from tests.processes import BIN, ROOT, blocks, eventually, free_port, run, running
 from tests.season import apply, current_plan, day, fill, insert, sql

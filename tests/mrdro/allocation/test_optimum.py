@@ -11,9 +11,9 @@ from pytest import approx
 
 import mrdro.allocation
 from mrdro import Group, SolveError, allocate
-from mrdro.allocation import solve
+from mrdro.allocation import with_highs
 from mrdro.allocation.instance import make_instance
-from mrdro.allocation.shortcut import quick_allocation
+from mrdro.allocation.solve import quick_allocation
 from tests.mrdro.allocation import checks, oracle
 
 COSTS = {"unmet_cost": 5, "overserve_cost": 1}
@@ -162,7 +162,7 @@ def test_a_solve_that_stops_short_is_an_error(monkeypatch):
 
 @pytest.mark.parametrize("wrong, fault", [(60.0, "from optimal"), (71.0, "breaks a limit")])
 def test_a_wrong_plan_is_refused(monkeypatch, wrong, fault):
-    monkeypatch.setattr(solve, "even_plan", lambda *_: np.array([wrong]))
+    monkeypatch.setattr(with_highs, "even_plan", lambda *_: np.array([wrong]))
     with pytest.raises(SolveError, match=fault):
         allocate(TENS, **COSTS, budget=70)
 

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from mrdro import InputError
-from mrdro.replay import Strategy, replay
-from mrdro.tuning import CURRENT, candidates_for, choose
+from mrdro.backtesting.replay import replay
+from mrdro.backtesting.strategies import Strategy
+from mrdro.backtesting.tuning import CURRENT, candidates_for, choose
 from tests.mrdro.histories import avoidable, day, history_of, period_of, problem_of, season
 
 

@@ -7,9 +7,10 @@ from numpy.testing import assert_allclose
 
 from mrdro import Forecast
 from mrdro.forecasts import Forecasts
-from mrdro.fusion import FUSIONS
-from mrdro.learning import State, fuse, learn
+from mrdro.fusion.methods import FUSIONS
+from mrdro.pipeline import fuse, learn
 from mrdro.problem import Fusion
+from mrdro.state import State
 from tests.mrdro.histories import day, period_of, problem_of, trusts
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 from openpyxl import Workbook
 
-from db.files import ReadOptions, read_files
 from mrdro.errors import InputError
 from mrdro.problem import Problem
+from mrdro.readers import ReadOptions, read_files
 
 PROBLEM = Problem(
     name="relief",

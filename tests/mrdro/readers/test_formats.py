@@ -8,8 +8,8 @@ from decimal import Decimal
 import pandas as pd
 import pytest
 
-from db.files.formats import delimited
-from tests.db.files.samples import (
+from mrdro.readers.formats import delimited
+from tests.mrdro.readers.samples import (
     HEADER,
     ROWS,
     plain,

@@ -4,8 +4,8 @@ from datetime import UTC, date, datetime
 
 import pytest
 
-from db.files import ReadOptions, read_files
-from tests.db.files.samples import (
+from mrdro.readers import ReadOptions, read_files
+from tests.mrdro.readers.samples import (
     HUB,
     PROBLEM,
     plain,

@@ -3,9 +3,9 @@
 import pytest
 from openpyxl import Workbook
 
-from db.files import limits
 from mrdro import sizes
-from tests.db.files.samples import (
+from mrdro.readers import limits
+from tests.mrdro.readers.samples import (
     HEADER,
     ROWS,
     read,

@@ -5,10 +5,10 @@ import sys
 
 import pytest
 
-from db.files import read_problem
 from mrdro import sizes
 from mrdro.errors import InputError
-from tests.db.files.samples import write_excel, write_json_lines, write_parquet
+from mrdro.readers import read_problem
+from tests.mrdro.readers.samples import write_excel, write_json_lines, write_parquet
 
 BASE = 'name = "relief"\nbudget = 100\noverserve_cost = 1\n'
 WHOLE = BASE + 'unmet_cost = 5\nregions = ["Zürich", "01"]\n'
@@ -49,7 +49,7 @@ def test_a_problem_file_that_cannot_be_decoded_or_found(file, tmp_path):
 
 def test_a_problem_file_alone_loads_no_table_library(file):
     code = (
-        "import sys, pathlib, db.files; db.files.read_problem(pathlib.Path(sys.argv[1]));"
+        "import sys, pathlib, mrdro.readers; mrdro.readers.read_problem(pathlib.Path(sys.argv[1]));"
         "sys.exit('pandas' in sys.modules or 'pyarrow' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code, file(WHOLE, "p.toml")], check=True)

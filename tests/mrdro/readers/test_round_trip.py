@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from mrdro.errors import InputError
-from tests.db.files.samples import (
+from tests.mrdro.readers.samples import (
     PROBLEM,
     plain,
     read,

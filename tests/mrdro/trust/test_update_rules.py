@@ -136,6 +136,6 @@ def test_the_record_shows_recent_error_bias_and_coverage():
 def test_a_bare_value_gets_its_spread_from_past_errors_and_its_level(latest, growth):
     problem = problem_of()
     history = [period_of(problem, n, [v], 100, sd=None) for n, v in enumerate([110, 80, latest])]
-    first, _, third = (trust.field.forecasts.sd.item() for trust in trusts(problem, history))
+    first, _, third = (trust.candidates.forecasts.sd.item() for trust in trusts(problem, history))
     assert first == 0
     assert third == pytest.approx(growth * math.sqrt((0.7 * 10**2 + 20**2) / 1.7))

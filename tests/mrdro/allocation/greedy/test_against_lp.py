@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from mrdro import allocate
 from mrdro.allocation.instance import make_instance
-from mrdro.allocation.shortcut import quick_allocation
+from mrdro.allocation.solve import quick_allocation
 from mrdro.allocation.worst_case import worst_case
 
 

@@ -7,9 +7,9 @@ import pytest
 from pytest import approx
 
 from mrdro import Group, allocate
-from mrdro.allocation import branching, whole
 from mrdro.allocation.instance import make_instance
-from mrdro.allocation.shortcut import quick_allocation
+from mrdro.allocation.integer import branch_and_bound, search
+from mrdro.allocation.solve import quick_allocation
 from tests.mrdro.allocation import checks, oracle
 
 NESTED = {"a": Group([0, 1], 3, 5), "b": Group([0, 1, 2], 0, 7)}
@@ -62,7 +62,7 @@ def test_both_formulations_and_the_shortcut_are_optimal_under_each_limit(feature
 def test_branching_on_the_price_finds_the_optimum_and_never_overstates_its_bound(groups, seed):
     problem = few_units(seed, groups)
     least, instance = oracle.least_whole_loss(problem), make_instance(**problem)
-    steps = list(itertools.islice(branching.branch(instance, 1.0, np.inf), 60))
+    steps = list(itertools.islice(branch_and_bound.branch(instance, 1.0, np.inf), 60))
     bounds = [bound for _, bound in steps]
     assert max(bounds) <= least * (1 + 1e-12)
     assert bounds[-1] == approx(least, rel=1e-4)
@@ -81,7 +81,7 @@ def test_crossing_groups_are_solved_exactly(seed, max_demand, formulation):
 
 @pytest.mark.parametrize("seed", range(2))
 def test_the_solver_finishes_what_branching_on_the_price_leaves_open(monkeypatch, seed):
-    monkeypatch.setattr(branching, "MOST_ALLOCATIONS", 0)
+    monkeypatch.setattr(branch_and_bound, "MOST_ALLOCATIONS", 0)
     problem = few_units(seed, NESTED)
     plan = allocate(**problem, gap=0)
     checks.assert_optimal(problem, plan.allocation)
@@ -103,7 +103,7 @@ def test_a_search_cut_short_keeps_every_limit_and_states_a_true_gap(groups, seed
 
 def test_a_time_limit_that_ends_inside_the_solver_still_gives_a_plan(monkeypatch):
     # A clock that stands still leaves HiGHS to meet the limit by itself.
-    monkeypatch.setattr(whole, "monotonic", lambda: 0.0)
+    monkeypatch.setattr(search, "monotonic", lambda: 0.0)
     problem = few_units(0, CYCLE)
     plan = allocate(**problem, gap=0, time_limit=1e-9)
     assert oracle.keeps_limits(problem, plan.allocation)

@@ -1,8 +1,8 @@
 import highspy
 import pytest
 
-from mrdro.allocation.export import write_model
 from mrdro.allocation.instance import make_instance
+from mrdro.allocation.lp.export import write_model
 from tests.mrdro.allocation import checks, oracle
 
 LIMITS = ["bounds", "weights", "floors", "caps", "groups", "moving"]

@@ -1,0 +1,1 @@
+"""The simulated data of `mrdro demo`."""

@@ -1,0 +1,1 @@
+"""What runs write to the database: plans, scores, backtests and cached state."""

@@ -1,0 +1,1 @@
+"""What the flows and commands do. Nothing in this folder needs Prefect."""

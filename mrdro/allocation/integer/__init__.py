@@ -1,0 +1,1 @@
+"""The allocation in whole units."""

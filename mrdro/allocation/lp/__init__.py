@@ -1,0 +1,1 @@
+"""The allocation as a linear program, built in Pyomo and solved by HiGHS."""

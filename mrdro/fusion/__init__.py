@@ -1,0 +1,1 @@
+"""From the sources' forecasts to the one distribution of demand that a plan is made for."""

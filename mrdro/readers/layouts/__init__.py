@@ -1,0 +1,1 @@
+"""Working out what each column and row of a table means."""
