@@ -52,3 +52,8 @@ def reindex_sources(values: Floats, old: Sequence[str], new: Sequence[str]) -> F
     row = {source: s for s, source in enumerate(old)}
     padded = np.concatenate([values, np.full((1, *values.shape[1:]), np.nan)])
     return padded[[row.get(source, -1) for source in new]]
+
+
+def changed_regions(before: Floats, after: Floats) -> Bools:
+    """Return where two allocations differ by more than a solver's rounding error."""
+    return np.abs(after - before) > 1e-7 * np.abs(before).mean() + 1e-9

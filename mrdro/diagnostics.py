@@ -11,7 +11,7 @@ from mrdro.allocation.instance import Instance
 from mrdro.allocation.plan import Plan, risk_of
 from mrdro.allocation.solve import quick_allocation
 from mrdro.anomalies import lookalike, unusual_demand
-from mrdro.arrays import Bools
+from mrdro.arrays import Bools, changed_regions
 from mrdro.errors import amount, listed
 from mrdro.fusion.reference import Reference
 from mrdro.pipeline import Inputs, Trust, allocation_to_solve
@@ -119,7 +119,7 @@ def about_radius(problem: Problem, instance: Instance, plan: Plan) -> Iterator[N
     if problem.radius == 0:
         return
     plain = quick_allocation(replace(instance, radius=0.0), problem.gap, problem.time_limit)
-    if not np.allclose(plain, plan.allocation, rtol=0, atol=1e-7 * instance.typical_demand):
+    if changed_regions(plain, plan.allocation).any():
         return
     floor, top = instance.price_range
     if instance.reach is not None:
