@@ -1,4 +1,4 @@
-"""The connection to the store, its transactions, and what to do when it fails."""
+"""Connecting to the database, running transactions, and retrying or reporting failures."""
 
 import atexit
 import functools
@@ -24,7 +24,10 @@ R = TypeVar("R")
 
 
 class Database:
-    """A store, which migrates itself on first use. A passing fault is tried `attempts` times."""
+    """A SQLite or PostgreSQL database, which is migrated on first use.
+
+    A transaction that fails for a transient reason is tried up to `attempts` times.
+    """
 
     def __init__(self, url: str, attempts: int = 6) -> None:
         self.url, self.attempts, self._migrated = _store_url(url), attempts, False
@@ -46,11 +49,12 @@ class Database:
         return str(self.file or self.url.set(query={}).render_as_string(hide_password=True))
 
     def environment(self) -> dict[str, str]:
-        """What a child process needs to find this database from any folder."""
+        """Return the variables that let a child process find this database from any folder."""
         return {URL_VARIABLE: self.url.render_as_string(hide_password=False)}
 
     @contextmanager
     def transaction(self, write: bool) -> Iterator[sa.Connection]:
+        """Open a transaction on the migrated database. Failures are raised as `DatabaseError`."""
         with self.translated_faults():
             if not self._migrated:
                 self._migrate()
@@ -73,7 +77,10 @@ class Database:
 
     @contextmanager
     def begin(self, write: bool) -> Iterator[sa.Connection]:
-        """Readers see one snapshot. A SQLite writer queues at once, so it cannot deadlock."""
+        """Open a plain transaction, in which a reader sees one snapshot throughout.
+
+        A SQLite writer takes the write lock at the start, so that two writers cannot deadlock.
+        """
         with self.engine.connect() as connection:
             if self.file:
                 connection.exec_driver_sql("BEGIN IMMEDIATE" if write else "BEGIN")
@@ -84,6 +91,7 @@ class Database:
 
     @contextmanager
     def translated_faults(self) -> Iterator[None]:
+        """Turn a driver's errors into a `DatabaseError` that holds no password."""
         try:
             yield
         except (sa.exc.SQLAlchemyError, sqlite3.Error) as error:
@@ -95,7 +103,8 @@ class Database:
                 transient or isinstance(error, sa.exc.TimeoutError),
             ) from None
 
-    def retry_on_lock(self, action: Callable[[], R]) -> R:
+    def retry_transient(self, action: Callable[[], R]) -> R:
+        """Call `action`, and retry after a pause while the database is locked or unreachable."""
         return Retrying(
             retry=retry_if_exception(lambda e: isinstance(e, DatabaseError) and e.transient),
             stop=stop_after_attempt(self.attempts),
@@ -109,7 +118,7 @@ def configured_url() -> str:
 
 
 def configured_database() -> Database:
-    """The database that the environment names."""
+    """Return the database that MRDRO_DATABASE_URL names, opened once for each process."""
     return _opened(configured_url(), Path.cwd())
 
 
@@ -133,7 +142,7 @@ def _transactional(
             with store.transaction(write) as connection:
                 return function(connection, *args, **kwargs)
 
-        return store.retry_on_lock(attempt)
+        return store.retry_transient(attempt)
 
     return run
 
@@ -141,14 +150,21 @@ def _transactional(
 def reads(
     function: Callable[Concatenate[sa.Connection, P], R],
 ) -> Callable[Concatenate[Store, P], R]:
-    """Given a database, run in a transaction of its own. Given a connection, join that one's."""
+    """Decorate a query so that it takes either a database or an open connection.
+
+    Given a database, it runs in a read transaction of its own. Given a connection, it joins that
+    connection's transaction.
+    """
     return _transactional(function, write=False)
 
 
 def writes(
     function: Callable[Concatenate[sa.Connection, P], R],
 ) -> Callable[Concatenate[Store, P], R]:
-    """Like `reads`. The function must be safe to repeat: a commit's answer can be lost."""
+    """Decorate a function as `reads` does, but with a write transaction.
+
+    The function must be safe to repeat, since it is tried again if the answer to a commit is lost.
+    """
     return _transactional(function, write=True)
 
 
@@ -157,7 +173,7 @@ def now() -> datetime:
 
 
 def describe(error: BaseException, url: sa.URL) -> str:
-    """The first line of a driver's error, without the password."""
+    """Return the first line of a driver's error, with the password hidden."""
     cause = getattr(error, "orig", None) or error
     text = (str(cause).strip() or type(cause).__name__).splitlines()[0].rstrip(".")
     secrets = [url.password, *(url.query.get(key) for key in ("password", "passwd", "pwd"))]
@@ -167,7 +183,7 @@ def describe(error: BaseException, url: sa.URL) -> str:
 
 
 def parsed_url(text: str, variable: str) -> sa.URL:
-    """Errors name the variable, and never repeat the text."""
+    """Parse a database URL. An error names the variable, never the text, which has a password."""
     # The end of such a password would be taken for the host or the database, and be shown.
     if text.count("@") > 1 and not text.startswith("sqlite"):
         raise DatabaseError(f"In {variable}, write an @ in the user or password as %40.")

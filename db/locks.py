@@ -1,6 +1,7 @@
-"""One writer at a time for each problem, across processes and machines.
+"""The lock that lets only one process change a problem at a time, on any machine.
 
-The operating system or the server holds the lock, so it goes when its holder does.
+It is a file lock for SQLite and an advisory lock for PostgreSQL. Either is released when the
+process that holds it dies.
 """
 
 import hashlib
@@ -16,14 +17,14 @@ from db.errors import DatabaseError
 
 @contextmanager
 def problem_lock(database: Database, problem: str, wait: bool = True) -> Iterator[bool]:
-    """Hold the problem's lock. Without `wait`, yields False if somebody else has it."""
+    """Hold the problem's lock. With `wait` false, yield False at once if another process has it."""
     key = hashlib.sha256(problem.encode()).digest()[:8]
-    with (_in_file if database.file else _in_postgres)(database, key, wait) as held:
+    with (_file_lock if database.file else _advisory_lock)(database, key, wait) as held:
         yield held
 
 
 @contextmanager
-def _in_file(database: Database, key: bytes, wait: bool) -> Iterator[bool]:
+def _file_lock(database: Database, key: bytes, wait: bool) -> Iterator[bool]:
     lock = FileLock(f"{database.file}-locks/{key.hex()}")
     try:
         lock.acquire(blocking=wait)
@@ -38,7 +39,7 @@ def _in_file(database: Database, key: bytes, wait: bool) -> Iterator[bool]:
 
 
 @contextmanager
-def _in_postgres(database: Database, key: bytes, wait: bool) -> Iterator[bool]:
+def _advisory_lock(database: Database, key: bytes, wait: bool) -> Iterator[bool]:
     take = sa.func.pg_advisory_lock if wait else sa.func.pg_try_advisory_lock
     number = sa.cast(int.from_bytes(key, signed=True), sa.BigInteger)
 
@@ -53,7 +54,7 @@ def _in_postgres(database: Database, key: bytes, wait: bool) -> Iterator[bool]:
             )
             return connection, connection.scalar(sa.select(take(number))) is not False
 
-    connection, held = database.retry_on_lock(acquire)
+    connection, held = database.retry_transient(acquire)
     try:
         yield held
     finally:

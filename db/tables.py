@@ -1,4 +1,7 @@
-"""The tables, as queries see them. The migrations build them, with their checks and views."""
+"""The tables, as SQLAlchemy describes them to queries.
+
+The migrations are what create them, along with their checks and views.
+"""
 
 from datetime import UTC, datetime
 from typing import Any
@@ -28,6 +31,7 @@ class Instant(sa.TypeDecorator[datetime]):
 
 
 def in_utc(moment: datetime | str) -> datetime:
+    """Return a time, or its text, in UTC. A time without an offset is taken to be UTC already."""
     if isinstance(moment, str):
         try:
             moment = datetime.fromisoformat(moment)
@@ -36,7 +40,7 @@ def in_utc(moment: datetime | str) -> datetime:
     return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
 
 
-def _needed(name: str, kind: Any, *more: Any, **options: Any) -> sa.Column[Any]:
+def _required(name: str, kind: Any, *more: Any, **options: Any) -> sa.Column[Any]:
     return sa.Column(name, kind, *more, nullable=False, **options)
 
 
@@ -49,15 +53,15 @@ def _numbers(*names: str, nullable: bool = False) -> list[sa.Column[Any]]:
 
 
 def _problem(key: bool = False) -> sa.Column[Any]:
-    return _needed("problem", sa.Text, sa.ForeignKey("problems.name"), primary_key=key)
+    return _required("problem", sa.Text, sa.ForeignKey("problems.name"), primary_key=key)
 
 
 def _run(key: bool = True) -> sa.Column[Any]:
-    return _needed("run_id", Id, sa.ForeignKey("runs.id"), primary_key=key)
+    return _required("run_id", Id, sa.ForeignKey("runs.id"), primary_key=key)
 
 
 def _score_columns() -> list[sa.Column[Any]]:
-    counts = [_needed(name, sa.Integer) for name in ("regions", "inside_50", "inside_90")]
+    counts = [_required(name, sa.Integer) for name in ("regions", "inside_50", "inside_90")]
     return [*_numbers("loss", "avoidable_loss", "unmet", "surplus"), *counts]
 
 
@@ -65,13 +69,13 @@ problems = sa.Table(
     "problems",
     metadata,
     _key("name", sa.Text),
-    _needed("settings", sa.JSON),
-    _needed("retired_regions", sa.JSON),
-    _needed("revision", Id),
+    _required("settings", sa.JSON),
+    _required("retired_regions", sa.JSON),
+    _required("revision", Id),
     # The revision that the last run over the open periods began from, and when.
-    _needed("checked_revision", Id),
+    _required("checked_revision", Id),
     sa.Column("checked_at", Instant),
-    _needed("failures", sa.Integer),
+    _required("failures", sa.Integer),
     sa.Column("retry_at", Instant),
 )
 
@@ -80,9 +84,9 @@ revisions = sa.Table(
     metadata,
     _key("id", Id),
     _problem(),
-    _needed("created_at", Instant),
-    _needed("kind", sa.Text),
-    _needed("note", sa.Text),
+    _required("created_at", Instant),
+    _required("kind", sa.Text),
+    _required("note", sa.Text),
     sa.Index("revisions_by_problem", "problem", "id"),
 )
 
@@ -91,11 +95,11 @@ imports = sa.Table(
     metadata,
     _key("id", Id),
     _problem(),
-    _needed("created_at", Instant),
-    _needed("kind", sa.Text),
-    _needed("origin", sa.Text),
-    _needed("files", sa.JSON),  # path → digest of the rows read from it
-    _needed("added", sa.Integer),
+    _required("created_at", Instant),
+    _required("kind", sa.Text),
+    _required("origin", sa.Text),
+    _required("files", sa.JSON),  # path → digest of the rows read from it
+    _required("added", sa.Integer),
     sa.Column("withdrawn_in", Id),
 )
 
@@ -110,9 +114,9 @@ def _input_table(name: str, *columns: sa.Column[Any]) -> sa.Table:
         metadata,
         _key("id", Id),
         _problem(),
-        _needed("period", sa.Date),
+        _required("period", sa.Date),
         *columns,
-        _needed("received_at", Instant, server_default=sa.func.current_timestamp()),
+        _required("received_at", Instant, server_default=sa.func.current_timestamp()),
         sa.Column("import_id", Id),
         # A row counts from the revision that took it in until the one that withdrew it. Until it
         # is taken in it is waiting, so one that commits late, with a low id, is still found.
@@ -128,8 +132,8 @@ def _input_table(name: str, *columns: sa.Column[Any]) -> sa.Table:
 
 forecasts = _input_table(
     "forecasts",
-    _needed("source", sa.Text),
-    _needed("region", sa.Text),
+    _required("source", sa.Text),
+    _required("region", sa.Text),
     *_numbers("mean", "sd", nullable=True),
     sa.Column("quantiles", sa.Text),
     sa.Column("samples", sa.Text),
@@ -139,7 +143,7 @@ sa.Index("forecasts_by_source", forecasts.c.problem, forecasts.c.source, forecas
 
 observations = _input_table(
     "observations",
-    _needed("region", sa.Text),
+    _required("region", sa.Text),
     *_numbers("value"),
     sa.Column("reported_at", Instant),
 )
@@ -151,7 +155,7 @@ feeds = sa.Table(
     metadata,
     _problem(key=True),
     _key("feed", sa.Text),
-    _needed("position", sa.JSON),
+    _required("position", sa.JSON),
     sa.Column("pulled_at", Instant),
     sa.Column("error", sa.Text),
 )
@@ -162,7 +166,7 @@ feed_periods = sa.Table(
     _problem(key=True),
     _key("feed", sa.Text),
     _key("period", sa.Date),
-    _needed("said", sa.JSON),  # digests: what a row is about → what the feed last said of that
+    _required("said", sa.JSON),  # digests: what a row is about → what the feed last said of that
 )
 
 trust_states = sa.Table(
@@ -170,9 +174,9 @@ trust_states = sa.Table(
     metadata,
     _problem(key=True),
     _key("period", sa.Date),
-    _needed("periods", sa.Integer),
-    _needed("version", sa.Text),
-    _needed("state", sa.LargeBinary),
+    _required("periods", sa.Integer),
+    _required("version", sa.Text),
+    _required("state", sa.LargeBinary),
 )
 
 runs = sa.Table(
@@ -180,13 +184,13 @@ runs = sa.Table(
     metadata,
     _key("id", Id),
     _problem(),
-    _needed("period", sa.Date),
-    _needed("status", sa.Text),  # running, published, failed or died
-    _needed("started_at", Instant),
+    _required("period", sa.Date),
+    _required("status", sa.Text),  # running, published, failed or died
+    _required("started_at", Instant),
     sa.Column("finished_at", Instant),
-    _needed("revision", Id),
-    _needed("settings", sa.JSON),
-    _needed("was_open", sa.Boolean),
+    _required("revision", Id),
+    _required("settings", sa.JSON),
+    _required("was_open", sa.Boolean),
     sa.Column("flow_run_id", sa.Text),
     sa.Column("fingerprint", sa.Text),
     *_numbers("budget", "allocated", "expected_shortfall", nullable=True),
@@ -218,7 +222,7 @@ reference_distributions = sa.Table(
     metadata,
     _run(),
     _key("region", sa.Text),
-    _needed("scenarios", sa.JSON),
+    _required("scenarios", sa.JSON),
 )
 
 trust = sa.Table(
@@ -228,7 +232,7 @@ trust = sa.Table(
     _key("region", sa.Text),
     _key("source", sa.Text),
     *_numbers("trust", "q05", "median", "q95"),
-    _needed("implausible", sa.Boolean),
+    _required("implausible", sa.Boolean),
     *_numbers("error", "bias", "coverage", nullable=True),
 )
 
@@ -255,11 +259,11 @@ backtests = sa.Table(
     metadata,
     _key("id", Id),
     _problem(),
-    _needed("created_at", Instant),
-    _needed("revision", Id),
-    _needed("settings", sa.JSON),
-    _needed("strategies", sa.JSON),  # those that the user named, with their settings
-    _needed("as_reported", sa.Boolean),
+    _required("created_at", Instant),
+    _required("revision", Id),
+    _required("settings", sa.JSON),
+    _required("strategies", sa.JSON),  # those that the user named, with their settings
+    _required("as_reported", sa.Boolean),
 )
 
 backtest_summaries = sa.Table(
@@ -267,7 +271,7 @@ backtest_summaries = sa.Table(
     metadata,
     _key("backtest_id", Id, sa.ForeignKey("backtests.id")),
     _key("strategy", sa.Text),
-    _needed("periods", sa.Integer),
+    _required("periods", sa.Integer),
     *_numbers("loss", "avoidable_loss", "unmet", "surplus", "coverage_50", "coverage_90"),
     *_numbers("gaps_filled", "difference"),
     *_numbers("difference_low", "difference_high", nullable=True),

@@ -1,4 +1,4 @@
-"""What a planner needs to know about a plan: its risks, and warnings in plain words."""
+"""Warnings about a plan and the forecasts behind it, in plain words."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -19,20 +19,23 @@ from mrdro.problem import Problem
 
 
 class Notice(NamedTuple):
+    """A warning, with a stable `code` for programs and a `message` for people."""
+
     code: str
     message: str
 
 
 def warnings_for(inputs: Inputs, trust: Trust, reference: Reference, plan: Plan) -> list[Notice]:
+    """Return every warning that follows from a run's own inputs and results."""
     return [
         *_about_forecasts(inputs, trust, reference),
-        *_about_slips(inputs, trust),
+        *_about_anomalies(inputs, trust),
         *_about_plan(inputs, reference, plan),
         *about_radius(inputs.problem, allocation_to_solve(inputs, reference), plan),
     ]
 
 
-def _regions(inputs: Inputs, which: Bools) -> str:
+def _names(inputs: Inputs, which: Bools) -> str:
     if which.all() and len(which) > 1:
         return "every region"
     return listed(np.array(inputs.problem.regions)[which].tolist())
@@ -42,15 +45,15 @@ def _about_forecasts(inputs: Inputs, trust: Trust, reference: Reference) -> Iter
     for ordinal in np.unique(reference.made_for[reference.made_for < inputs.period.toordinal()]):
         yield Notice(
             "carried-forward",
-            f"A usable forecast is lacking for {_regions(inputs, reference.made_for == ordinal)}, "
+            f"A usable forecast is lacking for {_names(inputs, reference.made_for == ordinal)}, "
             f"so the reference of {date.fromordinal(int(ordinal))} is carried forward.",
         )
     sources, missing = (
         trust.state.sources,
-        trust.state.usual() & ~trust.candidates.forecasts.present,
+        trust.state.usual_sources() & ~trust.candidates.forecasts.present,
     )
     absent = [
-        source if regions.all() else f"{source} (for {_regions(inputs, regions)})"
+        source if regions.all() else f"{source} (for {_names(inputs, regions)})"
         for source, regions in zip(sources, missing, strict=True)
         if regions.any()
     ]
@@ -60,19 +63,19 @@ def _about_forecasts(inputs: Inputs, trust: Trust, reference: Reference) -> Iter
         if regions.any():
             yield Notice(
                 "forecast-implausible",
-                f"The forecast of {source} for {_regions(inputs, regions)} is far from the other "
+                f"The forecast of {source} for {_names(inputs, regions)} is far from the other "
                 "sources and from recent demand, so it is left out. If it is right, set "
                 "screen_forecasts = false.",
             )
     if (capped := reference.ranges[:, 2] >= inputs.problem.per_region("max_demand", np.inf)).any():
         yield Notice(
             "demand-capped",
-            f"The fused forecast for {_regions(inputs, capped)} is mostly above max_demand, and is "
+            f"The fused forecast for {_names(inputs, capped)} is mostly above max_demand, and is "
             "cut off there. Raise max_demand if demand can be that high.",
         )
 
 
-def _about_slips(inputs: Inputs, trust: Trust) -> Iterator[Notice]:
+def _about_anomalies(inputs: Inputs, trust: Trust) -> Iterator[Notice]:
     state = trust.state
     records = zip(state.sources, state.attendance, strict=True)
     known = [source for source, record in records if not np.isnan(record).all()]
@@ -86,7 +89,7 @@ def _about_slips(inputs: Inputs, trust: Trust) -> Iterator[Notice]:
     if (odd := unusual_demand(state.demand)).any():
         yield Notice(
             "observation-unusual",
-            f"The latest observation for {_regions(inputs, odd)} is far from those before it, and "
+            f"The latest observation for {_names(inputs, odd)} is far from those before it, and "
             "trust has learned from it. If it is a slip, import the right value.",
         )
 
@@ -104,7 +107,7 @@ def _about_plan(inputs: Inputs, reference: Reference, plan: Plan) -> Iterator[No
     if (empty := (plan.allocation == 0) & (shortfall > 0)).any():
         yield Notice(
             "nothing-allocated",
-            f"Nothing goes to {_regions(inputs, empty)}, where there may be demand. "
+            f"Nothing goes to {_names(inputs, empty)}, where there may be demand. "
             "Set min_allocation to prevent that.",
         )
     if problem.whole_units and plan.gap > problem.gap + 1e-9:
@@ -116,6 +119,7 @@ def _about_plan(inputs: Inputs, reference: Reference, plan: Plan) -> Iterator[No
 
 
 def about_radius(problem: Problem, instance: Instance, plan: Plan) -> Iterator[Notice]:
+    """Warn if the plan would be the same at radius 0, and say why."""
     if problem.radius == 0:
         return
     plain = quick_allocation(replace(instance, radius=0.0), problem.gap, problem.time_limit)

@@ -5,45 +5,66 @@ from difflib import get_close_matches
 
 
 class MrdroError(Exception):
-    """Something that the user can mend. The message says where, what and how."""
+    """The base of every error that mrdro raises for something that the user can mend.
+
+    The message says where the fault is, what it is, and how to mend it. Catch this class to handle
+    both `InputError` and `SolveError`.
+
+    >>> issubclass(InputError, MrdroError) and issubclass(SolveError, MrdroError)
+    True
+    """
 
 
 class InputError(MrdroError, ValueError):
-    """Bad input. Each argument is one fault, and they are shown one to a line."""
+    """The input is wrong, or its limits cannot all hold. It is also a `ValueError`.
+
+    Each element of `args` describes one fault, and the message shows them one to a line.
+
+    >>> print(InputError("budget is missing.", "regions is missing."))
+    budget is missing.
+    regions is missing.
+    """
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.args))
 
 
 class SolveError(MrdroError):
-    """The solver ended without an optimal plan."""
+    """The solver ended without an optimal plan, although the input was valid.
+
+    The usual cause is costs, bounds or forecasts that differ by many orders of magnitude. Rescale
+    them, and try again.
+    """
 
 
 def closest(word: str, known: Iterable[str], likeness: float = 0.6) -> str | None:
-    """The one of `known` most like `word`, in any letter case, if any is at least this alike."""
+    """Return the name in `known` that is most like `word`, ignoring case, or None if none is close.
+
+    `likeness` is the least similarity that counts, from 0 to 1.
+    """
     by_folded = {name.casefold(): name for name in known}
     close = get_close_matches(word.casefold(), by_folded, n=1, cutoff=likeness)
     return by_folded[close[0]] if close else None
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """' Did you mean "north"?' when one of `known` is close to `word`, else nothing."""
+    """Return a hint such as ' Did you mean "north"?', or "" if nothing in `known` is close."""
     return f' Did you mean "{meant}"?' if (meant := closest(word, known)) else ""
 
 
 def listed(names: Sequence[str], most: int = 6) -> str:
-    """'north, south and 3 more'."""
+    """Join names for a sentence, cutting a long list: "north, south and 3 more"."""
     shown = list(names) if len(names) <= most else [*names[:most], f"{len(names) - most:,} more"]
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
 def counted(count: int, noun: str) -> str:
-    """'1 row', '2,000 rows'."""
+    """Return a count with its noun, such as "1 row" or "2,000 rows"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def amount(value: float) -> str:
-    """A number as a planner would write it: 15,000, 41.37, 0.0025."""
+    """Format a number as a planner would write it: 15,000 or 41.37 or 0.0025."""
     value = float(f"{value:.12g}")  # a solver's noise must not decide which way a half rounds
     if 0 < abs(value) < 1:
         return f"{value:.3g}"

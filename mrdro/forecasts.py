@@ -1,4 +1,4 @@
-"""Forecasts in any form, read as quantile functions."""
+"""Forecasts in every form (mean and deviation, quantiles, samples), read as quantile functions."""
 
 import hashlib
 import math
@@ -17,9 +17,20 @@ from mrdro.errors import InputError
 
 
 class Forecast(NamedTuple):
-    """One source's forecast for one region. Quantiles count before samples, and those before mean.
+    """One source's forecast of one region's demand in one period.
 
-    A mean without `sd` is a bare value.
+    Give `quantiles`, or `samples`, or `mean`. If several are given, the first of those is used. A
+    mean without `sd` is a bare value, whose spread is estimated from the source's past errors.
+
+    Attributes:
+        source: The forecaster's name.
+        region: One of the problem's regions.
+        mean, sd: The mean and standard deviation of a normal distribution.
+        quantiles: Demand by level, where levels run from 0 to 1.
+        samples: Equally likely values of demand.
+
+    >>> Forecast("drone", "north", quantiles={0.1: 80, 0.5: 100, 0.9: 120}).fault() is None
+    True
     """
 
     source: str
@@ -30,7 +41,7 @@ class Forecast(NamedTuple):
     samples: Sequence[float] | None = None
 
     def fault(self) -> str | None:
-        """Why this forecast cannot be used, if it cannot."""
+        """Return the reason why this forecast cannot be used, or None if it can."""
         if self.quantiles is not None:
             return _fault_in_quantiles(self.quantiles)
         if self.samples is not None:
@@ -64,8 +75,8 @@ def _fault_in_quantiles(quantiles: Mapping[Any, float]) -> str | None:
     return None if values == sorted(values) else "quantiles fall as their level rises"
 
 
-class _Table(NamedTuple):
-    """The forecasts that give quantiles at the same levels."""
+class _QuantileTable(NamedTuple):
+    """Forecasts that give their quantiles at the same levels, with each one's source and region."""
 
     source: Ints
     region: Ints
@@ -81,11 +92,11 @@ class Forecasts:
     regions: tuple[str, ...]
     mean: Floats  # NaN where there is no forecast
     sd: Floats  # NaN there too, and for a bare value
-    tables: tuple[_Table, ...] = ()
+    tables: tuple[_QuantileTable, ...] = ()
 
     @classmethod
     def collect(cls, regions: Sequence[str], forecasts: Iterable[Forecast]) -> "Forecasts":
-        """Lay out forecasts that have no `fault`, at most one for each source and region."""
+        """Arrange forecasts in arrays. They must be valid, and one per source and region."""
         given = sorted(forecasts, key=lambda forecast: forecast[:2])
         sources = {name: s for s, name in enumerate(dict.fromkeys(f.source for f in given))}
         sizes.check_size(
@@ -111,7 +122,7 @@ class Forecasts:
         for key, rows in by_levels.items():
             source, region, values = map(np.array, zip(*rows, strict=True))
             levels = even_levels(key) if isinstance(key, int) else np.sort(np.array(key, float))
-            table = _Table(source, region, levels, np.sort(values.astype(float), axis=1))
+            table = _QuantileTable(source, region, levels, np.sort(values.astype(float), axis=1))
             if len(levels) == 1:
                 mean[source, region] = table.values[:, 0]
             else:
@@ -132,9 +143,9 @@ class Forecasts:
         return np.where(self.present, self.at(np.array([0.5]))[..., 0], np.nan)
 
     def at(self, levels: Floats) -> Floats:
-        """Quantiles, as (sources, regions, levels), and 0 where there is no forecast.
+        """Return the quantiles at `levels`, as (sources, regions, levels), with 0 for no forecast.
 
-        Given quantiles are joined by straight lines, and held flat beyond the outermost.
+        A forecast's own quantiles are joined by straight lines, and held flat beyond the outermost.
         """
         sizes.check_size(
             "sources × regions × scenarios",
@@ -152,17 +163,17 @@ class Forecasts:
         return quantiles
 
     def with_spread(self, sd: Floats) -> "Forecasts":
-        """Give the bare values these deviations."""
+        """Give each bare value (a mean without a deviation) its standard deviation from `sd`."""
         return replace(self, sd=np.where(self.bare, sd, self.sd))
 
-    def among(self, sources: tuple[str, ...]) -> "Forecasts":
-        """With a row for each of `sources`, which is empty for those that have no forecast."""
+    def for_sources(self, sources: tuple[str, ...]) -> "Forecasts":
+        """Return these forecasts with one row for each of `sources`, empty where it has none."""
         if sources == self.sources:
             return self
         row = {source: s for s, source in enumerate(sources)}
         new_row = np.array([row.get(source, -1) for source in self.sources], dtype=np.intp)
         tables = tuple(
-            _Table(new_row[t.source[kept]], t.region[kept], t.levels, t.values[kept])
+            _QuantileTable(new_row[t.source[kept]], t.region[kept], t.levels, t.values[kept])
             for t in self.tables
             if (kept := new_row[t.source] >= 0).any()
         )
@@ -172,7 +183,11 @@ class Forecasts:
         return Forecasts(sources, self.regions, mean, sd, tables)
 
     def digest(self) -> bytes:
-        """Equal for equal forecasts. Computed moments are left out: their rounding may vary."""
+        """Return a hash that is equal for equal forecasts.
+
+        Means and deviations computed from quantiles are left out, since their rounding varies by
+        machine.
+        """
         stated = np.stack([self.mean, self.sd])
         digest = hashlib.sha256(repr(self.sources).encode())
         for table in self.tables:
@@ -182,8 +197,8 @@ class Forecasts:
         return digest.digest()
 
 
-def _moments(table: _Table) -> tuple[Floats, Floats]:
-    """The exact mean and deviation of piecewise linear quantile functions."""
+def _moments(table: _QuantileTable) -> tuple[Floats, Floats]:
+    """Return the exact mean and standard deviation of piecewise linear quantile functions."""
     width = np.diff(table.levels, prepend=0, append=1)
     ends = np.pad(table.values, ((0, 0), (1, 1)), mode="edge")
     mean = (ends[:, :-1] + ends[:, 1:]) @ width / 2

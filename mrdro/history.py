@@ -1,4 +1,4 @@
-"""What is known about one period."""
+"""One period of history: what was forecast for it, and what demand turned out to be."""
 
 import hashlib
 from collections.abc import Iterable, Mapping
@@ -16,7 +16,15 @@ from mrdro.problem import Problem
 
 @dataclass(frozen=True, eq=False)
 class Period:
-    """A period's forecasts and observations. Build one with `Period.of`."""
+    """One period's forecasts and observed demand. `backtest` takes a list of these.
+
+    Build one with `Period.of`, which checks its arguments.
+
+    >>> from mrdro import Forecast, Problem
+    >>> problem = Problem(name="beds", regions=["north"], budget=9, unmet_cost=5, overserve_cost=1)
+    >>> Period.of(problem, date(2026, 3, 2), [Forecast("a", "north", 8, 1)], {"north": 7}).observed
+    array([7.])
+    """
 
     day: date
     forecasts: Forecasts  # those issued on time
@@ -36,9 +44,18 @@ class Period:
         budget: float | None = None,
         reported: Mapping[date, Mapping[str, float]] | None = None,
     ) -> "Period":
-        """Check one period's forecasts, and its observed demand by region.
+        """Check one period's data, and return it as a `Period`.
 
-        `reported` is the demand as it was given out on each day, for a backtest `as_reported`.
+        Args:
+            problem: The problem whose regions the data is about.
+            day: The date that names the period.
+            forecasts: At most one for each source and region.
+            observed: Final demand by region. Leave out a region that has no observation.
+            budget: This period's budget, if it differs from the problem's.
+            reported: Demand as it was published on each day, for a backtest with `as_reported`.
+
+        Raises:
+            InputError: A forecast or an observation is invalid, repeated, or for an unknown region.
         """
         given = list(forecasts)
         faults = [f"{day}, {f.source} in {f.region}: {f.fault()}." for f in given if f.fault()]
@@ -63,9 +80,11 @@ class Period:
 
     @property
     def latest(self) -> Forecasts:
+        """Return the newest forecasts, including any that were issued too late to earn trust."""
         return self.with_late or self.forecasts
 
     def as_known_on(self, day: date) -> "Period":
+        """Return this period with only the observations that had been reported by `day`."""
         if self.reports is None or all(reported <= day for reported, *_ in self.reports):
             return self
         observed = np.full_like(self.observed, np.nan)
@@ -75,7 +94,11 @@ class Period:
         return replace(self, observed=observed)
 
     def chained_to(self, earlier: bytes, carried: Floats) -> bytes:
-        """A digest of what there is to learn from this period and, through `earlier`, before it."""
+        """Return a hash of the whole history up to this period, given the hash `earlier` before it.
+
+        `carried` is the reference carried into the period from an earlier one. A period without
+        observations teaches nothing, so it leaves the hash as it was.
+        """
         if np.isnan(self.observed).all():
             return earlier
         parts = [earlier, repr((self.day, self.budget)).encode(), self.observed.tobytes()]

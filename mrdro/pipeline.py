@@ -1,4 +1,8 @@
-"""Trust as a fold over the history: weigh a period's forecasts, fuse them, learn from demand."""
+"""The method, one period at a time: trust → fusion → allocation, then learning from the outcome.
+
+Read this file from top to bottom. The Prefect flow, `mrdro run --direct` and the backtest all call
+these functions, so they cannot drift apart. Nothing here reads or writes anything.
+"""
 
 import hashlib
 import json
@@ -23,12 +27,25 @@ from mrdro.state import State
 from mrdro.trust import RULES
 from mrdro.trust.rule import Candidates, Outcome
 from mrdro.trust.screening import implausible, implausible_in_hindsight
-from mrdro.trust.track_record import growth, slide_in
+from mrdro.trust.track_record import demand_growth, slide_in
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """Everything that one run needs in order to plan one period."""
+
+    problem: Problem
+    period: date
+    state: State  # the latest that was cached
+    history: Sequence[Period]  # after that state, and before `period`
+    forecasts: Forecasts
+    budget: float
+    holdings: Floats  # NaN where moving is free
 
 
 @dataclass(frozen=True, eq=False)
 class Trust:
-    """How far each source is trusted in one period. Arrays are (state.sources, regions)."""
+    """How far each source is trusted in one period. `weights` is (state.sources, regions)."""
 
     state: State
     candidates: Candidates
@@ -36,46 +53,75 @@ class Trust:
 
     @property
     def implausible(self) -> Bools:
+        """Return where a source sent a forecast that screening left out, as (sources, regions)."""
         return self.candidates.forecasts.present & ~self.candidates.usable
 
 
-def enabled_forecasts(problem: Problem, forecasts: Forecasts) -> Forecasts:
-    off = {name for name, settings in problem.sources.items() if not settings.enabled}
-    return forecasts.among(tuple(name for name in forecasts.sources if name not in off))
+def update_trust(inputs: Inputs, on_state: Callable[[State], None] | None = None) -> Trust:
+    """Learn from the periods since the stored state, then weigh this period's sources.
+
+    `on_state` is called with the state after each of those periods, so that a caller can cache it.
+    """
+    state = inputs.state
+    for period in inputs.history:
+        state = learn(inputs.problem, state, period)
+        if on_state:
+            on_state(state)
+    return weigh_sources(inputs.problem, state, inputs.forecasts, inputs.budget)
 
 
 def weigh_sources(problem: Problem, state: State, forecasts: Forecasts, budget: float) -> Trust:
+    """Screen a period's forecasts, and return the trust that each of the others gets."""
     forecasts = enabled_forecasts(problem, forecasts)
-    state = state.among(tuple(sorted({*state.sources, *forecasts.sources})))
-    forecasts = forecasts.among(state.sources)
+    state = state.for_sources(tuple(sorted({*state.sources, *forecasts.sources})))
+    forecasts = forecasts.for_sources(state.sources)
     usable = forecasts.present
     if problem.screen_forecasts and state.sources:
         usable = usable & ~implausible(forecasts, state.demand, budget)
         # A doubtful forecast is better than none, where there is no reference to carry forward.
         usable |= forecasts.present & ~usable.any(axis=0) & ~state.reference.known
     if forecasts.bare.any():
-        spread = state.record.spread() * growth(forecasts, usable, state.demand)
+        spread = state.track_record.spread() * demand_growth(forecasts, usable, state.demand)
         forecasts = forecasts.with_spread(spread)
     priors = [problem.sources.get(name, SourceSettings()).prior for name in state.sources]
-    field = Candidates(problem, forecasts, usable, np.array(priors).reshape(-1, 1))
+    candidates = Candidates(problem, forecasts, usable, np.array(priors).reshape(-1, 1))
     if not usable.any():
-        return Trust(state, field, np.zeros(usable.shape))
-    return Trust(state, field, RULES[problem.trust_rule].trust(state.memory, field))
+        return Trust(state, candidates, np.zeros(usable.shape))
+    return Trust(state, candidates, RULES[problem.trust_rule].trust(state.rule_state, candidates))
+
+
+def fuse_forecasts(inputs: Inputs, trust: Trust) -> Reference:
+    """Return the reference distribution for the run, or raise an error if a region has none."""
+    reference = fuse(inputs.problem, inputs.period, trust)
+    if not reference.known.all():
+        regions = listed(np.array(inputs.problem.regions)[~reference.known].tolist())
+        raise InputError(
+            f"No source has a forecast for {regions} for {inputs.period}, and there is no earlier "
+            "one to carry forward. Add a forecast, or take the region out of the problem file."
+        )
+    return reference
 
 
 def fuse(problem: Problem, day: date, trust: Trust) -> Reference:
-    """A region without a usable forecast keeps its last reference."""
-    errors, levels = trust.state.record.errors, reference_levels(problem, day)
+    """Combine the forecasts by trust. A region without a usable one keeps its last reference."""
+    errors, levels = trust.state.track_record.errors, reference_levels(problem, day)
     fused = FUSIONS[problem.fusion](trust.candidates.forecasts, trust.weights, errors, levels)
-    return trust.state.reference.renewed(problem, day, fused, trust.weights.sum(axis=0) > 0)
+    return trust.state.reference.updated(problem, day, fused, trust.weights.sum(axis=0) > 0)
 
 
-def budget_of(problem: Problem, period: Period) -> float:
-    return problem.budget if period.budget is None else period.budget
+def allocation_to_solve(inputs: Inputs, reference: Reference) -> Instance:
+    """Return the optimisation problem that this reference poses under the problem's limits."""
+    return instance_of(inputs.problem, reference.scenarios, inputs.budget, inputs.holdings)
+
+
+def solve_allocation(inputs: Inputs, reference: Reference) -> Plan:
+    """Return the plan to publish, solved by Pyomo and HiGHS."""
+    problem, instance = inputs.problem, allocation_to_solve(inputs, reference)
+    return solve(instance, problem.formulation, problem.gap, problem.time_limit)
 
 
 def learn(problem: Problem, state: State, period: Period) -> State:
-    """The state after one more period."""
+    """Return the state after one more period of history: weigh, fuse, and compare with demand."""
     trust = weigh_sources(problem, state, period.forecasts, budget_of(problem, period))
     return learn_from_outcome(problem, period, trust, fuse(problem, period.day, trust))
 
@@ -83,26 +129,32 @@ def learn(problem: Problem, state: State, period: Period) -> State:
 def learn_from_outcome(
     problem: Problem, period: Period, trust: Trust, reference: Reference
 ) -> State:
-    """The second half of `learn`, for a caller that has already weighed and fused."""
-    state, field, budget = trust.state, trust.candidates, budget_of(problem, period)
+    """Update the state from a period's demand, given the trust and reference made for it."""
+    state, candidates, budget = trust.state, trust.candidates, budget_of(problem, period)
     seen = ~np.isnan(period.observed)
-    memory, record, scored = state.memory, state.record, field.usable & seen
+    rule_state, track_record, scored = (
+        state.rule_state,
+        state.track_record,
+        candidates.usable & seen,
+    )
     if scored.any():
         observed = np.nan_to_num(period.observed)
         outcome = Outcome(
-            trust.weights, observed, scored, lambda: _served(problem, period, reference)
+            trust.weights, observed, scored, lambda: _budget_only_plan(problem, period, reference)
         )
-        memory = RULES[problem.trust_rule].learn(memory, field, outcome)
+        rule_state = RULES[problem.trust_rule].learn(rule_state, candidates, outcome)
         if problem.screen_forecasts:
-            # One such error would swamp the spread of a bare value for a whole window.
-            scored = scored & ~implausible_in_hindsight(field.forecasts, observed)
-        record = record.after(field.forecasts, observed, scored)
-    last, attended = reference, field.forecasts
+            # One huge error would inflate a bare value's spread until it left the window.
+            scored = scored & ~implausible_in_hindsight(candidates.forecasts, observed)
+        track_record = track_record.updated(candidates.forecasts, observed, scored)
+    last, attended = reference, candidates.forecasts
     if period.with_late:
-        # Late forecasts earn no trust, but they are the latest word on their regions.
+        # Late forecasts earn no trust, but are still the best ones to carry forward.
         late = weigh_sources(problem, state, period.with_late, budget)
         last, attended = fuse(problem, period.day, late), late.candidates.forecasts
-    state = replace(state, memory=memory, record=record).among(attended.sources)
+    state = replace(state, rule_state=rule_state, track_record=track_record).for_sources(
+        attended.sources
+    )
     return replace(
         state,
         day=period.day,
@@ -114,19 +166,14 @@ def learn_from_outcome(
     )
 
 
-def without_limits(problem: Problem) -> Problem:
-    """Without the limits that only bear on carrying a plan out. Trust depends on none of them."""
-    limits = {"min_allocation", "move_cost", "holdings"}
-    own = {
-        name: settings.model_dump(exclude=limits, exclude_none=True)
-        for name, settings in problem.region.items()
-    }
-    region = {name: settings for name, settings in own.items() if settings}
-    return problem.changed(groups={}, whole_units=False, region=region, **dict.fromkeys(limits))
+def _budget_only_plan(
+    problem: Problem, period: Period, reference: Reference
+) -> tuple[Floats, Floats]:
+    """Return the plan that the budget alone would give, and the quantile level that it serves.
 
-
-def _served(problem: Problem, period: Period, reference: Reference) -> tuple[Floats, Floats]:
-    """The plan from the budget alone, so that trust does not depend on what was published."""
+    The `loss` trust rule learns from this plan rather than the published one, so that trust never
+    depends on locks, limits or moving costs.
+    """
     free = without_limits(problem)
     scenarios, holdings = reference.scenarios, holdings_of(free, None)
     plan = quick_allocation(instance_of(free, scenarios, budget_of(problem, period), holdings))
@@ -134,49 +181,8 @@ def _served(problem: Problem, period: Period, reference: Reference) -> tuple[Flo
     return plan, scenario_levels(problem, period.day)[nearest]
 
 
-@dataclass(frozen=True, eq=False)
-class Inputs:
-    problem: Problem
-    period: date
-    state: State  # as it was last stored
-    history: Sequence[Period]  # after that state, and before `period`
-    forecasts: Forecasts
-    budget: float
-    holdings: Floats  # NaN where moving is free
-
-
-def update_trust(inputs: Inputs, keep: Callable[[State], None] | None = None) -> Trust:
-    """`keep` is offered the state after each period of the history."""
-    state = inputs.state
-    for period in inputs.history:
-        state = learn(inputs.problem, state, period)
-        if keep:
-            keep(state)
-    return weigh_sources(inputs.problem, state, inputs.forecasts, inputs.budget)
-
-
-def fuse_forecasts(inputs: Inputs, trust: Trust) -> Reference:
-    reference = fuse(inputs.problem, inputs.period, trust)
-    if not reference.known.all():
-        regions = listed(np.array(inputs.problem.regions)[~reference.known].tolist())
-        raise InputError(
-            f"No source has a forecast for {regions} for {inputs.period}, and there is no earlier "
-            "one to carry forward. Add a forecast, or take the region out of the problem file."
-        )
-    return reference
-
-
-def allocation_to_solve(inputs: Inputs, reference: Reference) -> Instance:
-    return instance_of(inputs.problem, reference.scenarios, inputs.budget, inputs.holdings)
-
-
-def solve_allocation(inputs: Inputs, reference: Reference) -> Plan:
-    problem, instance = inputs.problem, allocation_to_solve(inputs, reference)
-    return solve(instance, problem.formulation, problem.gap, problem.time_limit)
-
-
 def fingerprint(inputs: Inputs, trust: Trust, reference: Reference) -> str:
-    """Equal for two runs that have the same inputs, whichever rows those came in."""
+    """Return a hash that is equal for two runs with the same inputs, however those were sent."""
     problem = inputs.problem
     moving = problem.per_region("move_cost", 0.0) > 0
     parts = [
@@ -187,3 +193,28 @@ def fingerprint(inputs: Inputs, trust: Trust, reference: Reference) -> str:
         inputs.holdings[moving].tobytes(),
     ]
     return hashlib.sha256(b"".join(parts)).hexdigest()
+
+
+def enabled_forecasts(problem: Problem, forecasts: Forecasts) -> Forecasts:
+    """Leave out the sources that the problem switches off."""
+    off = {name for name, settings in problem.sources.items() if not settings.enabled}
+    return forecasts.for_sources(tuple(name for name in forecasts.sources if name not in off))
+
+
+def budget_of(problem: Problem, period: Period) -> float:
+    """Return the period's own budget if it has one, and otherwise the problem's."""
+    return problem.budget if period.budget is None else period.budget
+
+
+def without_limits(problem: Problem) -> Problem:
+    """Return the problem without floors, groups, whole units or moving costs.
+
+    Those settings only affect how a plan is carried out. Nothing that is learned depends on them.
+    """
+    limits = {"min_allocation", "move_cost", "holdings"}
+    own = {
+        name: settings.model_dump(exclude=limits, exclude_none=True)
+        for name, settings in problem.region.items()
+    }
+    region = {name: settings for name, settings in own.items() if settings}
+    return problem.changed(groups={}, whole_units=False, region=region, **dict.fromkeys(limits))

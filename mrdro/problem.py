@@ -77,7 +77,29 @@ class Feed(Frozen):
 
 
 class Problem(RegionSettings):
-    """The settings of a problem file. Regions are held in name order, as are all arrays."""
+    """What is shared out, among which regions, at what cost, and by which method.
+
+    The arguments are the keys of a problem file, and docs/problem-file.md describes each of them. A
+    problem cannot be changed: `changed` returns a new one. Regions are kept in name order, and so
+    is every array of results.
+
+    Args:
+        name: The problem's name in commands, tables and pages.
+        regions: The names of the regions.
+        budget: The most that can be shared out in one period.
+        unmet_cost: The loss for each unit that a region lacks. Like every setting that may differ
+            by region, it is one number, a list in the order of `regions`, or a mapping by name.
+        overserve_cost: The loss for each unit beyond a region's demand.
+
+    Raises:
+        pydantic.ValidationError: A setting is wrong. `from_settings` raises `InputError` instead,
+            with plainer messages.
+
+    >>> costs = {"unmet_cost": [5, 3], "overserve_cost": 1}
+    >>> problem = Problem(name="beds", regions=["b", "a"], budget=9, **costs)
+    >>> problem.regions, problem.per_region("unmet_cost")
+    (('a', 'b'), array([3., 5.]))
+    """
 
     name: Name
     regions: tuple[Name, ...] = Field(min_length=1, max_length=sizes.MAX_REGIONS)
@@ -123,16 +145,17 @@ class Problem(RegionSettings):
             ) from None
 
     def changed(self, **settings: Any) -> Self:
+        """Return a copy with these settings replaced. Raise `InputError` if it is invalid."""
         return self.from_settings(self.model_dump() | settings)
 
     def per_region(self, key: str, default: float = math.nan) -> Floats:
-        """A region setting for every region: its own, else the problem's, else `default`."""
+        """Return a setting for each region: its own value, or the problem's, or else `default`."""
         shared = default if getattr(self, key) is None else getattr(self, key)
         own = {name: getattr(settings, key) for name, settings in self.region.items()}
         return np.array([shared if own.get(name) is None else own[name] for name in self.regions])
 
     def plan_settings(self) -> dict[str, Any]:
-        """The settings that can change a plan, unlike those that say when it is made."""
+        """Return the settings that can change a plan, but not those that say when it is made."""
         timing = {"schedule", "lock_at", "lock_days_before", "feeds", "feed_seconds"}
         return self.model_dump(mode="json", exclude=timing)
 
@@ -141,10 +164,11 @@ class Problem(RegionSettings):
         return ZoneInfo(self.timezone)
 
     def next_scheduled(self, after: datetime) -> datetime:
+        """Return the time of the first scheduled run after this moment."""
         return next(CronSim(self.schedule, after.astimezone(self.zone)))
 
     def cut_off(self, period: date) -> datetime | None:
-        """When the plan for `period` locks by itself."""
+        """Return when the plan for `period` locks by itself, or None if it never does."""
         if self.lock_at is None:
             return None
         return datetime.combine(period - timedelta(self.lock_days_before), self.lock_at, self.zone)
@@ -252,6 +276,7 @@ _SECTIONS: dict[str | int, type[Frozen]] = {
 
 
 def _reword(fault: ErrorDetails) -> str:
+    """Turn one of pydantic's errors into a sentence about the problem file."""
     path, value = fault["loc"], fault["input"]
     place = ".".join(map(str, path))
     match fault["type"]:

@@ -1,4 +1,4 @@
-"""x"""
+"""What has been learned from the history so far, in the form that is cached between runs."""
 
 from dataclasses import dataclass, replace
 from datetime import date
@@ -19,20 +19,21 @@ DEMAND_WINDOW = 8
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """All that later periods need of the history so far."""
+    """All that a later period needs to know about the earlier ones."""
 
     day: date | None  # the last period taken in
-    periods: int
-    digest: bytes
+    periods: int  # how many have been taken in
+    digest: bytes  # a hash of them, for a run's fingerprint
     sources: tuple[str, ...]
-    memory: RuleState
-    record: TrackRecord
+    rule_state: RuleState
+    track_record: TrackRecord
     attendance: Floats  # (sources, regions, window): 1 for a period with a forecast
     demand: Floats  # (regions, window): the latest observations
-    reference: Reference  # each region's last
+    reference: Reference  # each region's latest, to carry forward if its forecasts stop
 
     @classmethod
     def initial(cls, problem: Problem) -> "State":
+        """Return the state before any period has been seen."""
         regions = len(problem.regions)
         no_errors = np.empty((0, regions, problem.error_window))
         return cls(
@@ -40,31 +41,37 @@ class State:
             periods=0,
             digest=b"",
             sources=(),
-            memory=RuleState(),
-            record=TrackRecord(no_errors, no_errors),
+            rule_state=RuleState(),
+            track_record=TrackRecord(no_errors, no_errors),
             attendance=np.empty((0, regions, ATTENDANCE_WINDOW)),
             demand=np.full((regions, DEMAND_WINDOW), np.nan),
             reference=Reference.blank(problem),
         )
 
-    def among(self, sources: tuple[str, ...]) -> "State":
-        """With a row for each of `sources`, and NaN for those that are new."""
+    def for_sources(self, sources: tuple[str, ...]) -> "State":
+        """Return this state with one row for each of `sources`. A new source's rows are NaN."""
         if sources == self.sources:
             return self
 
         def rows(values: Floats) -> Floats:
             return reindex_sources(values, self.sources, sources)
 
-        by_source = {name: rows(values) for name, values in self.memory.by_source.items()}
+        by_source = {name: rows(values) for name, values in self.rule_state.by_source.items()}
         return replace(
             self,
             sources=sources,
-            memory=RuleState(by_source, self.memory.overall),
-            record=TrackRecord(rows(self.record.errors), rows(self.record.covered)),
+            rule_state=RuleState(by_source, self.rule_state.overall),
+            track_record=TrackRecord(
+                rows(self.track_record.errors), rows(self.track_record.covered)
+            ),
             attendance=rows(self.attendance),
         )
 
-    def usual(self) -> Bools:
-        """Who forecast where last period, or in at least half of the recent ones."""
+    def usual_sources(self) -> Bools:
+        """Return which sources are expected to forecast each region, as (sources, regions).
+
+        A source is expected if it forecast the region last period, or in half of the recent
+        periods.
+        """
         recent = max(min(self.periods, ATTENDANCE_WINDOW), 1)
         return (self.attendance[..., -1] == 1) | (np.nansum(self.attendance, axis=2) >= recent / 2)

@@ -1,4 +1,4 @@
-"""Create a problem, or change its settings."""
+"""`mrdro apply`: create a problem in the database, or change its settings."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -23,6 +23,8 @@ from mrdro.problem import Problem
 
 @dataclass(frozen=True)
 class Applied:
+    """What applying a problem file changed."""
+
     created: bool
     changed: list[str]  # the settings that differ
     retired: list[str]  # the regions that this change retires
@@ -30,6 +32,7 @@ class Applied:
 
 
 def apply_problem(database: Database, problem: Problem) -> Applied:
+    """Store the problem's settings, unless its limits cannot all hold."""
     limits_of(problem, problem.budget)
     with problem_lock(database, problem.name):
         return _apply(database, problem)
@@ -65,6 +68,7 @@ def _apply(connection: sa.Connection, problem: Problem) -> Applied:
 
 
 def _own_budgets(connection: sa.Connection, problem: Problem) -> list[date]:
+    """Return the open periods that have a row in `budgets`, which wins over the setting."""
     period, first = t.budgets.c.period, first_open_period(connection, problem)
     query = sa.select(period).where(is_active(t.budgets, problem.name), period >= first)
     return list(connection.scalars(query.distinct().order_by(period)))

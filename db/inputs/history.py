@@ -1,4 +1,4 @@
-"""From input rows to periods, as they stood at any revision."""
+"""Read input rows into periods of history, as they stood at any revision."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -28,7 +28,7 @@ def read_history(
     first: date = date.min,
     last: date = date.max,
 ) -> list[Period]:
-    """Every period from `first` to `last` that has a forecast or an observation."""
+    """Return every period from `first` to `last` that has a forecast or an observation."""
 
     def rows(table: sa.Table) -> Iterator[tuple[date, Iterable[Any]]]:
         return _by_period(connection, table, problem, revision, first, last)
@@ -46,12 +46,14 @@ def read_history(
 
 
 def read_observed(connection: sa.Connection, problem: Problem, period: date) -> Floats:
+    """Return a period's demand as it is known now, with NaN for a region that has none."""
     for day, rows in _by_period(connection, t.observations, problem, None, period, period):
         return _observations(problem, day, rows)[0]
     return np.full(len(problem.regions), np.nan)
 
 
 def read_budget(connection: sa.Connection, problem: Problem, revision: int, period: date) -> float:
+    """Return the period's latest budget row, or the problem's budget if it has none."""
     for _, rows in _by_period(connection, t.budgets, problem, revision, period, period):
         return float(list(rows)[-1].budget)
     return problem.budget
@@ -59,7 +61,10 @@ def read_budget(connection: sa.Connection, problem: Problem, revision: int, peri
 
 @reads
 def first_open_period(connection: sa.Connection, problem: Problem) -> date:
-    """A period is open until every region, or any later period, has an observation."""
+    """Return the date from which periods are still open to be planned.
+
+    A period closes when every region has an observation for it, or any later period has one.
+    """
     period = t.observations.c.period
     query = sa.select(period).where(is_active(t.observations, problem.name)).order_by(period.desc())
     last: date | None = connection.scalar(query.limit(1))
@@ -67,11 +72,20 @@ def first_open_period(connection: sa.Connection, problem: Problem) -> date:
         return date.min
     observed = read_observed(connection, problem, last)
     awaited = set(np.array(problem.regions)[np.isnan(observed)].tolist())
-    return last if awaited and _has_any(connection, problem, last, awaited) else last + timedelta(1)
+    return (
+        last
+        if awaited and _expects_any(connection, problem, last, awaited)
+        else last + timedelta(1)
+    )
 
 
-def _has_any(connection: sa.Connection, problem: Problem, period: date, regions: set[str]) -> bool:
-    """Whether any of these is part of the period. One added since does not open it again."""
+def _expects_any(
+    connection: sa.Connection, problem: Problem, period: date, regions: set[str]
+) -> bool:
+    """Return whether any of these regions was part of the period, and so should be observed.
+
+    A region that was added to the problem afterwards must not open the period again.
+    """
     current, forecasts = t.current_runs.c, t.forecasts.c
     query = sa.select(t.allocations.c.region).where(
         t.allocations.c.run_id == current.run_id,
@@ -90,7 +104,10 @@ def _has_any(connection: sa.Connection, problem: Problem, period: date, regions:
 
 @reads
 def open_periods(connection: sa.Connection, problem: Problem) -> list[date]:
-    """Those that have forecasts in use, or a plan, which must follow the settings."""
+    """Return the open periods to plan: those with a usable forecast, and those with a plan.
+
+    A period that has a plan but no forecast is included so that its plan follows new settings.
+    """
     first = first_open_period(connection, problem)
     off = [name for name, settings in problem.sources.items() if not settings.enabled]
     forecast = sa.select(t.forecasts.c.period).where(
@@ -113,6 +130,7 @@ def _by_period(
     first: date,
     last: date,
 ) -> Iterator[tuple[date, Iterable[Any]]]:
+    """Yield each period with its active rows, in the order that they were inserted."""
     unused = {"id", "problem", "import_id", "taken_in", "withdrawn_in", "fault"}
     if table is not t.observations:
         unused.add("received_at")
@@ -128,7 +146,7 @@ def _by_period(
 def _forecasts(
     problem: Problem, day: date, rows: Iterable[Any]
 ) -> tuple[Forecasts, Forecasts | None]:
-    """The latest that were issued on time, and the latest of all if that differs."""
+    """Return the latest forecasts issued on time, and the latest of all if some were late."""
     regions, zone = set(problem.regions), problem.zone
     by_cell = defaultdict(list)
     for row in rows:
@@ -139,10 +157,10 @@ def _forecasts(
         return row.issued_at is None or row.issued_at.astimezone(zone).date() <= day
 
     def latest(cells: Iterable[list[Any]]) -> Forecasts:
-        standing = (
+        in_force = (
             in_order_of_precedence(cell, "forecasts", zone)[-1][1] for cell in cells if cell
         )
-        return Forecasts.collect(problem.regions, map(forecast_from_row, standing))
+        return Forecasts.collect(problem.regions, map(forecast_from_row, in_force))
 
     timely = [list(filter(on_time, cell)) for cell in by_cell.values()]
     any_late = sum(map(len, timely)) < sum(map(len, by_cell.values()))
@@ -150,6 +168,7 @@ def _forecasts(
 
 
 def _observations(problem: Problem, day: date, rows: Iterable[Any]) -> tuple[Floats, Reports]:
+    """Return a period's final demand by region, and the reports that led up to it."""
     column, zone = {region: k for k, region in enumerate(problem.regions)}, problem.zone
     by_region = defaultdict(list)
     for row in rows:
@@ -158,10 +177,10 @@ def _observations(problem: Problem, day: date, rows: Iterable[Any]) -> tuple[Flo
     observed, reports = np.full(len(column), np.nan), []
     for k, cell in by_region.items():
         # Where nothing says when reports came, the first is taken to have come on time.
-        punctual = cell[0] if all(row.reported_at is None for row in cell) else None
+        assumed_on_time = cell[0] if all(row.reported_at is None for row in cell) else None
         for stamp, row in in_order_of_precedence(cell, "observations", zone):
             reports.append(
-                (day if row is punctual else stamp.astimezone(zone).date(), k, row.value)
+                (day if row is assumed_on_time else stamp.astimezone(zone).date(), k, row.value)
             )
             observed[k] = row.value
     return observed, tuple(reports)

@@ -1,4 +1,8 @@
-"""Take in the rows that other systems have inserted, and set aside those that cannot be used."""
+"""Validate the rows that other systems have inserted with SQL.
+
+A new row is waiting. Taking it in marks it with a revision, from which it is active. A row that
+cannot be used is set aside with the reason, and blocks nothing else.
+"""
 
 from collections.abc import Collection
 from typing import Any
@@ -17,7 +21,7 @@ from mrdro.problem import Problem
 _BATCH = 2000
 
 
-def _waiting(table: sa.Table, problem: str) -> sa.ColumnElement[bool]:
+def _is_waiting(table: sa.Table, problem: str) -> sa.ColumnElement[bool]:
     return (table.c.problem == problem) & table.c.taken_in.is_(None)
 
 
@@ -29,7 +33,7 @@ def is_set_aside(table: sa.Table, problem: str) -> sa.ColumnElement[bool]:
 
 @reads
 def count_waiting(connection: sa.Connection, problem: str) -> int:
-    return sum(_count(connection, _waiting(table, problem)) for table in t.INPUTS.values())
+    return sum(_count(connection, _is_waiting(table, problem)) for table in t.INPUTS.values())
 
 
 @reads
@@ -39,7 +43,7 @@ def count_set_aside(connection: sa.Connection, problem: str) -> int:
 
 @reads
 def rows_set_aside(connection: sa.Connection, problem: str, limit: int) -> list[dict[str, Any]]:
-    """The newest of each table."""
+    """Return the newest rows of each table that were set aside, with the reasons."""
     return [
         {"table": name, "row": row.id, "period": row.period, "reason": row.fault}
         for name, table in t.INPUTS.items()
@@ -57,7 +61,7 @@ def _count(connection: sa.Connection, condition: sa.ColumnElement[bool]) -> int:
 
 
 def up_to_date(database: Database, name: str) -> StoredProblem:
-    """`take_in`, for a caller that does not hold the turn."""
+    """Take in any waiting rows, and return the problem. This takes the problem's lock itself."""
     if not count_waiting(database, name):
         return load_problem(database, name)
     with problem_lock(database, name):
@@ -66,12 +70,12 @@ def up_to_date(database: Database, name: str) -> StoredProblem:
 
 @writes
 def take_in(connection: sa.Connection, name: str) -> StoredProblem:
-    """The problem at a revision that holds every row committed so far."""
+    """Take in every row committed so far, and return the problem. The caller holds its lock."""
     stored = load_problem(connection, name, hold=True)
     regions = {*stored.problem.regions, *stored.retired_regions}
     for kind, table in t.INPUTS.items():
         # Rows are marked by id: others may commit meanwhile, and those must stay waiting.
-        query = sa.select(table.c.id).where(_waiting(table, name)).order_by(table.c.id)
+        query = sa.select(table.c.id).where(_is_waiting(table, name)).order_by(table.c.id)
         ids = connection.scalars(query).all()
         if not ids:
             continue
@@ -83,7 +87,7 @@ def take_in(connection: sa.Connection, name: str) -> StoredProblem:
             batch = table.c.id.in_(ids[start : start + _BATCH])
             faults = []
             for row in connection.execute(sa.select(table).where(batch)).all():
-                if fault := _fault(kind, row, stored.problem, regions):
+                if fault := _reason_to_set_aside(kind, row, stored.problem, regions):
                     faults.append({"row": row.id, "fault": fault})
                 else:
                     periods.add(row.period)
@@ -94,7 +98,9 @@ def take_in(connection: sa.Connection, name: str) -> StoredProblem:
     return load_problem(connection, name)
 
 
-def _fault(kind: str, row: Any, problem: Problem, regions: Collection[str]) -> str | None:
+def _reason_to_set_aside(
+    kind: str, row: Any, problem: Problem, regions: Collection[str]
+) -> str | None:
     if kind == "budgets":
         return None
     if row.region not in regions:

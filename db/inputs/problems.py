@@ -1,4 +1,4 @@
-"""The problems that a database holds."""
+"""Read and update the problems that a database holds."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -13,6 +13,8 @@ from mrdro.problem import Problem
 
 @dataclass(frozen=True)
 class StoredProblem:
+    """A problem's settings, with the revision of its inputs and how far runs have got with them."""
+
     problem: Problem
     retired_regions: list[str]
     revision: int
@@ -29,7 +31,10 @@ def problem_names(connection: sa.Connection) -> list[str]:
 
 @reads
 def load_problem(connection: sa.Connection, name: str | None, hold: bool = False) -> StoredProblem:
-    """The only problem if `name` is None. `hold` keeps other writers off until the commit."""
+    """Return the named problem, or the only one if `name` is None.
+
+    With `hold`, its row stays locked against other writers until the transaction commits.
+    """
     if name is None:
         name = _only(problem_names(connection))
     query = sa.select(t.problems).where(t.problems.c.name == name)

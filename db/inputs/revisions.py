@@ -1,6 +1,7 @@
-"""Every change to what a problem's plans rest on is a numbered revision.
+"""Revisions: every change to a problem's inputs or settings gets the next number.
 
-A run records its revision, which fixes exactly the rows that it saw. Callers hold the turn.
+A run records the revision that it read, which fixes exactly which rows it saw. Callers that write
+must hold the problem's lock.
 """
 
 from collections.abc import Collection
@@ -17,13 +18,14 @@ from db.results.scores import rescore
 
 
 def log_event(connection: sa.Connection, problem: str, kind: str, text: str) -> int:
-    """Record an event that changes no input."""
+    """Add an entry to the problem's log without changing its revision, and return its number."""
     values = {"problem": problem, "created_at": now(), "kind": kind, "note": text}
     number: int = connection.scalars(t.revisions.insert().returning(t.revisions.c.id), values).one()
     return number
 
 
 def new_revision(connection: sa.Connection, problem: str, kind: str, text: str) -> int:
+    """Log a change, make it the problem's current revision, and return its number."""
     revision = log_event(connection, problem, kind, text)
     update_problem(connection, problem, revision=revision)
     return revision
@@ -32,7 +34,7 @@ def new_revision(connection: sa.Connection, problem: str, kind: str, text: str) 
 def invalidate_results(
     connection: sa.Connection, problem: str, kind: str, periods: Collection[date]
 ) -> None:
-    """Bring trust and scores into line with a change to these periods' inputs."""
+    """Drop the cached state and redo the scores that depend on these periods' inputs."""
     if periods:
         forget_from(connection, problem, min(periods))
     if kind == "observations":
@@ -41,6 +43,7 @@ def invalidate_results(
 
 @reads
 def list_revisions(connection: sa.Connection, problem: str, limit: int) -> list[dict[str, Any]]:
+    """Return the latest entries of the problem's log, newest first."""
     columns = t.revisions.c["id", "created_at", "kind", "note"]
     query = sa.select(*columns).where(t.revisions.c.problem == problem)
     rows = connection.execute(query.order_by(t.revisions.c.id.desc()).limit(limit))

@@ -1,4 +1,4 @@
-"""Which input rows count, and which of several for the same thing stands."""
+"""Which input rows are active, and which one wins when several describe the same thing."""
 
 import json
 from collections.abc import Iterable
@@ -17,7 +17,10 @@ _EARLIEST = datetime.min.replace(tzinfo=UTC)
 
 
 def is_active(table: sa.Table, problem: str, revision: int | None = None) -> sa.ColumnElement[bool]:
-    """The rows that count at a revision, by default the latest."""
+    """Return the SQL condition for rows that are taken in, valid and not withdrawn.
+
+    With `revision`, it selects the rows that were so at that revision, rather than now.
+    """
     valid = (table.c.problem == problem) & table.c.fault.is_(None)
     if revision is None:
         return valid & table.c.taken_in.is_not(None) & table.c.withdrawn_in.is_(None)
@@ -28,10 +31,12 @@ def is_active(table: sa.Table, problem: str, revision: int | None = None) -> sa.
 def in_order_of_precedence(
     rows: Iterable[Any], kind: str, zone: ZoneInfo
 ) -> list[tuple[datetime, Any]]:
-    """One thing's rows, given by id, with the time that each counts from. The last one stands.
+    """Sort the versions of one forecast or observation so that the one in force comes last.
 
-    A row without a time replaces all that came before it. An observation without one also counts
-    as reported on the day that it arrived, so that older reports, loaded later, leave it standing.
+    `rows` must be in order of id. Each is returned with the time from which it applies. A row
+    without a time replaces all that were inserted before it. An observation without one is also
+    taken as reported on the day that it arrived, so that older reports, loaded later, do not
+    replace it.
     """
     stamped, newest = [], _EARLIEST
     for row in rows:
@@ -47,6 +52,7 @@ def in_order_of_precedence(
 
 
 def stated_time(row: Any, kind: str) -> datetime | None:
+    """Return when the row says that it was issued or reported, or None if it does not say."""
     if kind == "budgets":
         return None
     stamp: datetime | None = row.issued_at if kind == "forecasts" else row.reported_at
@@ -63,7 +69,7 @@ def forecast_from_row(row: Any) -> Forecast:
 def list_rows(
     connection: sa.Connection, problem: str, period: date | None, limit: int
 ) -> list[dict[str, Any]]:
-    """The newest of each table, whether or not they count."""
+    """Return the newest rows of each input table with their status, active or not."""
     found = []
     for name, table in t.INPUTS.items():
         query = sa.select(table).where(table.c.problem == problem).order_by(table.c.id.desc())

@@ -1,4 +1,4 @@
-"""Gather what one run needs."""
+"""Read everything that one run needs from the database."""
 
 from datetime import date, timedelta
 
@@ -28,7 +28,11 @@ def read_inputs(
     holdings: Floats | None = None,
     from_scratch: bool = False,
 ) -> Inputs:
-    """The inputs as they stood at `revision`. Stored trust is used only where it still applies."""
+    """Return a run's inputs as they stood at `revision`.
+
+    The cached state saves rereading the history. It is used only if the revision and the settings
+    are still the current ones, and never with `from_scratch`.
+    """
     stored = load_problem(connection, problem.name)
     if from_scratch or (stored.revision, stored.problem) != (revision, problem):
         state = State.initial(problem)
@@ -48,7 +52,7 @@ def read_inputs(
 
 @reads
 def read_column(connection: sa.Connection, problem: Problem, run: int, column: str) -> Floats:
-    """One of a run's figures for each of the problem's regions, NaN where it has none."""
+    """Return one column of a run's allocations in the problem's region order, NaN if missing."""
     query = sa.select(*t.allocations.c["region", column]).where(t.allocations.c.run_id == run)
     values: dict[str, float | None] = dict(connection.execute(query).all())
     return np.array([values.get(region) for region in problem.regions], dtype=float)
@@ -56,7 +60,7 @@ def read_column(connection: sa.Connection, problem: Problem, run: int, column: s
 
 @reads
 def read_scenarios(connection: sa.Connection, run: int) -> Floats:
-    """A run's reference distribution, as (regions, scenarios)."""
+    """Return a run's stored reference distribution, as (regions, scenarios)."""
     stored = t.reference_distributions.c
     rows = connection.execute(
         sa.select(stored.region, stored.scenarios).where(stored.run_id == run)

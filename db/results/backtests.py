@@ -20,6 +20,7 @@ def save_backtest(
     named: Mapping[str, Mapping[str, Any]],
     as_reported: bool,
 ) -> int:
+    """Store the summaries and the scores of each period, and return the backtest's number."""
     values = {
         "problem": stored.problem.name,
         "created_at": now(),

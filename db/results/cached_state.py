@@ -1,4 +1,7 @@
-"""Stored trust, so that a run need not reread the history. It can always be rebuilt."""
+"""A cache of the learned state, so that a run need not reread the whole history.
+
+It can always be rebuilt from the input rows.
+"""
 
 import hashlib
 import io
@@ -18,22 +21,24 @@ from mrdro.state import State
 from mrdro.trust.rule import RuleState
 from mrdro.trust.track_record import TrackRecord
 
-# The latest this many states are kept, and one in this many of the older ones.
-KEPT = 16
+# The latest 16 states are kept, and every 16th before them, so a revision replays from close by.
+KEEP_EVERY = 16
 # Other code may learn differently, even under the same version number, so its states are not used.
-_VERSION = hashlib.sha256(
+_CODE_VERSION = hashlib.sha256(
     b"".join(map(Path.read_bytes, sorted(Path(mrdro.__file__).parent.rglob("*.py"))))
 ).hexdigest()[:16]
 _states = t.trust_states.c
 
 
 def is_kept(periods: int, latest: int) -> bool:
-    return periods % KEPT == 0 or periods > latest - KEPT
+    """Return whether to cache the state after this many periods, when the newest has `latest`."""
+    return periods % KEEP_EVERY == 0 or periods > latest - KEEP_EVERY
 
 
 def state_before(connection: sa.Connection, problem: Problem, period: date) -> State:
+    """Return the latest cached state from before `period`, or the initial state if none is."""
     query = sa.select(t.trust_states).where(
-        _states.problem == problem.name, _states.period < period, _states.version == _VERSION
+        _states.problem == problem.name, _states.period < period, _states.version == _CODE_VERSION
     )
     row = connection.execute(query.order_by(_states.period.desc()).limit(1)).first()
     return State.initial(problem) if row is None else _unpack(row.period, row.periods, row.state)
@@ -41,10 +46,11 @@ def state_before(connection: sa.Connection, problem: Problem, period: date) -> S
 
 @writes
 def save_state(connection: sa.Connection, problem: str, revision: int, state: State) -> None:
+    """Cache a state that was learned at `revision`, and drop those that are no longer kept."""
     if load_problem(connection, problem, hold=True).revision != revision:
         return  # learned from inputs that have since changed
-    outdated = (_states.periods <= state.periods - KEPT) & (_states.periods % KEPT != 0)
-    replaced = (_states.period == state.day) | (_states.version != _VERSION)
+    outdated = (_states.periods <= state.periods - KEEP_EVERY) & (_states.periods % KEEP_EVERY != 0)
+    replaced = (_states.period == state.day) | (_states.version != _CODE_VERSION)
     connection.execute(
         t.trust_states.delete().where(_states.problem == problem, outdated | replaced)
     )
@@ -53,13 +59,14 @@ def save_state(connection: sa.Connection, problem: str, revision: int, state: St
             problem=problem,
             period=state.day,
             periods=state.periods,
-            version=_VERSION,
+            version=_CODE_VERSION,
             state=_pack(state),
         )
     )
 
 
 def forget_from(connection: sa.Connection, problem: str, period: date) -> None:
+    """Drop the cached states of this period and all later ones, whose inputs have changed."""
     connection.execute(
         t.trust_states.delete().where(_states.problem == problem, _states.period >= period)
     )
@@ -69,14 +76,14 @@ def _pack(state: State) -> bytes:
     arrays = {
         "digest": np.frombuffer(state.digest, dtype=np.uint8),
         "sources": np.array(state.sources, dtype=str),
-        "errors": state.record.errors,
-        "covered": state.record.covered,
+        "errors": state.track_record.errors,
+        "covered": state.track_record.covered,
         "attendance": state.attendance,
         "demand": state.demand,
         "quantiles": state.reference.quantiles,
         "made_for": state.reference.made_for,
-        **{f"by_source.{name}": values for name, values in state.memory.by_source.items()},
-        **{f"overall.{name}": values for name, values in state.memory.overall.items()},
+        **{f"by_source.{name}": values for name, values in state.rule_state.by_source.items()},
+        **{f"overall.{name}": values for name, values in state.rule_state.overall.items()},
     }
     packed = io.BytesIO()
     np.savez_compressed(packed, allow_pickle=False, **arrays)

@@ -1,4 +1,8 @@
-"""Each period's plan: the locked run, else the newest made while it was open, else the newest."""
+"""Which run is each period's current plan, and locking a plan so that it stays current.
+
+The current plan is the locked run if there is one. Otherwise it is the newest run made while the
+period was open, and failing that the newest run.
+"""
 
 from collections.abc import Collection
 from datetime import date, datetime
@@ -20,7 +24,7 @@ from mrdro.problem import Problem
 _current, _runs = t.current_runs.c, t.runs.c
 
 
-def _of(problem: str, period: date) -> sa.ColumnElement[bool]:
+def _is_period(problem: str, period: date) -> sa.ColumnElement[bool]:
     return (_current.problem == problem) & (_current.period == period)
 
 
@@ -30,13 +34,13 @@ def is_published(problem: str, period: date) -> sa.ColumnElement[bool]:
 
 @reads
 def current_run(connection: sa.Connection, problem: str, period: date) -> Any:
-    """A row with `run_id` and `locked_at`, or None."""
-    return connection.execute(sa.select(t.current_runs).where(_of(problem, period))).first()
+    """Return the period's `run_id` and `locked_at` as a row, or None if it has no plan."""
+    return connection.execute(sa.select(t.current_runs).where(_is_period(problem, period))).first()
 
 
 @reads
 def default_period(connection: sa.Connection, problem: Problem) -> date | None:
-    """The earliest open period that has a plan, else the latest that has one."""
+    """Return the earliest open period that has a plan, or failing that the latest with one."""
     return next(iter(open_plans(connection, problem)), None) or _last_planned(connection, problem)
 
 
@@ -47,7 +51,7 @@ def _last_planned(connection: sa.Connection, problem: Problem) -> date | None:
 
 @reads
 def open_plans(connection: sa.Connection, problem: Problem) -> list[date]:
-    """The open periods that have a plan."""
+    """Return the open periods that have a plan, earliest first."""
     query = sa.select(_current.period).where(
         _current.problem == problem.name, _current.period >= first_open_period(connection, problem)
     )
@@ -56,13 +60,17 @@ def open_plans(connection: sa.Connection, problem: Problem) -> list[date]:
 
 @reads
 def run_before(connection: sa.Connection, problem: str, period: date) -> int | None:
-    """The current run of the latest period before this one."""
+    """Return the current run of the latest period before this one."""
     query = sa.select(_current.run_id).where(_current.problem == problem, _current.period < period)
     return connection.scalar(query.order_by(_current.period.desc()).limit(1))
 
 
 def previous_plan_run(connection: sa.Connection, problem: str, period: date) -> int | None:
-    """The previous period's plan, else the last that people could act on: no older hindsight."""
+    """Return the run whose allocations are this period's starting holdings.
+
+    That is the previous period's plan. If it has none, use the latest earlier plan that was locked
+    or made in advance, since a plan made after the fact was never carried out.
+    """
     forecast = t.forecasts.c.period
     earlier = sa.select(forecast).where(is_active(t.forecasts, problem), forecast < period)
     previous = connection.scalar(earlier.order_by(forecast.desc()).limit(1)) or date.min
@@ -76,10 +84,12 @@ def previous_plan_run(connection: sa.Connection, problem: str, period: date) -> 
 
 
 def update_current_run(connection: sa.Connection, problem: str, period: date, run: int) -> None:
-    """Make a run that has just been published current, if the rule lets it."""
+    """Make a newly published run the current plan, unless the present one takes precedence."""
     before = current_run(connection, problem, period)
     if before is None or before.locked_at is None:
-        _choose(connection, problem, period, _runs.id.in_([run, before.run_id if before else run]))
+        _make_newest_current(
+            connection, problem, period, _runs.id.in_([run, before.run_id if before else run])
+        )
 
 
 def drop_plans_without_forecasts(
@@ -91,7 +101,7 @@ def drop_plans_without_forecasts(
         left = sa.exists().where(
             is_active(t.forecasts, problem.name), t.forecasts.c.period == period
         )
-        unlocked = _of(problem.name, period) & _current.locked_at.is_(None)
+        unlocked = _is_period(problem.name, period) & _current.locked_at.is_(None)
         if connection.execute(t.current_runs.delete().where(unlocked, ~left)).rowcount:
             rescore(connection, problem.name, {period})
             log_event(
@@ -99,7 +109,7 @@ def drop_plans_without_forecasts(
             )
 
 
-def _choose(
+def _make_newest_current(
     connection: sa.Connection, problem: str, period: date, *among: sa.ColumnElement[bool]
 ) -> None:
     query = sa.select(_runs.id).where(is_published(problem, period), *among)
@@ -108,43 +118,45 @@ def _choose(
 
 
 def _make_current(connection: sa.Connection, problem: str, period: date, run: int) -> None:
-    connection.execute(t.current_runs.delete().where(_of(problem, period)))
+    connection.execute(t.current_runs.delete().where(_is_period(problem, period)))
     connection.execute(t.current_runs.insert().values(problem=problem, period=period, run_id=run))
     rescore(connection, problem, {period})
 
 
 @reads
 def past_cut_off(connection: sa.Connection, problem: Problem) -> list[Any]:
-    """The unlocked plans that were made while open, and whose cut-off has passed."""
+    """Return the plans that are due to lock: made while open, and now past their cut-off."""
     if problem.lock_at is None:
         return []
-    rows = connection.execute(_unlocked_decisions(problem))
+    rows = connection.execute(_unlocked_advance_plans(problem))
     return [row for row in rows if (problem.cut_off(row.period) or now()) < now()]
 
 
 @writes
 def lock_at_cut_off(connection: sa.Connection, name: str) -> None:
+    """Lock every plan whose cut-off time has passed."""
     for row in past_cut_off(connection, load_problem(connection, name, hold=True).problem):
-        _freeze(connection, row, "at its cut-off")
+        _lock_automatically(connection, row, "at its cut-off")
 
 
 def lock_reopened(connection: sa.Connection, problem: Problem, reopened: list[date]) -> list[date]:
-    """Lock the plans that people have moved on from, where their periods have opened again.
+    """Lock the plans of past periods that have opened again, and return those periods.
 
-    The next run would otherwise replace what was decided then. Returns the periods.
+    Withdrawing observations can reopen a period that people have already acted on. Without a lock,
+    the next run would replace what was decided then.
     """
     today = now().astimezone(problem.zone).date()
-    query = _unlocked_decisions(problem).where(
+    query = _unlocked_advance_plans(problem).where(
         _current.period.in_(reopened),
         _current.period < min(today, _last_planned(connection, problem) or date.min),
     )
     rows = connection.execute(query.order_by(_current.period)).all()
     for row in rows:
-        _freeze(connection, row, "as its period opened again")
+        _lock_automatically(connection, row, "as its period opened again")
     return [row.period for row in rows]
 
 
-def _unlocked_decisions(problem: Problem) -> sa.Select[Any]:
+def _unlocked_advance_plans(problem: Problem) -> sa.Select[Any]:
     return (
         sa.select(t.current_runs)
         .join(t.runs, _runs.id == _current.run_id)
@@ -153,29 +165,31 @@ def _unlocked_decisions(problem: Problem) -> sa.Select[Any]:
 
 
 def _set_lock(connection: sa.Connection, problem: str, period: date, at: datetime | None) -> None:
-    connection.execute(t.current_runs.update().where(_of(problem, period)).values(locked_at=at))
+    connection.execute(
+        t.current_runs.update().where(_is_period(problem, period)).values(locked_at=at)
+    )
 
 
-def _freeze(connection: sa.Connection, row: Any, why: str) -> None:
+def _lock_automatically(connection: sa.Connection, row: Any, why: str) -> None:
     _set_lock(connection, row.problem, row.period, now())
     log_event(connection, row.problem, "lock", f"Locked {row.period} on run {row.run_id} {why}")
 
 
 def lock(database: Database, problem: str, period: date, run: int | None = None) -> int:
-    """Freeze a period's current plan, or another of its runs. Returns the run."""
+    """Lock a period on its current plan, or on another of its runs, and return that run."""
     with problem_lock(database, problem):
         return _lock(database, problem, period, run)
 
 
 def unlock(database: Database, problem: str, period: date) -> int:
-    """Returns the run that is now current."""
+    """Remove a period's lock, and return the run that is now its current plan."""
     with problem_lock(database, problem):
         return _unlock(database, problem, period)
 
 
 @writes
 def _lock(connection: sa.Connection, problem: str, period: date, run: int | None) -> int:
-    before = _required(connection, problem, period)
+    before = _current_run_or_error(connection, problem, period)
     run = before.run_id if run is None else run
     if not connection.scalar(
         sa.select(_runs.id).where(is_published(problem, period), _runs.id == run)
@@ -193,14 +207,14 @@ def _lock(connection: sa.Connection, problem: str, period: date, run: int | None
 
 @writes
 def _unlock(connection: sa.Connection, problem: str, period: date) -> int:
-    if _required(connection, problem, period).locked_at is not None:
+    if _current_run_or_error(connection, problem, period).locked_at is not None:
         _set_lock(connection, problem, period, None)
-        _choose(connection, problem, period)
+        _make_newest_current(connection, problem, period)
         new_revision(connection, problem, "unlock", f"Unlocked {period}")
     return int(current_run(connection, problem, period).run_id)
 
 
-def _required(connection: sa.Connection, problem: str, period: date) -> Any:
+def _current_run_or_error(connection: sa.Connection, problem: str, period: date) -> Any:
     load_problem(connection, problem, hold=True)
     if (row := current_run(connection, problem, period)) is None:
         raise InputError(

@@ -1,4 +1,7 @@
-"""The life of a run: started, then published, failed or found dead. Callers hold the turn."""
+"""Record a run as it starts, and as it is published, fails or is found to have died.
+
+Callers hold the problem's lock, unless a function says otherwise.
+"""
 
 from dataclasses import dataclass, field
 from datetime import date, timedelta
@@ -26,6 +29,8 @@ FIRST_RETRY, LONGEST_RETRY = timedelta(seconds=20), timedelta(hours=1)
 
 @dataclass(frozen=True)
 class Run:
+    """A run in progress. `timings` collects the seconds that each of its steps takes."""
+
     id: int
     revision: int
     timings: dict[str, float] = field(default_factory=dict)
@@ -33,7 +38,11 @@ class Run:
 
 @writes
 def begin_check(connection: sa.Connection, name: str) -> StoredProblem:
-    """Start on the open periods. The retry is booked now, since a run that dies cannot book it."""
+    """Take in new rows, and record that a pass over the open periods has begun.
+
+    A retry is scheduled now and cancelled by `end_check`, since a run that dies cannot schedule
+    one.
+    """
     lock_at_cut_off(connection, name)
     stored = take_in(connection, name)
     delay = min(FIRST_RETRY * 2 ** min(stored.failures, 20), LONGEST_RETRY)
@@ -44,7 +53,7 @@ def begin_check(connection: sa.Connection, name: str) -> StoredProblem:
 
 @writes
 def end_check(connection: sa.Connection, name: str) -> None:
-    """Nothing is left that another try could mend."""
+    """Cancel the retry that `begin_check` scheduled, as nothing is left that a retry could mend."""
     update_problem(connection, name, failures=0, retry_at=None)
 
 
@@ -75,7 +84,7 @@ def _still_running(run: Run) -> sa.ColumnElement[bool]:
 def drop_if_unchanged(
     connection: sa.Connection, run: Run, inputs: Inputs, trust: Trust, reference: Reference
 ) -> int | None:
-    """The period's last published run if it had the same inputs. This run then leaves no record."""
+    """If the period's last published run had the same inputs, delete this run and return that."""
     query = sa.select(_runs.id, _runs.fingerprint, _runs.was_open)
     newest = query.where(is_published(inputs.problem.name, inputs.period)).order_by(_runs.id.desc())
     last = connection.execute(newest.limit(1)).first()
@@ -98,14 +107,14 @@ def fail_run(connection: sa.Connection, run: Run, cause: str) -> None:
 
 @writes
 def mark_dead(connection: sa.Connection, problem: str) -> None:
-    """Whoever holds the turn knows that no other run of the problem is alive."""
+    """Mark every run that is still "running" as died. The caller's lock proves none is alive."""
     update = t.runs.update().where(_runs.problem == problem, _runs.status == "running")
     cause = "Its process ended before it finished. It published nothing."
     connection.execute(update.values(status="died", finished_at=now(), error=cause))
 
 
 def find_dead(database: Database, problem: str) -> None:
-    """Mark the runs that have died, for a caller that does not hold the turn."""
+    """Mark runs that have died, if the problem's lock is free. The caller need not hold it."""
     if _any_running(database, problem):
         with problem_lock(database, problem, wait=False) as held:
             if held:
@@ -120,7 +129,10 @@ def _any_running(connection: sa.Connection, problem: str) -> bool:
 
 @reads
 def last_ended(connection: sa.Connection, problem: str) -> int:
-    """A problem's runs take turns, so they end in the order of their numbers. 0 if none has."""
+    """Return the number of the problem's last run to end, or 0 if none has.
+
+    A problem has one run at a time, so its runs end in the order of their numbers.
+    """
     return connection.scalar(sa.select(sa.func.max(_runs.id)).where(_ended(problem))) or 0
 
 
@@ -144,14 +156,15 @@ def publish(
     plan: Plan,
     warnings: list[Notice],
 ) -> None:
+    """Store a run's plan, reference and trust in one transaction, and update the current plan."""
     name = inputs.problem.name
     revision = load_problem(connection, name, hold=True).revision
     status = connection.scalar(sa.select(_runs.status).where(_runs.id == run.id))
     if status == "published":
         return
-    # Only a lost connection can cost a run its turn. It must then not overwrite newer work.
+    # A run loses its lock only if its connection drops. It must then not overwrite newer work.
     if status != "running" or revision != run.revision:
-        raise DatabaseError(f"Run {run.id} lost its turn to newer work, so it published nothing.")
+        raise DatabaseError(f"Run {run.id} lost its lock to newer work, so it published nothing.")
     lock_at_cut_off(connection, name)
 
     risk = risk_of(reference.scenarios, plan.allocation)
@@ -202,8 +215,8 @@ def publish(
 
 
 def trust_rows(trust: Trust) -> list[dict[str, Any]]:
-    """One for each source and region that has a forecast."""
-    forecasts, record = trust.candidates.forecasts, trust.state.record
+    """Return the rows of the `trust` table: one for each source and region with a forecast."""
+    forecasts, record = trust.candidates.forecasts, trust.state.track_record
     source, region = cells = np.nonzero(forecasts.present)
     low, median, high = forecasts.at(np.array([0.05, 0.5, 0.95]))[cells].T
     return records(
@@ -221,7 +234,7 @@ def trust_rows(trust: Trust) -> list[dict[str, Any]]:
 
 
 def records(**columns: Any) -> list[dict[str, Any]]:
-    """Rows of plain values from columns, with None for NaN."""
+    """Turn named columns into a list of rows with plain Python values, and None for NaN."""
     plain = [
         column.tolist() if isinstance(column, np.ndarray) else column for column in columns.values()
     ]

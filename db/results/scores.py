@@ -14,6 +14,7 @@ from mrdro.problem import Problem
 
 
 def rescore(connection: sa.Connection, name: str, periods: Collection[date]) -> None:
+    """Replace the scores of these periods, after their plans or observations have changed."""
     if not periods:
         return
     current = t.current_runs.c

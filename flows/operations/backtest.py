@@ -1,4 +1,4 @@
-"""Backtests and tuning over a stored problem. This module needs no Prefect."""
+"""Run a backtest or tuning on a problem's stored history."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -25,7 +25,7 @@ def run_backtest(
     as_reported: bool = False,
     replayer: Replayer = replay,
 ) -> tuple[int, Backtest]:
-    """Returns the number under which the results are stored, and the results."""
+    """Run and store a backtest, and return its number and its results."""
     stored, history = _whole_history(database, name)
     strategies = strategies_for(stored.problem, history, named)
     result = Backtest.of(stored.problem, replayer(strategies, history, as_reported))
@@ -35,6 +35,7 @@ def run_backtest(
 def run_tuning(
     database: Database, name: str, as_reported: bool = False, replayer: Replayer = replay
 ) -> Tuning:
+    """Replay the candidate settings, and rank them. Nothing is stored."""
     stored, history = _whole_history(database, name)
     candidates = candidates_for(stored.problem)
     return choose(candidates, replayer(candidates, history, as_reported))

@@ -1,4 +1,8 @@
-"""One run over a problem's periods. This module needs no Prefect: `mrdro run --direct` uses it."""
+"""Plan a problem's periods: read the inputs, run the pipeline, and publish.
+
+The Prefect flow and `mrdro run --direct` both call this. They differ only in the `Caller` that they
+pass, which runs each step either as a Prefect task or at once.
+"""
 
 import time
 from collections.abc import Callable
@@ -42,6 +46,8 @@ def directly(step: Callable[..., R], /, *arguments: Any) -> R:
 
 @dataclass(frozen=True)
 class Result:
+    """How planning one period ended."""
+
     period: date
     status: Literal["published", "unchanged", "failed"]
     run: int  # for "unchanged", the earlier run that stands
@@ -50,7 +56,7 @@ class Result:
 
 
 class RunsFailed(MrdroError):
-    """Some periods failed. `results` has them all."""
+    """The run failed for some periods. `results` holds the outcome of every period."""
 
     def __init__(self, results: list[Result]) -> None:
         super().__init__(" ".join(result.error for result in results if result.error))
@@ -58,7 +64,7 @@ class RunsFailed(MrdroError):
 
 
 def pull_feeds(database: Database, name: str, call: Caller = directly) -> dict[str, str]:
-    """Returns the fault of each feed that failed."""
+    """Pull each of the problem's feeds, and return the error message of each that failed."""
     problem, faults = load_problem(database, name).problem, {}
     for feed in problem.feeds:
         try:
@@ -104,6 +110,7 @@ def _plan_period(
 
 
 def update_trust(database: Database, run: Run, inputs: Inputs) -> Trust:
+    """Run the pipeline's step of this name, and cache the states that it passes through."""
     latest = inputs.state.periods + len(inputs.history)
 
     def keep(state: State) -> None:
@@ -116,6 +123,7 @@ def update_trust(database: Database, run: Run, inputs: Inputs) -> Trust:
 def publish(
     database: Database, run: Run, inputs: Inputs, trust: Trust, reference: Reference, plan: Plan
 ) -> None:
+    """Gather the plan's warnings, and store the run."""
     warnings = warnings_for(inputs, trust, reference, plan)
     for odd in unusual_periods(database, inputs.problem, [inputs.period]):
         warnings.append(Notice("period-unusual", odd))
@@ -124,6 +132,7 @@ def publish(
 
 
 def inputs_left_out(database: Database, problem: Problem) -> list[Notice]:
+    """Return warnings about input that plans go without: failed feeds and rows set aside."""
     warnings = [
         Notice("feed-down", f'The plan goes ahead without feed "{feed}": {fault}')
         for feed, fault in feed_faults(database, problem).items()
@@ -137,7 +146,7 @@ def inputs_left_out(database: Database, problem: Problem) -> list[Notice]:
 def _attempt(
     database: Database, stored: StoredProblem, period: date, call: Caller, flow_run: str | None
 ) -> Result:
-    """Plan one period, and record a failure, so that the other periods still get their turn."""
+    """Plan one period. A failure is recorded and returned, so that other periods still run."""
     run = runs.start_run(database, stored, period, flow_run)
 
     def timed(step: Callable[..., R], /, *arguments: Any) -> R:

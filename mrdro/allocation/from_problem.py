@@ -1,4 +1,4 @@
-"""x"""
+"""Turn a problem's settings, which name regions, into the arrays that the solvers take."""
 
 import math
 
@@ -11,7 +11,7 @@ from mrdro.problem import Problem
 
 
 def limits_of(problem: Problem, budget: float) -> Limits:
-    """The problem's limits, or an error that says in its own names why they cannot all hold."""
+    """Return the problem's limits at this budget, or raise an error that says why they conflict."""
     column = {region: k for k, region in enumerate(problem.regions)}
     groups = {
         name: Group(
@@ -29,13 +29,20 @@ def limits_of(problem: Problem, budget: float) -> Limits:
 
 
 def holdings_of(problem: Problem, previous: Floats | None) -> Floats:
-    """What the operator gave, else the previous period's plan, else NaN: moving is then free."""
+    """Return what each region starts the period with.
+
+    That is the problem's `holdings` setting, or failing that the previous period's plan. With
+    neither it is NaN, and moving costs nothing.
+    """
     given = problem.per_region("holdings")
     return given if previous is None else np.where(np.isnan(given), previous, given)
 
 
 def instance_of(problem: Problem, scenarios: Floats, budget: float, holdings: Floats) -> Instance:
-    """The allocation to solve. A region whose scenarios are NaN counts for nothing in the loss."""
+    """Return the allocation problem for these scenarios, which are (regions, scenarios).
+
+    A region whose scenarios are NaN has no forecast yet, and adds nothing to the loss.
+    """
     limits, counts = limits_of(problem, budget), ~np.isnan(scenarios[:, 0])
     min_demand = problem.per_region("min_demand", 0.0)
     return make_instance(

@@ -1,4 +1,4 @@
-"""x"""
+"""Confidence intervals for the difference between two strategies' total losses."""
 
 import math
 
@@ -12,10 +12,11 @@ FEWEST_FOR_INTERVAL = 6
 
 
 def interval(differences: Floats, draws: int = 2000) -> tuple[float, float] | None:
-    """A 95% interval for the sum, by the circular block bootstrap.
+    """Return a 95% interval for the sum of `differences`, or None if there are too few.
 
-    Neighbouring periods err alike, so they are drawn together, in blocks of ∛n. A season has few
-    blocks, and the bare percentiles would cover only 80 to 90%, so they widen as Student's t does.
+    The method is the circular block bootstrap. Neighbouring periods have similar errors, so they
+    are drawn together, in blocks of ∛n. A season has few blocks, and plain percentiles would cover
+    only 80 to 90%, so the interval is widened by Student's t.
     """
     count = len(differences)
     if count < FEWEST_FOR_INTERVAL:

@@ -1,4 +1,4 @@
-"""Replay a history under one or more strategies, through the daily run's own steps."""
+"""Replay a history under one or more strategies, using the same pipeline as a daily run."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -36,13 +36,16 @@ def replay(
     as_reported: bool = False,
     progress: Callable[[int], None] | None = None,
 ) -> list[Replay]:
-    """`progress` is called with the number of strategies that have just moved on by a period."""
+    """Plan and score every period of `history` under each strategy.
+
+    `progress` is called with the number of strategies that have just finished another period.
+    """
     replays = {strategy.name: Replay(strategy.name) for strategy in strategies}
     on_time = [replace(period, with_late=None) for period in history]
     for together in sharing_trust(strategies):
         problem = together[0].problem
         previous: dict[str, Floats] = {}
-        walk = _walk_as_reported if as_reported else _walk
+        walk = _references_as_reported if as_reported else _references
         for period, trust, reference in walk(problem, on_time):
             forecasts = trust.candidates.forecasts
             if any(strategy.alone for strategy in together):
@@ -52,7 +55,7 @@ def replay(
                 if strategy.alone in forecasts.sources:
                     s = forecasts.sources.index(strategy.alone)
                     fresh = forecasts.present[s]
-                    used = reference.renewed(problem, period.day, own[s], fresh)
+                    used = reference.updated(problem, period.day, own[s], fresh)
                 elif strategy.alone:
                     fresh = np.zeros_like(fresh)
                 gaps = int((used.known & ~fresh).sum())
@@ -79,6 +82,7 @@ def _plan(
     gaps: int,
     into: Replay,
 ) -> Floats:
+    """Return one period's allocation, and add it with its score to `into` if demand is known."""
     budget, holdings = budget_of(problem, period), holdings_of(problem, previous)
     try:
         instance = instance_of(problem, reference.scenarios, budget, holdings)
@@ -94,7 +98,10 @@ def _plan(
     return planned
 
 
-def _walk(problem: Problem, history: Sequence[Period]) -> Iterator[tuple[Period, Trust, Reference]]:
+def _references(
+    problem: Problem, history: Sequence[Period]
+) -> Iterator[tuple[Period, Trust, Reference]]:
+    """Yield each period with the trust and reference that it would have been planned with."""
     state = State.initial(problem)
     for period in history:
         trust = weigh_sources(problem, state, period.forecasts, budget_of(problem, period))
@@ -103,10 +110,13 @@ def _walk(problem: Problem, history: Sequence[Period]) -> Iterator[tuple[Period,
         state = learn_from_outcome(problem, period, trust, reference)
 
 
-def _walk_as_reported(
+def _references_as_reported(
     problem: Problem, history: Sequence[Period]
 ) -> Iterator[tuple[Period, Trust, Reference]]:
-    """Before each period, go back to the first whose observations were revised, and learn again."""
+    """Do as `_references` does, but learn only from the observations reported by each period.
+
+    When an observation has been revised, learning starts again from the period that it is for.
+    """
     states, learned_from = [State.initial(problem)], list[Period]()
     for count, period in enumerate(history):
         known = [earlier.as_known_on(period.day) for earlier in history[:count]]

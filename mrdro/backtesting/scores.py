@@ -1,4 +1,4 @@
-"""What a plan cost, once demand is known."""
+"""Score a plan against the demand that followed."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from mrdro.arrays import Floats
 
 
 class Score(NamedTuple):
-    """Sums over the regions that were both planned and observed."""
+    """A plan's results, summed over the regions that were both planned and observed."""
 
     regions: int
     loss: float
@@ -23,6 +23,10 @@ class Score(NamedTuple):
 
 
 def score(instance: Instance, allocation: Floats, ranges: Floats, observed: Floats) -> Score:
+    """Return what the allocation lost, and how much of that perfect foresight would have saved.
+
+    `ranges` is the reference's stated quantiles, and `observed` is NaN where demand is unknown.
+    """
     counts = ~np.isnan(observed) & ~np.isnan(ranges[:, 0])
     demand = np.where(counts, observed, allocation)
     # Hindsight gains nothing where demand is unknown, so the allocation stays as it was there.

@@ -1,4 +1,4 @@
-"""x"""
+"""The strategies that a backtest compares."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,13 +14,15 @@ LEARNED, EQUAL, NO_ROBUSTNESS, ALONE = "learned", "equal", "no-robustness", "onl
 
 @dataclass(frozen=True)
 class Strategy:
+    """A named way to plan: a problem's settings, and perhaps one source to follow alone."""
+
     name: str
     problem: Problem
     # Take this source's forecasts as they stand, and the problem's reference only in its gaps.
     alone: str | None = None
 
     def learning_key(self) -> str:
-        """Equal for strategies that come to the same trust and reference."""
+        """Return a key that is equal for strategies that learn the same trust and reference."""
         if self.problem.trust_rule == "loss":
             return self.problem.model_dump_json()
         return self.problem.model_dump_json(exclude={"radius", "relative_radius", "ambiguity"})
@@ -29,6 +31,7 @@ class Strategy:
 def strategies_for(
     problem: Problem, history: Sequence[Period], named: Mapping[str, Mapping[str, Any]]
 ) -> list[Strategy]:
+    """Return the standard strategies, followed by those that the user has `named`."""
     no_priors = {name: {"enabled": given.enabled} for name, given in problem.sources.items()}
     equal = problem.changed(trust_rule="fixed", sources=no_priors)
     sources = {
@@ -53,6 +56,7 @@ def strategies_for(
 
 
 def sharing_trust(strategies: Sequence[Strategy]) -> list[list[Strategy]]:
+    """Group the strategies that learn the same things, so that each group learns only once."""
     groups: dict[str, list[Strategy]] = {}
     for strategy in strategies:
         groups.setdefault(strategy.learning_key(), []).append(strategy)

@@ -1,4 +1,4 @@
-"""What the service would have done on a problem's own history, beside the alternatives."""
+"""A backtest's results: each strategy's totals, and how it compares with the problem's settings."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ Verdict = Literal["better", "worse", "same", "unclear"]
 
 @dataclass(frozen=True)
 class Summary:
-    """One strategy over all periods. `difference` is its loss less the learned strategy's."""
+    """One strategy's totals over all periods. `difference` is its loss less that of "learned"."""
 
     strategy: str
     periods: int
@@ -36,7 +36,10 @@ class Summary:
 
     @property
     def verdict(self) -> Verdict | None:
-        """Against the learned strategy. None for that one, and with too few periods."""
+        """Say how this strategy compares with "learned", at 95% confidence.
+
+        It is None for "learned" itself, and when there are too few periods to tell.
+        """
         low, high = self.difference_low, self.difference_high
         if self.strategy == LEARNED or low is None or high is None:
             return None
@@ -47,6 +50,8 @@ class Summary:
 
 @dataclass(frozen=True, eq=False)
 class Backtest:
+    """The result of `backtest`. Both mappings are keyed by the name of the strategy."""
+
     regions: tuple[str, ...]
     replays: dict[str, Replay]
     summaries: dict[str, Summary]
@@ -60,6 +65,7 @@ class Backtest:
 
 
 def require_periods(problem: Problem, learned: Replay, fewest: int) -> None:
+    """Raise an error if the replay scored fewer periods than `fewest`."""
     if len(learned.days) < fewest:
         raise InputError(
             f'Problem "{problem.name}" has {len(learned.days)} periods with both forecasts issued '
@@ -68,7 +74,7 @@ def require_periods(problem: Problem, learned: Replay, fewest: int) -> None:
 
 
 def extra_losses(strategy: Replay, baseline: Replay) -> Floats:
-    """The strategy's loss less the baseline's, in each period that both planned."""
+    """Return the strategy's loss less the baseline's, in each period that both planned."""
     base = dict(zip(baseline.days, baseline.scores, strict=True))
     pairs = zip(strategy.days, strategy.scores, strict=True)
     return np.array([score.loss - base[day].loss for day, score in pairs if day in base])

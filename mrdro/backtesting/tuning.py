@@ -1,4 +1,4 @@
-"""Choose settings on the earlier periods, and judge the choice on the later ones."""
+"""Tuning: choose settings on the earlier periods, and judge the choice on the later ones."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,6 +20,8 @@ _TUNED = ("trust_rule", "fusion", "ambiguity", "relative_radius", "radius")
 
 @dataclass(frozen=True)
 class Candidate:
+    """One combination of settings, with its avoidable loss on the earlier and later periods."""
+
     name: str
     settings: dict[str, Any]
     earlier: float  # avoidable loss
@@ -38,10 +40,12 @@ class Tuning:
 
     @property
     def improves(self) -> bool:
+        """Say whether the leader on the earlier periods also beats the current settings later."""
         return self.candidates[0].later < self.current.later * (1 - 1e-9)
 
 
 def candidates_for(problem: Problem) -> list[Strategy]:
+    """Return the current settings, then every combination of trust rule, fusion and radius."""
     radii: dict[str, dict[str, Any]] = {"current radius": {}} if problem.radius else {}
     radii["radius 0"] = {"radius": 0.0}
     for margin in MARGINS:
@@ -59,6 +63,7 @@ def candidates_for(problem: Problem) -> list[Strategy]:
 
 
 def choose(strategies: Sequence[Strategy], replays: Sequence[Replay]) -> Tuning:
+    """Rank the replayed candidates by their avoidable loss on the earlier periods."""
     by_name = {each.strategy: each for each in replays}
     current = by_name[CURRENT]
     require_periods(strategies[0].problem, current, FEWEST_FOR_INTERVAL)

@@ -1,7 +1,8 @@
-"""Fuse the sources' forecasts into one distribution for each region.
+"""The ways to fuse the sources' forecasts into one distribution for each region.
 
-A fusion takes forecasts, trust (sources, regions), recent errors (sources, regions, window) and
-levels, and returns the fused quantiles as (regions, levels).
+Each function takes the forecasts, the trust t as (sources, regions), each source's recent errors as
+(sources, regions, window) and the quantile levels. It returns the fused quantiles as (regions,
+levels).
 """
 
 from collections.abc import Callable
@@ -19,25 +20,28 @@ POINTS = even_levels(400)
 def average_quantiles(
     forecasts: Forecasts, trust: Floats, errors: Floats, levels: Floats
 ) -> Floats:
-    """Q(τ) = Σₛ tₛQₛ(τ)."""
+    """Average the quantile functions by trust (Vincentization): Q(τ) = Σₛ tₛQₛ(τ)."""
     return np.einsum("srl,sr->rl", forecasts.at(levels), trust)
 
 
 def one_normal(forecasts: Forecasts, trust: Floats, errors: Floats, levels: Floats) -> Floats:
-    """The normal with mean Σtμ and variance Σt²σ²."""
+    """Fuse into the normal with mean Σtμ and variance Σt²σ², which suits independent errors."""
     mean = np.nansum(trust * forecasts.mean, axis=0)
     sd = np.sqrt(np.nansum((trust * forecasts.sd) ** 2, axis=0))
     return mean[:, None] + sd[:, None] * scipy.special.ndtri(levels)
 
 
 def mixture(forecasts: Forecasts, trust: Floats, errors: Floats, levels: Floats) -> Floats:
-    """F(ξ) = Σₛ tₛFₛ(ξ)."""
+    """Average the distribution functions by trust (a linear opinion pool): F(ξ) = Σₛ tₛFₛ(ξ)."""
     points = forecasts.at(POINTS)
     return _quantiles_of(points, np.broadcast_to(trust[..., None], points.shape), levels)
 
 
 def past_errors(forecasts: Forecasts, trust: Floats, errors: Floats, levels: Floats) -> Floats:
-    """A mixture of each source's median less each of its errors; its own forecast without any."""
+    """Mix, by trust, each source's median corrected by each of its recent errors.
+
+    A source that has no errors on record yet contributes its own forecast.
+    """
     known = ~np.isnan(errors)
     count = known.sum(axis=2, keepdims=True)
     corrected = np.nan_to_num(forecasts.median[..., None] - errors)
@@ -48,7 +52,10 @@ def past_errors(forecasts: Forecasts, trust: Floats, errors: Floats, levels: Flo
 
 
 def _quantiles_of(points: Floats, weights: Floats, levels: Floats) -> Floats:
-    """Quantiles of weighted points (sources, regions, n). A level on a step takes its middle."""
+    """Return each region's quantiles of weighted points, given as (sources, regions, n).
+
+    A level that falls exactly between two points gets their mean.
+    """
     fused = np.zeros((points.shape[1], len(levels)))
     for k in np.flatnonzero(weights.any(axis=(0, 2))):
         counts = weights[:, k] > 0

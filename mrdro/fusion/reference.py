@@ -1,4 +1,4 @@
-"""The distribution that a plan is made for, and the allocation problem that it poses."""
+"""The reference distribution: the fused forecast of demand that a plan is made for."""
 
 import math
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ RANGE_LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """NaN in the regions that have never had a forecast."""
+    """Each region's fused forecast, as quantiles. It is NaN for a region that never had one."""
 
     quantiles: Floats  # (regions, levels), at `reference_levels`
     made_for: Floats  # (regions,): the period's ordinal, an earlier one if carried forward
@@ -26,12 +26,12 @@ class Reference:
 
     @property
     def ranges(self) -> Floats:
-        """(regions, RANGE_LEVELS)."""
+        """Return the 5%, 25%, 50%, 75% and 95% quantiles, as (regions, 5)."""
         return self.quantiles[:, : len(RANGE_LEVELS)]
 
     @property
     def scenarios(self) -> Floats:
-        """(regions, scenarios), rising."""
+        """Return equally likely demands in rising order, as (regions, scenarios)."""
         return self.quantiles[:, len(RANGE_LEVELS) :]
 
     @property
@@ -39,11 +39,11 @@ class Reference:
         return ~np.isnan(self.made_for)
 
     def carried_into(self, day: date) -> Floats:
-        """The quantiles of the regions that have no reference of their own for `day`."""
+        """Return the quantiles of the regions whose reference was made for an earlier period."""
         return self.quantiles[self.made_for < day.toordinal()]
 
-    def renewed(self, problem: Problem, day: date, quantiles: Floats, where: Bools) -> "Reference":
-        """These quantiles, within the bounds on demand, `where` there are any."""
+    def updated(self, problem: Problem, day: date, quantiles: Floats, where: Bools) -> "Reference":
+        """Replace the regions marked in `where` by these quantiles, cut to the bounds on demand."""
         low, high = problem.per_region("min_demand", 0), problem.per_region("max_demand", math.inf)
         clipped = quantiles.clip(low[:, None], high[:, None])
         return Reference(
@@ -53,6 +53,7 @@ class Reference:
 
 
 def scenario_levels(problem: Problem, day: date) -> Floats:
+    """Return the quantile levels of the scenarios: evenly spaced, or drawn from the seed."""
     if problem.sampling == "quantiles":
         return even_levels(problem.scenarios)
     # Only marginals matter, so all regions share the draws, and twins stay twins.
@@ -61,4 +62,5 @@ def scenario_levels(problem: Problem, day: date) -> Floats:
 
 
 def reference_levels(problem: Problem, day: date) -> Floats:
+    """Return every level that a reference holds: those of its ranges, then of its scenarios."""
     return np.concatenate([RANGE_LEVELS, scenario_levels(problem, day)])

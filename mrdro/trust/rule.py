@@ -1,4 +1,4 @@
-"""What a trust rule is given, and what it must answer."""
+"""The interface of a trust rule: what it is given, and what it must return."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -13,9 +13,9 @@ from mrdro.problem import Problem
 
 @dataclass(frozen=True, eq=False)
 class RuleState:
-    """What a rule keeps between periods. It is empty at first.
+    """What a rule remembers from one period to the next. It starts empty.
 
-    The first axis of each array in `by_source` is every source so far, with NaN for a newcomer.
+    Each array in `by_source` has a row for every source seen so far, which is NaN for a newcomer.
     """
 
     by_source: dict[str, Floats] = field(default_factory=dict)
@@ -24,7 +24,7 @@ class RuleState:
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """Every source so far, and its forecasts for one period."""
+    """The sources to share trust among in one period, with their forecasts and priors."""
 
     problem: Problem
     forecasts: Forecasts
@@ -34,22 +34,23 @@ class Candidates:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """How a period turned out."""
+    """What a rule learns from: the trust that it gave, and the demand that followed."""
 
     trust: Floats  # (sources, regions), as the rule gave it
     observed: Floats  # (regions,), 0 where there is no observation
     scored: Bools  # (sources, regions): usable and observed
-    # On request: each region's allocation, and the level of the reference that it served.
-    served: Callable[[], tuple[Floats, Floats]]
+    # Computes each region's allocation, and the quantile level of the reference that it served.
+    planned: Callable[[], tuple[Floats, Floats]]
 
 
 class Rule(Protocol):
-    def trust(self, memory: RuleState, field: Candidates) -> Floats:
-        """(sources, regions), adding up to 1 over the usable sources of each region."""
+    def trust(self, state: RuleState, candidates: Candidates) -> Floats:
+        """Return trust as (sources, regions), adding up to 1 over each region's usable sources."""
 
-    def learn(self, memory: RuleState, field: Candidates, outcome: Outcome) -> RuleState: ...
+    def learn(self, state: RuleState, candidates: Candidates, outcome: Outcome) -> RuleState: ...
 
 
-def normalised(stakes: Floats, usable: Bools) -> Floats:
-    stakes = np.where(usable, stakes, 0.0)
-    return ratio(stakes, stakes.sum(axis=0))
+def normalised(weights: Floats, usable: Bools) -> Floats:
+    """Scale weights so that each region's usable sources add up to 1, and the others get 0."""
+    weights = np.where(usable, weights, 0.0)
+    return ratio(weights, weights.sum(axis=0))

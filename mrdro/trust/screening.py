@@ -1,7 +1,7 @@
-"""Find forecasts that are absurd, such as a slip of the unit, before they reach a plan.
+"""Find implausible forecasts, such as one in the wrong unit, before they reach a plan.
 
-There are two witnesses: the other sources, and recent demand. A forecast stands if either backs
-it, so a surge that the sources agree on is believed however large it is.
+A forecast is checked against two things: the other sources, and recent demand. It is kept if it
+agrees with either, so a surge that the sources agree on is believed however large it is.
 """
 
 import numpy as np
@@ -9,18 +9,19 @@ import numpy as np
 from mrdro.arrays import Bools, Floats, mean_of_known, median_of_known, ratio
 from mrdro.forecasts import Forecasts
 
-# How many times too large or small is absurd: on the word of two, and on the word of one.
+# How many times too large or small is implausible: with two things to check against, and with one.
 FAR, VERY_FAR = 5.0, 30.0
-# Recent demand's peak is a generous witness, so against the peers it backs only 3 times itself.
+# Where other sources disagree, recent peak demand excuses a forecast only up to 3 times that peak.
 PEAK_SHARE = 3 / FAR
 # Small counts jump by large factors, so a region counts as at least this share of a typical one.
 SMALLEST = 0.1
 
 
 def implausible(forecasts: Forecasts, recent_demand: Floats, budget: float) -> Bools:
-    """Far above or below every witness: (sources, regions).
+    """Return the forecasts that are far from both the other sources and recent demand.
 
-    `recent_demand` is (regions, window), newest last, and NaN until it fills.
+    The result is (sources, regions). `recent_demand` is (regions, window), newest last, and NaN
+    until it fills.
     """
     present, median = forecasts.present, forecasts.median
     top = np.where(present, forecasts.at(np.array([0.95]))[..., 0], np.nan)
@@ -29,7 +30,7 @@ def implausible(forecasts: Forecasts, recent_demand: Floats, budget: float) -> B
     factor = np.where(both | (present.sum(axis=0) > 2), FAR, VERY_FAR)
 
     peak = np.fmax.reduce(recent_demand, axis=1) * np.where(has_peers, PEAK_SHARE, 1.0)
-    ceiling = np.fmax(_peers_reach(top), peak)
+    ceiling = np.fmax(_peer_level(top), peak)
     typical = np.nan_to_num(median_of_known(ceiling, axis=0))
     # Nothing is a multiple of zero, so demand that starts from it is held only to the budget.
     ceiling = np.where(ceiling <= 0, budget or np.inf, np.maximum(ceiling, SMALLEST * typical))
@@ -38,35 +39,42 @@ def implausible(forecasts: Forecasts, recent_demand: Floats, budget: float) -> B
     lately = np.where(
         has_peers, np.minimum(usual, recent_demand[:, -1]), np.fmin.reduce(recent_demand, axis=1)
     )
-    floor = np.fmin(-_peers_reach(-median), lately)
-    # No slip of the unit gives exactly zero, so it takes both witnesses to doubt that.
+    floor = np.fmin(-_peer_level(-median), lately)
+    # A wrong unit never gives exactly zero, so a zero is rejected only if both checks agree.
     too_low = (top < floor / factor) & (both | (top != 0))
     too_low |= (median < floor / VERY_FAR) & (median != 0)
 
     too_high = (median > factor * ceiling) | (top > VERY_FAR * ceiling)
-    doubted = too_high | (too_low & (floor > 0))
-    standoff = has_peers & (doubted == present).all(axis=0)
-    if standoff.any():
-        doubted &= ~(standoff & _likeliest(top, doubted, usual, budget))
-    return doubted
+    rejected = too_high | (too_low & (floor > 0))
+    all_rejected = has_peers & (rejected == present).all(axis=0)
+    if all_rejected.any():
+        rejected &= ~(all_rejected & _most_plausible(top, rejected, usual, budget))
+    return rejected
 
 
 def implausible_in_hindsight(forecasts: Forecasts, observed: Floats) -> Bools:
-    """Absurd in hindsight, whether the slip was in the forecast or in the observation."""
+    """Return the forecasts that are very far from the observed demand, whichever was wrong."""
     times = ratio(forecasts.median, observed)
     return (times > VERY_FAR) | ((times > 0) & (times < 1 / VERY_FAR))
 
 
-def _peers_reach(values: Floats) -> Floats:
-    """The most that half of a region's sources, and at least two, reach. NaN for a lone source."""
+def _peer_level(values: Floats) -> Floats:
+    """Return the highest value that half of a region's sources, and at least two, reach.
+
+    It is NaN for a region with one source.
+    """
     count = (~np.isnan(values)).sum(axis=0)
     rank = np.minimum(count // 2, count - 2).clip(0)
     return np.where(count > 1, np.sort(values, axis=0)[rank, np.arange(len(count))], np.nan)
 
 
-def _likeliest(top: Floats, doubted: Bools, usual: Floats, budget: float) -> Bools:
-    """Whom to believe where all are doubted: by usual demand, else other regions, else budget."""
-    agreed = top[~doubted & (top > 0)]
+def _most_plausible(top: Floats, rejected: Bools, usual: Floats, budget: float) -> Bools:
+    """Choose the source to keep in each region where every source would be rejected.
+
+    It is the one nearest to the region's usual demand. Without that, it is the one nearest to the
+    other regions' forecasts, and failing those, to the budget.
+    """
+    agreed = top[~rejected & (top > 0)]
     if agreed.size:
         unseen = _nearest(top, np.median(agreed))
     else:
@@ -77,6 +85,6 @@ def _likeliest(top: Floats, doubted: Bools, usual: Floats, budget: float) -> Boo
 
 
 def _nearest(values: Floats, anchor: Floats | float) -> Bools:
-    """The source in each region that is the fewest times above or below `anchor`."""
+    """Mark the source in each region whose value is nearest to `anchor`, by ratio."""
     closeness = ratio(np.minimum(values, anchor), np.maximum(values, anchor))
     return closeness == closeness.max(axis=0)

@@ -49,7 +49,7 @@ def test_sources_may_differ_in_form_and_skip_regions():
 
 
 def test_forecasts_follow_their_source_into_another_list():
-    forecasts = Forecasts.collect(REGIONS, MIXED).among(("b", "bb", "c"))
+    forecasts = Forecasts.collect(REGIONS, MIXED).for_sources(("b", "bb", "c"))
     assert_array_equal(forecasts.median, [[np.nan, 20], [np.nan, np.nan], [2, np.nan]])
 
 

@@ -130,7 +130,7 @@ def test_a_run_that_loses_its_turn_cannot_publish_over_newer_work(postgres):
             sql(postgres, END_THE_LOCKS_CONNECTION)
             apply(postgres, budget=100)
             plan_problem(postgres, "fire")
-            with pytest.raises(DatabaseError, match="lost its turn"):
+            with pytest.raises(DatabaseError, match="lost its lock"):
                 step(*arguments)
         return directly(step, *arguments)
 

@@ -38,8 +38,8 @@ def test_random_scenarios_depend_on_the_seed_and_the_period_alone():
 def test_a_reference_is_clipped_and_kept_where_there_is_no_new_one():
     bounded = problem(min_demand=2, max_demand={"east": 6})
     rising = np.tile(np.arange(9.0), (3, 1))
-    first = Reference.blank(bounded).renewed(bounded, MONDAY, rising, np.array([True, True, False]))
-    second = first.renewed(bounded, TUESDAY, rising + 10, np.array([False, True, False]))
+    first = Reference.blank(bounded).updated(bounded, MONDAY, rising, np.array([True, True, False]))
+    second = first.updated(bounded, TUESDAY, rising + 10, np.array([False, True, False]))
     assert second.known.tolist() == [True, True, False]
     assert second.made_for[:2].tolist() == [MONDAY.toordinal(), TUESDAY.toordinal()]
     assert second.ranges[0].tolist() == [2, 2, 2, 3, 4]

@@ -1,10 +1,10 @@
 import math
-from itertools import product
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from mrdro.trust import pooled
 from tests.mrdro.histories import (
     avoidable,
     history_of,
@@ -18,7 +18,6 @@ from tests.mrdro.histories import (
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-STEPS = list(product((0, 0.35, 0.7, 1.4), (0, 0.125, 0.25, 0.5), (0, 6)))
 THREE = problem_of(3)
 
 
@@ -26,29 +25,59 @@ def logistic(log_odds):
     return 1 / (1 + math.exp(-log_odds))
 
 
-def test_two_periods_match_a_hand_calculation():
+@pytest.fixture
+def steps(monkeypatch):
+    """Set the rule's constants to round numbers, so that no test repeats the real ones."""
+    for name, value in {"DECAY": 0.5, "LOCAL_DECAY": 0.25, "OUTLIER_DISTANCE": 1.0}.items():
+        monkeypatch.setattr(pooled, name, value)
+    monkeypatch.setattr(pooled, "LEARNING_RATE", 2.0)
+    return lambda *rows: monkeypatch.setattr(pooled, "STEP_SIZES", np.array(rows, float))
+
+
+def trust_in_a(demands):
     """a says 10 and b says 30, with certainty, so a pinball loss is half the distance."""
     problem = problem_of(screen_forecasts=False)
-    history = [period_of(problem, n, [10, 30], seen) for n, seen in enumerate([0, 40, 0])]
-    trait = 1 / (1 + 1 / 6**2)  # b is one usual distance higher than the middle, and a lower
+    history = [period_of(problem, n, [10, 30], seen) for n, seen in enumerate([*demands, 0])]
+    return weights(problem, history)[:, 0, 0]
 
+
+@pytest.mark.parametrize(("step", "kept"), [((1, 0, 0), 0.5), ((0, 1, 0), 0.25)])
+def test_shared_and_local_credit_match_a_hand_calculation(steps, step, kept):
+    steps(step)
     # Demand 0: the blend 20 is over, the mean loss is 10, and the gains are ±½·10/10.
-    higher = 0.5 * 0.5 * -trait + 0.5 * -0.5 * trait
-    second = [logistic(shared + local - step * higher * 2 * trait) for shared, local, step in STEPS]
-    a = np.mean(second)
+    a = logistic(0.5 - -0.5)
+    # Demand 40: the blend 30 − 20a is short, so a gains −(1 − a) and b gains a.
+    assert_allclose(trust_in_a([0, 40]), [0.5, a, logistic(kept * 1 - (1 - a) - a)])
 
-    # Demand 40: the blend 30 − 20a is short, and the mean loss is 10 again.
-    gain_a, gain_b = -(1 - a), a
-    higher = a * gain_a * -trait + (1 - a) * gain_b * trait
-    lead = gain_a - gain_b
-    third = [
-        logistic(shared * (0.9 + lead) + local * (0.98 + lead) - step * higher * 2 * trait)
-        for shared, local, step in STEPS
+
+def test_the_higher_trait_matches_a_hand_calculation(steps):
+    """b is one usual distance above the middle and a one below, so their traits are ±½."""
+    steps((0, 0, 4))
+    first = 0.5 * 0.5 * -0.5 + 0.5 * -0.5 * 0.5
+    a = logistic(-4 * first)
+    second = a * -(1 - a) * -0.5 + (1 - a) * a * 0.5  # the first period's credit is not kept
+    assert_allclose(trust_in_a([0, 40]), [0.5, a, logistic(-4 * second)])
+
+
+def test_step_sizes_count_by_their_own_loss(steps):
+    steps((0, 0, 0), (1, 0, 0))
+    # At the second demand of 0, a trust of t in a loses (30 − 20t)/2, over a mean loss of 10.
+    tried = np.array([0.5, logistic(1)])
+    chances = np.exp(-2 * (30 - 20 * tried) / 20)
+    expected = np.average([0.5, logistic(0.5 * 1 + 1)], weights=chances)
+    assert_allclose(trust_in_a([0, 0]), [0.5, tried.mean(), expected])
+
+
+@pytest.mark.parametrize(("demands", "winner"), [([40, 160] * 3, 3), ([100] * 6, 2)])
+def test_a_newcomer_gains_from_a_width_that_has_paid_off(demands, winner):
+    """All forecast 100. Narrow a and wide b then give way to narrow c and wide d."""
+    problem, gone, widths = problem_of(), np.nan, [[5], [40], [5], [40]]
+    history = [
+        period_of(problem, n, [100, 100, gone, gone], seen, widths)
+        for n, seen in enumerate(demands)
     ]
-    chances = [math.exp(-20 * (40 - (30 - 20 * share)) / 2 / 10) for share in second]
-
-    expected = [0.5, a, np.average(third, weights=chances)]
-    assert_allclose(weights(problem, history)[:, 0, 0], expected)
+    history.append(period_of(problem, 6, [gone, gone, 100, 100], 100, widths))
+    assert trusts(problem, history)[-1].weights[winner, 0] > 0.6
 
 
 def test_trust_starts_at_the_priors():
@@ -93,9 +122,9 @@ def test_a_silent_source_has_no_say_and_keeps_its_credit():
     learned = trusts(THREE, history_of(THREE, means, demand))
     assert_allclose(learned[20].weights[0], 0)
     assert_allclose(learned[20].weights.sum(axis=0), 1)
-    for name, credit in learned[10].state.memory.by_source.items():
+    for name, credit in learned[10].state.rule_state.by_source.items():
         assert credit[0].min() > 0
-        assert_allclose(learned[30].state.memory.by_source[name][0], credit[0])
+        assert_allclose(learned[30].state.rule_state.by_source[name][0], credit[0])
 
 
 def test_a_region_without_observations_borrows_from_the_others():

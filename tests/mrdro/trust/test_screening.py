@@ -14,7 +14,7 @@ def doubted(said, demand_before=(), sd=0.0, **settings):
     problem = problem_of(**settings)
     history = [period_of(problem, n, [v] * len(said), v) for n, v in enumerate(demand_before)]
     history.append(period_of(problem, len(history), said, np.nan, sd))
-    return trusts(problem, history)[-1].absurd.ravel().tolist()
+    return trusts(problem, history)[-1].implausible.ravel().tolist()
 
 
 @pytest.mark.parametrize("bare", [False, True])
@@ -88,7 +88,7 @@ def test_a_lone_absurd_forecast_leaves_the_last_reference_standing():
 def test_an_absurd_observation_does_not_swell_a_bare_values_spread():
     problem = problem_of()
     history = [period_of(problem, n, [110], v, sd=None) for n, v in enumerate([100, 100_000, 100])]
-    assert trusts(problem, history)[-1].state.record.spread().item() == pytest.approx(10)
+    assert trusts(problem, history)[-1].state.track_record.spread().item() == pytest.approx(10)
 
 
 def test_screening_can_be_switched_off():

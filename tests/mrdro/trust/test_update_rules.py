@@ -126,7 +126,7 @@ def test_the_record_shows_recent_error_bias_and_coverage():
     problem = problem_of(error_window=3)
     said = [130, 110, 80, 104, 100]
     history = [period_of(problem, n, [value], 100, sd=10) for n, value in enumerate(said)]
-    record = trusts(problem, history)[-1].state.record
+    record = trusts(problem, history)[-1].state.track_record
     assert record.error.item() == pytest.approx((10 + 20 + 4) / 3)
     assert record.bias.item() == pytest.approx((10 - 20 + 4) / 3)
     assert record.coverage.item() == pytest.approx(2 / 3)  # the 90% range is ±16.4
