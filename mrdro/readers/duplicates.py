@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from mrdro.readers.cells.columns import Cells
-from mrdro.readers.cells.names import fold
+from mrdro.readers.cells.name_matching import fold
+from mrdro.readers.file_report import SHOWN_OF_A_KIND, Report, quoted
 from mrdro.readers.formats.table import Table
-from mrdro.readers.layouts.layout import Layout
+from mrdro.readers.layouts.detect_layout import Layout
 from mrdro.readers.layouts.row_filters import ask_where
 from mrdro.readers.options import Kind
 from mrdro.readers.records import KEY, Records
-from mrdro.readers.report import SHOWN_OF_A_KIND, Report, quoted
 
 _MOST_CHOICES = 100  # a column with more values than this is data, not a choice to offer
 

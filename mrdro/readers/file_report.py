@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mrdro import sizes
 from mrdro.errors import InputError
-from mrdro.readers import limits
+from mrdro.readers import size_limits
 
 SHOWN_OF_A_KIND = 8
 SHOWN_IN_ALL = 40
@@ -45,7 +45,7 @@ class Report:
         """The error for a fault that makes the rest of the file unreadable."""
         return InputError(f"{self.place(line)}: {text}")
 
-    def check_size(self, what: str, size: int, limit: int, remedy: str = limits.SPLIT) -> None:
+    def check_size(self, what: str, size: int, limit: int, remedy: str = size_limits.SPLIT) -> None:
         sizes.check_size(f"{self.path}: {what}", size, limit, remedy)
 
     def warn(self, text: str, line: int | None = None) -> None:

@@ -9,9 +9,9 @@ from typing import Any
 from mrdro import sizes
 from mrdro.errors import InputError, suggest
 from mrdro.problem import Problem
-from mrdro.readers import limits
+from mrdro.readers import size_limits
+from mrdro.readers.file_report import Report, refuse
 from mrdro.readers.formats.encoding import marked_encoding, undecodable_line
-from mrdro.readers.report import Report, refuse
 
 
 def read_problem(path: Path) -> Problem:
@@ -38,7 +38,7 @@ def read_problem(path: Path) -> Problem:
 def _read_toml(report: Report) -> dict[str, Any]:
     path = report.path
     try:
-        size, limit = path.stat().st_size, limits.MAX_PROBLEM_FILE_BYTES
+        size, limit = path.stat().st_size, size_limits.MAX_PROBLEM_FILE_BYTES
         report.check_size("the size in bytes", size, limit, "Is this the problem file?")
         encoding = marked_encoding(path) or "utf-8"
         # Accents in the form that imported names have, and that SQL writers nearly always use.

@@ -8,20 +8,20 @@ from pathlib import Path
 from mrdro import sizes
 from mrdro.errors import listed
 from mrdro.problem import Problem
-from mrdro.readers import limits
-from mrdro.readers.assemble import assemble
+from mrdro.readers import size_limits
 from mrdro.readers.cells.columns import Cells
-from mrdro.readers.cells.names import Names
+from mrdro.readers.cells.name_matching import Names
 from mrdro.readers.duplicates import drop_repeats
-from mrdro.readers.formats import find_files, gathering_faults, open_table
+from mrdro.readers.file_report import Report, quoted, refuse
+from mrdro.readers.formats.open_files import find_files, gathering_faults, open_table
 from mrdro.readers.formats.table import Request, Table
 from mrdro.readers.layouts.column_names import key
-from mrdro.readers.layouts.extract import Extractor
-from mrdro.readers.layouts.layout import Layout, Layouts
+from mrdro.readers.layouts.detect_layout import Layout, Layouts
+from mrdro.readers.layouts.extract_records import Extractor
 from mrdro.readers.layouts.row_filters import Selection
 from mrdro.readers.options import Kind, Reading, ReadOptions
 from mrdro.readers.records import KEY
-from mrdro.readers.report import Report, quoted, refuse
+from mrdro.readers.records_to_rows import assemble
 
 _DEFAULTS = ReadOptions()
 
@@ -85,7 +85,9 @@ def read_files(
         refuse(choices + faults)  # any contradictions would only follow from these
     records.sort()
     inputs = int(records.starts(*KEY).sum())
-    sizes.check_size(f"The number of {kind} in the import", inputs, limits.MAX_INPUTS, limits.SPLIT)
+    sizes.check_size(
+        f"The number of {kind} in the import", inputs, size_limits.MAX_INPUTS, size_limits.SPLIT
+    )
     refuse(faults + drop_repeats(records, kind, reports, lambda path: open_file(Report(path))))
     rows = assemble(kind, records, reports)
     warnings += [line for report in reports.values() for line in report.warnings]

@@ -12,9 +12,9 @@ import pyarrow.compute as pc
 from mrdro.arrays import Floats
 from mrdro.errors import counted
 from mrdro.readers.cells.columns import Codes, Mask
+from mrdro.readers.file_report import Report
 from mrdro.readers.options import Kind
 from mrdro.readers.records import KEY, MEDIAN, Form, Records
-from mrdro.readers.report import Report
 
 _BLOCK = 250_000  # numbers turned into text at a time
 

@@ -10,12 +10,12 @@ from mrdro import sizes
 from mrdro.errors import listed, suggest
 from mrdro.problem import Frozen, RegionSettings
 from mrdro.readers.cells.columns import Cells
-from mrdro.readers.cells.names import Names, UnknownName, fold
-from mrdro.readers.formats import gathering_faults, open_table
+from mrdro.readers.cells.name_matching import Names, UnknownName, fold
+from mrdro.readers.file_report import Report, quoted, refuse
+from mrdro.readers.formats.open_files import gathering_faults, open_table
 from mrdro.readers.formats.table import Request, Table
 from mrdro.readers.layouts.column_names import REGION, Vocabulary, is_index, key
 from mrdro.readers.options import ReadOptions
-from mrdro.readers.report import Report, quoted, refuse
 
 _SETTINGS = list(RegionSettings.model_fields)
 _TOTALS = ("total", "totals", "grand total", "subtotal", "sum")

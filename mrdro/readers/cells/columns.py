@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from mrdro import sizes
 from mrdro.arrays import Floats
 from mrdro.errors import InputError
-from mrdro.readers import limits
-from mrdro.readers.cells.names import tidy
-from mrdro.readers.cells.numbers import MARKS, UNREADABLE, judge_mark
+from mrdro.readers import size_limits
+from mrdro.readers.cells.decimal_numbers import MARKS, UNREADABLE, judge_mark
+from mrdro.readers.cells.name_matching import tidy
+from mrdro.readers.file_report import SHOWN_OF_A_KIND, quoted
 from mrdro.readers.formats.table import Table
-from mrdro.readers.report import SHOWN_OF_A_KIND, quoted
 
 Codes = NDArray[np.signedinteger]
 Mask = NDArray[np.bool_]
@@ -78,7 +78,7 @@ class Cells:
                 self.report.check_size(
                     f"the number of different values so far in column {quoted(table.header[k])}",
                     len(books[k]),
-                    limits.MAX_DISTINCT,
+                    size_limits.MAX_DISTINCT,
                     "Is this the right column? If so, split the file.",
                 )
             progress(done / table.size)

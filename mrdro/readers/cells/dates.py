@@ -6,8 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 
-from mrdro.readers.cells.names import MISSING, tidy
-from mrdro.readers.report import quoted
+from mrdro.readers.cells.name_matching import MISSING, tidy
+from mrdro.readers.file_report import quoted
 
 ORDERS = {"dmy": "day first", "mdy": "month first"}
 

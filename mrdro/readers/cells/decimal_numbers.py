@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from mrdro.arrays import Floats
-from mrdro.readers.cells.names import MISSING
-from mrdro.readers.report import Report, quoted
+from mrdro.readers.cells.name_matching import MISSING
+from mrdro.readers.file_report import Report, quoted
 
 # A reading is NaN for a missing value. A true -inf is raised to the lowest float, to differ from:
 UNREADABLE = -np.inf

@@ -10,7 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 from mrdro import sizes
 from mrdro.errors import listed, suggest
 from mrdro.problem import Name
-from mrdro.readers.report import quoted
+from mrdro.readers.file_report import quoted
 
 # What stands for no value, in a column of numbers or dates. Among names, NA is a name.
 MISSING = frozenset(["", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n"])

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Collection, Iterable
 
-from mrdro.readers.cells.names import tidy
-from mrdro.readers.report import quoted
+from mrdro.readers.cells.name_matching import tidy
+from mrdro.readers.file_report import quoted
 
 _LEVEL = re.compile(r"(\d+[.,]?\d*|[.,]\d+)(e-\d+)? ?(%?)")
 _IN_NAME = re.compile(

@@ -16,7 +16,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from mrdro.readers import limits
+from mrdro.readers import size_limits
+from mrdro.readers.file_report import SHOWN_OF_A_KIND, Report, quoted
 from mrdro.readers.formats.table import (
     HEADER_WITHIN,
     Batch,
@@ -26,7 +27,6 @@ from mrdro.readers.formats.table import (
     batches_of_rows,
     find_header,
 )
-from mrdro.readers.report import SHOWN_OF_A_KIND, Report, quoted
 
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 BLOCK = 8_000_000  # characters
@@ -34,7 +34,7 @@ BLOCK = 8_000_000  # characters
 
 def open_table(request: Request, encoding: str, lines: int) -> Table:
     report = request.report
-    csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_LINE_LENGTH))
+    csv.field_size_limit(max(csv.field_size_limit(), size_limits.MAX_LINE_LENGTH))
     with report.path.open(encoding=encoding) as file:
         top = list(islice(file, HEADER_WITHIN))
     declared = re.fullmatch(r'"?sep=([\t -!#-~])"?\s*', top[0], re.IGNORECASE) if top else None

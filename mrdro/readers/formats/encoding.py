@@ -6,9 +6,9 @@ from collections.abc import Collection
 from itertools import islice
 from pathlib import Path
 
-from mrdro.readers import limits
-from mrdro.readers.cells.names import fold
-from mrdro.readers.report import Report, quoted
+from mrdro.readers import size_limits
+from mrdro.readers.cells.name_matching import fold
+from mrdro.readers.file_report import Report, quoted
 
 # UTF-32's mark begins with UTF-16's, so it is tried first.
 _MARKS = {
@@ -63,7 +63,7 @@ def survey(report: Report, given: str | None, names: Collection[str]) -> tuple[s
 def undecodable_line(path: Path, encoding: str) -> int | None:
     try:
         with path.open(encoding=encoding, errors="replace") as file:
-            lines = iter(lambda: file.readline(limits.MAX_LINE_LENGTH), "")
+            lines = iter(lambda: file.readline(size_limits.MAX_LINE_LENGTH), "")
             return next((n for n, line in enumerate(lines, 1) if "\ufffd" in line), None)
     except UnicodeError:  # UTF-16 with no byte-order mark
         return None
@@ -72,22 +72,22 @@ def undecodable_line(path: Path, encoding: str) -> int | None:
 def _count_lines(report: Report, encoding: str) -> int:
     ended = unended = 0
     with report.path.open(encoding=encoding) as file:
-        while block := file.read(limits.MAX_LINE_LENGTH):
+        while block := file.read(size_limits.MAX_LINE_LENGTH):
             if "\0" in block:
                 raise report.stop(
                     "this is not a text file, or it is damaged. Save it again, as CSV.",
                     ended + block.count("\n", 0, block.index("\0")) + 1,
                 )
             end = block.find("\n")
-            if unended + (len(block) if end < 0 else end) > limits.MAX_LINE_LENGTH:
+            if unended + (len(block) if end < 0 else end) > size_limits.MAX_LINE_LENGTH:
                 raise report.stop(
-                    f"the line is longer than the limit, {limits.MAX_LINE_LENGTH:,} characters. "
+                    f"the line is longer than the limit, {size_limits.MAX_LINE_LENGTH:,} characters. "
                     "Give each row a line of its own.",
                     ended + 1,
                 )
             unended = unended + len(block) if end < 0 else len(block) - block.rfind("\n") - 1
             ended += block.count("\n")
-            report.check_size("the number of rows so far", ended - 1, limits.MAX_ROWS)
+            report.check_size("the number of rows so far", ended - 1, size_limits.MAX_ROWS)
     return ended + bool(unended)
 
 

@@ -16,8 +16,9 @@ from python_calamine import (
 )
 
 from mrdro.errors import listed
-from mrdro.readers import limits
-from mrdro.readers.cells.names import fold
+from mrdro.readers import size_limits
+from mrdro.readers.cells.name_matching import fold
+from mrdro.readers.file_report import Report, quoted
 from mrdro.readers.formats.table import (
     HEADER_WITHIN,
     Batch,
@@ -27,7 +28,6 @@ from mrdro.readers.formats.table import (
     batches_of_rows,
     find_header,
 )
-from mrdro.readers.report import Report, quoted
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 _AS_CSV = "Save the table as CSV."
@@ -88,13 +88,15 @@ def _choose_sheet(book: CalamineWorkbook, request: Request) -> str:
 
 def _check_size(report: Report) -> None:
     size = report.path.stat().st_size
-    report.check_size("the size in bytes", size, limits.MAX_WORKBOOK_BYTES, _AS_CSV)
+    report.check_size("the size in bytes", size, size_limits.MAX_WORKBOOK_BYTES, _AS_CSV)
     if not zipfile.is_zipfile(report.path):
         return  # the old format, whose sheets are small
     with zipfile.ZipFile(report.path) as archive:
         parts = archive.infolist()
         size = sum(part.file_size for part in parts)
-        report.check_size("the unpacked size in bytes", size, limits.MAX_WORKBOOK_BYTES, _AS_CSV)
+        report.check_size(
+            "the unpacked size in bytes", size, size_limits.MAX_WORKBOOK_BYTES, _AS_CSV
+        )
         if "xl/workbook.xml" not in archive.namelist():
             raise report.stop(f"this is not an .xlsx or .xls workbook. {_AS_CSV}")
         for part in parts:
@@ -103,7 +105,7 @@ def _check_size(report: Report) -> None:
                     report.check_size(
                         "rows × columns, up to the last filled cell,",
                         _extent(xml),
-                        limits.MAX_SHEET_CELLS,
+                        size_limits.MAX_SHEET_CELLS,
                         "Clear stray cells far from the table, or save it as CSV.",
                     )
 

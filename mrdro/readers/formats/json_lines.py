@@ -4,10 +4,10 @@ import json
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from mrdro.readers import limits
-from mrdro.readers.cells.names import tidy
+from mrdro.readers import size_limits
+from mrdro.readers.cells.name_matching import tidy
+from mrdro.readers.file_report import Report, quoted
 from mrdro.readers.formats.table import Batch, Request, Table, batches_of_rows
-from mrdro.readers.report import Report, quoted
 
 
 def open_table(request: Request, encoding: str, lines: int) -> Table:
@@ -15,7 +15,7 @@ def open_table(request: Request, encoding: str, lines: int) -> Table:
     keys: dict[str, Any] = {}
     for _, record in _records(report, encoding):
         keys |= record
-        report.check_size("the number of columns", len(keys), limits.MAX_COLUMNS)
+        report.check_size("the number of columns", len(keys), size_limits.MAX_COLUMNS)
     if not keys:
         raise report.stop("the file is empty.")
     report.tell(f"JSON Lines in {encoding}.")

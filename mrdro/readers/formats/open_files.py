@@ -6,11 +6,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from mrdro.errors import InputError, listed, suggest
-from mrdro.readers import limits
-from mrdro.readers.formats import delimited, excel, json_lines, parquet
+from mrdro.readers import size_limits
+from mrdro.readers.file_report import Report, refuse
+from mrdro.readers.formats import csv_tsv, excel, json_lines, parquet
 from mrdro.readers.formats.encoding import survey
 from mrdro.readers.formats.table import Request, Table
-from mrdro.readers.report import Report, refuse
 
 SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".parquet", ".jsonl", ".ndjson")
 _NOT_DATA = (".md", ".toml", ".yml", ".yaml", "")
@@ -50,7 +50,7 @@ def open_table(request: Request) -> Table:
     report = request.report
     with report.path.open("rb") as file:
         start = file.read(4)
-    report.check_size("the size in bytes", report.path.stat().st_size, limits.MAX_FILE_BYTES)
+    report.check_size("the size in bytes", report.path.stat().st_size, size_limits.MAX_FILE_BYTES)
     if start == b"PAR1":
         return parquet.open_table(request)
     if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
@@ -61,7 +61,7 @@ def open_table(request: Request) -> Table:
     with report.path.open(encoding=encoding) as text:
         opening = text.read(1_000).lstrip()
     is_json = opening.startswith("{") or report.path.suffix.lower() in _JSON
-    return (json_lines if is_json else delimited).open_table(request, encoding, lines)
+    return (json_lines if is_json else csv_tsv).open_table(request, encoding, lines)
 
 
 @contextmanager

@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from mrdro.readers import limits
-from mrdro.readers.cells.names import tidy
-from mrdro.readers.cells.numbers import both_readings
+from mrdro.readers import size_limits
+from mrdro.readers.cells.decimal_numbers import both_readings
+from mrdro.readers.cells.name_matching import tidy
+from mrdro.readers.file_report import Report
 from mrdro.readers.formats.table import BATCH_CELLS, Batch, Request, Table, cell_text
-from mrdro.readers.report import Report
 
 
 def open_table(request: Request) -> Table:
@@ -23,11 +23,11 @@ def open_table(request: Request) -> Table:
     flat = {field.name for field in schema if not pa.types.is_nested(field.type)}
     groups = [metadata.row_group(k) for k in range(metadata.num_row_groups)]
     unpacked = sum(group.total_byte_size for group in groups)
-    report.check_size("the unpacked size in bytes", unpacked, limits.MAX_FILE_BYTES)
+    report.check_size("the unpacked size in bytes", unpacked, size_limits.MAX_FILE_BYTES)
     # Repeats are stored once, so lists can hold far more than the size shows.
     leaves = range(metadata.num_columns)
     longest = max((sum(group.column(k).num_values for group in groups) for k in leaves), default=0)
-    report.check_size("the number of values in a column", longest, limits.MAX_ROWS)
+    report.check_size("the number of values in a column", longest, size_limits.MAX_ROWS)
     report.tell("Parquet.")
 
     def batches(labels: Sequence[int], amounts: Sequence[int]) -> Iterator[Batch]:

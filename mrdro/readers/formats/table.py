@@ -10,11 +10,11 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from mrdro.arrays import Floats
-from mrdro.readers import limits
-from mrdro.readers.cells.names import tidy
-from mrdro.readers.cells.numbers import both_readings, without_mark
+from mrdro.readers import size_limits
+from mrdro.readers.cells.decimal_numbers import both_readings, without_mark
+from mrdro.readers.cells.name_matching import tidy
+from mrdro.readers.file_report import Report
 from mrdro.readers.options import ReadOptions
-from mrdro.readers.report import Report
 
 BATCH_CELLS = 500_000
 HEADER_WITHIN = 100  # rows
@@ -56,8 +56,8 @@ class Table:
     is_sheet: bool = False
 
     def __post_init__(self) -> None:
-        self.report.check_size("the number of columns", len(self.header), limits.MAX_COLUMNS)
-        self.report.check_size("the number of rows", self.size, limits.MAX_ROWS)
+        self.report.check_size("the number of columns", len(self.header), size_limits.MAX_COLUMNS)
+        self.report.check_size("the number of rows", self.size, size_limits.MAX_ROWS)
 
     def texts_at(self, lines: Collection[int], columns: Sequence[int]) -> dict[int, list[str]]:
         """Read a few lines again, for a message. That is cheaper than keeping every cell's text."""
@@ -75,13 +75,13 @@ def find_header(rows: Iterable[Row], request: Request) -> tuple[int, int, list[s
     best, best_rank = (0, 0, list[str]()), (0, 0)
     seen = 0
     for line, cells in rows:
-        request.report.check_size("the number of columns", len(cells), limits.MAX_COLUMNS)
+        request.report.check_size("the number of columns", len(cells), size_limits.MAX_COLUMNS)
         names = [tidy(cell_text(cell)) for cell in cells]
         likeness = request.likeness(names)
         rank = (likeness, 0 if likeness > 1 else sum(map(bool, names)))
         if rank > best_rank:
             best, best_rank = (likeness, line, names), rank
-        if (seen := seen + len(cells)) > 5 * limits.MAX_COLUMNS:
+        if (seen := seen + len(cells)) > 5 * size_limits.MAX_COLUMNS:
             break  # enough of a very wide table
     return best
 

@@ -4,10 +4,10 @@ import re
 from collections.abc import Mapping, Sequence
 
 from mrdro.errors import InputError, listed, suggest
-from mrdro.readers.cells.names import tidy
+from mrdro.readers.cells.name_matching import tidy
+from mrdro.readers.file_report import quoted
 from mrdro.readers.formats.table import Table
 from mrdro.readers.options import Kind
-from mrdro.readers.report import quoted
 
 # Our name → its other names. Those after a "/" count only where none before it is there.
 Columns = Mapping[str, str]

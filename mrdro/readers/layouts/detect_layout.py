@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from mrdro.errors import InputError, closest, listed
-from mrdro.readers.cells.names import Names
+from mrdro.readers.cells.name_matching import Names
 from mrdro.readers.cells.quantile_levels import level_in_name, levels_of_columns
+from mrdro.readers.file_report import quoted
 from mrdro.readers.formats.table import Table
 from mrdro.readers.layouts.column_names import (
     COLUMNS,
@@ -17,7 +18,6 @@ from mrdro.readers.layouts.column_names import (
 )
 from mrdro.readers.options import Kind, ReadOptions
 from mrdro.readers.records import MEAN, MEDIAN, SD, Form, Slot
-from mrdro.readers.report import quoted
 
 # Hubverse columns that say what is counted. Rows that differ in one never belong together.
 _SUBJECTS = {key(name) for name in ("target", "target_variable", "scenario_id", "age_group")}

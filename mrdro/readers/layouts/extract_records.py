@@ -11,15 +11,15 @@ import numpy as np
 from mrdro.arrays import Floats
 from mrdro.errors import listed
 from mrdro.problem import Problem
-from mrdro.readers import limits
+from mrdro.readers import size_limits
 from mrdro.readers.cells.columns import Cells, Codes, Mask
 from mrdro.readers.cells.dates import ORDERS, Dates, half_converted, judge_order, needs_order
-from mrdro.readers.cells.names import Names, UnknownName, tidy
-from mrdro.readers.layouts.layout import Layout
+from mrdro.readers.cells.name_matching import Names, UnknownName, tidy
+from mrdro.readers.file_report import Report, quoted
+from mrdro.readers.layouts.detect_layout import Layout
 from mrdro.readers.layouts.statistics import read_lists, slots_of_rows
 from mrdro.readers.options import Kind, ReadOptions
 from mrdro.readers.records import SD, Form, Records
-from mrdro.readers.report import Report, quoted
 
 
 class Extractor:
@@ -61,7 +61,7 @@ class Extractor:
 
     def check_room(self, more: int, report: Report) -> None:
         total = self.records.count() + more
-        report.check_size("the number of values in the import", total, limits.MAX_NUMBERS)
+        report.check_size("the number of values in the import", total, size_limits.MAX_NUMBERS)
 
     def _regions(self, cells: Cells, layout: Layout) -> Codes:
         if "region" not in layout.labels:

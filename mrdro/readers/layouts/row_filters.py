@@ -5,10 +5,10 @@ from collections.abc import Iterable
 
 from mrdro.errors import counted, listed
 from mrdro.readers.cells.columns import Cells
-from mrdro.readers.cells.names import fold
+from mrdro.readers.cells.name_matching import fold
+from mrdro.readers.file_report import quoted
 from mrdro.readers.layouts.column_names import key
-from mrdro.readers.layouts.layout import Layout
-from mrdro.readers.report import quoted
+from mrdro.readers.layouts.detect_layout import Layout
 
 _UNUSABLE_TYPES = ("pmf", "cdf")
 

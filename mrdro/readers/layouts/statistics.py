@@ -8,14 +8,14 @@ import numpy as np
 from mrdro import sizes
 from mrdro.arrays import Floats
 from mrdro.errors import counted
-from mrdro.readers import limits
+from mrdro.readers import size_limits
 from mrdro.readers.cells.columns import Cells, Codebook, Codes, Mask
-from mrdro.readers.cells.names import MISSING, fold, tidy
+from mrdro.readers.cells.name_matching import MISSING, fold, tidy
 from mrdro.readers.cells.quantile_levels import in_percent, read_level
+from mrdro.readers.file_report import quoted
 from mrdro.readers.formats.json_lines import parse_json
-from mrdro.readers.layouts.layout import Layout
+from mrdro.readers.layouts.detect_layout import Layout
 from mrdro.readers.records import MEAN, MEDIAN, Form, Slot
-from mrdro.readers.report import quoted
 
 _OUTPUT_TYPES = ("quantile", "sample", "mean", "median")
 _EXAMPLES = {"quantiles": '{"0.1": 80, "0.9": 120}', "samples": "[80, 95, 120]"}
@@ -49,7 +49,7 @@ def read_lists(
         labels = cells.labels[column]
         lengths = np.array([text.count(",") + 1 for text in labels.texts], int)
         total = lengths[labels.codes[cells.kept]].sum()
-        cells.report.check_size("the number of values", total, limits.MAX_NUMBERS)
+        cells.report.check_size("the number of values", total, size_limits.MAX_NUMBERS)
         parsed = cells.parse(column, lambda text: _read_list(name, text, book))  # noqa: B023
         if rows := np.flatnonzero(cells.kept).tolist():
             slots, values = zip(*(parsed[code] for code in labels.codes[rows]), strict=True)

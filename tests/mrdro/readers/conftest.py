@@ -1,6 +1,6 @@
 import pytest
 
-from tests.mrdro.readers.samples import HEADER, ROWS, plain, read, write_csv
+from tests.mrdro.readers.helpers import HEADER, ROWS, plain, read, write_csv
 
 
 @pytest.fixture

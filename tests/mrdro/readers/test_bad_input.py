@@ -6,7 +6,7 @@ from datetime import date
 import pytest
 
 from mrdro.errors import InputError
-from tests.mrdro.readers.samples import HEADER, PROBLEM, ROWS, plain, read, refusal, write_excel
+from tests.mrdro.readers.helpers import HEADER, PROBLEM, ROWS, plain, read, refusal, write_excel
 
 OBSERVED = "region,period,value\n"
 KEY, ROW = "source,region,period", "a,north,2024-07-01"

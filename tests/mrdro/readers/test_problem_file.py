@@ -8,7 +8,7 @@ import pytest
 from mrdro import sizes
 from mrdro.errors import InputError
 from mrdro.readers import read_problem
-from tests.mrdro.readers.samples import write_excel, write_json_lines, write_parquet
+from tests.mrdro.readers.helpers import write_excel, write_json_lines, write_parquet
 
 BASE = 'name = "relief"\nbudget = 100\noverserve_cost = 1\n'
 WHOLE = BASE + 'unmet_cost = 5\nregions = ["Zürich", "01"]\n'

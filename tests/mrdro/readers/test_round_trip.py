@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from mrdro.errors import InputError
-from tests.mrdro.readers.samples import (
+from tests.mrdro.readers.helpers import (
     PROBLEM,
     plain,
     read,

@@ -8,8 +8,8 @@ from decimal import Decimal
 import pandas as pd
 import pytest
 
-from mrdro.readers.formats import delimited
-from tests.mrdro.readers.samples import (
+from mrdro.readers.formats import csv_tsv
+from tests.mrdro.readers.helpers import (
     HEADER,
     ROWS,
     plain,
@@ -153,5 +153,5 @@ def test_columns_can_be_mapped(tmp_path, clean):
 def test_block_edges_do_not_matter(tmp_path, clean, monkeypatch, form):
     path = write_csv(tmp_path / "f.csv", TABLES[form])
     for size in (1, 30, 70):
-        monkeypatch.setattr(delimited, "BLOCK", size)
+        monkeypatch.setattr(csv_tsv, "BLOCK", size)
         assert plain(read(path)) == clean

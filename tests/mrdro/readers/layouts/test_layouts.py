@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime
 import pytest
 
 from mrdro.readers import ReadOptions, read_files
-from tests.mrdro.readers.samples import (
+from tests.mrdro.readers.helpers import (
     HUB,
     PROBLEM,
     plain,

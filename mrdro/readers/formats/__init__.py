@@ -1,0 +1,1 @@
+"""Opening CSV, Excel, Parquet and JSON Lines files as a `Table`, with a module for each format."""
