@@ -18,14 +18,17 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 SCALE = 10
-MOST_TIMES_PANDAS = 20
-MOST_TIMES_SMALL = 12
-MOST_BYTES = 10**9
+MAX_TIMES_PANDAS = 20
+MAX_TIMES_SMALL = 12
+MAX_BYTES = 10**9
 CAP_BYTES = 2 * 10**9
 
 
 def write_inputs(forecasts: Path, scratch: Path) -> tuple[int, float, float]:
-    """Write the rows once and `SCALE` times over. Returns their number, and the times to read."""
+    """Write the rows as CSV and Parquet, at their own size and at `SCALE` times that.
+
+    Return the number of rows, and the wall and CPU seconds that pandas takes to read the small CSV.
+    """
     import pandas as pd
     import pyarrow as pa
     import pyarrow.parquet as pq
@@ -48,15 +51,15 @@ def write_inputs(forecasts: Path, scratch: Path) -> tuple[int, float, float]:
         file.writelines(body.replace("\v", str(k)) for k in range(SCALE))
 
     def seconds_to_read() -> tuple[float, float]:
-        start, busy = time.perf_counter(), time.process_time()
+        start, cpu = time.perf_counter(), time.process_time()
         pd.read_csv(scratch / "small.csv")
-        return time.perf_counter() - start, time.process_time() - busy
+        return time.perf_counter() - start, time.process_time() - cpu
 
     return len(rows), *min(seconds_to_read() for _ in range(3))
 
 
 def run_import(problem: Path, forecasts: Path) -> tuple[float, float, int]:
-    """The seconds, the processor's seconds and the peak resident bytes of one import."""
+    """Run one import, and return its wall seconds, CPU seconds and peak resident bytes."""
     mrdro = Path(sys.executable).with_name("mrdro")
     environment = os.environ | {"MRDRO_DATABASE_URL": f"sqlite:///{forecasts}.db"}
     subprocess.run([mrdro, "apply", problem], env=environment, check=True, stdout=sys.stderr)
@@ -82,24 +85,24 @@ def main() -> None:
         # In a process of its own, since a child starts with its parent's peak memory.
         with ProcessPoolExecutor(1) as pool:
             written = pool.submit(write_inputs, folder / "forecasts.parquet", scratch)
-            rows, pandas, busy = written.result()
+            rows, pandas, cpu = written.result()
         runs = {
             (size, form): run_import(folder / "problem.toml", scratch / f"{size}.{form}")
             for form in ("parquet", "csv")
             for size in ("small", "large")
         }
 
-    print(f"pandas.read_csv, {rows:,} rows: {pandas:.2f} s ({busy:.2f} s CPU)")
+    print(f"pandas.read_csv, {rows:,} rows: {pandas:.2f} s ({cpu:.2f} s CPU)")
     all_met = True
-    for (size, form), (seconds, busy, peak) in runs.items():
+    for (size, form), (seconds, cpu, peak) in runs.items():
         if size == "small":
-            count, base, most, memory = rows, pandas, MOST_TIMES_PANDAS, MOST_BYTES
+            count, base, most, memory = rows, pandas, MAX_TIMES_PANDAS, MAX_BYTES
         else:
             count, base = SCALE * rows, runs["small", form][0]
-            most, memory = MOST_TIMES_SMALL, CAP_BYTES
+            most, memory = MAX_TIMES_SMALL, CAP_BYTES
         all_met &= (met := seconds <= most * base and peak <= memory)
         print(
-            f"{form}, {count:,} rows: {seconds:.2f} s ({busy:.2f} s CPU), {seconds / base:.1f} × "
+            f"{form}, {count:,} rows: {seconds:.2f} s ({cpu:.2f} s CPU), {seconds / base:.1f} × "
             f"{'pandas' if size == 'small' else 'the above'} (target {most}), "
             f"{peak / 1e6:,.0f} MB (target {memory / 1e6:,.0f}){'' if met else ', MISSED'}"
         )

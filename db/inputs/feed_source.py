@@ -1,4 +1,4 @@
-"""Ask someone else's database for forecasts or observations."""
+"""Query a feed's external database for forecasts or observations, and check its rows."""
 
 import json
 import os
@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from tenacity import retry, retry_if_exception_type, stop_after_attempt, wait_exponential
 
 from db.database import describe, parsed_url
-from db.inputs.imports import KEYS, STAMPS, VALUES
+from db.inputs.imports import KEY_COLUMNS, TIME_COLUMNS, VALUE_COLUMNS
 from mrdro import sizes
 from mrdro.errors import MrdroError, listed
 from mrdro.problem import Feed
@@ -22,11 +22,11 @@ Rows = list[dict[str, Any]]
 
 
 class FeedError(MrdroError):
-    """A feed gave nothing. The plan goes ahead without it."""
+    """A feed could not be read. Planning goes ahead without its new rows."""
 
 
 class _Unreachable(FeedError):
-    pass
+    """The database could not be reached, so trying again may help."""
 
 
 @retry(
@@ -36,6 +36,10 @@ class _Unreachable(FeedError):
     reraise=True,
 )
 def fetch(feed: Feed, since: Any) -> Rows:
+    """Run the feed's query, for rows whose cursor is at least `since` unless that is None.
+
+    An unreachable database is tried three times. Any failure raises `FeedError`.
+    """
     if not (text := os.environ.get(feed.url_env)):
         raise FeedError(f"{feed.url_env} is not set. Set it to the feed's database URL.")
     try:
@@ -50,7 +54,7 @@ def fetch(feed: Feed, since: Any) -> Rows:
         except Exception as error:
             answer.set_exception(error)
 
-    # Drivers have no common time-out, so a thread asks, and is left behind if it hangs.
+    # Drivers have no common timeout, so query in a thread that can be abandoned if it hangs.
     threading.Thread(target=ask, daemon=True).start()
     try:
         return answer.result(feed.timeout_seconds)
@@ -76,12 +80,16 @@ def _query(url: sa.URL, feed: Feed, since: Any) -> Rows:
     with sa.create_engine(url, poolclass=sa.NullPool).connect() as connection:
         result = connection.execute(query)
         columns = [name.lower() for name in result.keys()]  # noqa: SIM118
-        needed = ["period", *KEYS[feed.kind], *([feed.cursor.lower()] if feed.cursor else [])]
+        needed = [
+            "period",
+            *KEY_COLUMNS[feed.kind],
+            *([feed.cursor.lower()] if feed.cursor else []),
+        ]
         if lacking := [name for name in needed if name not in columns]:
             raise FeedError(f"its query gives no column {listed(lacking)}. Name them with AS.")
-        if not set(VALUES[feed.kind]) & set(columns):
+        if not set(VALUE_COLUMNS[feed.kind]) & set(columns):
             raise FeedError(
-                f"its query gives none of {listed(VALUES[feed.kind])}. Name one with AS."
+                f"its query gives none of {listed(VALUE_COLUMNS[feed.kind])}. Name one with AS."
             )
         rows = [dict(zip(columns, row, strict=True)) for row in result]
     if len(rows) > MAX_ROWS:
@@ -89,16 +97,20 @@ def _query(url: sa.URL, feed: Feed, since: Any) -> Rows:
     return rows
 
 
-def record_of(row: dict[str, Any], feed: Feed, zone: ZoneInfo) -> tuple[date, dict[str, Any]]:
-    """Refuses what the table's constraints would. Intake judges the rest."""
+def parse_feed_row(row: dict[str, Any], feed: Feed, zone: ZoneInfo) -> tuple[date, dict[str, Any]]:
+    """Return a feed row's period and the values to store, or raise ValueError or TypeError.
+
+    This checks only what the table's constraints would refuse, so that one bad row cannot fail the
+    whole insert. `intake` makes the other checks later.
+    """
     if feed.cursor and row[feed.cursor.lower()] is None:
         raise ValueError(f"{feed.cursor} is empty. Give every row one, as with COALESCE")
     kind, record = feed.kind, dict[str, Any]()
-    for column in KEYS[kind]:
+    for column in KEY_COLUMNS[kind]:
         record[column] = "" if row[column] is None else str(row[column]).strip()
         if not (0 < len(record[column]) <= sizes.MAX_NAME_LENGTH and record[column].isprintable()):
             raise ValueError(f"{column} is not a name")
-    for column in VALUES[kind]:
+    for column in VALUE_COLUMNS[kind]:
         value = row.get(column)
         if value is not None and column in ("quantiles", "samples"):
             value = json.dumps(
@@ -109,19 +121,22 @@ def record_of(row: dict[str, Any], feed: Feed, zone: ZoneInfo) -> tuple[date, di
             if not (-sizes.MAX_VALUE if column == "mean" else 0) <= value <= sizes.MAX_VALUE:
                 raise ValueError(f"{column} is negative or not finite")
         record[column] = value
-    if all(record[column] is None for column in VALUES[kind] if column != "sd"):
+    if all(record[column] is None for column in VALUE_COLUMNS[kind] if column != "sd"):
         raise ValueError("it has no value")
     if record.get("sd") is not None and record["mean"] is None:
         raise ValueError("it has sd without mean")
-    for column in STAMPS[kind]:
-        record[column] = _moment(row[column], zone).astimezone(UTC) if row.get(column) else None
-    period = _moment(row["period"], zone)
-    # A date kept as a moment is a midnight somewhere, whichever zone the driver gives it in.
+    for column in TIME_COLUMNS[kind]:
+        record[column] = (
+            _aware_datetime(row[column], zone).astimezone(UTC) if row.get(column) else None
+        )
+    period = _aware_datetime(row["period"], zone)
+    # A date stored as a timestamp is midnight either in the zone that the driver gives or in UTC.
     midnights = (each for each in (period, period.astimezone(UTC)) if each.time() == time.min)
     return next(midnights, period.astimezone(zone)).date(), record
 
 
-def _moment(value: Any, zone: ZoneInfo) -> datetime:
+def _aware_datetime(value: Any, zone: ZoneInfo) -> datetime:
+    """Convert a date, datetime or ISO text to a datetime, in `zone` unless it has its own."""
     moment = datetime.fromisoformat(value) if isinstance(value, str) else value
     if not isinstance(moment, datetime):
         moment = datetime.combine(moment, time.min)

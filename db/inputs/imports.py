@@ -1,4 +1,4 @@
-"""Add the rows read from files, all or none, leaving out those that are already there."""
+"""Store the rows read from files in one transaction, skipping those that are already stored."""
 
 import functools
 import hashlib
@@ -25,25 +25,28 @@ from mrdro.anomalies import lookalike
 from mrdro.errors import counted, listed
 from mrdro.problem import Problem
 
-# For each kind: what a row is about within its period, what it says, and when it was said.
-KEYS = {"forecasts": ("source", "region"), "observations": ("region",), "budgets": ()}
-VALUES = {
+# For each kind of input: the columns that identify a row within its period, hold its value, and
+# hold its time.
+KEY_COLUMNS = {"forecasts": ("source", "region"), "observations": ("region",), "budgets": ()}
+VALUE_COLUMNS = {
     "forecasts": ("mean", "sd", "quantiles", "samples"),
     "observations": ("value",),
     "budgets": ("budget",),
 }
-STAMPS = {"forecasts": ("issued_at",), "observations": ("reported_at",), "budgets": ()}
-_ROWS_A_STATEMENT = 200
+TIME_COLUMNS = {"forecasts": ("issued_at",), "observations": ("reported_at",), "budgets": ()}
+_ROWS_PER_STATEMENT = 200
 _BATCH = 20_000  # rows held as Python objects at a time
 
 
 @dataclass
 class Imported:
+    """The counts and warnings that summarise one import."""
+
     number: int | None = None  # None when nothing was added
     added: int = 0
     revised: int = 0  # of those added: they replace a different value
-    outdated: int = 0  # of those added: a later report or forecast already stands
-    confirmed: int = 0  # of those added: the value that stands, said at another time
+    outdated: int = 0  # of those added: a later report or forecast takes precedence
+    confirmed: int = 0  # of those added: the current value again, with another time
     repeated: int = 0
     superseded: int = 0  # of those repeated: revised since their file was last imported
     new_sources: list[str] = field(default_factory=list)
@@ -60,7 +63,10 @@ def import_rows(
     dry_run: bool = False,
     progress: Callable[[int], None] | None = None,
 ) -> Imported:
-    """Add the `rows` of a `Reading`. `progress` is told how many have just been dealt with."""
+    """Store the `rows` that `read_files` returned, all or none, and return a summary.
+
+    `progress` is called after each batch with its number of rows. A dry run stores nothing.
+    """
     with problem_lock(database, problem.name):
         return _import(database, problem, kind, rows, dry_run, progress or (lambda _: None))
 
@@ -96,36 +102,42 @@ def _import(
         result.new_sources = sorted(set(given) - set(known))
         sources = len(known) + len(result.new_sources)
         sizes.check_size("The number of sources", sources, sizes.MAX_SOURCES, "Check their names.")
-        # Names that share a file are meant to differ.
+        # Similar names within one import are deliberate, so compare only with the other sources.
         others = set(known) - set(given)
         close = {new: lookalike(new, others) for new in result.new_sources}
         result.lookalikes = {new: other for new, other in close.items() if other}
     result.odd_periods = unusual_periods(connection, problem, rows["period"].unique())
-    files, earlier = _digests(rows), _files_imported(connection, name, kind)
+    files, earlier = _file_digests(rows), _files_imported(connection, name, kind)
     last_held = {file: digest for _, file, digest in earlier}
     unchanged = [file for file, digest in files.items() if last_held.get(file) == digest]
-    fresh = {files[file] for file in files.keys() - unchanged}
-    result.copy_of = next((number for number, _, digest in earlier if digest in fresh), None)
+    changed_digests = {files[file] for file in files.keys() - unchanged}
+    result.copy_of = next(
+        (number for number, _, digest in earlier if digest in changed_digests), None
+    )
 
-    periods, marks = set[date](), dict[str, int]()
-    batches = _groups(rows["period"], rows["file"].isin(unchanged), _source_blocks(rows, problem))
-    for (period, again, _), places in batches.items():
-        offered = _records(rows.iloc[places], kind)
-        new = new_rows(connection, problem, kind, period, offered, result, bool(again))
+    periods, import_columns = set[date](), dict[str, int]()
+    batches = _group_positions(
+        rows["period"], rows["file"].isin(unchanged), _source_blocks(rows, problem)
+    )
+    for (period, file_unchanged, _), positions in batches.items():
+        incoming = _as_dicts(rows.iloc[positions], kind)
+        new = new_rows(connection, problem, kind, period, incoming, result, bool(file_unchanged))
         if new and not dry_run:
-            marks = marks or _open_import(connection, name, kind, files)
-            _insert(connection, table, {"problem": name, "period": period, **marks}, new)
+            import_columns = import_columns or _start_import(connection, name, kind, files)
+            _bulk_insert(
+                connection, table, {"problem": name, "period": period, **import_columns}, new
+            )
             periods.add(period)
-        progress(len(places))
+        progress(len(positions))
     if dry_run:
         connection.rollback()
-    elif marks:
-        result.number = marks["import_id"]
+    elif import_columns:
+        result.number = import_columns["import_id"]
         this = t.imports.c.id == result.number
         connection.execute(t.imports.update().where(this).values(added=result.added))
         invalidate_results(connection, name, kind, periods)
-    elif fresh:
-        # It says nothing new, but the next import must know what each file last held.
+    elif changed_digests:
+        # No row was added, but the next import must know what each file last held.
         record_import(connection, name, kind, _origin(files), files, 0)
     return result
 
@@ -135,54 +147,58 @@ def new_rows(
     problem: Problem,
     kind: str,
     period: date,
-    offered: Sequence[dict[str, Any]],
-    tally: Imported,
-    again: bool = False,
+    incoming: Sequence[dict[str, Any]],
+    counts: Imported,
+    file_unchanged: bool = False,
 ) -> list[dict[str, Any]]:
-    """Those of one period's rows that say something new.
+    """Return those of one period's incoming rows that should be stored, and update `counts`.
 
-    Rows given `again`, in a file that has not changed, must not undo the revisions made since. They
-    are new only where they have been withdrawn.
+    A row that repeats the current value is skipped. If its file is unchanged since it was last
+    imported, a row that repeats an older value is skipped too, so that importing the file again
+    does not undo later revisions. Withdrawn rows do not count as stored.
     """
-    table, keys, zone = t.INPUTS[kind], KEYS[kind], problem.zone
-    columns = (*keys, *VALUES[kind], *STAMPS[kind], "received_at")
+    table, keys, zone = t.INPUTS[kind], KEY_COLUMNS[kind], problem.zone
+    columns = (*keys, *VALUE_COLUMNS[kind], *TIME_COLUMNS[kind], "received_at")
     Row = namedtuple("Row", columns)  # type: ignore[misc]
-    said = slice(len(keys), len(keys) + len(VALUES[kind]))
+    values = slice(len(keys), len(keys) + len(VALUE_COLUMNS[kind]))
     query = sa.select(*table.c[columns]).where(
         is_active(table, problem.name), table.c.period == period
     )
-    if kind == "forecasts" and len(sources := {r["source"] for r in offered}) <= sizes.MAX_SOURCES:
+    if kind == "forecasts" and len(sources := {r["source"] for r in incoming}) <= sizes.MAX_SOURCES:
         query = query.where(table.c.source.in_(sources))
-    held: dict[tuple[Any, ...], list[Any]] = defaultdict(list)
+    stored_by_key: dict[tuple[Any, ...], list[Any]] = defaultdict(list)
     for stored in connection.execute(query.order_by(table.c.id)):
-        held[stored[: len(keys)]].append(stored)
+        stored_by_key[stored[: len(keys)]].append(stored)
 
     new, received = [], now()
-    rows = [(r, Row(**r, received_at=received)) for r in offered]  # type: ignore[call-arg]
+    rows = [(r, Row(**r, received_at=received)) for r in incoming]  # type: ignore[call-arg]
     timed = {row[: len(keys)] for _, row in rows if stated_time(row, kind)}
     for record, row in rows:
-        key, stamp = row[: len(keys)], stated_time(row, kind)
-        if cell := held[key]:
-            standing = in_order_of_precedence(cell, kind, zone)[-1][1]
-            # A row with no time speaks of what stands, unless it came beside one that has a time.
-            twins = [r for r in cell if stated_time(r, kind) == stamp]
-            latest = twins[-1:] if key in timed else [standing]
-            if any(r[said] == row[said] for r in latest):
-                tally.repeated += 1
+        key, timestamp = row[: len(keys)], stated_time(row, kind)
+        if versions := stored_by_key[key]:
+            current = in_order_of_precedence(versions, kind, zone)[-1][1]
+            # Compare an untimed row with the current value, unless the import has timed rows for
+            # the same key. Then compare each row with the last one that has the same time.
+            same_time = [r for r in versions if stated_time(r, kind) == timestamp]
+            latest = same_time[-1:] if key in timed else [current]
+            if any(r[values] == row[values] for r in latest):
+                counts.repeated += 1
                 continue
-            if again and any(r[said] == row[said] for r in (twins if stamp else cell)):
-                tally.repeated += 1
-                tally.superseded += standing[said] != row[said]
+            if file_unchanged and any(
+                r[values] == row[values] for r in (same_time if timestamp else versions)
+            ):
+                counts.repeated += 1
+                counts.superseded += current[values] != row[values]
                 continue
-            if standing[said] == row[said]:
-                tally.confirmed += 1
-            elif in_order_of_precedence([*cell, row], kind, zone)[-1][1] is row:
-                tally.revised += 1
+            if current[values] == row[values]:
+                counts.confirmed += 1
+            elif in_order_of_precedence([*versions, row], kind, zone)[-1][1] is row:
+                counts.revised += 1
             else:
-                tally.outdated += 1
-        cell.append(row)
+                counts.outdated += 1
+        versions.append(row)
         new.append(record)
-    tally.added += len(new)
+    counts.added += len(new)
     return new
 
 
@@ -194,34 +210,38 @@ def record_import(
     files: dict[str, str],
     added: int,
 ) -> int:
+    """Add a row to the `imports` table, and return its number. `files` maps paths to digests."""
     insert = t.imports.insert().returning(t.imports.c.id)
     values = {"problem": problem, "kind": kind, "origin": origin, "files": files, "added": added}
-    number: int = connection.scalars(insert, values | {"created_at": now()}).one()
-    return number
+    return int(connection.scalars(insert, values | {"created_at": now()}).one())
 
 
-def _insert(
+def _bulk_insert(
     connection: sa.Connection, table: sa.Table, shared: dict[str, Any], rows: list[dict[str, Any]]
 ) -> None:
-    """Insert by way of the driver: binding each cell costs SQLAlchemy as much as the insert."""
+    """Insert `rows`, each with the `shared` values, directly through the database driver.
+
+    Having SQLAlchemy bind each cell would take as long as the insert itself.
+    """
     dialect = connection.dialect
     columns = {name: [value] * len(rows) for name, value in shared.items()}
     columns |= {name: [row[name] for row in rows] for name in rows[0]}
     for name, values in columns.items():
         if bind := table.c[name].type.dialect_impl(dialect).bind_processor(dialect):
             columns[name] = list(map(functools.cache(bind), values))
-    marks = ", ".join(["?" if dialect.paramstyle == "qmark" else "%s"] * len(columns))
+    placeholders = ", ".join(["?" if dialect.paramstyle == "qmark" else "%s"] * len(columns))
     cells = tuple(chain.from_iterable(zip(*columns.values(), strict=True)))
-    for start in range(0, len(cells), step := _ROWS_A_STATEMENT * len(columns)):
+    for start in range(0, len(cells), step := _ROWS_PER_STATEMENT * len(columns)):
         some = cells[start : start + step]
-        tuples = ", ".join([f"({marks})"] * (len(some) // len(columns)))
+        tuples = ", ".join([f"({placeholders})"] * (len(some) // len(columns)))
         statement = f"INSERT INTO {table.name} ({', '.join(columns)}) VALUES {tuples}"
         connection.exec_driver_sql(statement, some)
 
 
-def _open_import(
+def _start_import(
     connection: sa.Connection, problem: str, kind: str, files: dict[str, str]
 ) -> dict[str, int]:
+    """Record a new import and revision, and return the column values that link rows to them."""
     number = record_import(connection, problem, kind, _origin(files), files, 0)
     text = f"Import {number}: {kind} from {counted(len(files), 'file')}"
     return {"import_id": number, "taken_in": new_revision(connection, problem, "import", text)}
@@ -234,7 +254,7 @@ def _origin(files: Iterable[str]) -> str:
 def _files_imported(
     connection: sa.Connection, problem: str, kind: str
 ) -> list[tuple[int, str, str]]:
-    """The import, path and digest of each file that has not been withdrawn, oldest first."""
+    """Return (import number, path, digest) for the files of imports not withdrawn, oldest first."""
     imports = t.imports.c
     query = sa.select(imports.id, imports.files).where(
         imports.problem == problem, imports.kind == kind, imports.withdrawn_in.is_(None)
@@ -243,13 +263,13 @@ def _files_imported(
     return [(number, *file) for number, files in earlier for file in files.items()]
 
 
-def _digests(rows: pd.DataFrame) -> dict[str, str]:
-    """For each file, a digest of what its rows say, whatever its name or format."""
-    digests, said = {}, rows.drop(columns="file")
-    for file, places in _groups(rows["file"]).items():
+def _file_digests(rows: pd.DataFrame) -> dict[str, str]:
+    """Hash each file's parsed rows, so that a copy matches even under another name or format."""
+    digests, values = {}, rows.drop(columns="file")
+    for file, positions in _group_positions(rows["file"]).items():
         digest = hashlib.sha256()
-        for start in range(0, len(places), _BATCH):
-            part = said.iloc[places[start : start + _BATCH]]
+        for start in range(0, len(positions), _BATCH):
+            part = values.iloc[positions[start : start + _BATCH]]
             hashes = pd.util.hash_pandas_object(part, index=False, categorize=False)
             digest.update(hashes.to_numpy().tobytes())
         digests[file] = digest.hexdigest()
@@ -257,22 +277,23 @@ def _digests(rows: pd.DataFrame) -> dict[str, str]:
 
 
 def _source_blocks(rows: pd.DataFrame, problem: Problem) -> pd.Series:
-    """Numbers that part the sources, so that one period of a block makes about a batch of rows."""
+    """Group the sources into numbered blocks, so that one period of a block fits in a batch."""
     if "source" not in rows:
         return pd.Series(0, rows.index)
     codes, _ = pd.factorize(rows["source"])
     return pd.Series(codes // max(_BATCH // len(problem.regions), 1), rows.index)
 
 
-def _groups(*columns: pd.Series) -> dict[Any, Any]:
-    """The places of the rows that agree in these columns. Grouping the rows would copy them all."""
+def _group_positions(*columns: pd.Series) -> dict[Any, Any]:
+    """Return the row positions for each combination of values, without copying the rows."""
     return dict(columns[0].groupby(list(columns)).indices)
 
 
-def _records(rows: pd.DataFrame, kind: str) -> list[dict[str, Any]]:
-    names = [*KEYS[kind], *VALUES[kind]]
+def _as_dicts(rows: pd.DataFrame, kind: str) -> list[dict[str, Any]]:
+    """Convert rows to dicts of plain Python values, with None for a missing one."""
+    names = [*KEY_COLUMNS[kind], *VALUE_COLUMNS[kind]]
     columns = [rows[name].astype(object).where(rows[name].notna(), None).tolist() for name in names]
-    for name in STAMPS[kind]:
+    for name in TIME_COLUMNS[kind]:
         # Times repeat, so each is converted once. A missing one has the code -1.
         codes, times = rows[name].factorize()
         moments = [*pd.DatetimeIndex(times).to_pydatetime(), None]

@@ -18,14 +18,18 @@ from mrdro.errors import InputError, listed
 
 @dataclass(frozen=True)
 class Withdrawn:
+    """What a withdrawal did. `reopened` lists the closed periods that it made open again."""
+
     revision: int
     rows: int
     reopened: list[date]
     locked: list[date]  # of those reopened
-    later_imports: Sequence[int] = ()  # their files may have repeated the values, and lose them too
+    # Later imports did not store values that they only repeated, so those are gone too.
+    later_imports: Sequence[int] = ()
 
 
 def withdraw_import(database: Database, problem: str, number: int, reason: str) -> Withdrawn:
+    """Withdraw all the rows that one import added."""
     with problem_lock(database, problem):
         return _withdraw_import(database, problem, number, reason)
 
@@ -33,6 +37,7 @@ def withdraw_import(database: Database, problem: str, number: int, reason: str) 
 def withdraw_rows(
     database: Database, problem: str, kind: str, ids: Sequence[int], reason: str
 ) -> Withdrawn:
+    """Withdraw rows by id. If any is unknown or already withdrawn, raise and withdraw none."""
     with problem_lock(database, problem):
         return _withdraw_rows(database, problem, kind, ids, reason)
 
@@ -87,6 +92,7 @@ def _withdraw(
     what: str,
     reason: str,
 ) -> Withdrawn:
+    """Mark the rows as withdrawn in a new revision, and update the results that relied on them."""
     lock_at_cut_off(connection, problem)
     stored = take_in(connection, problem)
     closed_before = first_open_period(connection, stored.problem)

@@ -1,7 +1,8 @@
-"""Reading files as people save them: forecasts, observations, budgets and problem files.
+"""Read forecasts, observations, budgets and problem files, however they were saved.
 
-A file is opened as a `table` (`formats`), its header is given a meaning (`layout`), its cells
-become `records` (`extract`), and the records of all files become rows (`assemble`).
+`reader.read_files` runs the steps. `formats` opens each file as a table, `layouts` works out what
+its columns mean, and `cells` parses its numbers, dates and names. That gives one record for each
+number (`records`). Once `duplicates` has checked them, `records_to_rows` makes a DataFrame.
 """
 
 import os

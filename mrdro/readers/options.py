@@ -1,4 +1,4 @@
-"""What the reader is told, and what it gives back."""
+"""The options that `read_files` takes, and the result that it returns."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -15,7 +15,7 @@ class ReadOptions:
     """The flags of `mrdro import`."""
 
     where: tuple[tuple[str, str], ...] = ()  # (column, value); a column twice means either value
-    columns: tuple[tuple[str, str], ...] = ()  # (ours, theirs)
+    columns: tuple[tuple[str, str], ...] = ()  # (standard name, the file's name)
     skip_unknown_regions: bool = False
     source: str | None = None
     date_order: Literal["dmy", "mdy"] | None = None
@@ -27,6 +27,8 @@ class ReadOptions:
 
 @dataclass(frozen=True)
 class Reading:
+    """The rows read from the files of one import, and what to tell the user about them."""
+
     rows: "pd.DataFrame"
     missing: int  # empty or NA values left out
     skipped: dict[str, int]  # unknown region → rows left out

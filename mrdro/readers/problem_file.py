@@ -1,4 +1,4 @@
-"""Reading a problem file."""
+"""Read a problem's settings from a TOML file."""
 
 import re
 import tomllib
@@ -10,17 +10,20 @@ from mrdro import sizes
 from mrdro.errors import InputError, suggest
 from mrdro.problem import Problem
 from mrdro.readers import size_limits
-from mrdro.readers.file_report import Report, refuse
-from mrdro.readers.formats.encoding import marked_encoding, undecodable_line
+from mrdro.readers.file_report import FileReport, raise_faults
+from mrdro.readers.formats.encoding import encoding_from_bom, undecodable_line
 
 
 def read_problem(path: Path) -> Problem:
-    """The problem in a TOML file, with the settings of its region table folded in."""
-    report = Report(path)
+    """Return the problem in a TOML file, including the settings in its `region_table`.
+
+    Raises `InputError`, naming the file, if it cannot be read or a setting is invalid.
+    """
+    report = FileReport(path)
     settings = _read_toml(report)
     for key in settings.keys() - {*Problem.model_fields, "region_table"}:
         if "region_table" in (hint := suggest(key, [*Problem.model_fields, "region_table"])):
-            raise report.stop(f"{key} is not a setting.{hint}")
+            raise report.fatal(f"{key} is not a setting.{hint}")
     if "region_table" in settings:
         from mrdro.readers.region_table import with_region_table
 
@@ -31,28 +34,28 @@ def read_problem(path: Path) -> Problem:
     try:
         return Problem.from_settings(settings)
     except InputError as error:
-        refuse([f"{path}: {fault}" for fault in error.args])
+        raise_faults([f"{path}: {fault}" for fault in error.args])
         raise
 
 
-def _read_toml(report: Report) -> dict[str, Any]:
+def _read_toml(report: FileReport) -> dict[str, Any]:
     path = report.path
     try:
         size, limit = path.stat().st_size, size_limits.MAX_PROBLEM_FILE_BYTES
         report.check_size("the size in bytes", size, limit, "Is this the problem file?")
-        encoding = marked_encoding(path) or "utf-8"
+        encoding = encoding_from_bom(path) or "utf-8"
         # Accents in the form that imported names have, and that SQL writers nearly always use.
         text = unicodedata.normalize("NFC", path.read_text(encoding))
         return tomllib.loads(text)
     except OSError as error:
-        raise report.stop(f"the file cannot be read: {error.strerror}.") from None
+        raise report.fatal(f"the file cannot be read: {error.strerror}.") from None
     except UnicodeError:
-        raise report.stop(
+        raise report.fatal(
             "this is not UTF-8 text. A problem file is TOML, saved as UTF-8.",
             undecodable_line(path, encoding),
         ) from None
     except RecursionError:
-        raise report.stop("the brackets are nested too deeply.") from None
+        raise report.fatal("the brackets are nested too deeply.") from None
     except tomllib.TOMLDecodeError as error:
         cause, _, place = str(error).partition(" (at ")
         lines = text.rstrip("\n").split("\n")
@@ -60,7 +63,7 @@ def _read_toml(report: Report) -> dict[str, Any]:
         shown = "".join(lines[line - 1 : line])
         # Only the key is repeated: the value may be a URL with its password.
         key = f" at `{found[1]}`" if (found := re.match(r"\s*([\w.-]+)\s*[=:]", shown)) else ""
-        raise report.stop(
+        raise report.fatal(
             f"this is not valid TOML{key} ({cause}). Write `key = value`, with text in straight "
             'quotes ("north") and numbers with a decimal point and no commas (1200.5).',
             line,

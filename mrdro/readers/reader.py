@@ -1,4 +1,4 @@
-"""Reading the files of one import."""
+"""Read the files of one import, from paths to checked rows."""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
@@ -6,22 +6,21 @@ from functools import partial
 from pathlib import Path
 
 from mrdro import sizes
-from mrdro.errors import listed
 from mrdro.problem import Problem
 from mrdro.readers import size_limits
 from mrdro.readers.cells.columns import Cells
-from mrdro.readers.cells.name_matching import Names
-from mrdro.readers.duplicates import drop_repeats
-from mrdro.readers.file_report import Report, quoted, refuse
-from mrdro.readers.formats.open_files import find_files, gathering_faults, open_table
-from mrdro.readers.formats.table import Request, Table
-from mrdro.readers.layouts.column_names import key
-from mrdro.readers.layouts.detect_layout import Layout, Layouts
-from mrdro.readers.layouts.extract_records import Extractor
-from mrdro.readers.layouts.row_filters import Selection
+from mrdro.readers.cells.name_matching import NameMatcher
+from mrdro.readers.duplicates import drop_duplicates
+from mrdro.readers.file_report import FileReport, quoted_list, raise_faults
+from mrdro.readers.formats.open_files import collect_faults, find_files, open_table
+from mrdro.readers.formats.table import OpenRequest, Table
+from mrdro.readers.layouts.column_names import column_key
+from mrdro.readers.layouts.detect_layout import Layout, LayoutDetector
+from mrdro.readers.layouts.extract_records import RecordExtractor
+from mrdro.readers.layouts.row_filters import RowFilter
 from mrdro.readers.options import Kind, Reading, ReadOptions
 from mrdro.readers.records import KEY
-from mrdro.readers.records_to_rows import assemble
+from mrdro.readers.records_to_rows import records_to_rows
 
 _DEFAULTS = ReadOptions()
 
@@ -46,50 +45,57 @@ def read_files(
 
     `progress` is told the bytes read so far, and the bytes in all.
     """
-    regions = Names("region", {*problem.regions, *retired_regions}, f'problem "{problem.name}"')
-    sources = Names("source", {*known_sources, *problem.sources})
-    layouts, selection = Layouts(kind, options, regions), Selection()
-    extractor = Extractor(kind, problem, options, regions, sources)
+    regions = NameMatcher(
+        "region", {*problem.regions, *retired_regions}, f'problem "{problem.name}"'
+    )
+    sources = NameMatcher("source", {*known_sources, *problem.sources})
+    detector, row_filter = LayoutDetector(kind, options, regions), RowFilter()
+    extractor = RecordExtractor(kind, problem, options, regions, sources)
     files, warnings = find_files(paths)
-    reports = {path: Report(path) for path in files}
-    weights = [path.stat().st_size for path in reports]
+    reports = {path: FileReport(path) for path in files}
+    file_sizes = [path.stat().st_size for path in reports]
 
-    def open_file(report: Report) -> tuple[Table, Layout]:
+    def open_file(report: FileReport) -> tuple[Table, Layout]:
         names = regions.known | sources.known
-        table = open_table(Request(report, options, layouts.likeness, names))
-        return table, layouts.of(table)
+        table = open_table(OpenRequest(report, options, detector.header_score, names))
+        return table, detector.detect(table)
 
     def advance(file: int, share: float) -> None:
         if progress:
-            progress(sum(weights[:file]) + round(share * weights[file]), sum(weights))
+            progress(sum(file_sizes[:file]) + round(share * file_sizes[file]), sum(file_sizes))
 
-    def read_file(file: int, report: Report) -> None:
+    def read_file(file: int, report: FileReport) -> None:
         table, layout = open_file(report)
-        extractor.check_room(table.size * len(layout.amounts), report)
-        labels = [*layout.labels.values(), *layout.where, *layout.subjects]
-        amounts = [amount.column for amount in layout.amounts]
-        cells = Cells(table, labels, amounts, partial(advance, file))
+        extractor.check_total_size(table.size * len(layout.value_columns), report)
+        labels = [*layout.labels.values(), *layout.where, *layout.targets]
+        value_columns = [each.column for each in layout.value_columns]
+        cells = Cells(table, labels, value_columns, partial(advance, file))
         if not cells.kept.any():
             report.warn("there are no rows under the header.")
-        elif selection.apply(cells, layout):
+        elif row_filter.apply(cells, layout):
             extractor.add(cells, layout)
 
     for file, report in enumerate(reports.values()):
-        with gathering_faults(report):
+        with collect_faults(report):
             read_file(file, report)
         advance(file, 1)
 
     records = extractor.records
     faults = [fault for report in reports.values() for fault in report.faults]
-    if choices := selection.faults():
-        refuse(choices + faults)  # any contradictions would only follow from these
+    if choices := row_filter.faults():
+        raise_faults(choices + faults)  # first, since mixed rows also look like duplicates
     records.sort()
-    inputs = int(records.starts(*KEY).sum())
+    inputs = int(records.group_starts(*KEY).sum())
     sizes.check_size(
-        f"The number of {kind} in the import", inputs, size_limits.MAX_INPUTS, size_limits.SPLIT
+        f"The number of {kind} in the import",
+        inputs,
+        size_limits.MAX_INPUTS,
+        size_limits.SPLIT_ADVICE,
     )
-    refuse(faults + drop_repeats(records, kind, reports, lambda path: open_file(Report(path))))
-    rows = assemble(kind, records, reports)
+    raise_faults(
+        faults + drop_duplicates(records, kind, reports, lambda path: open_file(FileReport(path)))
+    )
+    rows = records_to_rows(kind, records, reports)
     warnings += [line for report in reports.values() for line in report.warnings]
     warnings += _lookalike_sources(sources.known, {*known_sources, *problem.sources})
     return Reading(
@@ -97,17 +103,20 @@ def read_files(
         records.missing,
         dict(records.skipped),
         list(dict.fromkeys(warnings)),
-        [line for report in reports.values() for line in report.how],
+        [line for report in reports.values() for line in report.notes],
     )
 
 
 def _lookalike_sources(sources: set[str], known_before: set[str]) -> list[str]:
-    """A slip in a source's name would split its record in two."""
+    """Warn of source names that differ only in punctuation or spaces.
+
+    Such a typo would split one source's track record in two.
+    """
     alike = defaultdict(list)
     for name in sorted(sources):
-        alike[key(name)].append(name)
+        alike[column_key(name)].append(name)
     return [
-        f"Sources {listed([quoted(name) for name in names])} differ only in punctuation or "
+        f"Sources {quoted_list(names)} differ only in punctuation or "
         "spaces, and count as different sources. If they are one, spell it one way."
         for names in alike.values()
         if len(names) > 1 and not known_before.issuperset(names)

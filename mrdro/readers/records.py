@@ -1,4 +1,4 @@
-"""Every number of an import in one long form, whatever the layout of its file."""
+"""Hold an import in long format, one record for each number, whatever the layout of its files."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -10,19 +10,21 @@ from numpy.typing import NDArray
 
 from mrdro.readers.cells.columns import Codebook, Mask
 
-KEY = ("source", "region", "period", "stamp")  # the stamp is issued_at or reported_at
+KEY = ("source", "region", "period", "timestamp")  # the timestamp is issued_at or reported_at
 
 
 class Form(IntEnum):
+    """The kinds of number that can describe a forecast."""
+
     QUANTILE = 0
     SAMPLE = 1
     MEAN = 2  # also an observation or a budget
     SD = 3
-    SAMPLE_COUNT = 4  # of a list in one cell, so that a longer list contradicts a shorter
+    SAMPLE_COUNT = 4  # a JSON list's length, so that lists of different lengths conflict
 
 
-class Slot(NamedTuple):
-    """Which of a forecast's numbers this is."""
+class Statistic(NamedTuple):
+    """Says which number of a forecast a record holds, such as its mean or its 0.9 quantile."""
 
     form: Form
     level: float = 0.0
@@ -33,15 +35,19 @@ class Slot(NamedTuple):
         return self.form.name.lower().replace("_", " ") + which.get(self.form, "")
 
 
-MEAN, SD, MEDIAN = Slot(Form.MEAN), Slot(Form.SD), Slot(Form.QUANTILE, 0.5)
+MEAN, SD, MEDIAN = Statistic(Form.MEAN), Statistic(Form.SD), Statistic(Form.QUANTILE, 0.5)
 
 
 @dataclass
 class Records:
-    """Columns of equal length: `value`, `line`, and a code for each of the `books`."""
+    """All the numbers of an import, as NumPy columns of equal length.
 
-    books: dict[str, Codebook] = field(
-        default_factory=lambda: {name: Codebook() for name in (*KEY, "slot", "file")}
+    The columns are `value`, `line`, and one of integer codes for each of the `codebooks`. They are
+    empty until `sort` is called, after the last `add`.
+    """
+
+    codebooks: dict[str, Codebook] = field(
+        default_factory=lambda: {name: Codebook() for name in (*KEY, "statistic", "file")}
     )
     missing: int = 0
     skipped: Counter[str] = field(default_factory=Counter)
@@ -58,19 +64,19 @@ class Records:
         return sum(len(part["value"]) for part in self._parts)
 
     def sort(self) -> None:
-        """Gather the parts into `columns`, in order of key, then slot, then arrival."""
-        for name in (*self.books, "line", "value"):
+        """Join all that was added into `columns`, sorted by key, then statistic, then arrival."""
+        for name in (*self.codebooks, "line", "value"):
             parts = [part.pop(name) for part in self._parts]
             self.columns[name] = np.concatenate([np.empty(0, np.int8), *parts])
-        order = np.lexsort([self._ranks(name) for name in ("slot", *reversed(KEY))])
+        order = np.lexsort([self._ranks(name) for name in ("statistic", *reversed(KEY))])
         self.keep(order)
 
     def keep(self, rows: NDArray[Any]) -> None:
         for name, column in self.columns.items():
             self.columns[name] = column[rows]
 
-    def starts(self, *names: str) -> Mask:
-        """Where any of these columns differs from the record before."""
+    def group_starts(self, *names: str) -> Mask:
+        """Mark each record that differs from the previous one in any of the named columns."""
         starts = np.zeros(len(self.columns["value"]), bool)
         starts[:1] = True
         for name in names:
@@ -78,12 +84,15 @@ class Records:
         return starts
 
     def at(self, row: int) -> dict[str, Any]:
-        """One record, with values in place of codes."""
+        """Return one record, with its codes decoded."""
         record = {name: column[row].item() for name, column in self.columns.items()}
-        return record | {name: list(book)[record[name]] for name, book in self.books.items()}
+        return record | {
+            name: list(codebook)[record[name]] for name, codebook in self.codebooks.items()
+        }
 
     def _ranks(self, name: str) -> NDArray[Any]:
-        book, codes = self.books[name], self.columns[name]
-        in_order = sorted(book, key=lambda value: (value is not None, value))
-        ranks = np.argsort([book[value] for value in in_order])
-        return ranks.astype(np.min_scalar_type(len(book)))[codes]
+        """Return a column's codes renumbered so that they sort as their values do, None first."""
+        codebook, codes = self.codebooks[name], self.columns[name]
+        in_order = sorted(codebook, key=lambda value: (value is not None, value))
+        ranks = np.argsort([codebook[value] for value in in_order])
+        return ranks.astype(np.min_scalar_type(len(codebook)))[codes]

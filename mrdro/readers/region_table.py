@@ -1,4 +1,4 @@
-"""A problem file's `region_table`: a row for each region, and a column for each setting."""
+"""Read a problem file's `region_table`, with a row for each region and a column per setting."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,11 +10,11 @@ from mrdro import sizes
 from mrdro.errors import listed, suggest
 from mrdro.problem import Frozen, RegionSettings
 from mrdro.readers.cells.columns import Cells
-from mrdro.readers.cells.name_matching import Names, UnknownName, fold
-from mrdro.readers.file_report import Report, quoted, refuse
-from mrdro.readers.formats.open_files import gathering_faults, open_table
-from mrdro.readers.formats.table import Request, Table
-from mrdro.readers.layouts.column_names import REGION, Vocabulary, is_index, key
+from mrdro.readers.cells.name_matching import NameMatcher, UnknownName, match_key
+from mrdro.readers.file_report import FileReport, quoted, raise_faults
+from mrdro.readers.formats.open_files import collect_faults, open_table
+from mrdro.readers.formats.table import OpenRequest, Table
+from mrdro.readers.layouts.column_names import REGION, ColumnAliases, column_key, is_index
 from mrdro.readers.options import ReadOptions
 
 _SETTINGS = list(RegionSettings.model_fields)
@@ -24,50 +24,55 @@ ByRegion = dict[str, dict[str, float]]
 
 
 class RegionTable(Frozen):
+    """The `region_table` setting: where the table is, and how to read it."""
+
     path: str
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     sheet: str | None = None
-    columns: dict[str, str] = Field(default_factory=dict)  # ours → theirs
+    columns: dict[str, str] = Field(default_factory=dict)  # standard name → the file's name
     ignore: tuple[str, ...] = ()
 
 
-class _TableReport(Report):
-    """Its options are keys in the problem file rather than flags."""
+class _RegionTableReport(FileReport):
+    """A report whose messages suggest keys of the problem file instead of command-line flags."""
 
     def option(self, name: str, value: str) -> str:
         return f'`region_table = {{path = "…", {name} = "{value}"}}`'
 
-    def column_option(self, ours: str) -> str:
-        return f'`region_table = {{path = "…", columns = {{{ours} = "COLUMN"}}}}`'
+    def column_option(self, standard: str) -> str:
+        return f'`region_table = {{path = "…", columns = {{{standard} = "COLUMN"}}}}`'
 
 
-def with_region_table(settings: dict[str, Any], problem_file: Report) -> dict[str, Any]:
-    """The settings with the table folded in. What they say of a region themselves wins."""
+def with_region_table(settings: dict[str, Any], problem_file: FileReport) -> dict[str, Any]:
+    """Return the problem's settings with those of its region table merged in.
+
+    Where both give a value for a particular region, the problem file wins.
+    """
     settings = dict(settings)
-    spec = _spec(settings.pop("region_table"), problem_file)
+    spec = _parse_spec(settings.pop("region_table"), problem_file)
     named, own = settings.get("regions", []), settings.get("region", {})
     if not isinstance(named, list) or not isinstance(own, Mapping):
         return settings  # for `Problem` to refuse
-    report = _TableReport(problem_file.path.parent / spec.path)
-    with gathering_faults(report):
+    report = _RegionTableReport(problem_file.path.parent / spec.path)
+    with collect_faults(report):
         by_region = _read(spec, list(map(str, named)), report)
-    refuse(report.faults)
+    raise_faults(report.faults)
 
     region = dict(own)
     for name, row in by_region.items():
-        row = {k: value for k, value in row.items() if not _gives(settings.get(k), name)}
+        row = {k: value for k, value in row.items() if not _has_value_for(settings.get(k), name)}
         if row and isinstance(its_own := own.get(name, {}), Mapping):
             region[name] = {**row, **its_own}
     return {"regions": list(by_region)} | settings | {"region": region}
 
 
-def _gives(setting: Any, region: str) -> bool:
-    """Whether a setting at the top of the problem file has a value just for this region."""
+def _has_value_for(setting: Any, region: str) -> bool:
+    """Return whether a top-level setting gives this region a value of its own."""
     return isinstance(setting, list) or (isinstance(setting, Mapping) and region in setting)
 
 
-def _spec(given: Any, problem_file: Report) -> RegionTable:
+def _parse_spec(given: Any, problem_file: FileReport) -> RegionTable:
     try:
         return RegionTable.model_validate(given if isinstance(given, Mapping) else {"path": given})
     except ValidationError as error:
@@ -78,37 +83,39 @@ def _spec(given: Any, problem_file: Report) -> RegionTable:
                 if fault["type"] == "extra_forbidden"
                 else f"region_table.{name}: {fault['msg'].lower()}."
             )
-        refuse(problem_file.faults)
+        raise_faults(problem_file.faults)
         raise
 
 
-def _read(spec: RegionTable, named: list[str], report: Report) -> ByRegion:
-    vocabulary = Vocabulary({**REGION, **dict.fromkeys(_SETTINGS, "")}, list(spec.columns.items()))
-
-    def likeness(names: Sequence[str]) -> int:
-        return len(set(map(vocabulary.meaning, names)) - {None})
+def _read(spec: RegionTable, named: list[str], report: FileReport) -> ByRegion:
+    """Return each region's settings. `named` is the problem file's `regions`, and may be empty."""
+    aliases = ColumnAliases({**REGION, **dict.fromkeys(_SETTINGS, "")}, list(spec.columns.items()))
 
     options = ReadOptions(encoding=spec.encoding, sheet=spec.sheet)
-    table = open_table(Request(report, options, likeness, named))
+    table = open_table(
+        OpenRequest(report, options, lambda row: len(aliases.recognised(row)), named)
+    )
     # Twice the limit leaves room for empty rows. The regions themselves are counted later.
     report.check_size("the number of rows", table.size, 2 * sizes.MAX_REGIONS, "Merge regions.")
-    columns = _columns(table, vocabulary, spec.ignore)
+    columns = _columns(table, aliases, spec.ignore)
     region = columns.pop("region")
     cells = Cells(table, [region], list(columns.values()))
     if not named and not cells.kept.any():
-        raise report.stop("there are no rows under the header. Give one for each region.")
-    names = Names("region", named, "`regions`")
+        raise report.fatal("there are no rows under the header. Give one for each region.")
+    names = NameMatcher("region", named, "`regions`")
 
     def match(text: str) -> str:
-        if not named and fold(text).rstrip(":") in _TOTALS:
+        if not named and match_key(text).rstrip(":") in _TOTALS:
             raise ValueError(
                 f"{quoted(text)} looks like a sum of the other rows. Remove the row, or if it is "
                 "a region, list the regions in `regions`."
             )
         try:
-            return names.match(text) if named else Names("region").match_or_add(text)
+            return names.match(text) if named else NameMatcher("region").match_or_add(text)
         except UnknownName:
-            raise ValueError(f"{names.unknown(text)} Add it there, or remove the row.") from None
+            raise ValueError(
+                f"{names.unknown_name_fault(text)} Add it there, or remove the row."
+            ) from None
 
     matched = cells.parse(region, match)
     numbers = cells.numbers(spec.decimal, may_be_infinite=[k.startswith("max_") for k in columns])
@@ -128,15 +135,20 @@ def _read(spec: RegionTable, named: list[str], report: Report) -> ByRegion:
     return by_region
 
 
-def _columns(table: Table, vocabulary: Vocabulary, ignore: Sequence[str]) -> dict[str, int]:
-    ignored = set(map(key, ignore))
+def _columns(table: Table, aliases: ColumnAliases, ignore: Sequence[str]) -> dict[str, int]:
+    """Return the column of the region and of each setting, and report any unknown column."""
+    ignored = set(map(column_key, ignore))
     found = {
-        ours: k for ours, k in vocabulary.find(table).items() if key(table.header[k]) not in ignored
+        standard: k
+        for standard, k in aliases.find(table).items()
+        if column_key(table.header[k]) not in ignored
     }
     if "region" not in found:
-        raise table.report.stop(vocabulary.lacking("region", table, found), table.header_line)
+        raise table.report.fatal(
+            aliases.missing_column_fault("region", table, found), table.header_line
+        )
     for column, name in enumerate(table.header):
-        if column not in found.values() and key(name) not in ignored and not is_index(name):
+        if column not in found.values() and column_key(name) not in ignored and not is_index(name):
             hint = suggest(name, _SETTINGS) or f" The settings are {listed(_SETTINGS, 20)}."
             table.report.fault(
                 f"column {quoted(name)} is not a region setting.{hint} To leave it out, write "

@@ -1,4 +1,4 @@
-"""How large an import may be. Each limit is checked before the memory is spent."""
+"""Limits on the size of an import. Each is checked before the memory is allocated."""
 
 from mrdro import sizes
 
@@ -8,13 +8,13 @@ MAX_PROBLEM_FILE_BYTES = 20_000_000
 MAX_WORKBOOK_BYTES = 200_000_000
 MAX_SHEET_CELLS = 10_000_000
 MAX_ROWS = 15_000_000
-# Over all the files of one import. A row of a wide table holds many.
+# Counted over all the files of one import. One row of a wide table holds many numbers.
 MAX_NUMBERS = 15_000_000
 # The forecasts, observations or budgets that those numbers make.
 MAX_INPUTS = 3_000_000
-# In one column of names, dates or lists. Each is held as text, at many times the size of a number.
+# Distinct names, dates or lists in one column. Text takes far more memory than numbers do.
 MAX_DISTINCT = 1_000_000
 MAX_COLUMNS = sizes.MAX_REGIONS + 100
 MAX_LINE_LENGTH = 2_000_000
 
-SPLIT = "Split it, and import the parts in turn."
+SPLIT_ADVICE = "Split it, and import the parts in turn."

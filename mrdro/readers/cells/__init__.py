@@ -1,1 +1,1 @@
-"""Reading single values as people write them: numbers, dates, names and quantile levels."""
+"""Parse single values as people write them: numbers, dates, names and quantile levels."""

@@ -1,4 +1,7 @@
-"""The wanted columns of a table, held as codes and numbers rather than as text."""
+"""Load a table's columns into memory, parse them, and report the cells that are invalid.
+
+Text is dictionary-encoded, so that each distinct value is stored and parsed only once.
+"""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
@@ -11,9 +14,9 @@ from mrdro import sizes
 from mrdro.arrays import Floats
 from mrdro.errors import InputError
 from mrdro.readers import size_limits
-from mrdro.readers.cells.decimal_numbers import MARKS, UNREADABLE, judge_mark
-from mrdro.readers.cells.name_matching import tidy
-from mrdro.readers.file_report import SHOWN_OF_A_KIND, quoted
+from mrdro.readers.cells.decimal_numbers import DECIMAL_MARKS, UNREADABLE, detect_decimal_mark
+from mrdro.readers.cells.name_matching import clean_text
+from mrdro.readers.file_report import MAX_SIMILAR_FAULTS, quoted
 from mrdro.readers.formats.table import Table
 
 Codes = NDArray[np.signedinteger]
@@ -21,15 +24,16 @@ Mask = NDArray[np.bool_]
 
 
 class Codebook(dict[Any, int]):
-    """Numbers values in the order that they are first seen."""
+    """Maps each distinct value to an integer code, in order of first appearance."""
 
     def codes(self, values: Iterable[Hashable]) -> Codes:
+        """Return the code of each value, adding the values that are new."""
         codes = [self.setdefault(value, len(self)) for value in values]
         return np.array(codes, np.min_scalar_type(-len(self) - 1))
 
 
 @dataclass(frozen=True)
-class Labels:
+class LabelColumn:
     """A column of text, in which row r holds `texts[codes[r]]`."""
 
     texts: list[str]
@@ -38,73 +42,82 @@ class Labels:
     def rows_where(self, holds: Callable[[str], bool]) -> Mask:
         return np.array([holds(text) for text in self.texts], bool)[self.codes]
 
-    def used(self, rows: Mask) -> list[int]:
-        """The codes that occur in `rows`."""
+    def codes_in(self, rows: Mask) -> list[int]:
+        """Return the distinct codes that occur in `rows`."""
         seen = np.zeros(len(self.texts), bool)
         seen[self.codes[rows]] = True
         return np.flatnonzero(seen).tolist()
 
-    def recoded(self, parsed: dict[int, Any], book: Codebook) -> Codes:
-        """For each row, the code in `book` of what its text was parsed as; else 0."""
-        new = book.codes(parsed.values())
+    def recode(self, parsed: dict[int, Any], codebook: Codebook) -> Codes:
+        """Return each row's parsed value as a code of `codebook`, or 0 if it was not parsed."""
+        new = codebook.codes(parsed.values())
         by_code = np.zeros(len(self.texts), new.dtype)
         by_code[list(parsed)] = new
         return by_code[self.codes]
 
 
 class Cells:
-    """A table in memory. Checks clear `kept` for the rows that they leave out or find fault in."""
+    """The columns of a table that are needed, loaded into memory.
+
+    `labels` holds the columns read as text, and `numbers` returns the value columns. `kept` marks
+    the rows still in use: filters and checks clear it for the rows that they drop.
+    """
 
     def __init__(
         self,
         table: Table,
         labels: Sequence[int],
-        amounts: Sequence[int] = (),
+        value_columns: Sequence[int] = (),
         progress: Callable[[float], None] = lambda share: None,
     ) -> None:
-        self.table, self.report, self.amounts = table, table.report, amounts
+        self.table, self.report, self.value_columns = table, table.report, value_columns
         lines = np.empty(table.size, np.int32)
-        readings = np.empty((2, table.size, len(amounts)))
-        books = {k: Codebook() for k in labels}
+        readings = np.empty((2, table.size, len(value_columns)))
+        codebooks = {k: Codebook() for k in labels}
         codes: dict[int, list[Codes]] = {k: [np.empty(0, np.int8)] for k in labels}
         done = 0
-        for batch in table.batches(list(books), amounts):
+        for batch in table.batches(list(codebooks), value_columns):
             rows = slice(done, done := done + len(batch.lines))
             lines[rows], readings[:, rows] = batch.lines, batch.readings
-            for k, column in zip(books, batch.labels, strict=True):
+            for k, column in zip(codebooks, batch.labels, strict=True):
                 encoded = column.dictionary_encode()
-                in_book = books[k].codes(encoded.dictionary.to_pylist())
-                codes[k].append(in_book[encoded.indices.to_numpy()])
+                in_codebook = codebooks[k].codes(encoded.dictionary.to_pylist())
+                codes[k].append(in_codebook[encoded.indices.to_numpy()])
                 self.report.check_size(
                     f"the number of different values so far in column {quoted(table.header[k])}",
-                    len(books[k]),
+                    len(codebooks[k]),
                     size_limits.MAX_DISTINCT,
                     "Is this the right column? If so, split the file.",
                 )
             progress(done / table.size)
         self.lines, self._readings = lines[:done], readings[:, :done]
-        self.labels = {k: Labels(list(books[k]), np.concatenate(codes.pop(k))) for k in books}
-        self.kept_amounts = np.ones(len(amounts), bool)
+        self.labels = {
+            k: LabelColumn(list(codebooks[k]), np.concatenate(codes.pop(k))) for k in codebooks
+        }
+        self.kept_columns = np.ones(len(value_columns), bool)
         self.kept: Mask = ~np.isnan(self._readings[0]).all(axis=1)
-        is_header = np.ones(done, bool)  # again, as in files that were joined end to end
+        is_header = np.ones(done, bool)  # concatenated files repeat their header
         for k, column in self.labels.items():
-            tidied = np.array([tidy(text) for text in column.texts], object)
-            self.kept |= (tidied != "")[column.codes]
-            is_header &= (tidied == table.header[k])[column.codes]
+            cleaned = np.array([clean_text(text) for text in column.texts], object)
+            self.kept |= (cleaned != "")[column.codes]
+            is_header &= (cleaned == table.header[k])[column.codes]
         self.kept &= ~is_header
 
     def parse(
         self, column: int, read: Callable[[str], Any], rows: Mask | None = None
     ) -> dict[int, Any]:
-        """Code → what `read` makes of its text, or a fault where it raises ValueError."""
+        """Apply `read` to each distinct text in a column's kept rows, and return results by code.
+
+        Where `read` raises ValueError, its message becomes a fault and the rows are dropped.
+        """
         labels = self.labels[column]
         rows = self.kept if rows is None else self.kept & rows
         parsed, faults = {}, {}
-        for code in labels.used(rows):
+        for code in labels.codes_in(rows):
             try:
                 parsed[code] = read(labels.texts[code])
-            except InputError as error:  # a limit, which the rest would pass too
-                raise self.report.stop(str(error)) from None
+            except InputError as error:  # a size limit, so there is no point in going on
+                raise self.report.fatal(str(error)) from None
             except ValueError as error:
                 faults[code] = str(error)
         self.reject(column, list(faults), faults.__getitem__, rows)
@@ -117,7 +130,7 @@ class Cells:
         fault: Callable[[int], str],
         rows: Mask | None = None,
     ) -> None:
-        """Report each of `codes` once, at the first kept row, or of `rows`, that holds it."""
+        """Drop the rows that hold any of `codes`, and report each code once, at its first row."""
         if not codes:
             return
         held = self.labels[column].codes
@@ -129,26 +142,30 @@ class Cells:
             often = f" ({counts[k]:,} rows have this.)" if counts[k] > 1 else ""
             return self.lines[row], fault(held[row]) + often
 
-        self.report.faults_of_a_kind(map(worded, np.argsort(first)), len(first))
+        self.report.similar_faults(map(worded, np.argsort(first)), len(first))
         self.kept[bad] = False
 
     def numbers(
         self, decimal: str | None, may_be_infinite: Sequence[bool] | bool = False
     ) -> Floats:
-        """The numbers of the kept rows, NaN elsewhere: (rows, amounts). It can be called once."""
+        """Return the values, with shape (rows, value columns) and NaN in the dropped cells.
+
+        The decimal mark is detected unless `decimal` gives it. Call this only once: it frees the
+        parsed cells to save memory.
+        """
         readings = self._readings
         del self._readings
-        readings[:, ~self.kept] = readings[:, :, ~self.kept_amounts] = np.nan
-        mark = decimal or judge_mark(
-            readings.reshape(2, -1), self.table.point_is_usual, self._cell, self.report
+        readings[:, ~self.kept] = readings[:, :, ~self.kept_columns] = np.nan
+        mark = decimal or detect_decimal_mark(
+            readings.reshape(2, -1), self.table.assume_decimal_point, self._cell, self.report
         )
-        if mark is None:  # the other faults can still be found
+        if mark is None:  # already reported; carry on to find the other faults
             numbers = readings.max(axis=0)
         else:
-            numbers = readings[list(MARKS).index(mark)].copy()
-            self.report.tell(f"numbers have a decimal {MARKS[mark]}.")
+            numbers = readings[list(DECIMAL_MARKS).index(mark)].copy()
+            self.report.note(f"numbers have a decimal {DECIMAL_MARKS[mark]}.")
         del readings
-        written = f" with a decimal {MARKS[decimal]}" if decimal else ""
+        written = f" with a decimal {DECIMAL_MARKS[decimal]}" if decimal else ""
         self.reject_numbers(
             numbers,
             numbers == UNREADABLE,
@@ -163,20 +180,24 @@ class Cells:
         return numbers
 
     def reject_numbers(self, numbers: Floats, bad: Mask, why: str) -> None:
-        """Report the numbers where `bad` holds, and blank them."""
+        """Report the numbers that `bad` marks, and replace them with NaN."""
         if not bad.any():
             return
-        rows, places = (axis[:SHOWN_OF_A_KIND] for axis in np.nonzero(bad))
-        lines, columns = self.lines[rows].tolist(), [self.amounts[place] for place in places]
+        rows, positions = (axis[:MAX_SIMILAR_FAULTS] for axis in np.nonzero(bad))
+        lines, columns = (
+            self.lines[rows].tolist(),
+            [self.value_columns[position] for position in positions],
+        )
         texts = self.table.texts_at(lines, columns)
         faults = (
             (line, f"{self.table.header[column]} {quoted(texts[line][k])} {why}")
             for k, (line, column) in enumerate(zip(lines, columns, strict=True))
         )
-        self.report.faults_of_a_kind(faults, int(bad.sum()))
+        self.report.similar_faults(faults, int(bad.sum()))
         numbers[bad] = np.nan
 
     def _cell(self, index: int) -> tuple[int, str]:
-        row, place = divmod(index, len(self.amounts))
+        """Return the line and the original text of a number, given its flat index."""
+        row, position = divmod(index, len(self.value_columns))
         line = int(self.lines[row])
-        return line, self.table.texts_at([line], [self.amounts[place]])[line][0]
+        return line, self.table.texts_at([line], [self.value_columns[position]])[line][0]

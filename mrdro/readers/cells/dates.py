@@ -1,4 +1,4 @@
-"""Dates and times as they are written. Day-first or month-first is judged over the whole file."""
+"""Parse dates and times, and detect whether a file puts the day or the month first."""
 
 import re
 from collections.abc import Collection, Iterable
@@ -6,10 +6,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 
-from mrdro.readers.cells.name_matching import MISSING, tidy
+from mrdro.readers.cells.name_matching import MISSING, clean_text
 from mrdro.readers.file_report import quoted
 
-ORDERS = {"dmy": "day first", "mdy": "month first"}
+DATE_ORDERS = {"dmy": "day first", "mdy": "month first"}
 
 # The standard library's month names follow the locale, which says nothing about a file.
 _MONTHS = "january february march april may june july august september october november december"
@@ -24,13 +24,14 @@ _EXCEL_DAY_ZERO = datetime(1899, 12, 30)
 
 
 @dataclass(frozen=True)
-class Dates:
-    """Reads one file's dates. Each method raises ValueError with the fault in the user's words."""
+class DateParser:
+    """Parses one file's dates. For bad text, it raises ValueError with a message for the user."""
 
     order: str
     zone: tzinfo
 
     def period(self, text: str) -> date:
+        """Parse a period's date. A time must be midnight, as written or in the problem's zone."""
         moment = self._read(text)
         if moment is None:
             raise ValueError("the period is empty. Give a date in every row.")
@@ -41,69 +42,76 @@ class Dates:
         raise ValueError(f"period {quoted(text)} has a time of day. Give the date alone.")
 
     def instant(self, text: str) -> datetime | None:
+        """Parse a time and convert it to UTC. Return None if the cell is empty."""
         moment = self._read(text)
         return moment and moment.replace(tzinfo=moment.tzinfo or self.zone).astimezone(UTC)
 
     def _read(self, text: str) -> datetime | None:
-        if tidy(text).lower() in MISSING:
+        if clean_text(text).lower() in MISSING:
             return None
-        if readings := _readings(text, [self.order]):
+        if readings := _parse_in_orders(text, [self.order]):
             return readings[self.order]
-        in_other_order = f" written {ORDERS[self.order]}" if _readings(text, ORDERS) else ""
+        in_other_order = (
+            f" written {DATE_ORDERS[self.order]}" if _parse_in_orders(text, DATE_ORDERS) else ""
+        )
         raise ValueError(
             f"{quoted(text)} is not a date{in_other_order}. Write it as 2026-08-20, or with a "
             "time as 2026-08-20 06:00+02:00."
         )
 
 
-def judge_order(texts: Iterable[str]) -> str | None:
-    """The order that the dates show, if they do. In a mix of both, the first to show wins."""
-    year_last = {text: found for text in texts if (found := _YEAR_LAST.match(_plain(text)))}
-    # 26-08-20 may have its year first, as may a column in which only the last number moves.
+def detect_date_order(texts: Iterable[str]) -> str | None:
+    """Return "dmy" or "mdy" from the first date that fits only one, or None if that is unclear."""
+    year_last = {text: found for text in texts if (found := _YEAR_LAST.match(_normalise(text)))}
+    # The year may come first in 26-08-20, or where the last number varies more than the first.
     if short := [found for found in year_last.values() if len(found[4]) == 2]:
         moves_last = len({found[4] for found in short}) > len({found[1] for found in short})
         if all(int(found[3]) <= 12 for found in short) and (moves_last or short[0][2] == "-"):
             return None
     for text in year_last:
-        if len(readings := _readings(text, ORDERS)) == 1:
+        if len(readings := _parse_in_orders(text, DATE_ORDERS)) == 1:
             return next(iter(readings))
     return None
 
 
-def needs_order(text: str) -> bool:
-    """Whether this could be two different dates."""
-    if found := _YEAR_LAST.match(_plain(text)):
-        dates = set(_readings(text, ORDERS).values())
+def is_ambiguous(text: str) -> bool:
+    """Return whether the text cannot be read safely without knowing the date order."""
+    if found := _YEAR_LAST.match(_normalise(text)):
+        dates = set(_parse_in_orders(text, DATE_ORDERS).values())
         return len(dates) > (1 if len(found[4]) == 4 else 0)
     return False
 
 
-def half_converted(texts: Collection[str]) -> str | None:
-    """A date that a spreadsheet left as text, if it may have misread the others.
+def partly_converted_date(texts: Collection[str]) -> str | None:
+    """Return a date that Excel left as text, if Excel may have misread the column's other dates.
 
-    Given dates in the order that it does not expect, it swaps day and month wherever it can.
+    Given dates in an order that it does not expect, Excel swaps day and month wherever that makes a
+    valid date, and leaves the rest as text.
     """
-    left = [text for text in texts if _YEAR_LAST.match(_plain(text))]
+    left = [text for text in texts if _YEAR_LAST.match(_normalise(text))]
     taken = [found for text in texts if (found := re.match(r"\d{4}-(\d\d)-(\d\d)", text))]
     swappable = all(int(found[2]) <= 12 for found in taken)
     return left[0] if left and swappable and any(found[1] != found[2] for found in taken) else None
 
 
-def _plain(text: str) -> str:
-    return _WEEKDAY.sub("", tidy(text).lower())
+def _normalise(text: str) -> str:
+    """Return the text in lower case, without stray spaces or a leading weekday."""
+    return _WEEKDAY.sub("", clean_text(text).lower())
 
 
-def _readings(text: str, orders: Iterable[str]) -> dict[str, datetime]:
+def _parse_in_orders(text: str, orders: Iterable[str]) -> dict[str, datetime]:
+    """Return the datetime that the text gives in each of the date orders that it fits."""
     readings = {}
     for order in orders:
         with suppress(ValueError):
-            moment = _moment(_plain(text), order)
+            moment = _parse_datetime(_normalise(text), order)
             if 1900 < moment.year < 2200:
                 readings[order] = moment
     return readings
 
 
-def _moment(text: str, order: str) -> datetime:
+def _parse_datetime(text: str, order: str) -> datetime:
+    """Parse an Excel serial date, a Unix time in milliseconds, or a date with an optional time."""
     if re.fullmatch(r"[2-7]\d{4}([.,]\d+)?", text):
         seconds = round(float(text.replace(",", ".")) * 86_400)
         return _EXCEL_DAY_ZERO + timedelta(seconds=seconds)
@@ -111,21 +119,21 @@ def _moment(text: str, order: str) -> datetime:
         return datetime.fromtimestamp(int(text) / 1000, UTC)
     clock = _CLOCK.search(text)
     if clock is None:
-        return datetime.combine(_day(text, order), time())
+        return datetime.combine(_parse_date(text, order), time())
     hour, minute, second, fraction, half, utc, offset = clock.groups("")
     if half and int(hour) > 12:
         raise ValueError(text)
     hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour)
     iso = f"{hours:02}:{minute}:{second or '00'}{fraction}{offset or (utc and 'Z')}"
-    return datetime.combine(_day(text[: clock.start()], order), time.fromisoformat(iso))
+    return datetime.combine(_parse_date(text[: clock.start()], order), time.fromisoformat(iso))
 
 
-def _day(text: str, order: str) -> date:
+def _parse_date(text: str, order: str) -> date:
     if found := _YEAR_FIRST.fullmatch(text):
         return date(*(int(part) for part in found.groups() if part))
     if found := _YEAR_LAST.fullmatch(text):
         day, month = (found[1], found[3]) if order == "dmy" else (found[3], found[1])
-        return date(_year(found[4]), int(month), int(day))
+        return date(_full_year(found[4]), int(month), int(day))
     parts = re.findall(r"\d+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b( of)?", "", text))
     (name,) = (part for part in parts if not part.isdigit())
     (number,) = (n for n, month in enumerate(_MONTHS.split(), 1) if month.startswith(name))
@@ -134,8 +142,8 @@ def _day(text: str, order: str) -> date:
         day, year = year, day
     if len(name) < 3 or len(day) > 2 or len(year) not in (2, 4):
         raise ValueError(text)
-    return date(_year(year), number, int(day))
+    return date(_full_year(year), number, int(day))
 
 
-def _year(digits: str) -> int:
+def _full_year(digits: str) -> int:
     return int(digits) if len(digits) == 4 else datetime.strptime(digits, "%y").year

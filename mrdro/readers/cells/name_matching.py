@@ -1,4 +1,4 @@
-"""Matching names as people type them to the names that are known."""
+"""Match region and source names to the known ones, despite differences in case and spacing."""
 
 import re
 import unicodedata
@@ -8,11 +8,11 @@ from collections.abc import Collection
 from pydantic import TypeAdapter, ValidationError
 
 from mrdro import sizes
-from mrdro.errors import listed, suggest
+from mrdro.errors import suggest
 from mrdro.problem import Name
-from mrdro.readers.file_report import quoted
+from mrdro.readers.file_report import quoted, quoted_list
 
-# What stands for no value, in a column of numbers or dates. Among names, NA is a name.
+# Spellings of a missing number or date. They do not apply to names: NA can be a region.
 MISSING = frozenset(["", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n"])
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
@@ -24,39 +24,49 @@ class UnknownName(ValueError):
     """No known name matches."""
 
 
-def tidy(text: str) -> str:
-    """The text without stray spaces and invisible marks, its accents in one form."""
+def clean_text(text: str) -> str:
+    """Remove stray spaces and invisible characters, and normalise accents to Unicode NFC."""
     return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
 
 
-def fold(text: str) -> str:
-    """What all spellings of a name share. Spreadsheets turn the code 01 into 1 or 1.0."""
-    text = tidy(unicodedata.normalize("NFKC", text)).casefold().translate(_LOOKALIKES)
+def match_key(text: str) -> str:
+    """Return a key that is equal for all spellings of a name.
+
+    It ignores letter case, spacing and the style of quotes and dashes. It also ignores leading
+    zeros, because spreadsheets turn the code 01 into 1 or 1.0.
+    """
+    text = clean_text(unicodedata.normalize("NFKC", text)).casefold().translate(_LOOKALIKES)
     code = re.fullmatch(r"""(?:'|=")?(\d+)(?:\.0)?"?""", text)
     return code[1].lstrip("0") or "0" if code else text
 
 
-class Names:
-    """The known names of regions or of sources."""
+class NameMatcher:
+    """Matches text to the known names of regions or of sources.
+
+    For messages, `noun` says which of the two they are, and `where` says where they are listed.
+    """
 
     def __init__(self, noun: str, known: Collection[str] = (), where: str = "") -> None:
         self.noun, self.where = noun, where
         self.known = set(known)
-        self._by_fold: dict[str, list[str]] = defaultdict(list)
+        self._by_match_key: dict[str, list[str]] = defaultdict(list)
         for name in sorted(self.known):
-            self._by_fold[fold(name)].append(name)
+            self._by_match_key[match_key(name)].append(name)
 
     def __contains__(self, text: str) -> bool:
-        return fold(text) in self._by_fold
+        return match_key(text) in self._by_match_key
 
     def match(self, text: str) -> str:
-        """The one known name that `text` spells."""
-        for spelling in (text, tidy(text)):
+        """Return the known name that `text` matches.
+
+        Raises `UnknownName` if none does, and ValueError if several do or the text is empty.
+        """
+        for spelling in (text, clean_text(text)):
             if spelling in self.known:
                 return spelling
-        if not tidy(text):
+        if not clean_text(text):
             raise ValueError(f"the {self.noun} is empty. Give one in every row.")
-        match self._by_fold.get(fold(text), []):
+        match self._by_match_key.get(match_key(text), []):
             case []:
                 raise UnknownName(text)
             case [name]:
@@ -64,15 +74,15 @@ class Names:
             case several:
                 raise ValueError(
                     f"{self.noun} {quoted(text)} could be any of "
-                    f"{listed([quoted(name) for name in several])}. Write it exactly."
+                    f"{quoted_list(several)}. Write it exactly."
                 )
 
     def match_or_add(self, text: str) -> str:
-        """The known name that `text` spells, which is `text` itself from now on if none is."""
+        """Return the known name that `text` matches. If there is none, add it as a new name."""
         try:
             return self.match(text)
         except UnknownName:
-            name = tidy(text)
+            name = clean_text(text)
         try:
             _NAME.validate_python(name)
         except ValidationError:
@@ -87,10 +97,10 @@ class Names:
             "Is this the right column?",
         )
         self.known.add(name)
-        self._by_fold[fold(name)].append(name)
+        self._by_match_key[match_key(name)].append(name)
         return name
 
-    def unknown(self, text: str) -> str:
-        """The fault for a name that matches none."""
-        hint = suggest(tidy(text)[: sizes.MAX_NAME_LENGTH], self.known)
+    def unknown_name_fault(self, text: str) -> str:
+        """Return the message for an unknown name, suggesting a close one if there is any."""
+        hint = suggest(clean_text(text)[: sizes.MAX_NAME_LENGTH], self.known)
         return f"{self.noun} {quoted(text)} is not in {self.where}.{hint}"

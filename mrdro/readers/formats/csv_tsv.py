@@ -1,7 +1,7 @@
-"""CSV and its kin: text with commas, semicolons, tabs or bars between the cells.
+"""Read delimited text, with commas, semicolons, tabs or bars between the cells.
 
-Arrow parses regular text ten times faster than `csv` does, but knows no line numbers and forgives
-stray quotes. So it reads for as long as each line is one whole row, and `csv` reads the rest.
+Arrow parses ten times faster than the `csv` module, but it gives no line numbers and accepts stray
+quotes. So Arrow is used for as long as each line is one complete row, and `csv` reads the rest.
 """
 
 import csv
@@ -17,11 +17,11 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from mrdro.readers import size_limits
-from mrdro.readers.file_report import SHOWN_OF_A_KIND, Report, quoted
+from mrdro.readers.file_report import MAX_SIMILAR_FAULTS, FileReport, quoted
 from mrdro.readers.formats.table import (
-    HEADER_WITHIN,
+    HEADER_SEARCH_ROWS,
     Batch,
-    Request,
+    OpenRequest,
     Row,
     Table,
     batches_of_rows,
@@ -32,11 +32,12 @@ SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 BLOCK = 8_000_000  # characters
 
 
-def open_table(request: Request, encoding: str, lines: int) -> Table:
+def open_table(request: OpenRequest, encoding: str, lines: int) -> Table:
+    """Open delimited text, choosing the separator that gives the most recognisable header."""
     report = request.report
     csv.field_size_limit(max(csv.field_size_limit(), size_limits.MAX_LINE_LENGTH))
     with report.path.open(encoding=encoding) as file:
-        top = list(islice(file, HEADER_WITHIN))
+        top = list(islice(file, HEADER_SEARCH_ROWS))
     declared = re.fullmatch(r'"?sep=([\t -!#-~])"?\s*', top[0], re.IGNORECASE) if top else None
 
     def header_with(separator: str) -> tuple[int, int, list[str]]:
@@ -48,10 +49,10 @@ def open_table(request: Request, encoding: str, lines: int) -> Table:
     separator = max(headers, key=lambda each: (headers[each][0], len(headers[each][2])))
     _, header_line, header = headers[separator]
     if not header:
-        raise report.stop("the file is empty. It needs a header, and rows under it.")
+        raise report.fatal("the file is empty. It needs a header, and rows under it.")
     while not header[-1]:
         header.pop()
-    report.tell(
+    report.note(
         f"{encoding} text with {SEPARATORS.get(separator, quoted(separator))} between cells, "
         f"and the header in line {header_line}."
     )
@@ -61,30 +62,30 @@ def open_table(request: Request, encoding: str, lines: int) -> Table:
 
 @dataclass(frozen=True)
 class _Body:
-    """The lines under the header."""
+    """Reads the lines under the header."""
 
-    report: Report
+    report: FileReport
     encoding: str
     separator: str
     header_line: int
     width: int
 
-    def batches(self, labels: Sequence[int], amounts: Sequence[int]) -> Iterator[Batch]:
+    def batches(self, labels: Sequence[int], value_columns: Sequence[int]) -> Iterator[Batch]:
         with self.report.path.open(encoding=self.encoding) as file:
             for _ in range(done := self.header_line):
                 file.readline()
             while block := file.read(BLOCK) + file.readline():
-                columns = self._regular_columns(block, [*labels, *amounts])
+                columns = self._parse_with_arrow(block, [*labels, *value_columns])
                 if columns is None:
                     rows = self._rows(chain(io.StringIO(block), file), done)
-                    yield from batches_of_rows(rows, self.width, labels, amounts, typed=False)
+                    yield from batches_of_rows(rows, self.width, labels, value_columns, typed=False)
                     return
                 lines = np.arange(done + 1, (done := done + len(columns[0])) + 1, dtype=np.int32)
                 numbers = pa.chunked_array(columns[len(labels) :], pa.string()).combine_chunks()
                 yield Batch.of(lines, columns[: len(labels)], numbers)
 
-    def _regular_columns(self, block: str, wanted: list[int]) -> list[pa.Array] | None:
-        """The wanted columns, if each line has every cell and no quote is out of place."""
+    def _parse_with_arrow(self, block: str, wanted: list[int]) -> list[pa.Array] | None:
+        """Return a block's wanted columns, or None if a line is ragged or has a stray quote."""
         if '"' in block:
             gap = rf"\x{ord(self.separator):02x}\n"
             cell = rf'("([^"\n]|"")*"|[^"{gap}]*)'
@@ -106,6 +107,7 @@ class _Body:
         return [table[names[k]].combine_chunks() for k in wanted]
 
     def _rows(self, lines: Iterable[str], done: int) -> Iterator[Row]:
+        """Parse with the `csv` module, padding short rows and reporting long ones as faults."""
         # Strict, or an unclosed quote would swallow the rows after it without a word.
         reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True, strict=True)
         width, line, short, long = self.width, done + 1, 0, 0
@@ -120,8 +122,8 @@ class _Body:
                         f"holds {quoted(self.separator)}.",
                         line,
                     )
-                    if (long := long + 1) == SHOWN_OF_A_KIND:
-                        raise self.report.stop("more rows may have too many cells.")
+                    if (long := long + 1) == MAX_SIMILAR_FAULTS:
+                        raise self.report.fatal("more rows may have too many cells.")
                 elif "".join(cells).strip() and not (len(cells) == 1 and cells[0][0] == "#"):
                     if len(cells) < width and (short := short + 1) == 1:
                         self.report.warn(
@@ -132,7 +134,7 @@ class _Body:
                     yield line, (cells + [""] * width)[:width]
                 line = done + reader.line_num + 1
         except csv.Error:
-            raise self.report.stop(
+            raise self.report.fatal(
                 'a quoted cell does not end where it should. Close its quotes, and write "" for '
                 "a quote inside it.",
                 line,

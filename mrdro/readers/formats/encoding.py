@@ -1,4 +1,4 @@
-"""Finding a text file's encoding, and measuring the file before it is parsed."""
+"""Detect a text file's encoding, and check its size before it is parsed."""
 
 import codecs
 import re
@@ -7,11 +7,11 @@ from itertools import islice
 from pathlib import Path
 
 from mrdro.readers import size_limits
-from mrdro.readers.cells.name_matching import fold
-from mrdro.readers.file_report import Report, quoted
+from mrdro.readers.cells.name_matching import match_key
+from mrdro.readers.file_report import FileReport, quoted
 
 # UTF-32's mark begins with UTF-16's, so it is tried first.
-_MARKS = {
+_BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -25,11 +25,11 @@ _CODE_PAGES = [
 ]
 
 
-def marked_encoding(path: Path) -> str | None:
-    """The encoding that a byte-order mark shows, or the zero bytes of UTF-16."""
+def encoding_from_bom(path: Path) -> str | None:
+    """Return the encoding shown by a byte-order mark or by UTF-16's zero bytes, or else None."""
     with path.open("rb") as file:
         start = file.read(200)
-    for mark, encoding in _MARKS.items():
+    for mark, encoding in _BOMS.items():
         if start.startswith(mark):
             return encoding
     even, odd = start[::2].count(0), start[1::2].count(0)
@@ -38,22 +38,28 @@ def marked_encoding(path: Path) -> str | None:
     return None
 
 
-def survey(report: Report, given: str | None, names: Collection[str]) -> tuple[str, int]:
-    """The file's encoding and its number of lines. `names` are those that it may well hold."""
-    encoding = marked_encoding(report.path) or given
+def detect_encoding_and_count_lines(
+    report: FileReport, given: str | None, names: Collection[str]
+) -> tuple[str, int]:
+    """Return the file's encoding and its number of lines.
+
+    A byte-order mark decides first, then the `given` encoding, then UTF-8 if it fits. Otherwise the
+    code page is guessed from `names`, the regions and sources that the file is likely to hold.
+    """
+    encoding = encoding_from_bom(report.path) or given
     if encoding is None:
         try:
             return "utf-8", _count_lines(report, "utf-8")
         except UnicodeError:
-            encoding = _code_page(report, names)
+            encoding = _guess_code_page(report, names)
     try:
         return encoding, _count_lines(report, encoding)
     except LookupError:
-        raise report.stop(
+        raise report.fatal(
             f"{quoted(encoding)} is not an encoding such as utf-8 or cp1252."
         ) from None
     except UnicodeError:
-        raise report.stop(
+        raise report.fatal(
             f"this is not {encoding} text. Save the file as UTF-8, or name its encoding with "
             f"{report.option('encoding', 'NAME')}.",
             undecodable_line(report.path, encoding),
@@ -61,6 +67,7 @@ def survey(report: Report, given: str | None, names: Collection[str]) -> tuple[s
 
 
 def undecodable_line(path: Path, encoding: str) -> int | None:
+    """Return the number of the first line that is not valid in this encoding, or None."""
     try:
         with path.open(encoding=encoding, errors="replace") as file:
             lines = iter(lambda: file.readline(size_limits.MAX_LINE_LENGTH), "")
@@ -69,20 +76,21 @@ def undecodable_line(path: Path, encoding: str) -> int | None:
         return None
 
 
-def _count_lines(report: Report, encoding: str) -> int:
+def _count_lines(report: FileReport, encoding: str) -> int:
+    """Count the lines, refusing binary data, overlong lines and too many rows along the way."""
     ended = unended = 0
     with report.path.open(encoding=encoding) as file:
         while block := file.read(size_limits.MAX_LINE_LENGTH):
             if "\0" in block:
-                raise report.stop(
+                raise report.fatal(
                     "this is not a text file, or it is damaged. Save it again, as CSV.",
                     ended + block.count("\n", 0, block.index("\0")) + 1,
                 )
             end = block.find("\n")
             if unended + (len(block) if end < 0 else end) > size_limits.MAX_LINE_LENGTH:
-                raise report.stop(
-                    f"the line is longer than the limit, {size_limits.MAX_LINE_LENGTH:,} characters. "
-                    "Give each row a line of its own.",
+                raise report.fatal(
+                    f"the line is longer than the limit, {size_limits.MAX_LINE_LENGTH:,} "
+                    "characters. Give each row a line of its own.",
                     ended + 1,
                 )
             unended = unended + len(block) if end < 0 else len(block) - block.rfind("\n") - 1
@@ -91,39 +99,43 @@ def _count_lines(report: Report, encoding: str) -> int:
     return ended + bool(unended)
 
 
-def _code_page(report: Report, names: Collection[str]) -> str:
-    """The code page that spells the most known names. Nothing in the bytes says which it is."""
+def _guess_code_page(report: FileReport, names: Collection[str]) -> str:
+    """Return the code page in which the file holds the most known names that are not ASCII.
+
+    The bytes alone do not identify a code page. If no name matches, use cp1252 where the result
+    looks like Western European text, and otherwise ask for the encoding.
+    """
     with report.path.open(encoding="latin-1") as file:
         lines = iter(lambda: file.readline(10_000), "")
         odd = ((n, line) for n, line in enumerate(lines, 1) if not line.isascii())
         numbered = dict(islice(odd, 1_000))
     sample = "".join(numbered.values()).encode("latin-1")
-    accented = {fold(name) for name in names if not name.isascii()}
+    accented = {match_key(name) for name in names if not name.isascii()}
 
-    def names_spelt(page: str) -> int:
+    def count_known_names(page: str) -> int:
         cells = set(re.split(r'[,;|\t\n"]', sample.decode(page, "replace")))
-        return len(accented.intersection(map(fold, cells)))
+        return len(accented.intersection(map(match_key, cells)))
 
-    if names_spelt("utf-8"):
+    if count_known_names("utf-8"):
         return "utf-8"  # with stray bytes, which the caller will point to
-    if names_spelt(best := max(_CODE_PAGES, key=names_spelt)):
+    if count_known_names(best := max(_CODE_PAGES, key=count_known_names)):
         return best
 
     western, line = sample.decode("cp1252", "replace"), min(numbered, default=None)
-    way_out = report.option("encoding", "NAME")
-    # Western words have an accent here and there; other scripts come out as nothing else.
+    remedy = report.option("encoding", "NAME")
+    # Western words have few accents, while other scripts read as cp1252 give long runs of them.
     if re.search(r"[À-ÿ]{4}|\ufffd|Ã[\x80-\xbf]", western):
         from charset_normalizer import from_bytes
 
         guess = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
-        raise report.stop(
+        raise report.fatal(
             f"this is neither UTF-8 nor Western European text. Save the file as UTF-8, or name "
-            f"its encoding with {way_out}{f' (perhaps {guess.encoding})' if guess else ''}.",
+            f"its encoding with {remedy}{f' (perhaps {guess.encoding})' if guess else ''}.",
             line,
         )
     if word := re.search(r"\w*[^\W\x00-\x7f]\w*", western):
         report.warn(
             f"this is not UTF-8, so it was read as cp1252, which gives {quoted(word[0])}. "
-            f"If that is misspelt, name the encoding with {way_out}."
+            f"If that is misspelt, name the encoding with {remedy}."
         )
     return "cp1252"

@@ -1,4 +1,4 @@
-"""Excel workbooks."""
+"""Read a sheet of an Excel workbook."""
 
 import re
 import zipfile
@@ -15,14 +15,13 @@ from python_calamine import (
     SheetVisibleEnum,
 )
 
-from mrdro.errors import listed
 from mrdro.readers import size_limits
-from mrdro.readers.cells.name_matching import fold
-from mrdro.readers.file_report import Report, quoted
+from mrdro.readers.cells.name_matching import match_key
+from mrdro.readers.file_report import FileReport, quoted, quoted_list
 from mrdro.readers.formats.table import (
-    HEADER_WITHIN,
+    HEADER_SEARCH_ROWS,
     Batch,
-    Request,
+    OpenRequest,
     Row,
     Table,
     batches_of_rows,
@@ -33,7 +32,7 @@ _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 _AS_CSV = "Save the table as CSV."
 
 
-def open_table(request: Request) -> Table:
+def open_table(request: OpenRequest) -> Table:
     report = request.report
     report.unit = "row"
     try:
@@ -41,36 +40,36 @@ def open_table(request: Request) -> Table:
         with report.path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
             sheet = book.get_sheet_by_name(_choose_sheet(book, request))
     except (CalamineError, zipfile.BadZipFile, zlib.error) as error:
-        raise report.stop(
+        raise report.fatal(
             f"this is not an Excel workbook, or it is damaged or locked ({error}). {_AS_CSV}"
         ) from None
     _, header_line, header = _header(sheet, request)
     if not header:
-        raise report.stop(f"sheet {quoted(sheet.name)} is empty.")
-    report.tell(f"Excel, sheet {quoted(sheet.name)}, with the header in row {header_line}.")
+        raise report.fatal(f"sheet {quoted(sheet.name)} is empty.")
+    report.note(f"Excel, sheet {quoted(sheet.name)}, with the header in row {header_line}.")
 
-    def batches(labels: Sequence[int], amounts: Sequence[int]) -> Iterator[Batch]:
+    def batches(labels: Sequence[int], value_columns: Sequence[int]) -> Iterator[Batch]:
         rows = islice(_rows(sheet), header_line, None)
-        return batches_of_rows(rows, len(header), labels, amounts, typed=True)
+        return batches_of_rows(rows, len(header), labels, value_columns, typed=True)
 
     size = sheet.total_height + 1 - header_line
-    return Table(report, header, header_line, size, False, batches, is_sheet=True)
+    return Table(report, header, header_line, size, False, batches, is_spreadsheet=True)
 
 
 def _rows(sheet: CalamineSheet) -> Iterator[Row]:
     return enumerate(sheet.iter_rows() if sheet.start else [], 1)
 
 
-def _header(sheet: CalamineSheet, request: Request) -> tuple[int, int, list[str]]:
-    return find_header(islice(_rows(sheet), HEADER_WITHIN), request)
+def _header(sheet: CalamineSheet, request: OpenRequest) -> tuple[int, int, list[str]]:
+    return find_header(islice(_rows(sheet), HEADER_SEARCH_ROWS), request)
 
 
-def _choose_sheet(book: CalamineWorkbook, request: Request) -> str:
-    """The sheet asked for, else the only visible one with a header that is understood."""
+def _choose_sheet(book: CalamineWorkbook, request: OpenRequest) -> str:
+    """Return the sheet that the user named, or else the only visible one that holds a table."""
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     names = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
     if (asked := request.options.sheet) is not None:
-        fitting = [sheet.name for sheet in sheets if fold(sheet.name) == fold(asked)]
+        fitting = [sheet.name for sheet in sheets if match_key(sheet.name) == match_key(asked)]
         trouble = f"there is no sheet {quoted(asked)}"
     else:
         fitting, trouble = names, "it is not clear which sheet to read"
@@ -79,14 +78,15 @@ def _choose_sheet(book: CalamineWorkbook, request: Request) -> str:
             fitting = [name for name in names if headers[name][0] > 1]
             fitting = fitting or [name for name in names if headers[name][2]]
     if len(fitting) != 1:
-        raise request.report.stop(
-            f"{trouble}. The sheets are {listed([quoted(name) for name in names], 12)}. "
+        raise request.report.fatal(
+            f"{trouble}. The sheets are {quoted_list(names, 12)}. "
             f"Choose one with {request.report.option('sheet', 'NAME')}."
         )
     return fitting[0]
 
 
-def _check_size(report: Report) -> None:
+def _check_size(report: FileReport) -> None:
+    """Refuse a workbook that is too large, before it is loaded into memory."""
     size = report.path.stat().st_size
     report.check_size("the size in bytes", size, size_limits.MAX_WORKBOOK_BYTES, _AS_CSV)
     if not zipfile.is_zipfile(report.path):
@@ -98,20 +98,23 @@ def _check_size(report: Report) -> None:
             "the unpacked size in bytes", size, size_limits.MAX_WORKBOOK_BYTES, _AS_CSV
         )
         if "xl/workbook.xml" not in archive.namelist():
-            raise report.stop(f"this is not an .xlsx or .xls workbook. {_AS_CSV}")
+            raise report.fatal(f"this is not an .xlsx or .xls workbook. {_AS_CSV}")
         for part in parts:
             if part.filename.startswith("xl/worksheets/"):
                 with archive.open(part) as xml:
                     report.check_size(
                         "rows × columns, up to the last filled cell,",
-                        _extent(xml),
+                        _sheet_cells(xml),
                         size_limits.MAX_SHEET_CELLS,
                         "Clear stray cells far from the table, or save it as CSV.",
                     )
 
 
-def _extent(xml: IO[bytes]) -> int:
-    """The cells that a sheet would take in memory. One stray cell can make that billions."""
+def _sheet_cells(xml: IO[bytes]) -> int:
+    """Return rows × columns up to a sheet's last filled cell, by scanning its XML.
+
+    The whole rectangle is held in memory, and one stray cell can make it billions of cells.
+    """
     rows, columns, tail = 0, 0, b""
     while block := xml.read(1 << 22):
         cells = _FILLED_CELL.findall(tail + block)

@@ -1,4 +1,4 @@
-"""Finding files, and opening each by what it holds rather than by what it is called."""
+"""Find the files to import, detect the format of each from its content, and open it."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -7,10 +7,10 @@ from pathlib import Path
 
 from mrdro.errors import InputError, listed, suggest
 from mrdro.readers import size_limits
-from mrdro.readers.file_report import Report, refuse
+from mrdro.readers.file_report import FileReport, raise_faults
 from mrdro.readers.formats import csv_tsv, excel, json_lines, parquet
-from mrdro.readers.formats.encoding import survey
-from mrdro.readers.formats.table import Request, Table
+from mrdro.readers.formats.encoding import detect_encoding_and_count_lines
+from mrdro.readers.formats.table import OpenRequest, Table
 
 SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".parquet", ".jsonl", ".ndjson")
 _NOT_DATA = (".md", ".toml", ".yml", ".yaml", "")
@@ -18,7 +18,7 @@ _JSON = (".json", ".jsonl", ".ndjson")
 
 
 def find_files(paths: Sequence[Path]) -> tuple[list[Path], list[str]]:
-    """The files named and the tables in the folders named, each once, and any warnings."""
+    """Expand files and folders into a list of distinct files, with warnings of any passed over."""
     files, faults, warnings = [], [], []
     for path in paths:
         if path.is_file():
@@ -42,11 +42,12 @@ def find_files(paths: Sequence[Path]) -> tuple[list[Path], list[str]]:
                 warnings.append(
                     f"{path}: passed over {listed(others)}. To read one, name it in the command."
                 )
-    refuse(faults)
+    raise_faults(faults)
     return list({file.resolve(): file for file in files}.values()), warnings
 
 
-def open_table(request: Request) -> Table:
+def open_table(request: OpenRequest) -> Table:
+    """Open a file as Parquet, Excel, JSON Lines or CSV, going mainly by its first bytes."""
     report = request.report
     with report.path.open("rb") as file:
         start = file.read(4)
@@ -56,8 +57,10 @@ def open_table(request: Request) -> Table:
     if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
         return excel.open_table(request)
     if start.startswith(b"\x1f\x8b"):
-        raise report.stop("the file is compressed. Unpack it first.")
-    encoding, lines = survey(report, request.options.encoding, request.names)
+        raise report.fatal("the file is compressed. Unpack it first.")
+    encoding, lines = detect_encoding_and_count_lines(
+        report, request.options.encoding, request.names
+    )
     with report.path.open(encoding=encoding) as text:
         opening = text.read(1_000).lstrip()
     is_json = opening.startswith("{") or report.path.suffix.lower() in _JSON
@@ -65,8 +68,8 @@ def open_table(request: Request) -> Table:
 
 
 @contextmanager
-def gathering_faults(report: Report) -> Iterator[None]:
-    """Turn what stops the reading of a file into one more of its faults."""
+def collect_faults(report: FileReport) -> Iterator[None]:
+    """Catch an error that stops a file from being read, and add it to the file's faults."""
     try:
         yield
     except InputError as error:
@@ -76,7 +79,7 @@ def gathering_faults(report: Report) -> Iterator[None]:
 
 
 def _entries_in(folder: Path) -> Iterator[Path]:
-    """Its files, but for hidden ones, and its links to folders, which are not followed."""
+    """Yield the visible files under a folder, and any links to folders without following them."""
 
     def unreadable(error: OSError) -> None:
         raise InputError(f"{error.filename}: the folder cannot be read: {error.strerror}.")

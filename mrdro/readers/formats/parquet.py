@@ -1,4 +1,4 @@
-"""Parquet."""
+"""Read Parquet files."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -8,13 +8,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from mrdro.readers import size_limits
-from mrdro.readers.cells.decimal_numbers import both_readings
-from mrdro.readers.cells.name_matching import tidy
-from mrdro.readers.file_report import Report
-from mrdro.readers.formats.table import BATCH_CELLS, Batch, Request, Table, cell_text
+from mrdro.readers.cells.decimal_numbers import parse_with_both_marks
+from mrdro.readers.cells.name_matching import clean_text
+from mrdro.readers.file_report import FileReport
+from mrdro.readers.formats.table import BATCH_CELLS, Batch, OpenRequest, Table, cell_text
 
 
-def open_table(request: Request) -> Table:
+def open_table(request: OpenRequest) -> Table:
     report = request.report
     report.unit = "row"
     with _opened(report) as file:
@@ -28,24 +28,25 @@ def open_table(request: Request) -> Table:
     leaves = range(metadata.num_columns)
     longest = max((sum(group.column(k).num_values for group in groups) for k in leaves), default=0)
     report.check_size("the number of values in a column", longest, size_limits.MAX_ROWS)
-    report.tell("Parquet.")
+    report.note("Parquet.")
 
-    def batches(labels: Sequence[int], amounts: Sequence[int]) -> Iterator[Batch]:
-        wanted = list({names[k] for k in [*labels, *amounts]})
+    def batches(labels: Sequence[int], value_columns: Sequence[int]) -> Iterator[Batch]:
+        wanted = list({names[k] for k in [*labels, *value_columns]})
         size, done = max(BATCH_CELLS // len(wanted), 1_000), 0
         with _opened(report, as_codes=list(flat.intersection(wanted))) as file:
             for batch in file.iter_batches(size, columns=wanted, use_threads=False):
-                readings = np.empty((2, len(batch), len(amounts)))
-                for place, k in enumerate(amounts):
-                    readings[:, :, place] = both_readings(_as_amounts(batch[names[k]]))
+                readings = np.empty((2, len(batch), len(value_columns)))
+                for position, k in enumerate(value_columns):
+                    readings[:, :, position] = parse_with_both_marks(_as_numbers(batch[names[k]]))
                 lines = np.arange(done + 1, (done := done + len(batch)) + 1, dtype=np.int32)
                 yield Batch(lines, [_as_text(batch[names[k]]) for k in labels], readings)
 
-    return Table(report, list(map(tidy, names)), None, metadata.num_rows, True, batches)
+    return Table(report, list(map(clean_text, names)), None, metadata.num_rows, True, batches)
 
 
 @contextmanager
-def _opened(report: Report, as_codes: Sequence[str] = ()) -> Iterator[pq.ParquetFile]:
+def _opened(report: FileReport, as_codes: Sequence[str] = ()) -> Iterator[pq.ParquetFile]:
+    """Open the file, reporting Arrow's errors as damage. `as_codes` stay dictionary-encoded."""
     try:
         with report.path.open("rb") as file:
             # Threads would each reserve memory, and gain little here.
@@ -53,14 +54,14 @@ def _opened(report: Report, as_codes: Sequence[str] = ()) -> Iterator[pq.Parquet
     except MemoryError:  # Arrow's is an ArrowException too, and no sign of damage
         raise
     except (pa.ArrowException, UnicodeError, OverflowError) as error:
-        raise report.stop(f"the Parquet file is damaged ({error}). Write it again.") from None
+        raise report.fatal(f"the Parquet file is damaged ({error}). Write it again.") from None
 
 
 def _as_text(column: pa.Array) -> pa.Array:
-    """Each cell's text. Every distinct value is held once, however long and often repeated."""
+    """Convert a column to text, dictionary-encoded where possible to save memory."""
     if pa.types.is_nested(column.type):
         return pa.array(map(cell_text, column.to_pylist(maps_as_pydicts="strict")), pa.string())
-    if column.type == pa.float32():  # by its digits, or 0.1 would become 0.10000000149
+    if column.type == pa.float32():  # via text, or 0.1 would become 0.10000000149
         column = column.cast(pa.string())
     encoded = column.dictionary_encode()
     values = encoded.dictionary
@@ -73,7 +74,8 @@ def _as_text(column: pa.Array) -> pa.Array:
     )
 
 
-def _as_amounts(column: pa.Array) -> pa.Array:
+def _as_numbers(column: pa.Array) -> pa.Array:
+    """Convert a column to what `parse_with_both_marks` takes: integers, float64 or text."""
     if pa.types.is_integer(column.type) or column.type == pa.float64():
         return column
     if pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):

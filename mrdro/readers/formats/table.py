@@ -1,4 +1,4 @@
-"""A file of any format as a header and batches of cells."""
+"""The `Table` that every file format is opened as, and helpers for building one."""
 
 import json
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
@@ -11,56 +11,63 @@ from numpy.typing import NDArray
 
 from mrdro.arrays import Floats
 from mrdro.readers import size_limits
-from mrdro.readers.cells.decimal_numbers import both_readings, without_mark
-from mrdro.readers.cells.name_matching import tidy
-from mrdro.readers.file_report import Report
+from mrdro.readers.cells.decimal_numbers import parse_with_both_marks, without_decimal_mark
+from mrdro.readers.cells.name_matching import clean_text
+from mrdro.readers.file_report import FileReport
 from mrdro.readers.options import ReadOptions
 
 BATCH_CELLS = 500_000
-HEADER_WITHIN = 100  # rows
+HEADER_SEARCH_ROWS = 100  # rows
 
-Row = tuple[int, list[Any]]  # its line, and its cells
+Row = tuple[int, list[Any]]  # line number, cells
 
 
 @dataclass(frozen=True)
-class Request:
-    """What a format needs to open a file."""
+class OpenRequest:
+    """What a format's `open_table` needs to open a file. The path is in `report`."""
 
-    report: Report
+    report: FileReport
     options: ReadOptions
-    likeness: Callable[[Sequence[str]], int]  # how much a row looks like the header
-    names: Collection[str]  # of regions and sources, which tell code pages apart
+    header_score: Callable[[Sequence[str]], int]  # how much a row looks like the header
+    names: Collection[str]  # known regions and sources, which help to guess the encoding
 
 
 class Batch(NamedTuple):
+    """Some consecutive rows of a table, held by column."""
+
     lines: NDArray[np.int32]
     labels: list[pa.Array]  # text
-    readings: Floats  # (decimal marks, rows, columns)
+    readings: Floats  # parsed with a decimal point and with a comma: (2, rows, columns)
 
     @classmethod
-    def of(cls, lines: NDArray[np.int32], labels: list[pa.Array], amounts: pa.Array) -> "Batch":
-        """`amounts` holds the columns of numbers end to end."""
-        shape = (2, len(amounts) // len(lines), len(lines))
-        return cls(lines, labels, both_readings(amounts).reshape(shape).transpose(0, 2, 1))
+    def of(cls, lines: NDArray[np.int32], labels: list[pa.Array], numbers: pa.Array) -> "Batch":
+        """Build a batch from `numbers`, which holds all the value columns end to end."""
+        shape = (2, len(numbers) // len(lines), len(lines))
+        return cls(lines, labels, parse_with_both_marks(numbers).reshape(shape).transpose(0, 2, 1))
 
 
 @dataclass(frozen=True)
 class Table:
-    report: Report
+    """A file's header, and a way to read its rows in batches."""
+
+    report: FileReport
     header: list[str]
     header_line: int | None
     size: int  # rows, at most
-    point_is_usual: bool  # whether 1.234 can be taken at its word
-    # Given the columns to read as text, and those to read as numbers. Each call starts afresh.
+    assume_decimal_point: bool  # whether 1.234 has a decimal point if nothing else settles it
+    # Takes the columns to read as text and those to read as numbers. Each call rereads the file.
     batches: Callable[[Sequence[int], Sequence[int]], Iterator[Batch]]
-    is_sheet: bool = False
+    is_spreadsheet: bool = False
 
     def __post_init__(self) -> None:
         self.report.check_size("the number of columns", len(self.header), size_limits.MAX_COLUMNS)
         self.report.check_size("the number of rows", self.size, size_limits.MAX_ROWS)
 
     def texts_at(self, lines: Collection[int], columns: Sequence[int]) -> dict[int, list[str]]:
-        """Read a few lines again, for a message. That is cheaper than keeping every cell's text."""
+        """Return the text of these cells by line, for a message.
+
+        The file is read again, which is cheaper than keeping the text of every cell.
+        """
         found = {}
         for batch in self.batches(columns, []):
             for row in np.flatnonzero(np.isin(batch.lines, list(lines))):
@@ -70,23 +77,27 @@ class Table:
         return found
 
 
-def find_header(rows: Iterable[Row], request: Request) -> tuple[int, int, list[str]]:
-    """The likeness, line and names of the row that is most like a header, else the fullest."""
+def find_header(rows: Iterable[Row], request: OpenRequest) -> tuple[int, int, list[str]]:
+    """Return the score, line and names of the row that looks most like a header.
+
+    If no row has a recognised name, that is the row with the most filled cells.
+    """
     best, best_rank = (0, 0, list[str]()), (0, 0)
     seen = 0
     for line, cells in rows:
         request.report.check_size("the number of columns", len(cells), size_limits.MAX_COLUMNS)
-        names = [tidy(cell_text(cell)) for cell in cells]
-        likeness = request.likeness(names)
-        rank = (likeness, 0 if likeness > 1 else sum(map(bool, names)))
+        names = [clean_text(cell_text(cell)) for cell in cells]
+        header_score = request.header_score(names)
+        rank = (header_score, 0 if header_score > 1 else sum(map(bool, names)))
         if rank > best_rank:
-            best, best_rank = (likeness, line, names), rank
+            best, best_rank = (header_score, line, names), rank
         if (seen := seen + len(cells)) > 5 * size_limits.MAX_COLUMNS:
-            break  # enough of a very wide table
+            break  # searching further in a very wide table would be slow
     return best
 
 
 def cell_text(cell: Any) -> str:
+    """Return a cell of any type as text, with whole numbers as integers and lists as JSON."""
     match cell:
         case str():
             return cell
@@ -100,16 +111,23 @@ def cell_text(cell: Any) -> str:
 
 
 def batches_of_rows(
-    rows: Iterable[Row], width: int, labels: Sequence[int], amounts: Sequence[int], *, typed: bool
+    rows: Iterable[Row],
+    width: int,
+    labels: Sequence[int],
+    value_columns: Sequence[int],
+    *,
+    typed: bool,
 ) -> Iterator[Batch]:
-    """Turn rows of `width` cells into columns. Unless `typed`, every cell is text already."""
+    """Group rows of `width` cells into batches. Set `typed` if some cells may not be strings."""
 
     def batch() -> Batch:
         texts = [cells[k::width] for k in labels]
-        numbers = [cell for k in amounts for cell in cells[k::width]]
+        numbers = [cell for k in value_columns for cell in cells[k::width]]
         if typed:
             texts = [list(map(cell_text, column)) for column in texts]
-            numbers = [without_mark(n) if isinstance(n, float) else cell_text(n) for n in numbers]
+            numbers = [
+                without_decimal_mark(n) if isinstance(n, float) else cell_text(n) for n in numbers
+            ]
         return Batch.of(
             np.array(lines, np.int32),
             [pa.array(column, pa.string()) for column in texts],

@@ -1,1 +1,1 @@
-"""Working out what each column and row of a table means."""
+"""Work out what each column and row of a table means, in long, wide and Hubverse layouts."""

@@ -1,15 +1,15 @@
-"""The names that columns go by, and finding each column in a header."""
+"""The standard column names and their aliases, and how they are found in a header."""
 
 import re
 from collections.abc import Mapping, Sequence
 
 from mrdro.errors import InputError, listed, suggest
-from mrdro.readers.cells.name_matching import tidy
-from mrdro.readers.file_report import quoted
+from mrdro.readers.cells.name_matching import clean_text
+from mrdro.readers.file_report import quoted, quoted_list
 from mrdro.readers.formats.table import Table
 from mrdro.readers.options import Kind
 
-# Our name → its other names. Those after a "/" count only where none before it is there.
+# Standard name → its aliases. Those after a "/" are used only if the header has none before it.
 Columns = Mapping[str, str]
 
 REGION: Columns = {
@@ -43,88 +43,99 @@ COLUMNS: dict[Kind, Columns] = {
 }
 
 
-def key(name: str) -> str:
-    """What all spellings of a column's name share: "Issued At" and issued_at."""
-    return re.sub(r"[\W_]", "", tidy(name).casefold()) or tidy(name)
+def column_key(name: str) -> str:
+    """Return a key that ignores case and punctuation, so that "Issued At" matches issued_at."""
+    return re.sub(r"[\W_]", "", clean_text(name).casefold()) or clean_text(name)
 
 
 def is_index(name: str) -> bool:
-    """Whether this is a nameless column, or the row numbers that pandas and R save."""
+    """Return whether a column has no name, or is the row index that pandas or R saves."""
     return bool(re.fullmatch(r"|Unnamed: \d+|index|__index_level_\d+__|X|\.\.\.1|#", name))
 
 
-class Vocabulary:
-    """The columns that one kind of table may have."""
+class ColumnAliases:
+    """Recognises the columns of one kind of table by their standard names or aliases.
+
+    `mapped` holds the user's own (standard name, name in the file) pairs, which take precedence.
+    """
 
     def __init__(self, columns: Columns, mapped: Sequence[tuple[str, str]] = ()) -> None:
-        self.ours = list(columns)
-        self.mapped = {self._ours(name): theirs for name, theirs in mapped}
-        # Key → our name and the spelling's rank; the lowest rank wins.
+        self.standard = list(columns)
+        self.mapped = {self._standard_name(name): in_file for name, in_file in mapped}
+        # Column key → the standard name and the alias's rank. The lowest rank wins.
         self._known: dict[str, tuple[str, int]] = {}
-        for name in self.ours:
+        for name in self.standard:
             for rank, others in enumerate([name, *columns[name].split("/")], 1):
-                self._known |= {key(other): (name, rank) for other in others.split()}
-        self._known |= {key(theirs): (name, 0) for name, theirs in self.mapped.items()}
+                self._known |= {column_key(other): (name, rank) for other in others.split()}
+        self._known |= {column_key(in_file): (name, 0) for name, in_file in self.mapped.items()}
 
-    def meaning(self, name: str) -> str | None:
-        return self._known.get(key(name), (None, 0))[0]
+    def recognised(self, names: Sequence[str]) -> set[str]:
+        """Return the standard names of the columns recognised among `names`."""
+        return {self._known[key][0] for key in map(column_key, names) if key in self._known}
 
     def find(self, table: Table) -> dict[str, int]:
-        """Our name → the column that has it."""
-        for theirs in self.mapped.values():
-            column_named(theirs, table)
+        """Return the position of each recognised column, by its standard name.
+
+        Raises `InputError` if two columns fit one name equally well.
+        """
+        for in_file in self.mapped.values():
+            column_named(in_file, table)
         ranked: dict[str, dict[int, list[int]]] = {}
         for column, name in enumerate(table.header):
-            if known := self._known.get(key(name)):
+            if known := self._known.get(column_key(name)):
                 ranked.setdefault(known[0], {}).setdefault(known[1], []).append(column)
         found = {}
-        for ours, by_rank in ranked.items():
-            found[ours], *rivals = best = by_rank[min(by_rank)]
+        for standard, by_rank in ranked.items():
+            found[standard], *rivals = best = by_rank[min(by_rank)]
             if rivals:
-                raise table.report.stop(
-                    f"columns {listed([quoted(table.header[k]) for k in best])} could each be "
-                    f"the {ours}. Rename one, or choose with {table.report.column_option(ours)}.",
+                raise table.report.fatal(
+                    f"columns {quoted_list(table.header[k] for k in best)} could each be "
+                    f"the {standard}. Rename one, or choose with "
+                    f"{table.report.column_option(standard)}.",
                     table.header_line,
                 )
         return found
 
-    def lacking(self, ours: str, table: Table, found: Mapping[str, int]) -> str:
-        """The fault for a column that is needed and not there."""
+    def missing_column_fault(self, standard: str, table: Table, found: Mapping[str, int]) -> str:
+        """Return the message for a required column that the table lacks."""
         spare = [name for k, name in enumerate(table.header) if k not in found.values() and name]
         return (
-            f"there is no {ours} column among {_names(table)}.{suggest(ours, spare)} Name one "
-            f'"{ours}", or point to it with {table.report.column_option(ours)}.'
+            f"there is no {standard} column among {_names(table)}.{suggest(standard, spare)} "
+            f'Name one "{standard}", or point to it with {table.report.column_option(standard)}.'
         )
 
-    def _ours(self, name: str) -> str:
-        for ours in self.ours:
-            if key(ours) == key(name):
-                return ours
+    def _standard_name(self, name: str) -> str:
+        for standard in self.standard:
+            if column_key(standard) == column_key(name):
+                return standard
         raise InputError(
-            f"{quoted(name)} is not a column that can be mapped.{suggest(name, self.ours)} "
-            f"Put one of {listed(self.ours, len(self.ours))} first, and the file's name second."
+            f"{quoted(name)} is not a column that can be mapped.{suggest(name, self.standard)} "
+            f"Put one of {listed(self.standard, len(self.standard))} first, and the file's name "
+            "second."
         )
 
 
 def column_named(name: str, table: Table) -> int:
-    """The column that an option names."""
+    """Return the position of the column that an option names, or raise `InputError`."""
     for column, other in enumerate(table.header):
-        if key(other) == key(name):
+        if column_key(other) == column_key(name):
             return column
-    raise table.report.stop(
+    raise table.report.fatal(
         f"there is no column {quoted(name)} among {_names(table)}.{suggest(name, table.header)}",
         table.header_line,
     )
 
 
-def describe(table: Table, meanings: Mapping[int, str]) -> str:
-    """A sentence on what each column was taken for."""
+def describe_columns(table: Table, meanings: Mapping[int, str]) -> str:
+    """Return a sentence that tells the user how each column was interpreted."""
     said = [
-        ours if table.header[column] == ours else f"{quoted(table.header[column])} as {ours}"
-        for column, ours in sorted(meanings.items())
+        standard
+        if table.header[column] == standard
+        else f"{quoted(table.header[column])} as {standard}"
+        for column, standard in sorted(meanings.items())
     ]
     return f"columns {listed(said, 15)} are read."
 
 
 def _names(table: Table) -> str:
-    return listed([quoted(name) for name in table.header if name], 12) or "none"
+    return quoted_list(filter(None, table.header), 12) or "none"

@@ -1,4 +1,4 @@
-"""Turning one table's cells into records."""
+"""Turn a table's cells into records, checking regions, sources, dates and values on the way."""
 
 import re
 from collections.abc import Hashable, Iterable
@@ -13,118 +13,147 @@ from mrdro.errors import listed
 from mrdro.problem import Problem
 from mrdro.readers import size_limits
 from mrdro.readers.cells.columns import Cells, Codes, Mask
-from mrdro.readers.cells.dates import ORDERS, Dates, half_converted, judge_order, needs_order
-from mrdro.readers.cells.name_matching import Names, UnknownName, tidy
-from mrdro.readers.file_report import Report, quoted
+from mrdro.readers.cells.dates import (
+    DATE_ORDERS,
+    DateParser,
+    detect_date_order,
+    is_ambiguous,
+    partly_converted_date,
+)
+from mrdro.readers.cells.name_matching import NameMatcher, UnknownName, clean_text
+from mrdro.readers.file_report import FileReport, quoted
 from mrdro.readers.layouts.detect_layout import Layout
-from mrdro.readers.layouts.statistics import read_lists, slots_of_rows
+from mrdro.readers.layouts.statistics import read_json_cells, statistic_codes
 from mrdro.readers.options import Kind, ReadOptions
 from mrdro.readers.records import SD, Form, Records
 
 
-class Extractor:
-    """Adds the files of one import to `records`, and their faults to their reports."""
+class RecordExtractor:
+    """Collects the records of all the files in one import. Faults go to each file's report.
+
+    The methods that return codes use shapes that broadcast to (rows, value columns).
+    """
 
     def __init__(
-        self, kind: Kind, problem: Problem, options: ReadOptions, regions: Names, sources: Names
+        self,
+        kind: Kind,
+        problem: Problem,
+        options: ReadOptions,
+        regions: NameMatcher,
+        sources: NameMatcher,
     ) -> None:
         self.kind, self.problem, self.options = kind, problem, options
         self.regions, self.sources = regions, sources
         self.records = Records()
 
     def add(self, cells: Cells, layout: Layout) -> None:
+        """Add a record for each valid number in the table."""
         # Regions come first, so that nothing in a skipped row counts as a fault.
-        regions = self._regions(cells, layout)
-        key = {"region": regions, "source": self._sources(cells, layout)}
-        key |= self._dates(cells, layout)
-        key["file"] = self._same("file", cells.report.path)
-        key["line"] = cells.lines[:, None]
-        slots = slots_of_rows(cells, layout, self.records.books["slot"])
-        lists = list(read_lists(cells, layout, self.records.books["slot"]))
+        key = {
+            "region": self._regions(cells, layout),
+            "source": self._sources(cells, layout),
+            **self._dates(cells, layout),
+            "file": self._encode_constant("file", cells.report.path),
+            "line": cells.lines[:, None],
+        }
+        statistics = statistic_codes(cells, layout, self.records.codebooks["statistic"])
+        lists = list(read_json_cells(cells, layout, self.records.codebooks["statistic"]))
         numbers = cells.numbers(self.options.decimal)
 
         has_list = np.zeros(len(numbers), bool)
-        for rows, list_slots, values in lists:
+        for rows, list_statistics, values in lists:
             has_list[rows] = True
             of_rows = {
                 name: np.broadcast_to(codes, (len(numbers), 1))[rows, 0]
                 for name, codes in key.items()
             }
-            self.records.add(~np.isnan(values), **of_rows, slot=list_slots, value=values)
+            self.records.add(~np.isnan(values), **of_rows, statistic=list_statistics, value=values)
             self.records.missing += int(np.isnan(values).sum())
         self.records.missing += _count_missing(numbers, layout, cells, has_list)
-        self._check_signs(cells, numbers, slots)
+        self._check_signs(cells, numbers, statistics)
         if self.kind == "observations":
             self._check_not_future(cells, layout.labels["period"], key["period"], numbers)
-            self._check_report_times(cells, key["period"], key["stamp"], numbers)
-        self.records.add(~np.isnan(numbers) & cells.kept[:, None], **key, slot=slots, value=numbers)
+            self._check_report_times(cells, key["period"], key["timestamp"], numbers)
+        self.records.add(
+            ~np.isnan(numbers) & cells.kept[:, None], **key, statistic=statistics, value=numbers
+        )
 
-    def check_room(self, more: int, report: Report) -> None:
+    def check_total_size(self, more: int, report: FileReport) -> None:
+        """Raise `InputError` if `more` numbers would take the import past its size limit."""
         total = self.records.count() + more
         report.check_size("the number of values in the import", total, size_limits.MAX_NUMBERS)
 
     def _regions(self, cells: Cells, layout: Layout) -> Codes:
         if "region" not in layout.labels:
             is_wide = self.kind != "budgets"
-            return self._regions_across(cells, layout) if is_wide else self._same("region", "")
+            return (
+                self._regions_in_header(cells, layout)
+                if is_wide
+                else self._encode_constant("region", "")
+            )
         column = layout.labels["region"]
         labels = cells.labels[column]
-        matched = cells.parse(column, self._region)
+        matched = cells.parse(column, self._match_region)
         unknown = [code for code, name in matched.items() if name is None]
         if self.options.skip_unknown_regions:
             rows = cells.kept & np.isin(labels.codes, unknown)
             for code, count in zip(*np.unique(labels.codes[rows], return_counts=True), strict=True):
-                self.records.skipped[tidy(labels.texts[code])] += int(count)
+                self.records.skipped[clean_text(labels.texts[code])] += int(count)
             cells.kept &= ~rows
         else:
-            cells.reject(column, unknown, lambda code: self._unknown(labels.texts[code]))
-        return self._named("region", cells, column, matched)
+            cells.reject(
+                column, unknown, lambda code: self._unknown_region_fault(labels.texts[code])
+            )
+        return self._encode_names("region", cells, column, matched)
 
-    def _regions_across(self, cells: Cells, layout: Layout) -> Codes:
-        """The region of each column of numbers: (1, amounts)."""
+    def _regions_in_header(self, cells: Cells, layout: Layout) -> Codes:
+        """Return the region codes of a table with a column for each region: (1, value columns)."""
         names, faults = [], []
-        for place, amount in enumerate(layout.amounts):
-            text, name = amount.region or "", None
+        for position, each in enumerate(layout.value_columns):
+            text, name = each.region or "", None
             try:
-                name = self._region(text)
+                name = self._match_region(text)
                 if name is None and not self.options.skip_unknown_regions:
-                    faults.append(self._unknown(text))
+                    faults.append(self._unknown_region_fault(text))
             except ValueError as error:
                 faults.append(str(error))
             if name is None:
                 self.records.skipped[text] += int(cells.kept.sum())
-                cells.kept_amounts[place] = False
+                cells.kept_columns[position] = False
             names.append(name)
         line = cells.table.header_line
-        cells.report.faults_of_a_kind(((line, fault) for fault in faults), len(faults))
-        _tell_loose(
-            cells, "region", zip((a.region or "" for a in layout.amounts), names, strict=True)
+        cells.report.similar_faults(((line, fault) for fault in faults), len(faults))
+        _note_inexact_matches(
+            cells, "region", zip((a.region or "" for a in layout.value_columns), names, strict=True)
         )
-        return self.records.books["region"].codes(names)[None, :]
+        return self.records.codebooks["region"].codes(names)[None, :]
 
-    def _region(self, text: str) -> str | None:
+    def _match_region(self, text: str) -> str | None:
         try:
             return self.regions.match(text)
         except UnknownName:
             return None
 
-    def _unknown(self, text: str) -> str:
-        return f"{self.regions.unknown(text)} Correct it, or give --skip-unknown-regions."
+    def _unknown_region_fault(self, text: str) -> str:
+        return (
+            f"{self.regions.unknown_name_fault(text)} Correct it, or give --skip-unknown-regions."
+        )
 
     def _sources(self, cells: Cells, layout: Layout) -> Codes:
+        """Return source codes, from a column, else a Hubverse file's name, else --source."""
         if self.kind != "forecasts":
-            return self._same("source", "")
+            return self._encode_constant("source", "")
         report, given = cells.report, self.options.source
         if (column := layout.labels.get("source")) is not None:
             name, origin = None, "the file's own column"
         else:
-            from_hub = "output_type" in layout.labels and _hub_model(report.path)
+            from_hub = "output_type" in layout.labels and _hubverse_model(report.path)
             name, origin = from_hub or given, "the file's name"
         if given and name != given:
             report.warn(f"--source is not used, since {origin} gives the source.")
         if column is not None:
             matched = cells.parse(column, self.sources.match_or_add)
-            return self._named("source", cells, column, matched)
+            return self._encode_names("source", cells, column, matched)
         try:
             if name is None:
                 raise ValueError(
@@ -132,47 +161,54 @@ class Extractor:
                     f"to the column with {report.column_option('source')}."
                 )
             name = self.sources.match_or_add(name)
-            report.tell(f"the source is {quoted(name)}.")
+            report.note(f"the source is {quoted(name)}.")
         except ValueError as error:
-            raise report.stop(str(error), cells.table.header_line) from None
-        return self._same("source", name)
+            raise report.fatal(str(error), cells.table.header_line) from None
+        return self._encode_constant("source", name)
 
     def _dates(self, cells: Cells, layout: Layout) -> dict[str, Codes]:
+        """Return the codes of each row's period and of its issue or report time."""
         period = layout.labels["period"]
-        stamp = layout.labels.get("issued_at", layout.labels.get("reported_at"))
-        columns = [period] if stamp is None else [period, stamp]
-        if cells.table.is_sheet:
-            _check_not_half_converted(cells, columns)
-        order = self.options.date_order or _order_shown(cells, columns)
+        timestamp = layout.labels.get("issued_at", layout.labels.get("reported_at"))
+        columns = [period] if timestamp is None else [period, timestamp]
+        if cells.table.is_spreadsheet:
+            _check_excel_date_swap(cells, columns)
+        order = self.options.date_order or _date_order(cells, columns)
         if order:
-            cells.report.tell(f"dates such as 01/02/2026 are read {ORDERS[order]}.")
-        dates = Dates(order or "dmy", self.problem.zone)
+            cells.report.note(f"dates such as 01/02/2026 are read {DATE_ORDERS[order]}.")
+        dates = DateParser(order or "dmy", self.problem.zone)
         as_of = self.options.as_of if self.kind == "observations" else None
         default = as_of and dates.instant(as_of.isoformat())
-        periods = self._coded("period", cells, period, cells.parse(period, dates.period))
-        if stamp is None:
-            return {"period": periods, "stamp": self._same("stamp", default)}
-        stamps = cells.parse(stamp, lambda text: dates.instant(text) or default)
-        if default and any(moment != default for moment in stamps.values()):
+        periods = self._encode("period", cells, period, cells.parse(period, dates.period))
+        if timestamp is None:
+            return {"period": periods, "timestamp": self._encode_constant("timestamp", default)}
+        timestamps = cells.parse(timestamp, lambda text: dates.instant(text) or default)
+        if default and any(moment != default for moment in timestamps.values()):
             cells.report.warn("--as-of is used only for rows that do not say when they came.")
-        cells.report.tell(f"times with no zone are in {self.problem.timezone}.")
-        return {"period": periods, "stamp": self._coded("stamp", cells, stamp, stamps)}
+        cells.report.note(f"times with no zone are in {self.problem.timezone}.")
+        return {
+            "period": periods,
+            "timestamp": self._encode("timestamp", cells, timestamp, timestamps),
+        }
 
-    def _check_signs(self, cells: Cells, numbers: Floats, slots: Codes) -> None:
+    def _check_signs(self, cells: Cells, numbers: Floats, statistics: Codes) -> None:
+        """Reject negative observations, budgets and standard deviations."""
         negative = numbers < 0
         if self.kind == "forecasts":
-            negative &= slots == self.records.books["slot"].get(SD, -1)
+            negative &= statistics == self.records.codebooks["statistic"].get(SD, -1)
         cells.reject_numbers(numbers, negative, "is negative. Correct it, or leave it empty.")
 
     def _check_not_future(self, cells: Cells, column: int, periods: Codes, numbers: Floats) -> None:
         today = datetime.now(self.problem.zone).date()
-        future = [code for day, code in self.records.books["period"].items() if day and day > today]
+        future = [
+            code for day, code in self.records.codebooks["period"].items() if day and day > today
+        ]
         # A template may well list the days to come, with no values yet.
         rows = np.isin(periods[:, 0], future) & ~np.isnan(numbers).all(axis=1)
         labels = cells.labels[column]
         cells.reject(
             column,
-            labels.used(rows),
+            labels.codes_in(rows),
             lambda code: (
                 f"period {quoted(labels.texts[code])} is after today, {today}, so it cannot have "
                 "been observed. Correct the date, or leave the row out."
@@ -181,14 +217,17 @@ class Extractor:
         )
 
     def _check_report_times(
-        self, cells: Cells, periods: Codes, stamps: Codes, numbers: Floats
+        self, cells: Cells, periods: Codes, timestamps: Codes, numbers: Floats
     ) -> None:
-        zone, books = self.problem.zone, self.records.books
-        days = [stamp and stamp.astimezone(zone).date() for stamp in books["stamp"]]
+        """Reject a report dated in the future, and warn of one dated before its period."""
+        zone, codebooks = self.problem.zone, self.records.codebooks
+        days = [
+            timestamp and timestamp.astimezone(zone).date() for timestamp in codebooks["timestamp"]
+        ]
         rows = np.flatnonzero(cells.kept & ~np.isnan(numbers).all(axis=1))
-        reported = np.array(days, "M8[D]")[np.broadcast_to(stamps, periods.shape)[rows, 0]]
-        observed = np.array(list(books["period"]), "M8[D]")[periods[rows, 0]]
-        # A day's grace, since the reporter may be in a zone that is ahead.
+        reported = np.array(days, "M8[D]")[np.broadcast_to(timestamps, periods.shape)[rows, 0]]
+        observed = np.array(list(codebooks["period"]), "M8[D]")[periods[rows, 0]]
+        # Allow one day, since the reporter may be in a time zone that is ahead.
         if (ahead := reported > np.datetime64(datetime.now(zone).date(), "D") + 1).any():
             cells.report.fault(
                 f"the report is dated {reported[ahead][0]}, in the future, so it would outrank "
@@ -202,21 +241,22 @@ class Extractor:
                 cells.lines[rows[early][0]],
             )
 
-    def _named(self, noun: str, cells: Cells, column: int, matched: dict[int, Any]) -> Codes:
+    def _encode_names(self, noun: str, cells: Cells, column: int, matched: dict[int, Any]) -> Codes:
         texts = cells.labels[column].texts
-        _tell_loose(cells, noun, ((texts[code], name) for code, name in matched.items()))
-        return self._coded(noun, cells, column, matched)
+        _note_inexact_matches(cells, noun, ((texts[code], name) for code, name in matched.items()))
+        return self._encode(noun, cells, column, matched)
 
-    def _coded(self, book: str, cells: Cells, column: int, parsed: dict[int, Any]) -> Codes:
-        return cells.labels[column].recoded(parsed, self.records.books[book])[:, None]
+    def _encode(self, codebook: str, cells: Cells, column: int, parsed: dict[int, Any]) -> Codes:
+        return cells.labels[column].recode(parsed, self.records.codebooks[codebook])[:, None]
 
-    def _same(self, book: str, value: Hashable) -> Codes:
-        return self.records.books[book].codes([value])[:, None]
+    def _encode_constant(self, codebook: str, value: Hashable) -> Codes:
+        return self.records.codebooks[codebook].codes([value])[:, None]
 
 
-def _check_not_half_converted(cells: Cells, columns: list[int]) -> None:
+def _check_excel_date_swap(cells: Cells, columns: list[int]) -> None:
+    """Report a fault for each date column in which Excel may have swapped days and months."""
     for labels in (cells.labels[column] for column in columns):
-        if text := half_converted(labels.texts):
+        if text := partly_converted_date(labels.texts):
             cells.report.fault(
                 f"{quoted(text)} is text among date cells, so Excel may have swapped day and "
                 "month in the others. Import the original file, or check and retype the dates.",
@@ -224,12 +264,12 @@ def _check_not_half_converted(cells: Cells, columns: list[int]) -> None:
             )
 
 
-def _order_shown(cells: Cells, columns: list[int]) -> str | None:
-    """The order that the dates show. If none, those that need one are a fault, told once."""
-    order = judge_order(text for column in columns for text in cells.labels[column].texts)
+def _date_order(cells: Cells, columns: list[int]) -> str | None:
+    """Detect the file's date order. If it is unclear, report and drop the ambiguous rows."""
+    order = detect_date_order(text for column in columns for text in cells.labels[column].texts)
     for column in [] if order else columns:
         labels = cells.labels[column]
-        if (rows := cells.kept & labels.rows_where(needs_order)).any():
+        if (rows := cells.kept & labels.rows_where(is_ambiguous)).any():
             cells.report.fault(
                 f"{quoted(labels.texts[labels.codes[rows.argmax()]])} could be read in more than "
                 "one order, and no other date settles it. Give --date-order dmy (day first) or "
@@ -240,27 +280,36 @@ def _order_shown(cells: Cells, columns: list[int]) -> str | None:
     return order
 
 
-def _hub_model(path: Path) -> str | None:
-    """The model that a hub names a file or its folder for."""
+def _hubverse_model(path: Path) -> str | None:
+    """Return the model in a Hubverse path: DATE-TEAM-MODEL.csv, or model-output/MODEL/…."""
     if named := re.fullmatch(r"\d{4}-\d\d-\d\d-([^-]+-[^.]+)(\..*)?", path.stem):
         return named[1]
     folder = path.resolve().parent
     return folder.name if folder.parent.name == "model-output" else None
 
 
-def _tell_loose(cells: Cells, noun: str, matches: Iterable[tuple[str, str | None]]) -> None:
+def _note_inexact_matches(
+    cells: Cells, noun: str, matches: Iterable[tuple[str, str | None]]
+) -> None:
     loose = [f"{quoted(text)} as {quoted(name)}" for text, name in matches if name and name != text]
     if loose:
-        cells.report.tell(f"{noun} names matched loosely: {listed(loose)}.")
+        cells.report.note(f"{noun} names matched loosely: {listed(loose)}.")
 
 
 def _count_missing(numbers: Floats, layout: Layout, cells: Cells, has_list: Mask) -> int:
-    """The gaps in the forms that each row uses. A row that gives nothing at all counts once."""
+    """Count the missing values, for the import's summary.
+
+    An empty cell counts only if its row uses that form, so a row of quantiles is not missing its
+    mean. A row with no values at all counts once. With a column for each region, every empty cell
+    counts.
+    """
     empty, kept = np.isnan(numbers), cells.kept
-    if any(amount.region for amount in layout.amounts):
-        return int(empty[kept][:, cells.kept_amounts].sum())
+    if any(each.region for each in layout.value_columns):
+        return int(empty[kept][:, cells.kept_columns].sum())
     gaps = np.count_nonzero(kept & empty.all(axis=1) & ~has_list)
     for forms in ({Form.QUANTILE}, {Form.MEAN, Form.SD}):
-        of_form = empty[:, [bool(a.slot and a.slot.form in forms) for a in layout.amounts]]
+        of_form = empty[
+            :, [bool(a.statistic and a.statistic.form in forms) for a in layout.value_columns]
+        ]
         gaps += of_form[kept & ~of_form.all(axis=1)].sum()
     return int(gaps)

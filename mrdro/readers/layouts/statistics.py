@@ -1,4 +1,4 @@
-"""Which of a forecast's numbers each cell holds: a quantile, a sample, the mean."""
+"""Work out which statistic of a forecast each cell holds, such as a quantile or the mean."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -10,65 +10,76 @@ from mrdro.arrays import Floats
 from mrdro.errors import counted
 from mrdro.readers import size_limits
 from mrdro.readers.cells.columns import Cells, Codebook, Codes, Mask
-from mrdro.readers.cells.name_matching import MISSING, fold, tidy
-from mrdro.readers.cells.quantile_levels import in_percent, read_level
+from mrdro.readers.cells.name_matching import MISSING, clean_text, match_key
+from mrdro.readers.cells.quantile_levels import are_percentages, read_level
 from mrdro.readers.file_report import quoted
 from mrdro.readers.formats.json_lines import parse_json
-from mrdro.readers.layouts.detect_layout import Layout
-from mrdro.readers.records import MEAN, MEDIAN, Form, Slot
+from mrdro.readers.layouts.detect_layout import LONG_FORMAT_COLUMNS, Layout
+from mrdro.readers.records import MEAN, MEDIAN, Form, Statistic
 
 _OUTPUT_TYPES = ("quantile", "sample", "mean", "median")
 _EXAMPLES = {"quantiles": '{"0.1": 80, "0.9": 120}', "samples": "[80, 95, 120]"}
 
 
-def slots_of_rows(cells: Cells, layout: Layout, book: Codebook) -> Codes:
-    """The code in `book` of each number's slot, in a shape that broadcasts to (rows, amounts)."""
-    by_column = book.codes(amount.slot or MEAN for amount in layout.amounts)[None, :]
-    if not layout.labels.keys() & {"quantile", "sample", "output_type"}:
+def statistic_codes(cells: Cells, layout: Layout, codebook: Codebook) -> Codes:
+    """Return each number's statistic as a code. The shape broadcasts to (rows, value columns)."""
+    by_column = codebook.codes(each.statistic or MEAN for each in layout.value_columns)[None, :]
+    if not layout.labels.keys() & LONG_FORMAT_COLUMNS:
         return by_column
-    by_row = book.codes([MEAN]).repeat(len(cells.lines))
+    by_row = codebook.codes([MEAN]).repeat(len(cells.lines))
     for form, column, rows in _forms_of_rows(cells, layout.labels):
         if form == "median":
-            by_row = np.where(rows, book.codes([MEDIAN]), by_row)
+            by_row = np.where(rows, codebook.codes([MEDIAN]), by_row)
         elif column is None:
             cells.report.fault(
                 f"a {form} needs a column output_type_id.", cells.lines[rows.argmax()]
             )
             cells.kept &= ~rows
         else:
-            by_row = np.where(rows, _coded_slots(cells, form, column, rows, book), by_row)
-    return np.where([amount.slot is None for amount in layout.amounts], by_row[:, None], by_column)
+            by_row = np.where(rows, _parse_statistics(cells, form, column, rows, codebook), by_row)
+    return np.where(
+        [each.statistic is None for each in layout.value_columns], by_row[:, None], by_column
+    )
 
 
-def read_lists(
-    cells: Cells, layout: Layout, book: Codebook
+def read_json_cells(
+    cells: Cells, layout: Layout, codebook: Codebook
 ) -> Iterator[tuple[Codes, Codes, Floats]]:
-    """The row, slot and value of every number in a column of JSON quantiles or samples."""
+    """Yield the rows, statistic codes and values in each column of JSON quantiles or samples."""
     for name in sorted(_EXAMPLES.keys() & layout.labels.keys()):
         column = layout.labels[name]
         labels = cells.labels[column]
         lengths = np.array([text.count(",") + 1 for text in labels.texts], int)
         total = lengths[labels.codes[cells.kept]].sum()
         cells.report.check_size("the number of values", total, size_limits.MAX_NUMBERS)
-        parsed = cells.parse(column, lambda text: _read_list(name, text, book))  # noqa: B023
+        parsed = cells.parse(column, lambda text: _parse_json_cell(name, text, codebook))  # noqa: B023
         if rows := np.flatnonzero(cells.kept).tolist():
-            slots, values = zip(*(parsed[code] for code in labels.codes[rows]), strict=True)
-            yield np.repeat(rows, list(map(len, slots))), np.hstack(slots), np.hstack(values)
+            statistics, values = zip(*(parsed[code] for code in labels.codes[rows]), strict=True)
+            yield (
+                np.repeat(rows, list(map(len, statistics))),
+                np.hstack(statistics),
+                np.hstack(values),
+            )
 
 
 def _forms_of_rows(cells: Cells, labels: dict[str, int]) -> list[tuple[str, int | None, Mask]]:
-    """Each form but the mean, the column that tells its numbers apart, and its rows."""
+    """Group a long table's rows into quantiles, samples and medians. The rest are means.
+
+    Each group is (form, the column with its quantile level or sample id, a mask of its rows).
+    """
     forms: list[tuple[str, int | None, Mask]] = []
     if "output_type" in labels:
         cells.parse(labels["output_type"], _check_output_type)
         types = cells.labels[labels["output_type"]]
         for form in ("quantile", "sample", "median"):
-            rows = cells.kept & types.rows_where(lambda text: fold(text) == form)  # noqa: B023
+            rows = cells.kept & types.rows_where(lambda text: match_key(text) == form)  # noqa: B023
             forms.append((form, labels.get("output_type_id", labels.get(form)), rows))
     else:
         left = cells.kept.copy()
         for form in sorted(labels.keys() & {"quantile", "sample"}):
-            rows = left & cells.labels[labels[form]].rows_where(lambda t: fold(t) not in MISSING)
+            rows = left & cells.labels[labels[form]].rows_where(
+                lambda t: match_key(t) not in MISSING
+            )
             forms.append((form, labels[form], rows))
             left &= ~rows
         if left.any():
@@ -81,36 +92,40 @@ def _forms_of_rows(cells: Cells, labels: dict[str, int]) -> list[tuple[str, int 
 
 
 def _check_output_type(text: str) -> None:
-    if fold(text) not in _OUTPUT_TYPES:
+    if match_key(text) not in _OUTPUT_TYPES:
         raise ValueError(
             f"output type {quoted(text)} is none of {', '.join(_OUTPUT_TYPES)}. Correct it, or "
             "choose the others with --where output_type=quantile."
         )
 
 
-def _coded_slots(cells: Cells, form: str, column: int, rows: Mask, book: Codebook) -> Codes:
+def _parse_statistics(
+    cells: Cells, form: str, column: int, rows: Mask, codebook: Codebook
+) -> Codes:
+    """Parse the quantile levels or sample ids in a column, and return each row's statistic code."""
     labels = cells.labels[column]
-    percent = form == "quantile" and in_percent(labels.texts[k] for k in labels.used(rows))
+    percent = form == "quantile" and are_percentages(labels.texts[k] for k in labels.codes_in(rows))
     if percent:
-        cells.report.tell("quantile levels are percentages.")
+        cells.report.note("quantile levels are percentages.")
 
-    def slot(text: str) -> Slot:
+    def statistic(text: str) -> Statistic:
         if form == "quantile":
-            return Slot(Form.QUANTILE, read_level(text, percent))
-        if fold(text) in MISSING:
+            return Statistic(Form.QUANTILE, read_level(text, percent))
+        if match_key(text) in MISSING:
             raise ValueError("the sample has no output_type_id. Number the samples.")
-        return Slot(Form.SAMPLE, sample=tidy(text))
+        return Statistic(Form.SAMPLE, sample=clean_text(text))
 
-    return labels.recoded(cells.parse(column, slot, rows), book)
+    return labels.recode(cells.parse(column, statistic, rows), codebook)
 
 
-def _read_list(name: str, text: str, book: Codebook) -> tuple[Codes, Floats]:
+def _parse_json_cell(name: str, text: str, codebook: Codebook) -> tuple[Codes, Floats]:
+    """Return the statistic codes and values in one cell of JSON quantiles or samples."""
     try:
-        given = None if fold(text) in MISSING else parse_json(text)
+        given = None if match_key(text) in MISSING else parse_json(text)
     except ValueError:
         given = text
     if given is None or given in ([], {}):
-        return book.codes([]), np.empty(0)
+        return codebook.codes([]), np.empty(0)
     numbers = list(given.values()) if isinstance(given, dict) else given
     if not isinstance(given, dict if name == "quantiles" else list) or not all(
         map(_is_usable, numbers)
@@ -121,11 +136,15 @@ def _read_list(name: str, text: str, book: Codebook) -> tuple[Codes, Floats]:
         )
     values = np.array(numbers, float)
     if name == "quantiles":
-        percent = in_percent(given)
-        return book.codes(Slot(Form.QUANTILE, read_level(key, percent)) for key in given), values
-    slots = [Slot(Form.SAMPLE, level=place) for place in range(len(values))]
+        percent = are_percentages(given)
+        return codebook.codes(
+            Statistic(Form.QUANTILE, read_level(key, percent)) for key in given
+        ), values
+    statistics = [Statistic(Form.SAMPLE, level=position) for position in range(len(values))]
     count = np.count_nonzero(~np.isnan(values))
-    return book.codes([*slots, Slot(Form.SAMPLE_COUNT)]), np.append(np.sort(values), count)
+    return codebook.codes([*statistics, Statistic(Form.SAMPLE_COUNT)]), np.append(
+        np.sort(values), count
+    )
 
 
 def _is_usable(number: Any) -> bool:
