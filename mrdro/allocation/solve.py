@@ -1,25 +1,42 @@
-"""Solve an instance. Pyomo is slow to import, so this module loads it only when it is needed."""
+"""Solve an instance, and choose between the greedy method and the solver.
 
-from mrdro.allocation.greedy.allocation import greedy_allocation, greedy_applies
+Pyomo is slow to import, so `with_highs` is loaded only when it is needed.
+"""
+
+from dataclasses import replace
+
+from mrdro.allocation.greedy.loss_curves import Curves
 from mrdro.allocation.instance import Instance
 from mrdro.allocation.plan import Plan
+from mrdro.allocation.worst_case import worst_case
 from mrdro.arrays import Floats
 
 
 def solve(instance: Instance, formulation: str, gap: float, time_limit: float) -> Plan:
-    """Return the optimal plan with its prices, from Pyomo and HiGHS."""
+    """Return the optimal plan with its losses and prices, from Pyomo and HiGHS."""
     from mrdro.allocation import with_highs
 
-    return with_highs.solve(instance, formulation, gap, time_limit)
+    plan = with_highs.solve(instance, formulation, gap, time_limit)
+    if instance.reach is None:
+        return plan
+    # In the type-∞ ball no dual variable prices the radius, so take a forward difference.
+    step = 1e-6 * instance.typical_demand / (float(instance.reach.max()) or 1.0)
+    wider = replace(instance, radius=instance.radius + step)
+    allocation = plan.allocation if instance.limits.whole_units else quick_allocation(wider)
+    added_loss = worst_case(wider, allocation).loss - plan.worst_case_loss
+    return replace(plan, radius_price=max(added_loss, 0.0) / step)
 
 
 def quick_allocation(instance: Instance, gap: float = 1e-4, time_limit: float = 60.0) -> Floats:
     """Return the allocation that `solve` would give, by the fastest method that applies.
 
-    This is for plans that are never published, such as a backtest's, which need no prices.
+    This is for plans that are never published, such as a backtest's, which need no prices. When
+    there are no groups and λ is known in advance, the greedy method is exact and needs no solver.
     """
-    if greedy_applies(instance):
-        return greedy_allocation(instance)
+    limits, price = instance.limits, instance.known_price
+    if not limits.groups and price is not None:
+        curves = Curves.at(instance, price)
+        return (curves.at_whole_units() if limits.whole_units else curves).spend(limits.budget)[0]
     from mrdro.allocation import with_highs
 
     return with_highs.best_allocation(instance, gap, time_limit)

@@ -1,15 +1,13 @@
 """From an instance to a plan: solve, break ties, price the plan exactly, and find the prices."""
 
-from dataclasses import replace
 from numbers import Real
 
-from mrdro.allocation.greedy.allocation import greedy_allocation, greedy_applies
 from mrdro.allocation.instance import Instance
 from mrdro.allocation.integer.search import WholeSearch
 from mrdro.allocation.lp.formulation import Program
 from mrdro.allocation.lp.full import Full
 from mrdro.allocation.lp.reduced import Reduced
-from mrdro.allocation.lp.relaxation import NUDGE, Relaxation, even_plan
+from mrdro.allocation.lp.relaxation import Relaxation, even_plan
 from mrdro.allocation.plan import Plan
 from mrdro.allocation.worst_case import worst_case
 from mrdro.arrays import Floats
@@ -37,8 +35,6 @@ def solve(instance: Instance, formulation: str, gap: float, time_limit: float) -
     found_gap = excess / worst.loss if excess > instance.loss_noise and worst.loss > 0 else 0.0
     if found_gap > 1e-6 and not limits.whole_units:
         raise _refusal(f"is {found_gap:.1e} from optimal when priced exactly")
-    if instance.reach is not None:
-        radius_price = _margin_price(instance, allocation)
     return Plan(
         allocation,
         worst.loss,
@@ -87,14 +83,3 @@ def _refusal(fault: str) -> SolveError:
         f"The solver's plan {fault}, so there is no plan. "
         "Look for costs, bounds or forecasts that differ by many orders of magnitude."
     )
-
-
-def _margin_price(instance: Instance, allocation: Floats) -> float:
-    """The right-hand derivative in the radius of the type-∞ ball, where it is no dual."""
-    assert instance.reach is not None
-    step = 10 * NUDGE * instance.typical_demand / (float(instance.reach.max()) or 1.0)
-    wider = replace(instance, radius=instance.radius + step)
-    moved = allocation
-    if not instance.limits.whole_units:
-        moved = greedy_allocation(wider) if greedy_applies(wider) else best_allocation(wider, 0, 1)
-    return max(worst_case(wider, moved).loss - worst_case(instance, allocation).loss, 0.0) / step

@@ -1,15 +1,17 @@
-"""The shortcut that backtests plan with, against the LP that published plans come from."""
+"""The greedy method that backtests plan with, against the LP that published plans come from."""
 
 import math
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from pyomo.contrib.solver.solvers.highs import Highs
 
 from mrdro import allocate
 from mrdro.allocation.instance import make_instance
 from mrdro.allocation.solve import quick_allocation
 from mrdro.allocation.worst_case import worst_case
+from tests.mrdro.allocation import checks
 
 
 def random_case(seed):
@@ -39,11 +41,40 @@ def random_case(seed):
     }
 
 
-@pytest.mark.parametrize("seed", range(120))
-def test_the_shortcut_finds_the_lps_optimum_and_its_plan(seed):
+def greedy_case(seed):
+    """A random case in which λ is known in advance, so that the greedy method applies."""
     case = random_case(seed)
-    instance = make_instance(**case)
-    quick = quick_allocation(instance, gap=0.0)
+    if case["ambiguity"] == "wasserstein" and case["radius"] > 0:
+        # λ equals the largest cost if that is the unmet cost of a region without max_demand.
+        regions = len(case["unmet_cost"])
+        case["unmet_cost"][0] = 6
+        case["max_demand"] = np.where(np.arange(regions) == 0, math.inf, case["max_demand"])
+    return case
+
+
+def assert_matches_the_lp(case, allocation):
     optimum = allocate(**case, formulation="full", gap=0.0).worst_case_loss
-    assert worst_case(instance, quick).loss == pytest.approx(optimum, rel=1e-6, abs=1e-6)
-    assert_allclose(quick, allocate(**case, gap=0.0).allocation, atol=1e-4)
+    loss = worst_case(make_instance(**case), allocation).loss
+    assert loss == pytest.approx(optimum, rel=1e-6, abs=1e-6)
+    assert_allclose(allocation, allocate(**case, gap=0.0).allocation, atol=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(120))
+def test_the_greedy_method_finds_the_lps_optimum_and_its_plan(monkeypatch, seed):
+    case = greedy_case(seed)
+    with monkeypatch.context() as patch:
+        patch.setattr(Highs, "solve", lambda *_, **__: pytest.fail("The solver was used."))
+        greedy = quick_allocation(make_instance(**case), gap=0.0)
+    assert_matches_the_lp(case, greedy)
+    if not case["whole_units"]:
+        # `allocate` breaks ties with the greedy code, so also ask an LP that shares none of it.
+        weights = np.ones(case["scenarios"].shape) if case["weights"] is None else case["weights"]
+        checks.assert_optimal(case | {"weights": weights}, greedy)
+
+
+@pytest.mark.parametrize(
+    "seed", [seed for seed in range(120) if make_instance(**random_case(seed)).known_price is None]
+)
+def test_where_lambda_is_unknown_a_quick_allocation_is_the_published_one(seed):
+    case = random_case(seed)
+    assert_matches_the_lp(case, quick_allocation(make_instance(**case), gap=0.0))
