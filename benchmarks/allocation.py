@@ -25,13 +25,13 @@ import numpy as np
 
 from mrdro import allocate
 
-LEAST_TIMES_FULL = 50
-LEAST_TIMES_FULL_SLOW = 1_000
-LEAST_TIMES_RSOME = 200
-MOST_TIMES_SMALL = 15
-MOST_TIMES_CONTINUOUS = 5
-MOST_BYTES = 10**9
-EQUAL = 1e-6
+MIN_SPEEDUP_OVER_FULL = 50
+MIN_SPEEDUP_OVER_FULL_LARGE = 1_000
+MIN_SPEEDUP_OVER_RSOME = 200
+MAX_SLOWDOWN_AT_10X_REGIONS = 15
+MAX_SLOWDOWN_IN_WHOLE_UNITS = 5
+MAX_BYTES = 10**9
+TOLERANCE = 1e-6
 GAP = 1e-4
 
 Problem = dict[str, Any]
@@ -39,7 +39,7 @@ Result = tuple[str, bool]  # what was measured, and whether it met its target
 
 
 def problem(regions: int, scenarios: int, demand: float = 500.0) -> Problem:
-    """Mean demands around `demand`, and a budget that is 5% short of their sum."""
+    """Return a problem with mean demands around `demand`, and a budget 5% short of their sum."""
     rng = np.random.default_rng(regions)
     mean = demand * rng.uniform(0.2, 1.8, regions)
     return {
@@ -53,7 +53,7 @@ def problem(regions: int, scenarios: int, demand: float = 500.0) -> Problem:
 
 
 def timed(work: Callable[[], Any], repeats: int) -> tuple[float, Any]:
-    """The least CPU seconds of several runs, and the result."""
+    """Run `work` several times, and return its shortest CPU time in seconds and its result."""
     least = math.inf
     for _ in range(repeats):
         start = time.process_time()
@@ -67,7 +67,7 @@ def with_full(given: Problem) -> float:
 
 
 def with_rsome(given: Problem) -> float:
-    """The Wasserstein model as RSOME's users write it, on its default solver, SciPy's HiGHS."""
+    """Return the optimum of the model written in RSOME, on its default solver, SciPy's HiGHS."""
     from rsome import E, dro
 
     samples, regions = given["scenarios"].shape
@@ -95,29 +95,33 @@ def with_rsome(given: Problem) -> float:
     return model.get()
 
 
-def race(name: str, rival: Callable[[Problem], float], size: tuple[int, int], least: int) -> Result:
+def compare(
+    name: str, other_method: Callable[[Problem], float], size: tuple[int, int], least: int
+) -> Result:
+    """Check that the reduced formulation finds the same optimum at least `least` times faster."""
     given = problem(*size)
     ours, plan = timed(lambda: allocate(**given), 5)
-    theirs, loss = timed(lambda: rival(given), 1)
+    theirs, loss = timed(lambda: other_method(given), 1)
     apart = abs(loss / plan.worst_case_loss - 1)
     return (
         f"{size[0]} × {size[1]}: reduced {ours:.3f} s, {name} {theirs:.1f} s, "
         f"{theirs / ours:,.0f} × (target {least:,}), optima {apart:.0e} apart",
-        theirs >= least * ours and apart <= EQUAL,
+        theirs >= least * ours and apart <= TOLERANCE,
     )
 
 
 def growth(scenarios: int) -> Result:
+    """Measure how much slower 1,000 regions are than 100."""
     few, many = problem(100, scenarios), problem(1_000, scenarios)
     small = large = math.inf
-    # In turns, and the small one ten times over, so that both meet the same load on the machine.
+    # Alternate the two, and repeat the small one ten times, so both see the same machine load.
     for _ in range(3):
         small = min(small, timed(lambda: [allocate(**few).gap for _ in range(10)], 1)[0] / 10)
         large = min(large, timed(lambda: allocate(**many), 1)[0])
     return (
         f"100 and 1,000 × {scenarios:,}: {small:.3f} s and {large:.2f} s, "
-        f"{large / small:.1f} × (target {MOST_TIMES_SMALL})",
-        large <= MOST_TIMES_SMALL * small,
+        f"{large / small:.1f} × (target {MAX_SLOWDOWN_AT_10X_REGIONS})",
+        large <= MAX_SLOWDOWN_AT_10X_REGIONS * small,
     )
 
 
@@ -129,8 +133,8 @@ def peak_bytes() -> int:
 def memory() -> Result:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         peak = pool.submit(peak_bytes).result()
-    text = f"1,000 × 1,000: {peak / 1e6:,.0f} MB (target {MOST_BYTES / 1e6:,.0f})"
-    return text, peak <= MOST_BYTES
+    text = f"1,000 × 1,000: {peak / 1e6:,.0f} MB (target {MAX_BYTES / 1e6:,.0f})"
+    return text, peak <= MAX_BYTES
 
 
 def whole_units(regions: int, demand: float) -> Result:
@@ -139,9 +143,9 @@ def whole_units(regions: int, demand: float) -> Result:
     whole, plan = timed(lambda: allocate(**given, whole_units=True, gap=GAP), 3)
     return (
         f"whole units, {regions:,} × 200, demand near {demand:g}: {whole:.3f} s, "
-        f"{whole / fractions:.1f} × continuous (target {MOST_TIMES_CONTINUOUS}), "
+        f"{whole / fractions:.1f} × continuous (target {MAX_SLOWDOWN_IN_WHOLE_UNITS}), "
         f"gap {plan.gap:.1e}",
-        whole <= MOST_TIMES_CONTINUOUS * fractions and plan.gap <= GAP,
+        whole <= MAX_SLOWDOWN_IN_WHOLE_UNITS * fractions and plan.gap <= GAP,
     )
 
 
@@ -155,10 +159,10 @@ def speeds(slow: bool) -> Iterator[Result]:
         # The fewer the units, the further the integer optimum lies from the continuous one.
         for demand in (500, 40, 5):
             yield whole_units(regions, demand)
-    yield race("full", with_full, (50, 200), LEAST_TIMES_FULL)
-    yield race("RSOME", with_rsome, (10, 200), LEAST_TIMES_RSOME)
+    yield compare("full", with_full, (50, 200), MIN_SPEEDUP_OVER_FULL)
+    yield compare("RSOME", with_rsome, (10, 200), MIN_SPEEDUP_OVER_RSOME)
     if slow:
-        yield race("full", with_full, (100, 500), LEAST_TIMES_FULL_SLOW)
+        yield compare("full", with_full, (100, 500), MIN_SPEEDUP_OVER_FULL_LARGE)
 
 
 def known_optima(path: Path) -> Iterator[Result]:
@@ -170,13 +174,15 @@ def known_optima(path: Path) -> Iterator[Result]:
             given["formulation"] = formulation
             found, known = allocate(**given).worst_case_loss, case["worst_case_loss"]
             worst = max(worst, abs(found - known) / (abs(known) or 1.0))
-        text = f"{formulation}, {len(cases)} cases: at most {worst:.0e} off (target {EQUAL:.0e})"
-        yield text, worst <= EQUAL
+        text = (
+            f"{formulation}, {len(cases)} cases: at most {worst:.0e} off (target {TOLERANCE:.0e})"
+        )
+        yield text, worst <= TOLERANCE
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--slow", action="store_true", help="also race full at 100 × 500")
+    parser.add_argument("--slow", action="store_true", help="also time the full LP at 100 × 500")
     parser.add_argument("--cases", type=Path, help="check these optima, and time nothing")
     options = parser.parse_args()
     all_met = True

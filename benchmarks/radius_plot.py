@@ -29,11 +29,11 @@ def allocations(settings: dict[str, Any]) -> list[float]:
     return [allocate(scenarios, radius=radius, **given).allocation[0] for radius in RADII]
 
 
-def across(radius: float) -> float:
+def x_pixel(radius: float) -> float:
     return LEFT + (RIGHT - LEFT) * radius / RADII[-1]
 
 
-def down(allocation: float) -> float:
+def y_pixel(allocation: float) -> float:
     return BOTTOM - (BOTTOM - TOP) * (allocation - LOWEST) / (HIGHEST - LOWEST)
 
 
@@ -50,15 +50,15 @@ def drawing() -> str:
         text((LEFT + RIGHT) / 2, BOTTOM + 40, "Radius", "middle"),
     ]
     for level in range(LOWEST, HIGHEST + 1, 10):
-        parts.append(f'<path d="M{LEFT} {down(level):.0f}H{RIGHT}" stroke="#e2e2e2"/>')
-        parts.append(text(LEFT - 8, down(level) + 4, level, "end"))
-    parts += [text(across(radius), BOTTOM + 20, f"{radius:g}", "middle") for radius in RADII[::20]]
+        parts.append(f'<path d="M{LEFT} {y_pixel(level):.0f}H{RIGHT}" stroke="#e2e2e2"/>')
+        parts.append(text(LEFT - 8, y_pixel(level) + 4, level, "end"))
+    parts += [text(x_pixel(radius), BOTTOM + 20, f"{radius:g}", "middle") for radius in RADII[::20]]
     for name, (colour, settings) in LINES.items():
         plans = allocations(settings)
-        points = (f"{across(r):.0f},{down(x):.1f}" for r, x in zip(RADII, plans, strict=True))
+        points = (f"{x_pixel(r):.0f},{y_pixel(x):.1f}" for r, x in zip(RADII, plans, strict=True))
         style = f'fill="none" stroke="{colour}" stroke-width="2"'
         parts.append(f'<polyline points="{" ".join(points)}" {style}/>')
-        parts.append(text(RIGHT + 8, down(plans[-1]) + 4, name, colour=colour))
+        parts.append(text(RIGHT + 8, y_pixel(plans[-1]) + 4, name, colour=colour))
     return "\n".join([*parts, "</svg>\n"])
 
 

@@ -16,7 +16,7 @@ from pathlib import Path
 
 PROBLEM = 'name = "p"\nregions = ["north"]\nbudget = 1000\nunmet_cost = 5\noverserve_cost = 1\n'
 TRIALS, BURST = 5, 200
-MOST_SECONDS, MOST_RUNS, GIVE_UP_SECONDS = 30, 5, 300
+MAX_SECONDS, MAX_RUNS, GIVE_UP_SECONDS = 30, 5, 300
 
 
 def insert(database: sqlite3.Connection, mean: int) -> None:
@@ -67,9 +67,9 @@ def main() -> None:
                 service.terminate()
 
     print(f"From starting the service to its first plan: {first:.1f} s")
-    print(f"From INSERT to plan: {min(waits):.1f} to {max(waits):.1f} s (target {MOST_SECONDS})")
-    print(f"Runs for {BURST} inserts over 10 s: {runs} (target {MOST_RUNS})")
-    sys.exit(max(waits) > MOST_SECONDS or runs > MOST_RUNS)
+    print(f"From INSERT to plan: {min(waits):.1f} to {max(waits):.1f} s (target {MAX_SECONDS})")
+    print(f"Runs for {BURST} inserts over 10 s: {runs} (target {MAX_RUNS})")
+    sys.exit(max(waits) > MAX_SECONDS or runs > MAX_RUNS)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""What a run tells Prefect: artifacts for people, and events for automations."""
+"""Report a run's results to Prefect, as tables for people and as events for automations."""
 
 import hashlib
 import re
@@ -16,32 +16,48 @@ from flows.operations.plan import Result
 from mrdro.errors import amount, listed
 from mrdro.problem import Problem
 
-MOST_ARTIFACT_ROWS = 5000
-_PLAN = ("region", "allocation", "q05", "median", "q95", "shortfall_chance", "expected_shortfall")
-_TRUST = ("region", "source", "trust", "error", "bias", "coverage")
+MAX_ARTIFACT_ROWS = 5000
+_PLAN_COLUMNS = (
+    "region",
+    "allocation",
+    "q05",
+    "median",
+    "q95",
+    "shortfall_chance",
+    "expected_shortfall",
+)
+_TRUST_COLUMNS = ("region", "source", "trust", "error", "bias", "coverage")
 
 
-def key_of(problem: str) -> str:
-    """The name in the letters that Prefect's keys allow, and still unique."""
+def prefect_key(problem: str) -> str:
+    """Return the problem's name in the characters that Prefect allows in a key.
+
+    If the name has to change, a hash of it is appended so that two problems never share a key.
+    """
     key = re.sub(r"[^a-z0-9]+", "-", problem.lower()).strip("-")[:60]
     return key if key == problem else f"{key}-{hashlib.sha256(problem.encode()).hexdigest()[:8]}"
 
 
 def resource_of(problem: str) -> dict[str, str]:
+    """Return the labels that identify this problem as the resource of a Prefect event."""
     return {
-        "prefect.resource.id": f"mrdro.problem.{key_of(problem)}",
+        "prefect.resource.id": f"mrdro.problem.{prefect_key(problem)}",
         "prefect.resource.name": problem,
     }
 
 
 def emit(event: str, problem: str, message: str, **payload: Any) -> None:
+    """Emit the Prefect event `mrdro.EVENT`, with the problem and the message in its payload."""
     payload |= {"problem": problem, "message": message}
     emit_event(f"mrdro.{event}", resource_of(problem), payload=payload)
 
 
 @contextmanager
 def failures_of(problem: str | None) -> Iterator[None]:
-    """Announce a failure that no period's result will carry, such as a database that is down."""
+    """Emit `mrdro.run.failed` if the block raises, and let the error through.
+
+    This covers failures that belong to no one period, such as a database that is down.
+    """
     try:
         yield
     except Exception as error:
@@ -50,6 +66,7 @@ def failures_of(problem: str | None) -> Iterator[None]:
 
 
 def result(database: Database, problem: Problem, result: Result) -> None:
+    """Report one period's outcome: its failure, or its plan, trust and any expected shortfall."""
     about = {"period": str(result.period), "run": result.run}
     if result.status == "failed":
         emit("run.failed", problem.name, result.error, **about)
@@ -57,8 +74,8 @@ def result(database: Database, problem: Problem, result: Result) -> None:
         return
     run, plan = read_run(database, result.run), read_allocations(database, result.run)
     title = f"for {result.period}, from run {result.run}"
-    table("plan", problem.name, f"The plan {title}", plan, _PLAN)
-    table("trust", problem.name, f"Trust {title}", read_trust(database, result.run), _TRUST)
+    table("plan", problem.name, f"The plan {title}", plan, _PLAN_COLUMNS)
+    table("trust", problem.name, f"Trust {title}", read_trust(database, result.run), _TRUST_COLUMNS)
 
     about |= {key: run[key] for key in ("current", "expected_shortfall", "budget_price")}
     emit("plan.published", problem.name, f"Published the plan {title}.", **about)
@@ -72,6 +89,7 @@ def result(database: Database, problem: Problem, result: Result) -> None:
 
 
 def stale(database: Database, problem: Problem) -> None:
+    """Emit `mrdro.source.stale` if any of the problem's sources has stopped sending forecasts."""
     if sources := [each.source for each in stale_sources(database, problem)]:
         message = f"Forecasts have stopped coming from {listed(sources)}."
         emit("source.stale", problem.name, message, sources=sources)
@@ -80,7 +98,8 @@ def stale(database: Database, problem: Problem) -> None:
 def table(
     kind: str, problem: str, title: str, rows: list[dict[str, Any]], columns: tuple[str, ...]
 ) -> None:
-    if len(rows) > MOST_ARTIFACT_ROWS:
-        title += f": the first {MOST_ARTIFACT_ROWS:,} rows of {len(rows):,}"
-    shown = [{column: row[column] for column in columns} for row in rows[:MOST_ARTIFACT_ROWS]]
-    create_table_artifact(shown, key=f"{kind}-{key_of(problem)}", description=title)
+    """Publish these columns of the first MAX_ARTIFACT_ROWS rows as a Prefect table artifact."""
+    if len(rows) > MAX_ARTIFACT_ROWS:
+        title += f": the first {MAX_ARTIFACT_ROWS:,} rows of {len(rows):,}"
+    shown = [{column: row[column] for column in columns} for row in rows[:MAX_ARTIFACT_ROWS]]
+    create_table_artifact(shown, key=f"{kind}-{prefect_key(problem)}", description=title)

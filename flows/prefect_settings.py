@@ -1,4 +1,8 @@
-"""Which Prefect server to use. Prefect reads its settings on import, so this comes before it."""
+"""Choose the Prefect server, and configure Prefect to use it.
+
+Prefect reads its settings when it is first imported, so this module sets the environment first and
+imports Prefect only inside functions.
+"""
 
 import os
 import re
@@ -25,18 +29,26 @@ _DEFAULTS = {
 
 
 def prefect_home(database: Database) -> Path:
-    """Where a server of our own keeps its records: beside a SQLite store, else in this folder."""
+    """Return the folder where a Prefect server that mrdro starts keeps its records.
+
+    That is PREFECT_HOME if set. Otherwise it is `.mrdro`, beside the SQLite file or, for
+    PostgreSQL, in the current folder.
+    """
     beside = database.file.parent if database.file else Path.cwd()
     return Path(os.environ.get("PREFECT_HOME") or beside / ".mrdro").expanduser().resolve()
 
 
 def served_address_file(database: Database) -> Path:
-    """Holds the API address of the server that `mrdro serve` last started here."""
+    """Return the file in which `mrdro serve` records the API address of its Prefect server."""
     return prefect_home(database) / "mrdro-api-url"
 
 
 def configured_api(database: Database) -> str | None:
-    """Set Prefect up, and return the API that the environment or the user's profile names."""
+    """Put our defaults for Prefect in the environment, and return the API URL that the user set.
+
+    The URL comes from the environment or the user's Prefect profile, and is None if neither has
+    one.
+    """
     defaults = dict(_DEFAULTS)
     if not {"PREFECT_API_URL", "PREFECT_HOME"} & os.environ.keys():
         prefect_home(database).mkdir(mode=0o700, exist_ok=True)
@@ -49,22 +61,24 @@ def configured_api(database: Database) -> str | None:
 
 
 def prefect_ui(database: Database) -> str | None:
-    """Where people find Prefect's pages, as far as that is known without importing it."""
+    """Return the URL of Prefect's web pages, if it is known without the slow import of Prefect."""
     api = os.environ.get("PREFECT_API_URL") or _served_address(database)
-    return ui_of(api) if api else os.environ.get("PREFECT_UI_URL")
+    return ui_url(api) if api else os.environ.get("PREFECT_UI_URL")
 
 
-def ui_of(api: str) -> str:
+def ui_url(api: str) -> str:
+    """Return the URL of the web pages of the server with this API URL, without its password."""
     address = os.environ.get("PREFECT_UI_URL") or api.rstrip("/").removesuffix("/api")
     return without_password(address).rstrip("/")
 
 
 def without_password(text: str) -> str:
+    """Remove the `user:password@` from every URL in the text."""
     return re.sub(r"(?<=://)\S*@", "", text)
 
 
-def answers(api: str) -> bool:
-    """Whether a server on this machine is up."""
+def is_up(api: str) -> bool:
+    """Return whether the local Prefect server at `api` passes its health check."""
     try:
         return httpx.get(f"{api}/health", timeout=5, trust_env=False).is_success
     except httpx.HTTPError:
@@ -78,8 +92,12 @@ def _served_address(database: Database) -> str | None:
 
 @contextmanager
 def connected(database: Database) -> Iterator[None]:
-    """Run flows on the configured server, else on that of `mrdro serve`, else an ephemeral one."""
-    # The command reports for itself. Prefect's log still goes to its server.
+    """Connect to a Prefect server for the flows that run inside the block.
+
+    Use the server that the user configured, else the one that `mrdro serve` is running, else a
+    temporary one.
+    """
+    # The command prints its own output, so silence Prefect's. Its server still gets the log.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     api = configured_api(database)
     from prefect.client.orchestration import get_client
@@ -89,25 +107,29 @@ def connected(database: Database) -> Iterator[None]:
     with ExitStack() as stack:
         if api is None:
             served = _served_address(database)
-            api = served if served and answers(served) else _start_ephemeral(database)
+            api = served if served and is_up(served) else _start_ephemeral(database)
         stack.enter_context(temporary_settings({PREFECT_API_URL: api}))
         try:
             with get_client(sync_client=True) as client:
                 client.hello()
             yield
         except (httpx.HTTPError, httpx.InvalidURL, PrefectException) as error:
-            raise unreachable(api, error, ", or plan without it: mrdro run --direct") from None
+            raise unreachable_error(
+                api, error, ", or plan without it: mrdro run --direct"
+            ) from None
 
 
-def unreachable(api: str, error: Exception, way_out: str = "") -> MrdroError:
+def unreachable_error(api: str, error: Exception, advice: str = "") -> MrdroError:
+    """Return the error to show when a Prefect server fails. `advice` ends its last sentence."""
     cause = (str(error) or type(error).__name__).splitlines()[0]
     return MrdroError(
         without_password(f"The Prefect server at {api} failed: {cause}. ")
-        + f"Check that it is up, and PREFECT_API_URL and PREFECT_API_AUTH_STRING{way_out}."
+        + f"Check that it is up, and PREFECT_API_URL and PREFECT_API_AUTH_STRING{advice}."
     )
 
 
 def _start_ephemeral(database: Database) -> str:
+    """Start a temporary Prefect server that lasts as long as this process, and return its URL."""
     from prefect.server.api.server import SubprocessASGIServer
 
     server = SubprocessASGIServer()

@@ -1,4 +1,4 @@
-"""Steps as Prefect tasks, whose errors are logged plainly."""
+"""Run plain functions as Prefect tasks, and keep tracebacks of user errors out of Prefect's log."""
 
 import functools
 import logging
@@ -13,15 +13,15 @@ from mrdro.errors import MrdroError
 R = TypeVar("R")
 
 
-def _plainly(record: logging.LogRecord) -> bool:
-    """An error that is meant for the user needs no traceback."""
+def _hide_traceback(record: logging.LogRecord) -> bool:
+    """Remove the traceback from the log record of a MrdroError, whose message says enough."""
     if record.exc_info and isinstance(record.exc_info[1], MrdroError):
         record.exc_info = None
     return True
 
 
 for logger in ("prefect.engine", "prefect.flow_runs", "prefect.task_runs"):
-    logging.getLogger(logger).addFilter(_plainly)
+    logging.getLogger(logger).addFilter(_hide_traceback)
 
 
 @task(cache_policy=NO_CACHE, persist_result=False)
@@ -30,6 +30,10 @@ def _step(call: Callable[[], Any]) -> Any:
 
 
 def as_task(step: Callable[..., R], /, *arguments: Any) -> R:
-    """Bound in a partial, the arguments are neither walked by Prefect nor recorded."""
+    """Call `step(*arguments)` as a Prefect task named after the function, and return its result.
+
+    The arguments are hidden in a partial. Otherwise Prefect would search through them, which is
+    slow, and could record them.
+    """
     named = _step.with_options(name=step.__name__.replace("_", "-"))
     return cast(R, named(functools.partial(step, *arguments)))

@@ -15,11 +15,11 @@ import httpx
 ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
 # Long enough that only a fault, and never a slow machine, reaches it.
-PATIENCE_SECONDS = 300
+TIMEOUT_SECONDS = 300
 
 
 def blocks(page):
-    """Each fenced block of a page of the manual: the prose before it, its language, its text."""
+    """Return (prose before, language, code) for each fenced code block in a page of the manual."""
     return re.findall(r"(.*?)```(\w+)\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
 
 
@@ -28,12 +28,12 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def eventually(look):
-    """What `look` returns, once that is anything."""
-    deadline = time.monotonic() + PATIENCE_SECONDS
+def eventually(check):
+    """Call `check` until it returns something truthy, and return that. Fail on timeout."""
+    deadline = time.monotonic() + TIMEOUT_SECONDS
     while time.monotonic() < deadline:
         with suppress(httpx.TransportError):
-            if found := look():
+            if found := check():
                 return found
         time.sleep(0.3)
     raise AssertionError("It never happened.")
@@ -46,13 +46,13 @@ def run(folder, environment, program, *arguments):
         env=os.environ | environment,
         capture_output=True,
         text=True,
-        timeout=PATIENCE_SECONDS,
+        timeout=TIMEOUT_SECONDS,
     )
 
 
 @contextmanager
 def running(folder, environment, program, *arguments):
-    """Its output goes to `log`, in `folder`."""
+    """Run a program in the background during the block, with its output in `folder`/log."""
     with (folder / "log").open("a") as log:
         process = subprocess.Popen(
             [BIN / program, *map(str, arguments)],
@@ -61,7 +61,7 @@ def running(folder, environment, program, *arguments):
             stdin=subprocess.DEVNULL,
             stdout=log,
             stderr=log,
-            # Prefect stops by sending itself SIGINT, which a background job is born ignoring.
+            # Prefect stops by sending itself SIGINT, which a background job ignores by default.
             preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
     try:

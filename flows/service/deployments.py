@@ -1,4 +1,4 @@
-"""What the service keeps on a Prefect server: deployments, their trigger and their schedules."""
+"""Create and update mrdro's deployments, automations and schedules on a Prefect server."""
 
 import logging
 import shlex
@@ -17,16 +17,16 @@ from prefect.exceptions import ObjectAlreadyExists
 from prefect.workers.process import ProcessWorker
 
 from flows import backtest, plan
-from flows.notifications import key_of
+from flows.notifications import prefect_key
 from mrdro.problem import Problem
 
 FLOWS = (plan.plan, plan.ingest, backtest.backtest, backtest.tune)
-DUE = "mrdro.plan.due"
+PLAN_DUE_EVENT = "mrdro.plan.due"
 log = logging.getLogger(__name__)
 
 
 def register(client: SyncPrefectClient, pool: str) -> None:
-    """Deploy each flow under the pool's name, as `deployments/prefect.yaml` does."""
+    """Create the work pool, and deploy each flow to it as `deployments/prefect.yaml` would."""
     template = ProcessWorker.get_default_base_job_template()
     with suppress(ObjectAlreadyExists):
         client.create_work_pool(
@@ -41,18 +41,22 @@ def register(client: SyncPrefectClient, pool: str) -> None:
             entrypoint=f"{flow.fn.__module__}.{flow.fn.__name__}",
             parameter_openapi_schema=flow.parameters.model_dump_for_openapi(),
             pull_steps=[],
-            # Naming the command spares each run a second process that looks for a workspace.
+            # Prefect's default command would start an extra process to prepare a workspace.
             job_variables={"command": f"{shlex.quote(sys.executable)} -m prefect.engine"},
         )
 
 
 def ensure_automations(client: SyncPrefectClient, pool: str, deployments: list[UUID]) -> None:
-    """The first of `deployments` is the plan flow's."""
+    """Create or update the service's two Prefect automations.
+
+    One starts the plan flow when the watcher says that a plan is due. The other marks a flow run as
+    crashed when its heartbeats stop. `deployments` must list the plan flow's first.
+    """
     on_due = {
         "name": f"{pool}: plan when input arrives",
         "trigger": {
             "type": "event",
-            "expect": [DUE],
+            "expect": [PLAN_DUE_EVENT],
             "match": {"mrdro.pool": pool},
             "for_each": ["prefect.resource.id"],
         },
@@ -64,7 +68,7 @@ def ensure_automations(client: SyncPrefectClient, pool: str, deployments: list[U
             }
         ],
     }
-    on_silence = {
+    on_lost_heartbeat = {
         "name": f"{pool}: crash runs that stop beating",
         "trigger": {
             "type": "event",
@@ -82,7 +86,7 @@ def ensure_automations(client: SyncPrefectClient, pool: str, deployments: list[U
             {"type": "change-flow-run-state", "state": "CRASHED", "message": "No heartbeat."}
         ],
     }
-    for wanted in map(AutomationCore.model_validate, (on_due, on_silence)):
+    for wanted in map(AutomationCore.model_validate, (on_due, on_lost_heartbeat)):
         found = client.read_automations_by_name(wanted.name)
         if not found:
             client.create_automation(wanted)
@@ -91,15 +95,17 @@ def ensure_automations(client: SyncPrefectClient, pool: str, deployments: list[U
 
 
 def plan_schedules(problems: Collection[Problem]) -> Iterator[DeploymentScheduleCreate]:
+    """Yield the plan flow's cron schedule for each problem."""
     for problem in problems:
         try:
             yield _schedule(problem, {"cron": problem.schedule, "timezone": problem.timezone})
         except ValueError:
-            # The watcher wakes a problem whose scheduled run has not come, a little late.
+            # The watcher will see that the scheduled run was missed, and trigger it a little late.
             log.debug("Prefect cannot read the schedule of %s.", problem.name)
 
 
 def ingest_schedules(problems: Collection[Problem]) -> Iterator[DeploymentScheduleCreate]:
+    """Yield the ingest flow's interval schedule for each problem that has feeds."""
     for problem in problems:
         if problem.feeds:
             every = timedelta(seconds=problem.feed_seconds)
@@ -107,7 +113,7 @@ def ingest_schedules(problems: Collection[Problem]) -> Iterator[DeploymentSchedu
 
 
 def _schedule(problem: Problem, timing: dict[str, Any]) -> DeploymentScheduleCreate:
-    slug, parameters = f"mrdro-{key_of(problem.name)}", {"problem": problem.name}
+    slug, parameters = f"mrdro-{prefect_key(problem.name)}", {"problem": problem.name}
     return DeploymentScheduleCreate.model_validate(
         {"schedule": timing, "slug": slug, "parameters": parameters}
     )
@@ -118,7 +124,10 @@ def sync_schedules(
     deployment: DeploymentResponse,
     schedules: Iterator[DeploymentScheduleCreate],
 ) -> None:
-    """Make ours on the deployment equal these. Those that people have added stay."""
+    """Replace mrdro's schedules on the deployment with `schedules`, where they differ.
+
+    Ours are those whose slug starts with "mrdro-". Schedules that people have added are kept.
+    """
     missing, changed = {schedule.slug: schedule for schedule in schedules}, False
     for held in deployment.schedules:
         wanted = missing.get(held.slug)
@@ -130,5 +139,5 @@ def sync_schedules(
     if missing:
         client.create_deployment_schedules(deployment.id, list(missing.values()))
     if missing or changed:
-        # Otherwise the server takes up to a minute to book the runs.
+        # Otherwise the server takes up to a minute to create the scheduled runs.
         client.request("POST", "/deployments/{id}/schedule", path_params={"id": deployment.id})

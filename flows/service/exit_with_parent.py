@@ -1,6 +1,7 @@
-"""Run a Prefect command that ends when its parent does, even if the parent is killed outright.
+"""Run a Prefect command that exits when its parent does, even if the parent is killed outright.
 
-The parent holds the other end of standard input, and makes this the leader of a process group.
+The parent keeps a pipe to our standard input open, so end of file means that it has gone. It also
+starts us as the leader of a process group, so that we can kill our own children too.
 """
 
 import os
@@ -9,14 +10,14 @@ import signal
 import threading
 
 
-def _end_with_parent() -> None:
+def _exit_when_parent_does() -> None:
     while os.read(0, 1024):
         pass
     os.killpg(os.getpid(), signal.SIGKILL)
 
 
 if __name__ == "__main__":
-    # Prefect stops by sending itself SIGINT, which a shell's background jobs are born ignoring.
+    # Prefect stops by sending itself SIGINT, which a shell's background jobs ignore by default.
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    threading.Thread(target=_exit_when_parent_does, daemon=True).start()
     runpy.run_module("prefect", run_name="__main__")

@@ -1,4 +1,4 @@
-"""The Prefect server and worker, as child processes of the service."""
+"""Start, restart and stop the Prefect server and worker, as child processes of the service."""
 
 import logging
 import os
@@ -14,8 +14,12 @@ SECONDS_BETWEEN_STARTS = 10
 log = logging.getLogger(__name__)
 
 
-class Child:
-    """`prefect ARGUMENTS`, in a process group of its own, so that Ctrl-C stops things in order."""
+class PrefectProcess:
+    """A running `prefect ARGUMENTS` command.
+
+    It has its own process group, so Ctrl-C reaches only the service, which then stops the worker
+    before the server.
+    """
 
     def __init__(self, name: str, arguments: list[str], environment: Mapping[str, str]) -> None:
         self.name, self._arguments, self._environment = name, arguments, environment
@@ -35,14 +39,18 @@ class Child:
     def alive(self) -> bool:
         return self._process.poll() is None
 
-    def revive(self) -> None:
+    def restart_if_dead(self) -> None:
+        """Start the process again if it has ended, at most once in SECONDS_BETWEEN_STARTS."""
         if not self.alive and time.monotonic() - self._started > SECONDS_BETWEEN_STARTS:
             log.warning("The Prefect %s ended, and is being started again.", self.name)
             self.stop()
             self._start()
 
     def stop(self) -> None:
-        """Ask, then insist. A run that is cut short publishes nothing, and is made again."""
+        """Send SIGTERM, wait up to SECONDS_TO_STOP, and then kill the whole process group.
+
+        This is safe, since a run that is cut short publishes nothing and is tried again.
+        """
         self._process.terminate()
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(SECONDS_TO_STOP)

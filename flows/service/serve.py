@@ -1,4 +1,4 @@
-"""The unattended service: a Prefect server unless one is given, a worker, and the watcher."""
+"""Run the service: a Prefect server unless one is configured, a worker, and the watcher."""
 
 import os
 import re
@@ -13,26 +13,34 @@ from filelock import FileLock, Timeout
 from db.database import Database
 from db.inputs.problems import problem_names
 from flows import prefect_settings
-from flows.service.processes import Child
+from flows.service.processes import PrefectProcess
 from mrdro.errors import InputError, MrdroError
 
-TICK_SECONDS = 1.0
-_QUIET = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING"}
+POLL_SECONDS = 1.0
+_WARNINGS_ONLY = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING"}
 
 
 class Service:
+    """What `mrdro serve` runs. Creating it checks the settings, and `run` starts the processes.
+
+    Attributes:
+        port: The port of our own Prefect server, or None if another server is configured.
+        api: The URL of Prefect's API.
+        ui: The URL of Prefect's web pages.
+    """
+
     def __init__(self, database: Database, prefect_port: int, pool: str, with_worker: bool) -> None:
         if not re.fullmatch(r"(?!prefect)[a-z0-9][a-z0-9_-]*", pool):
             raise InputError(f'--pool "{pool}" must be lower-case letters, digits and dashes.')
         self.database, self.pool, self.with_worker = database, pool, with_worker
         problem_names(database)  # migrates it, or fails before anything has started
         given = prefect_settings.configured_api(database)
-        self.port = None if given else _free(prefect_port)
+        self.port = None if given else _require_free_port(prefect_port)
         self.api = given or f"http://127.0.0.1:{self.port}/api"
-        self.ui = prefect_settings.ui_of(self.api)
+        self.ui = prefect_settings.ui_url(self.api)
 
     def run(self, stop: threading.Event, on_ready: Callable[[], None]) -> None:
-        """Until `stop` is set."""
+        """Start everything, call `on_ready`, and watch the database until `stop` is set."""
         from prefect.client.orchestration import get_client
         from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 
@@ -40,10 +48,10 @@ class Service:
         from flows.service.watcher import Watcher
 
         with ExitStack() as stack:
-            children = [self._start_server(stack, stop)] if self.port else []
+            processes = [self._start_server(stack, stop)] if self.port else []
             if stop.is_set():
                 return
-            # The watcher tries again by itself, and must not be slow to stop.
+            # Retry little: the watcher tries again at each poll, and retries would delay a stop.
             stack.enter_context(
                 temporary_settings({PREFECT_API_URL: self.api, PREFECT_CLIENT_MAX_RETRIES: 1})
             )
@@ -53,18 +61,19 @@ class Service:
                 if self.with_worker:
                     register(client, self.pool)
             except (httpx.HTTPError, httpx.InvalidURL) as error:
-                raise prefect_settings.unreachable(self.api, error) from None
+                raise prefect_settings.unreachable_error(self.api, error) from None
             watcher = Watcher(self.database, client, self.pool)
-            watcher.tick()  # drops the runs missed while down, before a worker can take them all
+            watcher.poll()  # drops the runs missed while down, before a worker can take them all
             if self.with_worker:
-                children.append(self._start_worker(stack))
+                processes.append(self._start_worker(stack))
             on_ready()
-            while not stop.wait(TICK_SECONDS):
-                for child in children:
-                    child.revive()
-                watcher.tick()
+            while not stop.wait(POLL_SECONDS):
+                for process in processes:
+                    process.restart_if_dead()
+                watcher.poll()
 
-    def _start_server(self, stack: ExitStack, stop: threading.Event) -> Child:
+    def _start_server(self, stack: ExitStack, stop: threading.Event) -> PrefectProcess:
+        """Start a Prefect server on loopback, wait until it answers, and record its address."""
         home, address = (
             prefect_settings.prefect_home(self.database),
             f"http://127.0.0.1:{self.port}",
@@ -75,7 +84,7 @@ class Service:
             raise MrdroError(
                 f"Another `mrdro serve` is using {home}. Stop that one first."
             ) from None
-        defaults = _QUIET | {
+        defaults = _WARNINGS_ONLY | {
             "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
             # In memory, leases are lost in a restart, which then crashes healthy runs.
             "PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE": (
@@ -87,29 +96,31 @@ class Service:
         }
         arguments = ["server", "start", "--host", "127.0.0.1", "--port", str(self.port)]
         with FileLock(home / "mrdro-starting"):
-            server = Child("server", arguments, defaults | dict(os.environ))
+            server = PrefectProcess("server", arguments, defaults | dict(os.environ))
             stack.callback(server.stop)
-            while not prefect_settings.answers(self.api) and not stop.wait(0.25):
+            while not prefect_settings.is_up(self.api) and not stop.wait(0.25):
                 if not server.alive:
-                    raise MrdroError("The Prefect server did not start. Its own words are above.")
+                    raise MrdroError(
+                        "The Prefect server did not start. Its error messages are above."
+                    )
         prefect_settings.served_address_file(self.database).write_text(self.api)
         stack.callback(prefect_settings.served_address_file(self.database).unlink, missing_ok=True)
         return server
 
-    def _start_worker(self, stack: ExitStack) -> Child:
-        defaults = _QUIET | {"PREFECT_WORKER_QUERY_SECONDS": "1"}
+    def _start_worker(self, stack: ExitStack) -> PrefectProcess:
+        defaults = _WARNINGS_ONLY | {"PREFECT_WORKER_QUERY_SECONDS": "1"}
         needed = self.database.environment() | {"PREFECT_API_URL": self.api}
         limit = max(os.cpu_count() or 1, 2)
         arguments = ["worker", "start", "--pool", self.pool, "--type", "process"]
         # A run that is fetched early would hold one of the few slots while it waits.
         arguments += ["--limit", str(limit), "--prefetch-seconds", "0"]
-        worker = Child("worker", arguments, defaults | dict(os.environ) | needed)
+        worker = PrefectProcess("worker", arguments, defaults | dict(os.environ) | needed)
         stack.callback(worker.stop)
         return worker
 
 
-def _free(port: int) -> int:
-    """The port, or any free one for 0."""
+def _require_free_port(port: int) -> int:
+    """Return `port` if it is free, or any free port if it is 0. Otherwise raise an InputError."""
     try:
         with socket.create_server(("127.0.0.1", port)) as probe:
             return int(probe.getsockname()[1])

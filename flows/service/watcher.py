@@ -1,11 +1,11 @@
-"""Watch the tables, and have Prefect plan each problem that is due."""
+"""Poll the database, and tell Prefect to plan each problem that needs a run."""
 
 import json
 import logging
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from datetime import datetime, timedelta
+from datetime import timedelta
 from typing import Any
 from uuid import UUID
 
@@ -25,59 +25,68 @@ from db.results.runs import find_dead, last_ended, runs_ended_after
 from flows.notifications import resource_of
 from flows.prefect_settings import without_password
 from flows.service import deployments
-from flows.service.debounce import Alarm
+from flows.service.debounce import Debouncer
 from mrdro.errors import MrdroError
 from mrdro.problem import Problem
 
-TIDY_EVERY = timedelta(seconds=5)
-SYNC_EVERY = timedelta(seconds=60)
-# A flow run that has not taken its problem's turn within this time has probably died.
+HOUSEKEEPING_INTERVAL = timedelta(seconds=5)
+SYNC_INTERVAL = timedelta(seconds=60)
+# A flow run that has not taken its problem's lock within this time has probably died.
 TIME_TO_START = timedelta(seconds=60)
 log = logging.getLogger(__name__)
 
 
 class Watcher:
+    """Triggers runs when input arrives, and keeps Prefect's schedules in step with the problems.
+
+    It also locks plans at their cut-off time, and logs the runs that have ended.
+    """
+
     def __init__(self, database: Database, client: SyncPrefectClient, pool: str) -> None:
         self.database, self.client, self.pool = database, client, pool
         self.problems: dict[str, Problem] = {}
-        self.alarms: dict[str, Alarm] = defaultdict(Alarm)
-        self.deployments: list[UUID] = []  # plan's, then ingest's
+        self.debouncers: dict[str, Debouncer] = defaultdict(Debouncer)
+        self.deployments: list[UUID] = []  # the ids of the plan and ingest deployments
         self._revisions: dict[str, int] = {}
-        self._reported: dict[str, int] = {}  # each problem's last run that the log has told of
-        self._faults: dict[str, str] = {}
-        self._tidy_at = self._sync_at = now()
+        self._reported: dict[str, int] = {}  # the last run logged for each problem
+        self._last_errors: dict[str, str] = {}
+        self._housekeep_at = self._sync_at = now()
 
-    def tick(self) -> None:
-        """One look. A fault is logged once, stops nothing else, and is tried again next time."""
-        with self._surviving("Watching"):
+    def poll(self) -> None:
+        """Check the database once, do any housekeeping that is due, and trigger runs.
+
+        An error is logged and never raised. The step that failed is tried again in a later poll.
+        """
+        with self._logging_errors("Watching"):
             found = backlogs(self.database)
             for name, backlog in found.items():
-                with self._surviving(f"Loading {name}"):
-                    self._load(name, backlog)
-            if now() >= self._tidy_at:
-                self._tidy_at = now() + TIDY_EVERY
+                with self._logging_errors(f"Loading {name}"):
+                    self._reload_if_changed(name, backlog)
+            if now() >= self._housekeep_at:
+                self._housekeep_at = now() + HOUSEKEEPING_INTERVAL
                 for problem in self.problems.values():
-                    with self._surviving(f"Tidying {problem.name}"):
-                        self._tidy(problem)
-                with self._surviving("Scheduling"):
-                    self._sync()
+                    with self._logging_errors(f"Tidying {problem.name}"):
+                        self._housekeep(problem)
+                with self._logging_errors("Scheduling"):
+                    self._sync_deployments()
                     self._drop_missed_runs()
             due = [
                 name
                 for name in self.problems.keys() & found
-                if self.alarms[name].rings(self.problems[name], found[name], now())
+                if self.debouncers[name].is_due(self.problems[name], found[name], now())
             ]
             if due and self.deployments:
-                self._wake(sorted(due), found)
+                self._trigger_runs(sorted(due), found)
 
-    def _load(self, name: str, backlog: Backlog) -> None:
+    def _reload_if_changed(self, name: str, backlog: Backlog) -> None:
         if self._revisions.get(name) != backlog.revision:
             problem = load_problem(self.database, name).problem
             if problem != self.problems.get(name):
-                self._tidy_at = self._sync_at = now()
+                self._housekeep_at = self._sync_at = now()
             self.problems[name], self._revisions[name] = problem, backlog.revision
 
-    def _tidy(self, problem: Problem) -> None:
+    def _housekeep(self, problem: Problem) -> None:
+        """Lock plans that are past their cut-off time unless a run is busy, and log ended runs."""
         if past_cut_off(self.database, problem):
             with problem_lock(self.database, problem.name, wait=False) as held:
                 if held:
@@ -85,9 +94,10 @@ class Watcher:
         self._report_runs(problem.name)
 
     def _report_runs(self, name: str) -> None:
+        """Log each run that has ended since the last call, and emit an event for each that died."""
         if name not in self._reported:
             self._reported[name] = last_ended(self.database, name)
-        find_dead(self.database, name)  # unless a run or a command has been first
+        find_dead(self.database, name)  # marks runs whose process has gone as died
         for run, period, status, error in runs_ended_after(
             self.database, name, self._reported[name]
         ):
@@ -102,7 +112,8 @@ class Watcher:
                 log.info("%s: run %s published a plan for %s.", name, run, period)
             self._reported[name] = run
 
-    def _sync(self) -> None:
+    def _sync_deployments(self) -> None:
+        """Update automations and schedules, every SYNC_INTERVAL or when a problem changes."""
         if now() < self._sync_at:
             return
         names = [f"{flow.name}/{self.pool}" for flow in deployments.FLOWS]
@@ -117,24 +128,27 @@ class Watcher:
         self.deployments, problems = [plan.id, ingest.id], self.problems.values()
         deployments.sync_schedules(self.client, plan, deployments.plan_schedules(problems))
         deployments.sync_schedules(self.client, ingest, deployments.ingest_schedules(problems))
-        self._sync_at = now() + SYNC_EVERY
+        self._sync_at = now() + SYNC_INTERVAL
 
     def _drop_missed_runs(self) -> None:
-        """Of the runs that have queued up for one problem, the newest does the work of all."""
+        """Delete all but the newest of each problem's overdue flow runs, since one does all the
+        work.
+
+        Runs that a person started are kept.
+        """
         kept = set()
-        for run in list(self._flow_runs(self.deployments, ["SCHEDULED"], now())):
+        for run in list(self._flow_runs(self.deployments, ["SCHEDULED"])):
             job = run.deployment_id, json.dumps(run.parameters, sort_keys=True)
             if job in kept and run.created_by and run.created_by.type in ("SCHEDULE", "AUTOMATION"):
                 with suppress(ObjectNotFound):
                     self.client.delete_flow_run(run.id)
             kept.add(job)
 
-    def _wake(self, due: list[str], found: dict[str, Backlog]) -> None:
-        for run in self._flow_runs(
-            self.deployments[:1], ["SCHEDULED", "PENDING", "RUNNING"], now()
-        ):
+    def _trigger_runs(self, due: list[str], found: dict[str, Backlog]) -> None:
+        """Emit the plan-due event for each of `due`, unless it has a run queued or in progress."""
+        for run in self._flow_runs(self.deployments[:1], ["SCHEDULED", "PENDING", "RUNNING"]):
             name = run.parameters.get("problem")
-            if name in due and not run.parameters.get("period") and _is_on_its_way(run):
+            if name in due and not run.parameters.get("period") and _is_about_to_start(run):
                 due.remove(name)
         # A run may have come and gone since the tables were read.
         latest = backlogs(self.database)
@@ -142,19 +156,17 @@ class Watcher:
             with problem_lock(self.database, name, wait=False) as idle:
                 pass
             if idle and latest[name].checked_at == found[name].checked_at:
-                self._emit(deployments.DUE, name)
-                self.alarms[name].sounded(now())
+                self._emit(deployments.PLAN_DUE_EVENT, name)
+                self.debouncers[name].record_trigger(now())
                 log.info("%s: a plan is due.", name)
 
-    def _flow_runs(
-        self, deployments: list[UUID], states: list[str], before: datetime
-    ) -> Iterator[FlowRun]:
-        """Newest first."""
+    def _flow_runs(self, deployments: list[UUID], states: list[str]) -> Iterator[FlowRun]:
+        """Yield the flow runs in these states whose start time has come, newest first."""
         wanted = FlowRunFilter.model_validate(
             {
                 "deployment_id": {"any_": deployments},
                 "state": {"type": {"any_": states}},
-                "expected_start_time": {"before_": before},
+                "expected_start_time": {"before_": now()},
             }
         )
         order, offset = FlowRunSort.EXPECTED_START_TIME_DESC, 0
@@ -163,7 +175,7 @@ class Watcher:
             offset += len(page)
 
     def _emit(self, name: str, problem: str, **payload: Any) -> None:
-        """Over HTTP, since `emit_event` reports success when the server is down."""
+        """Post an event to Prefect's API, since `emit_event` would hide that the server is down."""
         resource = resource_of(problem) | {"mrdro.pool": self.pool}
         event = Event.model_validate(
             {"event": name, "resource": resource, "payload": payload | {"problem": problem}}
@@ -171,19 +183,21 @@ class Watcher:
         self.client.request("POST", "/events", json=[event.model_dump(mode="json")])
 
     @contextmanager
-    def _surviving(self, what: str) -> Iterator[None]:
+    def _logging_errors(self, what: str) -> Iterator[None]:
+        """Catch any error in the block. Log it only if it is new, and log a recovery too."""
         try:
             yield
         except Exception as error:
             cause = without_password(str(error) or type(error).__name__).splitlines()[0]
-            if self._faults.get(what) != cause:
+            if self._last_errors.get(what) != cause:
                 log.warning("%s failed, and will be tried again: %s", what, cause)
-            self._faults[what] = cause
+            self._last_errors[what] = cause
         else:
-            if self._faults.pop(what, None):
+            if self._last_errors.pop(what, None):
                 log.info("%s works again.", what)
 
 
-def _is_on_its_way(run: FlowRun) -> bool:
+def _is_about_to_start(run: FlowRun) -> bool:
+    """Return whether the flow run is queued, or began too recently to hold its problem's lock."""
     state = run.state
     return state is not None and (state.is_scheduled() or now() - state.timestamp < TIME_TO_START)

@@ -1,4 +1,14 @@
-"""Allocation against the worst distribution near the reference."""
+"""Share a budget among regions by Wasserstein distributionally robust optimisation.
+
+`instance` holds one problem to solve, `solve` picks the method, and `worst_case` evaluates the
+result. Each subfolder is one method. The formulas are in docs/model.md, and use these symbols:
+
+    x, h      a region's allocation, and its holdings beforehand
+    z, w      its demand scenarios and their weights; ξ is any demand
+    l, u      its min_demand and max_demand
+    cu, co, m its unmet_cost, overserve_cost and move_cost
+    ε, λ      the radius, and its dual variable, which the code calls `price`
+"""
 
 import math
 from collections.abc import Mapping
@@ -36,23 +46,43 @@ def allocate(
 ) -> Plan:
     """Share out `budget` to minimise the worst expected loss within `radius` of the scenarios.
 
-    The loss of allocation x at demand ξ is Σₖ cuₖ(ξₖ − xₖ)⁺ + coₖ(xₖ − ξₖ)⁺ + mₖ|xₖ − hₖ|.
-    Among optimal plans, the even-handed one is returned. Several threads may call this at once.
+    The loss of allocation x at demand ξ is Σₖ cuₖ(ξₖ − xₖ)⁺ + coₖ(xₖ − ξₖ)⁺ + mₖ|xₖ − hₖ|. When
+    several plans are optimal, the tied regions share in proportion, so equal regions get equal
+    amounts. Several threads may call this at once.
+
+    Each cost, bound and limit is either one number for all regions, or one for each region.
 
     Args:
-        scenarios: Demand, as (scenarios, regions), within `min_demand` and `max_demand`.
-        unmet_cost, overserve_cost: cu and co. Like all costs and bounds, one or one per region.
-        weights: (scenarios,) or (scenarios, regions), scaled to add up to 1. Equal by default.
-        formulation: "full" is the paper's LP as printed. "reduced" has the same optimum.
-        groups: Floors and caps on the totals of named groups of regions, which may overlap.
-        move_cost, holdings: m, for each unit that a region gains or gives up, and h.
+        scenarios: Possible demands, with a row for each scenario and a column for each region.
+        unmet_cost: The cost cu of each unit of demand that is not met.
+        overserve_cost: The cost co of each unit allocated beyond demand.
+        budget: The most that can be allocated in total.
+        radius: How far the true distribution may be from the scenarios, in units of demand.
+            At 0, the plan minimises the expected loss over the scenarios themselves.
+        weights: The scenarios' probabilities, as (scenarios,) or (scenarios, regions). They are
+            scaled to add up to 1, and are equal by default.
+        min_demand: The least that demand can be. No scenario may be below it.
+        max_demand: The most that demand can be. No scenario may be above it.
+        formulation: "full" is the paper's linear program as printed. "reduced" has the same
+            optimum, and is much faster.
+        min_allocation: The least that a region must get.
+        max_allocation: The most that a region may get.
+        groups: Limits on the totals of groups of regions, by name. Groups may overlap.
+        move_cost: The cost m of each unit that a region gains or gives up. It needs `holdings`.
+        holdings: The amount h that each region has now.
         ambiguity: "wasserstein" bounds the mean distance that demand moves, summed over regions.
             "wasserstein-inf" lets every scenario in every region move by up to `radius`.
-        relative_radius: That radius is a multiple of each region's standard deviation.
-        whole_units: Solve the integer program, to the relative `gap` or for `time_limit` seconds.
+        relative_radius: Read `radius` as a multiple of each region's standard deviation. This
+            needs "wasserstein-inf".
+        whole_units: Allocate whole numbers only, by solving the integer program.
+        gap: In whole units, stop once the loss is proved within this fraction of the optimum.
+        time_limit: In whole units, stop after this many seconds with the best plan so far.
+
+    Returns:
+        A `Plan`, with the allocation, its losses, and the shadow prices of budget and radius.
 
     Raises:
-        InputError: The arguments are wrong, or the limits cannot all hold.
+        InputError: An argument is wrong, or the limits cannot all hold.
         SolveError: The solver found no optimum.
 
     >>> allocate([[10, 20], [30, 40]], unmet_cost=5, overserve_cost=1, budget=100).allocation

@@ -1,4 +1,4 @@
-"""Plans that are never published: what another budget would bring."""
+"""The budget curve: how the best plan's loss and shortfall change with the budget."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,6 +13,8 @@ from mrdro.allocation.worst_case import worst_case
 
 @dataclass(frozen=True)
 class CurvePoint:
+    """The totals of the best plan at one budget."""
+
     budget: float
     allocated: float
     expected_shortfall: float
@@ -23,13 +25,15 @@ class CurvePoint:
 def budget_curve(
     instance: Instance, regions: Sequence[str], points: int, time_limit: float
 ) -> list[CurvePoint]:
-    """From the least budget that meets the floors to just past the most that is worth having.
+    """Solve the instance at up to `points` budgets, one of which is its own.
 
-    The present budget is among the points.
+    The others are evenly spaced, from the least that meets the floors to 10% more than the most
+    that a plan would spend. Budgets at which the limits cannot hold are left out. The solves share
+    `time_limit`.
     """
     limits = instance.limits
-    highest = instance.high[:, -1] + instance.headroom[:, -1] + instance.holdings
-    plenty = float(np.ceil(limits.forced + np.ceil(highest).sum()))
+    highest = instance.high[:, -1] + instance.room_above[:, -1] + instance.holdings
+    plenty = float(np.ceil(limits.floor_total + np.ceil(highest).sum()))
     seconds = time_limit / (points + 1)
     useful = quick_allocation(instance.with_budget(plenty), time_limit=seconds).sum()
     budgets = np.linspace(limits.least_budget(), 1.1 * useful, points - 1)

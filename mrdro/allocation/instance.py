@@ -1,4 +1,4 @@
-"""One allocation to solve, checked and laid out as (regions, scenarios)."""
+"""The data of one allocation problem, and the checks on `allocate`'s arguments."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -16,7 +16,14 @@ from mrdro.errors import InputError, amount
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    scenarios: Floats  # each region's in rising order
+    """One allocation problem, ready to solve. `make_instance` builds and checks it.
+
+    `scenarios` and `weights` are (regions, scenarios), and the other arrays are (regions,). The
+    ambiguity set is either the paper's type-1 Wasserstein ball, where `reach` is None, or the
+    type-∞ ball ("wasserstein-inf").
+    """
+
+    scenarios: Floats  # sorted in rising order within each region
     weights: Floats
     unmet_cost: Floats
     overserve_cost: Floats
@@ -26,17 +33,18 @@ class Instance:
     holdings: Floats
     limits: Limits
     radius: float  # as the user gave it
-    # In the type-∞ ball, how far each region's scenarios may move for each unit of radius.
+    # In the type-∞ ball, how far a region's scenarios may move per unit of radius: 1, or the
+    # region's standard deviation if the radius is relative.
     reach: Floats | None
 
     @property
-    def transport(self) -> float:
-        """The ε of the paper's ball, which the type-∞ ball does not use."""
+    def type1_radius(self) -> float:
+        """The radius ε of the type-1 ball, or 0 if the instance uses the type-∞ ball."""
         return self.radius if self.reach is None else 0.0
 
     @cached_property
     def high(self) -> Floats:
-        """Each scenario moved up as far as the type-∞ ball lets it."""
+        """Each scenario raised as far as the type-∞ ball allows; unchanged in the type-1 ball."""
         if self.reach is None:
             return self.scenarios
         moved = self.scenarios + self.radius * self.reach[:, None]
@@ -44,24 +52,34 @@ class Instance:
 
     @cached_property
     def low(self) -> Floats:
+        """Each scenario lowered as far as the type-∞ ball allows; unchanged in the type-1 ball."""
         if self.reach is None:
             return self.scenarios
         moved = self.scenarios - self.radius * self.reach[:, None]
         return np.maximum(moved, self.min_demand[:, None])
 
     @cached_property
-    def headroom(self) -> Floats:
-        """From each scenario up to max_demand; 0 where there is none, as p is 0 there."""
+    def room_above(self) -> Floats:
+        """u − z: the distance from each scenario up to max_demand, as (regions, scenarios).
+
+        It is 0 where there is no max_demand. The formulas only multiply it by (cu − λ)⁺, which is 0
+        in such a region.
+        """
         bound = self.max_demand[:, None]
         return np.where(np.isfinite(bound), bound - self.scenarios, 0.0)
 
     @cached_property
-    def legroom(self) -> Floats:
+    def room_below(self) -> Floats:
+        """z − l: the distance from each scenario down to min_demand, as (regions, scenarios)."""
         return self.scenarios - self.min_demand[:, None]
 
     @cached_property
     def price_range(self) -> tuple[float, float]:
-        """Where λ lies: below the range the loss is unbounded, and above it nothing changes."""
+        """The lowest and highest values that the optimal λ can take.
+
+        Below the largest unmet cost of a region without max_demand, the LP's objective is infinite.
+        Above the largest cost of all, raising λ gains nothing.
+        """
         top = float(max(self.unmet_cost.max(), self.overserve_cost.max()))
         if self.reach is not None:
             return top, top
@@ -69,50 +87,65 @@ class Instance:
 
     @property
     def known_price(self) -> float | None:
-        """λ, where one value is best for every plan."""
+        """The optimal λ if it is the same for every plan, or None if it must be solved for."""
         floor, top = self.price_range
-        return top if floor == top or self.transport == 0 else None
+        return top if floor == top or self.type1_radius == 0 else None
 
     @property
-    def top_cost(self) -> float:
+    def largest_cost(self) -> float:
+        """The largest unmet, overserve or move cost, which sets the scale of tolerances."""
         return max(self.price_range[1], float(self.move_cost.max()))
 
     @cached_property
     def typical_demand(self) -> float:
+        """The mean scenario, or a positive stand-in if that is 0. Tolerances scale with it."""
         return float(np.abs(self.scenarios).mean()) or self.radius or 1.0
 
     @property
-    def loss_noise(self) -> float:
-        """What rounding can leave of a loss that should be 0."""
-        return 1e-12 * self.typical_demand * self.top_cost * len(self.scenarios)
+    def loss_tolerance(self) -> float:
+        """The largest difference between two losses that counts as floating-point error."""
+        return 1e-12 * self.typical_demand * self.largest_cost * len(self.scenarios)
 
     def loss(self, allocation: Floats, demand: Floats) -> Floats:
-        """cu(ξ − x)⁺ + co(x − ξ)⁺: (regions,), (regions, n) → (regions, n)."""
+        """Return the newsvendor loss cu(ξ − x)⁺ + co(x − ξ)⁺ at each demand.
+
+        Shapes: (regions,), (regions, n) → (regions, n).
+        """
         short = demand - allocation[:, None]
         return np.maximum(self.unmet_cost[:, None] * short, -self.overserve_cost[:, None] * short)
 
     def moving_cost(self, allocation: Floats) -> float:
+        """Return Σ m|x − h|, the cost of getting from the holdings to this allocation."""
         return float(self.move_cost @ np.abs(allocation - self.holdings))
 
     def expected_loss(self, allocation: Floats) -> float:
+        """Return the mean loss over the scenarios themselves, plus the moving cost."""
         losses = self.loss(allocation, self.scenarios)
         return float((self.weights * losses).sum()) + self.moving_cost(allocation)
 
     def loss_at_price(self, allocation: Floats, price: float) -> float:
-        """The LP's objective at this plan and λ. At the best λ, it is the worst-case loss."""
+        """Return the LP's objective at this allocation and λ.
+
+        That is λε + Σ w·max(cu(z − x) + (cu − λ)⁺(u − z), co(x − z) + (co − λ)⁺(z − l)), plus the
+        moving cost. Its minimum over λ is the allocation's worst-case loss.
+        """
         unmet, overserve = self.unmet_cost[:, None], self.overserve_cost[:, None]
         here = allocation[:, None]
-        raised = unmet * (self.high - here) + np.maximum(unmet - price, 0) * self.headroom
-        lowered = overserve * (here - self.low) + np.maximum(overserve - price, 0) * self.legroom
+        raised = unmet * (self.high - here) + np.maximum(unmet - price, 0) * self.room_above
+        lowered = overserve * (here - self.low) + np.maximum(overserve - price, 0) * self.room_below
         worst = float((self.weights * np.maximum(raised, lowered)).sum())
-        return price * self.transport + worst + self.moving_cost(allocation)
+        return price * self.type1_radius + worst + self.moving_cost(allocation)
 
     def with_budget(self, budget: float) -> "Instance":
         return replace(self, limits=replace(self.limits, budget=budget))
 
-    def in_units(self, demand: float, cost: float) -> "Instance":
-        """For a solver, which cannot tell a very distant bound on demand from none."""
-        near = self.high.max() + self.transport + self.limits.forced + self.holdings.max()
+    def rescaled(self, demand: float, cost: float) -> "Instance":
+        """Return the instance with amounts divided by `demand` and costs by `cost`, for a solver.
+
+        A max_demand over 1e11 times the other amounts is dropped, since a solver cannot tell it
+        from no bound.
+        """
+        near = self.high.max() + self.type1_radius + self.limits.floor_total + self.holdings.max()
         distant = self.max_demand > (1e11 * near or math.inf)
         return Instance(
             self.scenarios / demand,
@@ -148,8 +181,12 @@ def make_instance(
     ambiguity: str = "wasserstein",
     relative_radius: bool = False,
 ) -> Instance:
-    """Check `allocate`'s arguments, and report their faults together."""
-    demand = _numbers("scenarios", scenarios)
+    """Check the arguments of `allocate`, which describes them, and build an `Instance`.
+
+    Raises:
+        InputError: With a line for each wrong argument, so that all can be corrected at once.
+    """
+    demand = _as_floats("scenarios", scenarios)
     if demand.ndim != 2 or demand.size == 0:
         raise InputError(f"scenarios must have the shape (scenarios, regions), not {demand.shape}.")
     sizes.check_size(
@@ -158,35 +195,42 @@ def make_instance(
     count = demand.shape[1]
     faults: list[str] = []
 
-    def checked(name: str, given: ArrayLike, size: int = count, ceiling: bool = False) -> Floats:
-        values = _numbers(name, given)
-        if ceiling:
+    def checked(
+        name: str, given: ArrayLike, size: int = count, unbounded_ok: bool = False
+    ) -> Floats:
+        values = _as_floats(name, given)
+        if unbounded_ok:
             values = np.where(np.asarray(given, dtype=object) == None, math.inf, values)  # noqa: E711
         if values.shape not in ((), (size,)):
             expected = "one number" + (f", or one for each of {size} regions" if size > 1 else "")
             faults.append(f"{name} must be {expected}, not of shape {values.shape}.")
-            return np.full(size, math.inf if ceiling else 0.0)
-        bad = ~(values >= 0) | ((values > sizes.MAX_VALUE) & ~(ceiling & np.isinf(values)))
+            return np.full(size, math.inf if unbounded_ok else 0.0)
+        bad = ~(values >= 0) | ((values > sizes.MAX_VALUE) & ~(unbounded_ok & np.isinf(values)))
         if bad.any():
             faults.append(f"{name} must be from 0 to {sizes.MAX_VALUE:g}, not {values[bad][0]}.")
         return np.broadcast_to(values, (size,))
 
     unmet, overserve = checked("unmet_cost", unmet_cost), checked("overserve_cost", overserve_cost)
-    least, most = checked("min_demand", min_demand), checked("max_demand", max_demand, ceiling=True)
+    least, most = (
+        checked("min_demand", min_demand),
+        checked("max_demand", max_demand, unbounded_ok=True),
+    )
     floor = checked("min_allocation", min_allocation)
-    cap = checked("max_allocation", max_allocation, ceiling=True)
+    cap = checked("max_allocation", max_allocation, unbounded_ok=True)
     moving = checked("move_cost", move_cost)
     held = checked("holdings", 0.0 if holdings is None else holdings)
     total, distance = checked("budget", budget, 1)[0], checked("radius", radius, 1)[0]
     if holdings is None and moving.any():
         faults.append("move_cost needs holdings: what each region has now.")
     named = {}
-    for name, group in _groups(groups).items():
+    for name, group in _checked_groups(groups).items():
         columns = list(group.regions) if isinstance(group.regions, Iterable) else []
         if not columns or not all(_is_column(k, count) for k in columns):
             faults.append(f"Group {name} must list regions by column, from 0 to {count - 1}.")
         low = checked(f"min_allocation of group {name}", group.min_allocation, 1)
-        high = checked(f"max_allocation of group {name}", group.max_allocation, 1, ceiling=True)
+        high = checked(
+            f"max_allocation of group {name}", group.max_allocation, 1, unbounded_ok=True
+        )
         named[name] = Group(columns, float(low[0]), float(high[0]))
     for name, flag in (("whole_units", whole_units), ("relative_radius", relative_radius)):
         if flag not in (True, False):
@@ -204,7 +248,7 @@ def make_instance(
             "or widen the bounds."
         )
     try:
-        shares = _shares(weights, demand.shape)
+        shares = _normalised_weights(weights, demand.shape)
     except InputError as error:
         faults += error.args
     if faults:
@@ -216,25 +260,26 @@ def make_instance(
     demand, shares = (np.take_along_axis(values.T, order, axis=1) for values in (demand, shares))
     reach = None
     if ambiguity == "wasserstein-inf":
-        reach = _spread(demand, shares) if relative_radius else np.ones(count)
+        reach = _standard_deviation(demand, shares) if relative_radius else np.ones(count)
     return Instance(
         demand, shares, unmet, overserve, least, most, moving, held, limits, float(distance), reach
     )
 
 
 def require_feasible(limits: Limits, regions: Sequence[str]) -> None:
+    """Raise an InputError that explains the conflict if the limits cannot all hold."""
     if conflicts := limits.conflicts(regions):
         raise InputError(*conflicts, "Lower a floor, or raise a cap or the budget.")
 
 
-def _numbers(name: str, given: ArrayLike) -> Floats:
+def _as_floats(name: str, given: ArrayLike) -> Floats:
     try:
         return np.asarray(given, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a number or a regular array of numbers.") from None
 
 
-def _groups(given: Mapping[str, Group] | None) -> Mapping[str, Group]:
+def _checked_groups(given: Mapping[str, Group] | None) -> Mapping[str, Group]:
     if given is None:
         return {}
     if isinstance(given, Mapping) and all(isinstance(group, Group) for group in given.values()):
@@ -246,10 +291,11 @@ def _is_column(k: object, count: int) -> bool:
     return isinstance(k, int | np.integer) and not isinstance(k, bool) and 0 <= int(k) < count
 
 
-def _shares(weights: ArrayLike | None, shape: tuple[int, ...]) -> Floats:
+def _normalised_weights(weights: ArrayLike | None, shape: tuple[int, ...]) -> Floats:
+    """Check the weights, and return them as (scenarios, regions), each column adding up to 1."""
     if weights is None:
         return np.full(shape, 1 / shape[0])
-    given = _numbers("weights", weights)
+    given = _as_floats("weights", weights)
     if given.shape not in (shape, shape[:1]):
         raise InputError(f"weights must have the shape {shape[:1]} or {shape}, not {given.shape}.")
     given = np.broadcast_to(given.reshape(shape[0], -1), shape)
@@ -259,6 +305,7 @@ def _shares(weights: ArrayLike | None, shape: tuple[int, ...]) -> Floats:
     return given / given.sum(axis=0)
 
 
-def _spread(scenarios: Floats, weights: Floats) -> Floats:
+def _standard_deviation(scenarios: Floats, weights: Floats) -> Floats:
+    """Return each region's weighted standard deviation: (regions, scenarios) → (regions,)."""
     mean = (weights * scenarios).sum(axis=1, keepdims=True)
     return np.sqrt((weights * (scenarios - mean) ** 2).sum(axis=1))

@@ -1,4 +1,7 @@
-"""Which plans are allowed: the budget, and floors and caps on regions and groups."""
+"""The constraints on a plan: the budget, and floors and caps on regions and groups.
+
+This module also checks that they can all hold, and explains the conflict when they cannot.
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,13 +14,28 @@ import numpy as np
 from mrdro.arrays import Bools, Floats
 from mrdro.errors import listed
 
-# 0.29 × 100 falls short of 29 by less than this, and is still 29 whole units.
+# Floating-point error to ignore when rounding: 0.29 × 100 is just below 29, but means 29 units.
 _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
 class Group:
-    """A floor and a cap on the total given to some regions, named by their columns."""
+    """A floor and a cap on the total allocation of some regions.
+
+    Pass groups to `allocate` by name. It raises an InputError if a group's columns do not exist, or
+    if its limits conflict with the others.
+
+    Attributes:
+        regions: The members, as column numbers of the scenarios, counting from 0.
+        min_allocation: The least that they must get together.
+        max_allocation: The most that they may get together.
+
+    >>> from mrdro import Group, allocate
+    >>> groups = {"coast": Group([0, 1], max_allocation=30)}
+    >>> plan = allocate([[20, 20, 20]], unmet_cost=5, overserve_cost=1, budget=100, groups=groups)
+    >>> plan.allocation
+    array([15., 15., 20.])
+    """
 
     regions: Sequence[int]
     min_allocation: float = 0.0
@@ -26,6 +44,8 @@ class Group:
 
 @dataclass(frozen=True, eq=False)
 class Limits:
+    """All constraints on one allocation. `floor` and `cap` have an entry for each region."""
+
     budget: float
     floor: Floats
     cap: Floats
@@ -34,7 +54,7 @@ class Limits:
 
     @cached_property
     def members(self) -> Bools:
-        """(groups, regions)."""
+        """Whether each region is in each group, as (groups, regions)."""
         members = np.zeros((len(self.groups), len(self.floor)), dtype=bool)
         for row, group in zip(members, self.groups.values(), strict=True):
             row[list(group.regions)] = True
@@ -42,43 +62,55 @@ class Limits:
 
     @cached_property
     def nested(self) -> bool:
-        """No two groups cross: they lie apart, or one inside the other."""
+        """Whether any two groups are disjoint or one contains the other (a laminar family).
+
+        The greedy method is exact only then. Groups that overlap in part are said to cross.
+        """
         members = self.members.astype(float)
         shared, sizes = members @ members.T, members.sum(axis=1)
         return bool(((shared == 0) | (shared == np.minimum.outer(sizes, sizes))).all())
 
     @property
-    def forced(self) -> float:
-        """All floors together, which is enough to meet them."""
+    def floor_total(self) -> float:
+        """The sum of all region and group floors. No more than this is needed to meet them."""
         return float(self.floor.sum() + sum(group.min_allocation for group in self.groups.values()))
 
-    def totals(self) -> list[tuple[Bools, float, float]]:
-        """Each limit on a sum, as members, floor and cap: the budget, then the groups."""
+    def sum_limits(self) -> list[tuple[Bools, float, float]]:
+        """Return (members, floor, cap) for each limit on a sum: the budget, then each group."""
         everyone = np.ones(len(self.floor), dtype=bool)
         return [(everyone, 0.0, self.budget)] + [
             (members, group.min_allocation, group.max_allocation)
             for members, group in zip(self.members, self.groups.values(), strict=True)
         ]
 
-    def charge(self, duals: Floats) -> Floats:
-        """What one unit in each region costs, at these prices of the `totals`."""
+    def dual_costs(self, duals: Floats) -> Floats:
+        """Return for each region the sum of the duals of the `sum_limits` that include it.
+
+        This is what one unit there costs in a Lagrangian relaxation of those limits. Shapes: (1 +
+        groups,) → (regions,).
+        """
         return duals[0] + duals[1:] @ self.members
 
-    def allow(self, allocation: Floats, slack: float) -> bool:
+    def are_met_by(self, allocation: Floats, slack: float) -> bool:
+        """Return whether the allocation keeps every limit. Sums may be off by `slack`."""
         return bool(((self.floor <= allocation) & (allocation <= self.cap)).all()) and all(
             floor - slack <= allocation[members].sum() <= cap + slack
-            for members, floor, cap in self.totals()
+            for members, floor, cap in self.sum_limits()
         )
 
     def tightened(self) -> "Limits":
-        """In whole units, floors round up and caps round down."""
+        """In whole units, return the limits with floors rounded up, and caps and budget down."""
         if not self.whole_units:
             return self
         groups = {
-            name: Group(group.regions, _up(group.min_allocation), _down(group.max_allocation))
+            name: Group(
+                group.regions, _round_up(group.min_allocation), _round_down(group.max_allocation)
+            )
             for name, group in self.groups.items()
         }
-        return Limits(_down(self.budget), _up(self.floor), _down(self.cap), groups, True)
+        return Limits(
+            _round_down(self.budget), _round_up(self.floor), _round_down(self.cap), groups, True
+        )
 
     def divided_by(self, unit: float) -> "Limits":
         groups = {
@@ -90,36 +122,38 @@ class Limits:
         )
 
     def conflicts(self, regions: Sequence[str]) -> list[str]:
-        """Why the limits cannot all hold, in the user's words. Empty when they can."""
-        found = self._plain_conflicts(np.array(regions))
-        if not found and self.groups and not self._feasible():
+        """Return sentences that tell the user why the limits cannot all hold; none if they can."""
+        found = self._direct_conflicts(np.array(regions))
+        if not found and self.groups and self.least_budget() == math.inf:
             found = [self._joint_conflict()]
         opening = "In whole units, the" if self.whole_units else "The"
         return [f"{opening} {conflict}" for conflict in found]
 
-    def _plain_conflicts(self, names: np.ndarray) -> list[str]:
+    def _direct_conflicts(self, names: np.ndarray) -> list[str]:
+        """Describe the conflicts that simple sums reveal, each involving at most one group."""
+
         def sum_of(what: str, values: Floats, among: Bools) -> str:
-            who, total = listed(names[among].tolist()), _exact(values[among].sum())
+            who, total = listed(names[among].tolist()), _format(values[among].sum())
             if among.sum() == 1:
                 return f"{what} of {who} is {total}"
             return f"{what}s of {who} add up to {total}"
 
         floor, cap, floored = self.floor, self.cap, self.floor > 0
-        budget = f"the budget is {_exact(self.budget)}"
+        budget = f"the budget is {_format(self.budget)}"
         found = [
-            f"floor of {names[k]} is {_exact(floor[k])}, and its cap is {_exact(cap[k])}."
+            f"floor of {names[k]} is {_format(floor[k])}, and its cap is {_format(cap[k])}."
             for k in np.flatnonzero(floor > cap)
         ]
         if _exceeds(floor.sum(), self.budget):
             found.append(f"{sum_of('floor', floor, floored)}, and {budget}.")
         for inside, (name, group) in zip(self.members, self.groups.items(), strict=True):
             low, high, outside = group.min_allocation, group.max_allocation, floored & ~inside
-            its_floor = f"floor of group {name} is {_exact(low)}"
+            its_floor = f"floor of group {name} is {_format(low)}"
             if low > high:
-                found.append(f"{its_floor}, and its cap is {_exact(high)}.")
+                found.append(f"{its_floor}, and its cap is {_format(high)}.")
             if _exceeds(floor[inside].sum(), high):
                 floors = sum_of("floor", floor, inside & floored)
-                found.append(f"{floors}, and the cap of group {name} is {_exact(high)}.")
+                found.append(f"{floors}, and the cap of group {name} is {_format(high)}.")
             if _exceeds(low, cap[inside].sum()):
                 found.append(f"{sum_of('cap', cap, inside)}, and the {its_floor}.")
             if low > floor[inside].sum() and _exceeds(low + floor[outside].sum(), self.budget):
@@ -128,16 +162,20 @@ class Limits:
         return found
 
     def _joint_conflict(self) -> str:
-        """Name a set of groups that conflict, none of which can be left out."""
+        """Describe a minimal set of groups whose limits conflict.
+
+        A deletion filter finds it: drop each group in turn, and leave it out if the rest still
+        conflict.
+        """
         needed = self
         for name in self.groups:
             without = replace(needed, groups={n: g for n, g in needed.groups.items() if n != name})
-            if not without._feasible():
+            if without.least_budget() == math.inf:
                 needed = without
         described = [
-            f"{name} (at least {_exact(group.min_allocation)}"
+            f"{name} (at least {_format(group.min_allocation)}"
             + (
-                f", at most {_exact(group.max_allocation)})"
+                f", at most {_format(group.max_allocation)})"
                 if group.max_allocation < math.inf
                 else ")"
             )
@@ -149,16 +187,16 @@ class Limits:
             return f"{subject} cannot all hold with {within}."
         if self.floor.any() or (self.cap < math.inf).any():
             subject += f", with {within},"
-        return f"{subject} need {_exact(least)}, and the budget is {_exact(self.budget)}."
+        return f"{subject} need {_format(least)}, and the budget is {_format(self.budget)}."
 
     def least_budget(self) -> float:
-        """The least that a plan within these limits can spend, or infinity if there is none."""
+        """Return the smallest total of any plan within the limits, or infinity if there is none."""
         from scipy.optimize import Bounds, LinearConstraint, milp  # slow to import, seldom needed
 
-        # The solver's tolerance is absolute.
-        unit = 1.0 if self.whole_units else self.forced / 1e5 or 1.0
+        # The solver's tolerance is absolute, so scale the floors to add up to 1e5.
+        unit = 1.0 if self.whole_units else self.floor_total / 1e5 or 1.0
         limits = self.divided_by(unit)
-        members, floors, caps = zip(*limits.totals(), strict=True)
+        members, floors, caps = zip(*limits.sum_limits(), strict=True)
         found = milp(
             np.ones(len(self.floor)),
             constraints=LinearConstraint(np.array(members, dtype=float), floors, caps),
@@ -168,22 +206,19 @@ class Limits:
         )
         return float(found.fun) * unit if found.success else math.inf
 
-    def _feasible(self) -> bool:
-        return self.least_budget() < math.inf
-
 
 def _exceeds(need: float, have: float) -> bool:
     return need > have * (1 + 1e-12)
 
 
-def _exact(value: float) -> str:
-    """With enough digits that two limits in conflict never read the same."""
+def _format(value: float) -> str:
+    """Format a limit with enough digits that two limits in conflict never look equal."""
     return f"{value:,.13g}"
 
 
-def _up(value: Any) -> Any:
+def _round_up(value: Any) -> Any:
     return np.ceil(value - _ROUNDING) + 0.0
 
 
-def _down(value: Any) -> Any:
+def _round_down(value: Any) -> Any:
     return np.floor(value + _ROUNDING)

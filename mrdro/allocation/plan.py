@@ -1,4 +1,4 @@
-"""What a solve returns."""
+"""The result of a solve, and each region's risk of a shortfall under it."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,20 +11,43 @@ from mrdro.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """An allocation and what it is worth. Both losses include `moving_cost`."""
+    """The result of `allocate`: an allocation, its losses and its shadow prices.
 
-    allocation: Floats  # (regions,)
+    Attributes:
+        allocation: The amount for each region, in the order of the scenarios' columns.
+        worst_case_loss: The expected loss under the worst distribution within the radius. This
+            is what the plan minimises.
+        expected_loss: The expected loss under the scenarios themselves.
+        moving_cost: The cost of getting from the holdings to the allocation. Both losses
+            include it.
+        gap: The most by which `worst_case_loss` may exceed the optimum, as a fraction of itself.
+            It is at most 1e-6 unless the plan is in whole units.
+        budget_price: The worst-case loss saved per unit of extra budget, at the margin.
+        radius_price: The worst-case loss added per unit of extra radius, at the margin.
+        worst_case: The worst distribution for this plan, as a `WorstCase`.
+
+    >>> from mrdro import allocate
+    >>> plan = allocate([[10], [20]], unmet_cost=5, overserve_cost=1, budget=15, radius=2)
+    >>> plan.allocation
+    array([15.])
+    >>> plan.expected_loss, plan.worst_case_loss
+    (15.0, 25.0)
+    >>> plan.budget_price, plan.radius_price
+    (2.0, 5.0)
+    """
+
+    allocation: Floats
     worst_case_loss: float
-    expected_loss: float  # under the scenarios themselves
+    expected_loss: float
     moving_cost: float
-    gap: float  # how far the worst-case loss may be above the optimum, relative to itself
-    budget_price: float  # loss saved by one more unit of budget
-    radius_price: float  # loss added by one more unit of radius: λ
+    gap: float
+    budget_price: float
+    radius_price: float
     worst_case: WorstCase
 
 
 class Risk(NamedTuple):
-    """For each region, under the reference distribution."""
+    """Each region's mean shortfall, mean surplus and chance of a shortfall, as (regions,)."""
 
     expected_shortfall: Floats
     expected_surplus: Floats
@@ -32,6 +55,7 @@ class Risk(NamedTuple):
 
 
 def risk_of(scenarios: Floats, allocation: Floats) -> Risk:
+    """Return an allocation's risk over equally likely scenarios, given as (regions, scenarios)."""
     short = scenarios - allocation[:, None]
     return Risk(
         np.maximum(short, 0).mean(axis=1),

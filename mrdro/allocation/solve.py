@@ -5,7 +5,7 @@ Pyomo is slow to import, so `with_highs` is loaded only when it is needed.
 
 from dataclasses import replace
 
-from mrdro.allocation.greedy.loss_curves import Curves
+from mrdro.allocation.greedy.loss_curves import LossCurves
 from mrdro.allocation.instance import Instance
 from mrdro.allocation.plan import Plan
 from mrdro.allocation.worst_case import worst_case
@@ -35,8 +35,10 @@ def quick_allocation(instance: Instance, gap: float = 1e-4, time_limit: float = 
     """
     limits, price = instance.limits, instance.known_price
     if not limits.groups and price is not None:
-        curves = Curves.at(instance, price)
-        return (curves.at_whole_units() if limits.whole_units else curves).spend(limits.budget)[0]
+        curves = LossCurves.at(instance, price)
+        return (curves.at_whole_units() if limits.whole_units else curves).allocate_up_to(
+            limits.budget
+        )[0]
     from mrdro.allocation import with_highs
 
     return with_highs.best_allocation(instance, gap, time_limit)

@@ -1,58 +1,75 @@
-"""From an instance to a plan: solve, break ties, price the plan exactly, and find the prices."""
+"""Solve the linear or integer program with HiGHS, and check the answer without the solver.
+
+Call this through `mrdro.allocation.solve`, which delays the slow import of Pyomo.
+"""
 
 from numbers import Real
 
 from mrdro.allocation.instance import Instance
-from mrdro.allocation.integer.search import WholeSearch
-from mrdro.allocation.lp.formulation import Program
-from mrdro.allocation.lp.full import Full
-from mrdro.allocation.lp.reduced import Reduced
-from mrdro.allocation.lp.relaxation import Relaxation, even_plan
+from mrdro.allocation.integer.search import IntegerSearch
+from mrdro.allocation.lp.formulation import Formulation
+from mrdro.allocation.lp.full import FullFormulation
+from mrdro.allocation.lp.reduced import ReducedFormulation
+from mrdro.allocation.lp.relaxation import Relaxation, break_lp_ties
 from mrdro.allocation.plan import Plan
 from mrdro.allocation.worst_case import worst_case
 from mrdro.arrays import Floats
 from mrdro.errors import InputError, SolveError
 
-FORMULATIONS: dict[str, type[Program]] = {"reduced": Reduced, "full": Full}
+FORMULATIONS: dict[str, type[Formulation]] = {
+    "reduced": ReducedFormulation,
+    "full": FullFormulation,
+}
 
 
 def solve(instance: Instance, formulation: str, gap: float, time_limit: float) -> Plan:
+    """Solve the program, break ties, and return the plan with its exactly computed losses.
+
+    The plan's `radius_price` is λ. In the type-∞ ball λ is not the price of the radius, and
+    `mrdro.allocation.solve.solve` replaces it.
+
+    Raises:
+        InputError: `formulation`, `gap` or `time_limit` is wrong.
+        SolveError: The solver failed, or its answer breaks a limit or is not optimal.
+    """
     _check_options(formulation, gap, time_limit)
     relaxation = Relaxation(instance, FORMULATIONS[formulation])
     limits, radius_price = instance.limits, None
     if limits.whole_units:
-        search = WholeSearch(relaxation, limits.budget, gap, time_limit)
+        search = IntegerSearch(relaxation, limits.budget, gap, time_limit)
         budget_price = search.budget_price()
         allocation, bound = search.allocation, search.bound
     else:
-        vertex = relaxation.optimum(limits.budget)
-        allocation, bound = even_plan(instance, vertex), vertex.bound
-        budget_price, radius_price = relaxation.budget_price(vertex), relaxation.radius_price()
+        solution = relaxation.optimum(limits.budget)
+        allocation, bound = break_lp_ties(instance, solution), solution.bound
+        budget_price, radius_price = relaxation.budget_price(solution), relaxation.radius_price()
 
-    allocation = _within_limits(instance, allocation)
+    allocation = _require_within_limits(instance, allocation)
     worst = worst_case(instance, allocation)
     excess = worst.loss - bound
-    found_gap = excess / worst.loss if excess > instance.loss_noise and worst.loss > 0 else 0.0
+    found_gap = excess / worst.loss if excess > instance.loss_tolerance and worst.loss > 0 else 0.0
     if found_gap > 1e-6 and not limits.whole_units:
-        raise _refusal(f"is {found_gap:.1e} from optimal when priced exactly")
+        raise _solve_error(f"is {found_gap:.1e} from optimal when priced exactly")
     return Plan(
         allocation,
         worst.loss,
         instance.expected_loss(allocation),
         instance.moving_cost(allocation),
         found_gap,
-        float(budget_price) if budget_price > 1e-13 * instance.top_cost else 0.0,
+        float(budget_price) if budget_price > 1e-13 * instance.largest_cost else 0.0,
         worst.rate if radius_price is None else radius_price,
         worst,
     )
 
 
 def best_allocation(instance: Instance, gap: float, time_limit: float) -> Floats:
-    """The allocation that `solve` would give, without its prices."""
-    relaxation, budget = Relaxation(instance, Reduced), instance.limits.budget
+    """Return the allocation that `solve` would give, and skip the extra solves for its prices."""
+    relaxation, budget = Relaxation(instance, ReducedFormulation), instance.limits.budget
     if instance.limits.whole_units:
-        return _within_limits(instance, WholeSearch(relaxation, budget, gap, time_limit).allocation)
-    return _within_limits(instance, even_plan(instance, relaxation.optimum(budget)))
+        return _require_within_limits(
+            instance, IntegerSearch(relaxation, budget, gap, time_limit).allocation
+        )
+    return _require_within_limits(instance, break_lp_ties(instance, relaxation.optimum(budget)))
 
 
 def _check_options(formulation: object, gap: object, time_limit: object) -> None:
@@ -67,18 +84,19 @@ def _check_options(formulation: object, gap: object, time_limit: object) -> None
         raise InputError(*faults)
 
 
-def _within_limits(instance: Instance, allocation: Floats) -> Floats:
+def _require_within_limits(instance: Instance, allocation: Floats) -> Floats:
+    """Return the allocation, or raise a SolveError if it breaks a limit."""
     slack = (
         0.0
         if instance.limits.whole_units
         else 1e-9 * max(allocation.sum(), instance.typical_demand)
     )
-    if not instance.limits.allow(allocation, slack):
-        raise _refusal("breaks a limit")
-    return allocation + 0.0  # never −0
+    if not instance.limits.are_met_by(allocation, slack):
+        raise _solve_error("breaks a limit")
+    return allocation + 0.0  # turns −0.0 into 0.0
 
 
-def _refusal(fault: str) -> SolveError:
+def _solve_error(fault: str) -> SolveError:
     return SolveError(
         f"The solver's plan {fault}, so there is no plan. "
         "Look for costs, bounds or forecasts that differ by many orders of magnitude."

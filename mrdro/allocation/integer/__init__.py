@@ -1,1 +1,1 @@
-"""The allocation in whole units."""
+"""The allocation in whole units, as an integer program."""

@@ -1,4 +1,4 @@
-"""The rows of the reduced formulation, as numbers."""
+"""The coefficients of the cutting planes ("cuts") that bound each region's loss from below."""
 
 import numpy as np
 
@@ -6,11 +6,16 @@ from mrdro.allocation.instance import Instance
 from mrdro.arrays import Floats, Ints, sums_beyond, sums_up_to
 
 
-class Rows:
-    """Row j of a region takes its j lowest scenarios as over-served and the rest as short:
+class CuttingPlanes:
+    """All cuts of the reduced formulation. A region's loss θ is the largest of its cuts.
 
-    θ ≥ Σᵢ≤ⱼ wᵢ(co(x − zᵢ) + q(zᵢ − l)) + Σᵢ>ⱼ wᵢ(cu(zᵢ − x) + p(u − zᵢ))
-      = slope·x + constant + headroom·p + legroom·q, each of shape (regions, scenarios + 1).
+    Cut j treats the region's j lowest scenarios as over-served and the rest as short. With p = (cu
+    − λ)⁺ and q = (co − λ)⁺, it is
+
+        θ ≥ Σᵢ≤ⱼ wᵢ(co(x − zᵢ) + q(zᵢ − l)) + Σᵢ>ⱼ wᵢ(cu(zᵢ − x) + p(u − zᵢ))
+          = slope·x + constant + room_above·p + room_below·q
+
+    Each of the four coefficients is an array of shape (regions, scenarios + 1).
     """
 
     def __init__(self, instance: Instance) -> None:
@@ -19,13 +24,16 @@ class Rows:
         self.slope = overserve * sums_up_to(weights) - unmet * sums_beyond(weights)
         self.constant = unmet * sums_beyond(weights * instance.high)
         self.constant -= overserve * sums_up_to(weights * instance.low)
-        self.headroom = sums_beyond(weights * instance.headroom)
-        self.legroom = sums_up_to(weights * instance.legroom)
+        self.room_above = sums_beyond(weights * instance.room_above)
+        self.room_below = sums_up_to(weights * instance.room_below)
 
     def value(self, k: Ints, j: Ints, allocation: Floats, price: float) -> tuple[Floats, Floats]:
-        """Row j of region k at this allocation and λ, and its slope in λ."""
+        """Return the value of cut j of region k at this allocation and λ, and its slope in λ.
+
+        `k`, `j`, `allocation` and both results have the same length.
+        """
         p = np.maximum(self.instance.unmet_cost[k] - price, 0)
         q = np.maximum(self.instance.overserve_cost[k] - price, 0)
-        headroom, legroom = self.headroom[k, j], self.legroom[k, j]
-        loss = self.slope[k, j] * allocation + self.constant[k, j] + headroom * p + legroom * q
-        return loss, -headroom * (p > 0) - legroom * (q > 0)
+        room_above, room_below = self.room_above[k, j], self.room_below[k, j]
+        loss = self.slope[k, j] * allocation + self.constant[k, j] + room_above * p + room_below * q
+        return loss, -room_above * (p > 0) - room_below * (q > 0)

@@ -1,4 +1,4 @@
-"""An instance's model as a file that any solver can read."""
+"""Export an instance's model as an LP or MPS file, which any solver can read."""
 
 from pathlib import Path
 
@@ -10,11 +10,11 @@ from mrdro.allocation.with_highs import FORMULATIONS
 
 
 def write_model(instance: Instance, formulation: str, path: Path) -> None:
-    """Write every row, in the user's units, as LP or MPS according to the suffix of `path`."""
+    """Write the complete model in the user's units. The suffix of `path` chooses LP or MPS."""
     program = FORMULATIONS[formulation](instance)
-    program.add_every_row()
+    program.add_all_cuts()
     if instance.limits.whole_units:
-        program.make_whole()
+        program.make_integer()
     # `model.write` would log that the suffix does not match the format.
     write = WriterFactory(path.suffix[1:].lower())
     write(program.model, str(path), lambda _capability: True, {"symbolic_solver_labels": True})

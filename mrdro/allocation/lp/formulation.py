@@ -1,4 +1,4 @@
-"""What both formulations share: the allocations, their limits, λ, and the cost of moving."""
+"""The part of the Pyomo model that the full and reduced formulations share."""
 
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
@@ -7,36 +7,41 @@ import numpy as np
 import pyomo.core as pyo
 
 from mrdro.allocation.instance import Instance
-from mrdro.allocation.lp.highs import Solver, finite, linear
+from mrdro.allocation.lp.highs import Solver, bound_or_none, linear
 from mrdro.arrays import Floats
 
 
-class Vertex(NamedTuple):
+class Solution(NamedTuple):
+    """An allocation, with the λ and the duals at which it was found."""
+
     allocation: Floats
     price: float  # λ
-    bound: float  # no plan has a lower worst-case loss
-    duals: Floats  # of the budget, then of each group: loss saved by one more unit
+    duals: Floats  # of the budget, then of each group: the loss saved by one more unit
+    bound: float = 0.0  # no plan has a lower worst-case loss than this
 
 
-class Program(ABC):
-    """min λε + Σ loss + Σ m|x − h| over the allowed x."""
+class Formulation(ABC):
+    """The model min λε + Σ loss + Σ m|x − h|, subject to the budget, floors, caps and groups.
+
+    A subclass supplies the loss. It may leave constraints out at first, and add them as cuts.
+    """
 
     def __init__(self, instance: Instance) -> None:
         self.instance, limits = instance, instance.limits
         model = self.model = pyo.ConcreteModel("allocation")
         self.solver = Solver(model)
         model.regions = pyo.RangeSet(0, len(limits.floor) - 1)
-        model.radius = pyo.Param(mutable=True, initialize=instance.transport)
+        model.radius = pyo.Param(mutable=True, initialize=instance.type1_radius)
         model.budget = pyo.Param(mutable=True, initialize=limits.budget)
         model.radius_price = pyo.Var(bounds=(0, instance.price_range[1]))
-        bounds = list(zip(limits.floor.tolist(), map(finite, limits.cap), strict=True))
+        bounds = list(zip(limits.floor.tolist(), map(bound_or_none, limits.cap), strict=True))
         model.allocation = pyo.Var(model.regions, bounds=lambda _, k: bounds[k])
         x = self.allocation = list(model.allocation.values())
         model.within_budget = pyo.Constraint(expr=pyo.quicksum(x) <= model.budget)
         model.within_group = pyo.ConstraintList()
-        for members, floor, cap in limits.totals()[1:]:
+        for members, floor, cap in limits.sum_limits()[1:]:
             total = pyo.quicksum(x[k] for k in np.flatnonzero(members))
-            model.within_group.add((floor, total, finite(cap)))
+            model.within_group.add((floor, total, bound_or_none(cap)))
 
         moving, held = np.flatnonzero(instance.move_cost).tolist(), instance.holdings.tolist()
         model.moved = pyo.Var(moving, bounds=(0, None))
@@ -49,55 +54,63 @@ class Program(ABC):
 
     @abstractmethod
     def build_loss(self) -> Any:
-        """Add the formulation's variables and rows, and return its part of the objective."""
+        """Add the loss's variables and constraints, and return its term of the objective."""
 
-    def add_rows(self, allocation: Floats, price: float) -> bool:
-        """Add rows towards pricing this plan exactly. False if it needs none."""
+    def add_cuts(self, allocation: Floats, price: float) -> bool:
+        """Add cuts if the model lacks one that binds at this point, and return whether it did."""
         return False
 
-    def add_chords(self, allocation: Floats, price: float) -> None:
-        """Add rows that only speed up an integer solve near this plan, where λ is known."""
+    def add_secant_cuts(self, allocation: Floats, price: float) -> None:
+        """Add optional cuts that speed up an integer solve near this allocation, at a known λ."""
         return
 
-    def add_every_row(self) -> None:
-        """Make the Pyomo model whole, for export."""
+    def add_all_cuts(self) -> None:
+        """Add every cut that is still missing, so that the model can be exported."""
         return
 
-    def solve(self, radius: float, budget: float) -> Vertex:
-        """The optimum in fractions of a unit."""
+    def solve(self, radius: float, budget: float) -> Solution:
+        """Solve the LP by the cutting-plane method: solve, add missing cuts, and repeat."""
         self.model.radius.value, self.model.budget.value = radius, budget
         while True:
             self.solver.solve()
-            allocation, price = self._point()
-            if not self.add_rows(allocation, price):
+            allocation, price = self._read_solution()
+            if not self.add_cuts(allocation, price):
                 break
         duals = self.solver.duals([self.model.within_budget, *self.model.within_group.values()])
-        return Vertex(allocation, price, self.solver.results.incumbent_objective, -duals)
+        return Solution(allocation, price, -duals, self.solver.results.incumbent_objective)
 
-    def solve_whole(self, start: Floats, gap: float, seconds: float) -> tuple[Floats, float, float]:
-        """One integer solve on the rows so far: its best plan, λ, and a bound on the optimum.
+    def solve_integer(
+        self, start: Floats, gap: float, seconds: float
+    ) -> tuple[Floats, float, float]:
+        """Solve once in integers with the cuts so far, warm-started from `start`.
 
-        It cannot follow a solve in fractions.
+        Return the best allocation, its λ, and a lower bound on the optimum. Use a model on which
+        `solve` has not been called, since HiGHS would not see its variables become integers.
         """
-        self.make_whole()
+        self.make_integer()
         for variable, units in zip(self.allocation, start.tolist(), strict=True):
             variable.value = units
         found = self.solver.solve(
             rel_gap=gap, abs_gap=0.0, time_limit=seconds, warmstart_discrete_vars=True
         )
-        allocation, price = self._point() if found else (start, self.instance.price_range[1])
+        allocation, price = (
+            self._read_solution() if found else (start, self.instance.price_range[1])
+        )
         return allocation.round(), price, self.solver.results.objective_bound or 0.0
 
-    def make_whole(self) -> None:
+    def make_integer(self) -> None:
+        """Restrict the allocations to whole numbers."""
         limits = self.instance.limits
         self.model.allocation.domain = pyo.Integers
         # An MPS file has no clean way to leave an integer without an upper bound.
         for variable, cap in zip(self.allocation, limits.cap.tolist(), strict=True):
             variable.setub(min(cap, limits.budget))
 
-    def _point(self) -> tuple[Floats, float]:
+    def _read_solution(self) -> tuple[Floats, float]:
+        """Return the allocation and λ from the last solve."""
         values = self.solver.values([*self.allocation, self.model.radius_price])
-        # λ mostly sits on a cost, and a distant bound on demand would magnify its rounding error.
+        # λ usually equals one of the costs. Snap it there, since a large max_demand would
+        # multiply its rounding error.
         costs = np.concatenate([self.instance.unmet_cost, self.instance.overserve_cost, [0.0]])
         nearest = costs[np.abs(costs - values[-1]).argmin()]
         price = nearest if abs(nearest - values[-1]) <= 1e-12 * costs.max() else values[-1]

@@ -1,17 +1,21 @@
-"""LP (13) of the paper as printed: the reference, and slow."""
+"""The full formulation: LP (13) of the paper as printed. It is slow, and checks the reduced one."""
 
 from typing import Any
 
 import pyomo.core as pyo
 
-from mrdro.allocation.lp.formulation import Program
+from mrdro.allocation.lp.formulation import Formulation
 from mrdro.allocation.lp.highs import linear
 
 SHORT, OVER = 0, 1
 
 
-class Full(Program):
-    """The loss has two pieces, aξ + b, and demand lies in Cξ ≤ d with C = (1, −1), d = (u, −l)."""
+class FullFormulation(Formulation):
+    """A variable s bounds the worst loss of each region and scenario.
+
+    In the paper's notation the loss is the larger of two pieces aξ + b, here SHORT and OVER. Demand
+    lies in Cξ ≤ d, with C = (1, −1) and d = (u, −l), and γ holds the duals of those two bounds.
+    """
 
     def build_loss(self) -> Any:
         model, instance = self.model, self.instance
@@ -29,7 +33,7 @@ class Full(Program):
                 *cells, rule=lambda m, k, i, j: piece(k, i, j) <= m.s[k, i]
             )
         else:
-            headroom, legroom = instance.headroom.tolist(), instance.legroom.tolist()
+            room_above, room_below = instance.room_above.tolist(), instance.room_below.tolist()
             bounded = [bound < float("inf") for bound in instance.max_demand]
             model.gamma_up = pyo.Var(
                 *cells, bounds=lambda _, k, *__: (0, None if bounded[k] else 0)
@@ -37,7 +41,10 @@ class Full(Program):
             model.gamma_down = pyo.Var(*cells, bounds=(0, None))
 
             def covers(m: Any, k: int, i: int, j: int) -> Any:  # (13c)
-                room = headroom[k][i] * m.gamma_up[k, i, j] + legroom[k][i] * m.gamma_down[k, i, j]
+                room = (
+                    room_above[k][i] * m.gamma_up[k, i, j]
+                    + room_below[k][i] * m.gamma_down[k, i, j]
+                )
                 return piece(k, i, j) + room <= m.s[k, i]
 
             def dual_norm(m: Any, k: int, i: int, j: int, sign: int) -> Any:  # (13d)

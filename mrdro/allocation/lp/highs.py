@@ -1,4 +1,4 @@
-"""The one door to HiGHS."""
+"""A thread-safe wrapper of the HiGHS solver, through which every Pyomo model is solved."""
 
 import threading
 from collections.abc import Iterable
@@ -14,19 +14,24 @@ from mrdro.errors import SolveError
 
 # Pyomo captures the process's output while it loads or solves a model, and deadlocks if two
 # threads do so at once.
-_ONE_AT_A_TIME = threading.Lock()
+_SOLVER_LOCK = threading.Lock()
 
 
 def linear(coefficients: Iterable[float], variables: Iterable[Any]) -> Any:
+    """Return Σ coefficient × variable, built faster than by Pyomo's operators."""
     return LinearExpression(linear_coefs=list(coefficients), linear_vars=list(variables))
 
 
-def finite(bound: float) -> float | None:
+def bound_or_none(bound: float) -> float | None:
+    """Return the bound, or None if it is infinite, as Pyomo expects."""
     return float(bound) if np.isfinite(bound) else None
 
 
 class Solver:
-    """A Pyomo model kept inside HiGHS between solves. Only parameters update by themselves."""
+    """Keeps a Pyomo model loaded in HiGHS, so that each solve starts from the last.
+
+    Changes to parameters reach HiGHS automatically. New constraints must be passed to `add`.
+    """
 
     def __init__(self, model: Any) -> None:
         self.model = model
@@ -43,13 +48,17 @@ class Solver:
             config.auto_updates[check] = check == "update_parameters"
 
     def add(self, rows: list[Any]) -> None:
-        """Pass on rows that the model has gained. The first solve loads it whole."""
+        """Pass new constraints to HiGHS. The first solve loads any that were added before it."""
         if self.results is not None:
             self.highs.add_constraints(rows)
 
     def solve(self, **options: Any) -> bool:
-        """Solve to optimality, or to a `time_limit` if one is given. True if it has a solution."""
-        with _ONE_AT_A_TIME:
+        """Solve the model, and return whether there is a solution to read.
+
+        Raises:
+            SolveError: HiGHS ended without an optimum, other than at a `time_limit` in `options`.
+        """
+        with _SOLVER_LOCK:
             self.results = self.highs.solve(self.model, **options)
         ending = self.results.termination_condition
         if ending == TerminationCondition.maxTimeLimit and "time_limit" in options:

@@ -1,71 +1,85 @@
-"""The LP, in fractions of a unit, solved in units that suit HiGHS."""
+"""Solve the LP, in which allocations may be fractions, and find its shadow prices."""
 
 import math
 
-from mrdro.allocation.greedy.loss_curves import Curves
-from mrdro.allocation.greedy.nested_groups import fill
+from mrdro.allocation.greedy.loss_curves import LossCurves
+from mrdro.allocation.greedy.nested_groups import allocate_nested
 from mrdro.allocation.instance import Instance
-from mrdro.allocation.lp.formulation import Program, Vertex
-from mrdro.allocation.lp.tie_breaking import even_out
+from mrdro.allocation.lp.formulation import Formulation, Solution
+from mrdro.allocation.lp.tie_breaking import break_ties
 from mrdro.arrays import Floats
 
-# Duals are not unique at a kink. Those of an optimum this far to the right, relative to typical
-# demand, are the right-hand derivatives.
-NUDGE = 1e-7
+# Duals are not unique at a breakpoint. Solving with the budget or radius larger by this fraction of
+# typical demand gives the right-hand derivative.
+PERTURBATION = 1e-7
 
 
-def unit_for(size: float) -> float:
-    """HiGHS's tolerances are absolute, so data is brought near 64: exactly, by a power of two."""
+def scale_for(size: float) -> float:
+    """Return the power of two that brings `size` near 64 when divided by it.
+
+    HiGHS's tolerances are absolute, so the data must be scaled. A power of two adds no rounding.
+    """
     return 2.0 ** (round(math.log2(size)) - 6) if size > 0 else 1.0
 
 
 class Relaxation:
-    """Takes and gives the instance's own units."""
+    """The LP of an instance, scaled for HiGHS. Arguments and results are in the original units."""
 
-    def __init__(self, instance: Instance, formulation: type[Program]) -> None:
-        self.instance, self.nudge = instance, NUDGE * instance.typical_demand
+    def __init__(self, instance: Instance, formulation: type[Formulation]) -> None:
+        self.instance, self.perturbation = instance, PERTURBATION * instance.typical_demand
         # The distance to a bound on demand is a coefficient, and HiGHS refuses those from 1e15.
-        farthest = instance.in_units(1.0, 1.0).headroom.max() if instance.reach is None else 0.0
-        self.unit = unit_for(max(instance.typical_demand, farthest / 1e12))
-        self.cost = unit_for(instance.top_cost)
-        self.program = formulation(instance.in_units(self.unit, self.cost))
+        farthest = instance.rescaled(1.0, 1.0).room_above.max() if instance.reach is None else 0.0
+        self.unit = scale_for(max(instance.typical_demand, farthest / 1e12))
+        self.cost = scale_for(instance.largest_cost)
+        self.program = formulation(instance.rescaled(self.unit, self.cost))
 
-    def solve(self, radius: float, budget: float) -> Vertex:
+    def solve(self, radius: float, budget: float) -> Solution:
         unit, cost = self.unit, self.cost
         found = self.program.solve(radius / unit, budget / unit)
-        return Vertex(
+        return Solution(
             found.allocation * unit,
             found.price * cost,
-            found.bound * unit * cost,
             found.duals * cost,
+            found.bound * unit * cost,
         )
 
-    def optimum(self, budget: float) -> Vertex:
-        """Of several optimal λ, the largest: its plan is nearest to the reference's own."""
-        radius, (floor, top) = self.instance.transport, self.instance.price_range
-        if floor < top:
-            self.solve(radius - self.nudge, budget)
-        vertex = self.solve(radius, budget)
-        return vertex if radius > 0 else vertex._replace(price=top)
+    def optimum(self, budget: float) -> Solution:
+        """Solve the LP at this budget, preferring the largest λ if several are optimal.
 
-    def budget_price(self, vertex: Vertex) -> float:
-        if vertex.duals[0] <= 0:
+        That λ's plan is nearest to the plan for radius 0. Solving at a slightly smaller radius
+        first leaves the solver there.
+        """
+        radius, (floor, top) = self.instance.type1_radius, self.instance.price_range
+        if floor < top:
+            self.solve(radius - self.perturbation, budget)
+        solution = self.solve(radius, budget)
+        return solution if radius > 0 else solution._replace(price=top)
+
+    def budget_price(self, solution: Solution) -> float:
+        """Return the loss saved per unit of extra budget: the dual at a slightly larger budget."""
+        if solution.duals[0] <= 0:
             return 0.0
-        return self.solve(self.instance.transport, self.instance.limits.budget + self.nudge).duals[
-            0
-        ]
+        budget = self.instance.limits.budget + self.perturbation
+        return self.solve(self.instance.type1_radius, budget).duals[0]
 
     def radius_price(self) -> float:
+        """Return the loss added per unit of extra radius: λ at a slightly larger radius."""
         floor, top = self.instance.price_range
         if floor == top:
             return top
-        return self.solve(self.instance.transport + self.nudge, self.instance.limits.budget).price
+        return self.solve(
+            self.instance.type1_radius + self.perturbation, self.instance.limits.budget
+        ).price
 
 
-def even_plan(instance: Instance, vertex: Vertex) -> Floats:
-    """The even-handed plan in fractions at the vertex's λ."""
-    curves, allocation, duals = Curves.at(instance, vertex.price), vertex.allocation, vertex.duals
+def break_lp_ties(instance: Instance, solution: Solution) -> Floats:
+    """Return the allocation that `break_ties` prefers among the LP's optima at this λ."""
+    curves, allocation, duals = (
+        LossCurves.at(instance, solution.price),
+        solution.allocation,
+        solution.duals,
+    )
     if instance.limits.nested:
-        # Free of the solver's tolerances, which are coarse for a small region among large ones.
-        allocation, duals = fill(curves, instance.limits)
-    return even_out(instance, curves, allocation, duals)
+        # Redo it greedily: the solver's tolerances are too coarse for a small region among large.
+        allocation, duals = allocate_nested(curves, instance.limits)
+    return break_ties(instance, curves, allocation, duals)

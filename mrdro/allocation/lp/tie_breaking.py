@@ -1,37 +1,44 @@
-"""Among the plans that tie with the solver's, choose the even-handed one."""
+"""Break ties between optimal plans, so that the result does not depend on the solver's choice."""
 
 import numpy as np
 
-from mrdro.allocation.greedy.loss_curves import Curves
+from mrdro.allocation.greedy.loss_curves import LossCurves
 from mrdro.allocation.instance import Instance
-from mrdro.allocation.lp.group_partition import blocs_of, nearest_whole, proportional, share_within
+from mrdro.allocation.lp.group_partition import (
+    allocate_within_parts,
+    fill_proportionally,
+    nearest_integers,
+    partition_by_groups,
+)
 from mrdro.arrays import Floats
 
 
-def even_out(instance: Instance, curves: Curves, allocation: Floats, duals: Floats) -> Floats:
-    """Tied regions fill their tied stretch in the same proportion, as far as groups let them.
+def break_ties(instance: Instance, curves: LossCurves, allocation: Floats, duals: Floats) -> Floats:
+    """Return the optimal allocation in which tied regions share in proportion, as groups allow.
 
-    A bloc is the regions that are in the same groups. Within one, units can be shared out
-    afresh. Between blocs, they can move along the stretches whose slope the duals cancel.
+    A region is tied over the range of allocations where its slope cancels its dual cost, since
+    moving within that range leaves the loss unchanged. First choose a total for each part (the
+    regions that belong to the same groups), filling the same fraction of each part's range. Then
+    share out each total greedily within its part.
     """
     limits = instance.limits
     if not limits.groups:
-        return allocation  # filling is even-handed already
+        return allocation  # the greedy method has already shared ties in proportion
 
-    blocs, totals = blocs_of(limits)
-    noise = 1e-13 * instance.top_cost
-    charge = limits.charge(duals)
-    start, stop = curves.stretch(-charge, noise)
+    parts, totals = partition_by_groups(limits)
+    tolerance = 1e-13 * instance.largest_cost
+    dual_costs = limits.dual_costs(duals)
+    start, stop = curves.range_with_slope(-dual_costs, tolerance)
     slack = 0.0 if curves.whole_units else 1e-9 * instance.typical_demand
     tied = (start - slack <= allocation) & (allocation <= stop + slack)
-    start = np.where(tied, np.minimum(start, allocation), allocation) @ blocs.T
-    stop = np.where(tied, np.maximum(stop, allocation), allocation) @ blocs.T
-    now = allocation @ blocs.T
-    for index in np.flatnonzero(np.abs(duals) > noise):
-        # A limit with a price must stay as tight as it is.
+    start = np.where(tied, np.minimum(start, allocation), allocation) @ parts.T
+    stop = np.where(tied, np.maximum(stop, allocation), allocation) @ parts.T
+    now = allocation @ parts.T
+    for index in np.flatnonzero(np.abs(duals) > tolerance):
+        # Complementary slackness: a limit with a nonzero dual must keep its present total.
         which = totals[index][0]
         totals[index] = (which, now[which].sum(), now[which].sum())
-    shares = proportional(start, stop, totals, now)
+    shares = fill_proportionally(start, stop, totals, now)
     if curves.whole_units:
-        shares = nearest_whole(shares, start, stop, totals)
-    return share_within(curves, blocs, shares)
+        shares = nearest_integers(shares, start, stop, totals)
+    return allocate_within_parts(curves, parts, shares)

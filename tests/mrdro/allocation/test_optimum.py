@@ -1,6 +1,7 @@
 """Plans in fractions of a unit, against a term-by-term LP and worked answers."""
 
 import doctest
+import inspect
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -9,8 +10,7 @@ import pytest
 from pyomo.contrib.solver.solvers.highs import Highs
 from pytest import approx
 
-import mrdro.allocation
-from mrdro import Group, SolveError, allocate
+from mrdro import Group, Plan, SolveError, allocate
 from mrdro.allocation import with_highs
 from mrdro.allocation.instance import make_instance
 from mrdro.allocation.solve import quick_allocation
@@ -33,7 +33,7 @@ def test_a_plan_is_optimal_and_all_that_it_reports_is_true(seed):
 
 @pytest.mark.parametrize("seed", range(100, 104))
 @pytest.mark.parametrize("feature", oracle.FEATURES)
-def test_both_formulations_and_the_shortcut_give_one_plan(feature, seed):
+def test_both_formulations_and_quick_allocation_give_one_plan(feature, seed):
     problem = oracle.random_problem(seed, {feature, "bounds"}, regions=5)
     reduced, full = allocate(**problem), allocate(**problem, formulation="full")
     checks.assert_optimal(problem, full.allocation)
@@ -162,13 +162,14 @@ def test_a_solve_that_stops_short_is_an_error(monkeypatch):
 
 @pytest.mark.parametrize("wrong, fault", [(60.0, "from optimal"), (71.0, "breaks a limit")])
 def test_a_wrong_plan_is_refused(monkeypatch, wrong, fault):
-    monkeypatch.setattr(with_highs, "even_plan", lambda *_: np.array([wrong]))
+    monkeypatch.setattr(with_highs, "break_lp_ties", lambda *_: np.array([wrong]))
     with pytest.raises(SolveError, match=fault):
         allocate(TENS, **COSTS, budget=70)
 
 
-def test_the_docstring_example_holds():
-    assert doctest.testmod(mrdro.allocation) == (0, 1)
+@pytest.mark.parametrize("public, examples", [(allocate, 1), (Group, 4), (Plan, 5)])
+def test_the_docstring_example_holds(public, examples):
+    assert doctest.testmod(inspect.getmodule(public)) == (0, examples)
 
 
 def test_the_example_in_the_manual_holds():

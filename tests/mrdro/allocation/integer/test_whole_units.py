@@ -49,7 +49,7 @@ def test_a_plan_equals_exhaustive_search_and_all_that_it_reports_is_true(seed):
 
 @pytest.mark.parametrize("seed", [600, 601])
 @pytest.mark.parametrize("feature", [*oracle.FEATURES, "all"])
-def test_both_formulations_and_the_shortcut_are_optimal_under_each_limit(feature, seed):
+def test_both_formulations_and_quick_allocation_are_optimal_under_each_limit(feature, seed):
     features = ["floors", "caps", "groups", "moving"] if feature == "all" else [feature]
     problem = oracle.random_problem(seed, [*features, "bounds"], whole=True, regions=3)
     checks.assert_optimal(problem, allocate(**problem, gap=0).allocation)
@@ -62,7 +62,7 @@ def test_both_formulations_and_the_shortcut_are_optimal_under_each_limit(feature
 def test_branching_on_the_price_finds_the_optimum_and_never_overstates_its_bound(groups, seed):
     problem = few_units(seed, groups)
     least, instance = oracle.least_whole_loss(problem), make_instance(**problem)
-    steps = list(itertools.islice(branch_and_bound.branch(instance, 1.0, np.inf), 60))
+    steps = list(itertools.islice(branch_and_bound.branch_on_price(instance, 1.0, np.inf), 60))
     bounds = [bound for _, bound in steps]
     assert max(bounds) <= least * (1 + 1e-12)
     assert bounds[-1] == approx(least, rel=1e-4)
@@ -81,7 +81,7 @@ def test_crossing_groups_are_solved_exactly(seed, max_demand, formulation):
 
 @pytest.mark.parametrize("seed", range(2))
 def test_the_solver_finishes_what_branching_on_the_price_leaves_open(monkeypatch, seed):
-    monkeypatch.setattr(branch_and_bound, "MOST_ALLOCATIONS", 0)
+    monkeypatch.setattr(branch_and_bound, "MAX_CANDIDATES", 0)
     problem = few_units(seed, NESTED)
     plan = allocate(**problem, gap=0)
     checks.assert_optimal(problem, plan.allocation)
