@@ -33,7 +33,10 @@ class SolveError(MrdroError):
     """The solver ended without an optimal plan, although the input was valid.
 
     The usual cause is costs, bounds or forecasts that differ by many orders of magnitude. Rescale
-    them, and try again.
+    them, and try again. Unlike `InputError`, it is not a `ValueError`.
+
+    >>> issubclass(SolveError, ValueError)
+    False
     """
 
 
