@@ -78,3 +78,9 @@ def test_moving_is_free_where_holdings_are_unknown():
 def test_a_region_without_a_reference_adds_no_loss_and_keeps_its_floor():
     plan = planned(problem(min_allocation=4), [np.nan, 20.0, 30.0])
     assert (plan.allocation.tolist(), plan.worst_case_loss) == ([4, 20, 30], 0)
+
+
+def test_only_a_reference_made_for_an_earlier_period_counts_as_carried():
+    today = date(2026, 3, 2)
+    reference = Reference(np.array([[1.0], [2.0]]), today.toordinal() - np.array([0.0, 7.0]))
+    assert reference.carried_into(today).tolist() == [[2.0]]

@@ -67,6 +67,27 @@ def test_step_sizes_count_by_their_own_loss(steps):
     expected = np.average([0.5, logistic(0.5 * 1 + 1)], weights=chances)
     assert_allclose(trust_in_a([0, 0]), [0.5, tried.mean(), expected])
 
+    # The third demand adds its loss to half of the second's.
+    losses = 0.5 * (30 - 20 * tried) / 20 + (30 - 20 * np.array([0.5, logistic(1.5)])) / 20
+    expected = np.average([0.5, logistic(0.5 * 1.5 + 1)], weights=np.exp(-2 * losses))
+    assert trust_in_a([0, 0, 0])[3] == pytest.approx(expected)
+
+
+def test_one_period_earns_a_credit_of_at_most_one(steps):
+    """Demand is 0, and the blend 10. Each of nine at 0 gains ½·10/5, and the last −½·90/5."""
+    steps((0, 1, 0))
+    problem = problem_of(screen_forecasts=False)
+    history = [period_of(problem, n, [0] * 9 + [100], 0) for n in range(2)]
+    assert weights(problem, history)[1, 9, 0] == pytest.approx(1 / (1 + 9 * math.exp(1 - -1)))
+
+
+def test_shared_credit_counts_regions_by_the_size_of_their_losses(steps):
+    """a gains ½ in a region with losses of 10, and −½ in one with losses of 30."""
+    steps((1, 0, 0))
+    problem = problem_of(2, screen_forecasts=False)
+    history = [period_of(problem, n, [[10, 90], [30, 30]], [0, 0]) for n in range(2)]
+    assert_allclose(weights(problem, history)[1, 0], logistic(2 * (0.5 * 10 - 0.5 * 30) / 40))
+
 
 @pytest.mark.parametrize(("demands", "winner"), [([40, 160] * 3, 3), ([100] * 6, 2)])
 def test_a_newcomer_gains_from_a_width_that_has_paid_off(demands, winner):
