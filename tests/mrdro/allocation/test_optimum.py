@@ -167,6 +167,13 @@ def test_a_wrong_plan_is_refused(monkeypatch, wrong, fault):
         allocate(TENS, **COSTS, budget=70)
 
 
+def test_a_plan_below_a_groups_floor_is_refused(monkeypatch):
+    # Its loss is lower than the optimum's, so only the check of the limits can catch it.
+    monkeypatch.setattr(with_highs, "break_lp_ties", lambda *_: np.array([90.0]))
+    with pytest.raises(SolveError, match="breaks a limit"):
+        allocate(TENS, **COSTS, budget=200, groups={"a": Group([0], min_allocation=120)})
+
+
 @pytest.mark.parametrize("public, examples", [(allocate, 1), (Group, 4), (Plan, 5)])
 def test_the_docstring_example_holds(public, examples):
     assert doctest.testmod(inspect.getmodule(public)) == (0, examples)

@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 from mrdro import Group, allocate
+from mrdro.allocation.instance import make_instance
 from tests.mrdro.allocation import checks, oracle
 
 COSTS = {"unmet_cost": 5, "overserve_cost": 1}
@@ -56,3 +57,10 @@ def test_the_worst_case_is_a_limit_when_no_scenario_is_short_and_demand_is_unbou
     assert not plan.worst_case.attained
     assert (plan.worst_case_loss, plan.worst_case.raised[0]) == approx((5 + 2 * 5, 2))
     checks.assert_worst_case(problem, plan)
+
+
+def test_the_objective_at_a_given_lambda_includes_every_term():
+    moving = {"move_cost": 0.5, "holdings": 4}
+    instance = make_instance([[10]], **COSTS, budget=99, radius=2, max_demand=20, **moving)
+    # Demand of 20 is worst: it leaves 8 short, less λ for each of the 10 units that it moved.
+    assert instance.loss_at_price(np.array([12.0]), 3) == approx(3 * 2 + (5 * 8 - 3 * 10) + 0.5 * 8)

@@ -72,3 +72,10 @@ def test_a_very_narrow_tie_between_groups_is_broken():
     scenarios = [[1, 1, 2], [1 + 1e-6, 1 + 1e-6, 2 + 2e-6]]
     plan = allocate(scenarios, **COSTS, budget=4 + 2e-6, groups=groups)
     assert (plan.allocation - [1, 1, 2]) * 1e6 == approx([0.5, 0.5, 1], abs=1e-3)
+
+
+@pytest.mark.parametrize("formulation", ["reduced", "full"])
+def test_of_several_optimal_lambdas_the_largest_is_taken(formulation):
+    # For λ from 1 to 5 the best plan is 10 + 2(5 − λ), and its loss 2λ + 2(5 − λ) is always 10.
+    plan = allocate([[10]], **COSTS, budget=99, radius=2, max_demand=22, formulation=formulation)
+    assert (plan.allocation[0], plan.worst_case_loss) == approx((10, 10))
