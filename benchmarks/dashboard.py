@@ -35,8 +35,8 @@ from flows.operations.plan import plan_problem
 from mrdro import Problem
 
 PERIODS, SCALE, REGIONS, SOURCES = 20, 10, 52, 10
-MOST_TIMES_SHORT = 1.5
-REQUESTS, READERS, RUNS, MOST_READS = 100, 20, 3, 2_000
+MAX_SLOWDOWN = 1.5
+REQUESTS, READERS, RUNS, MAX_READS = 100, 20, 3, 2_000
 MRDRO = Path(sys.executable).with_name("mrdro")
 TIMED = {"page": "/problems/bench/plan", "API": "/api/problems/bench/plan"}
 PAGES = ("plan", "region", "trust", "what-if", "performance", "runs")
@@ -78,7 +78,7 @@ def add_period(database: Database, number: int) -> None:
         connection.execute(tables.observations.insert(), seen)
 
 
-def play(database: Database, periods: int) -> None:
+def build_history(database: Database, periods: int) -> None:
     settings = {"name": "bench", "regions": [f"r{k}" for k in range(REGIONS)], "scenarios": 50}
     settings |= {"budget": 100 * REGIONS, "unmet_cost": 5, "overserve_cost": 1}
     apply_problem(database, Problem.from_settings(settings))
@@ -108,7 +108,7 @@ def dashboard(database: Database) -> Iterator[httpx.Client]:
 
 
 def median_seconds(clients: list[httpx.Client], path: str) -> list[float]:
-    """The servers take turns, so that a busy machine slows both alike."""
+    """Return each server's median time. Requests alternate, so a busy machine slows both alike."""
     rounds = [
         [client.get(path).raise_for_status().elapsed.total_seconds() for client in clients]
         for _ in range(REQUESTS)
@@ -117,19 +117,19 @@ def median_seconds(clients: list[httpx.Client], path: str) -> list[float]:
 
 
 def read_during_runs(database: Database, client: httpx.Client, first: int) -> Counter[str]:
-    """How the readers' requests ended."""
+    """Read every page while runs publish, and count the responses by status or error."""
     done = Event()
 
     def read(reader: int) -> Counter[str]:
-        endings = Counter[str]()
-        for path in islice(cycle(READ), reader, reader + MOST_READS):
+        statuses = Counter[str]()
+        for path in islice(cycle(READ), reader, reader + MAX_READS):
             try:
-                endings[str(client.get(path).status_code)] += 1
+                statuses[str(client.get(path).status_code)] += 1
             except httpx.HTTPError as error:
-                endings[type(error).__name__] += 1
+                statuses[type(error).__name__] += 1
             if done.is_set():
                 break
-        return endings
+        return statuses
 
     with ThreadPoolExecutor(READERS) as pool:
         readers = pool.map(read, range(READERS))
@@ -151,21 +151,21 @@ def measure(kind: str, server: str | None) -> bool:
         clients, all_met = [], True
         for periods in (PERIODS, SCALE * PERIODS):
             database = stack.enter_context(scratch_database(server))
-            play(database, periods)
+            build_history(database, periods)
             clients.append(stack.enter_context(dashboard(database)))
         for name, path in TIMED.items():
             short, long = median_seconds(clients, path)
-            all_met &= (met := long <= MOST_TIMES_SHORT * short)
+            all_met &= (met := long <= MAX_SLOWDOWN * short)
             print(
                 f"{kind}, plan {name}: {short * 1e3:.1f} ms with {PERIODS} periods, "
                 f"{long * 1e3:.1f} ms with {periods}, {long / short:.2f} × "
-                f"(target {MOST_TIMES_SHORT}){'' if met else ', MISSED'}"
+                f"(target {MAX_SLOWDOWN}){'' if met else ', MISSED'}"
             )
-        endings = read_during_runs(database, clients[-1], periods)
-        requests, errors = endings.total(), endings.total() - endings.pop("200", 0)
+        statuses = read_during_runs(database, clients[-1], periods)
+        requests, errors = statuses.total(), statuses.total() - statuses.pop("200", 0)
         print(
             f"{kind}, {READERS} readers during {RUNS} runs: {errors} errors in {requests:,} "
-            f"requests (target 0){f', MISSED: {dict(endings)}' if errors else ''}"
+            f"requests (target 0){f', MISSED: {dict(statuses)}' if errors else ''}"
         )
     return all_met and not errors
 

@@ -1,1 +1,1 @@
-"""What an operator touches: the `mrdro` command and the dashboard."""
+"""The user interfaces: the `mrdro` command, the dashboard and the demo."""

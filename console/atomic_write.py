@@ -1,4 +1,4 @@
-"""Write a file whole or not at all."""
+"""Write a file atomically, so that a failure never leaves half of one."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,8 +9,11 @@ from mrdro.errors import InputError
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A draft to write, which then takes the file's place. A bad path fails before any work."""
+def atomic_write(path: Path) -> Iterator[Path]:
+    """Yield a temporary path to write to, and move that file to `path` if the block succeeds.
+
+    A path that cannot be written raises `InputError` on entry, before any slow work is done.
+    """
     if path.exists() and not path.is_file():
         raise InputError(f"{path} is not a plain file. Name a file to write.")
     path = path.resolve()

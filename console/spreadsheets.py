@@ -1,4 +1,4 @@
-"""CSV that a spreadsheet opens without running anything in it."""
+"""Write CSV that is safe from formula injection when a spreadsheet opens it."""
 
 import csv
 import re
@@ -8,12 +8,12 @@ from typing import Any, TextIO
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 
-def as_text(cell: Any) -> Any:
-    """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
+def escape_formula(cell: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would otherwise run as a formula."""
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
 def write_csv(rows: Iterable[Mapping[str, Any]], columns: Sequence[str], file: TextIO) -> None:
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(map(as_text, columns))
-    writer.writerows([as_text(row[column]) for column in columns] for row in rows)
+    writer.writerow(map(escape_formula, columns))
+    writer.writerows([escape_formula(row[column]) for column in columns] for row in rows)

@@ -1,4 +1,4 @@
-"""A way into the store that cannot create, migrate or change it."""
+"""A read-only connection for the dashboard, which never creates or migrates the database."""
 
 import sqlite3
 from collections.abc import Iterator
@@ -12,18 +12,18 @@ from db.migrations import HEAD, version_of
 from mrdro.errors import MrdroError
 
 
-class NoStoreYet(MrdroError):
-    """Nothing has been applied, so there are no tables to read."""
+class NoDatabaseYet(MrdroError):
+    """The database is missing or has no tables, because no problem has been applied yet."""
 
 
 class ReadOnlyDatabase(Database):
-    """Someone is waiting for the answer, so a fault is reported at once."""
+    """A database that refuses writes. It does not retry, since a user is waiting for the page."""
 
     def __init__(self, database: Database) -> None:
         super().__init__(database.environment()[URL_VARIABLE], attempts=1)
-        self._seen = False
+        self._had_tables = False
         if self.file:
-            # Without a pool, a file that was replaced is not read through an old handle.
+            # Connections are not pooled, so a replaced file is never read through an old handle.
             self.engine = sa.create_engine(self.url, creator=self._open, poolclass=sa.NullPool)
         else:
             self.engine.update_execution_options(postgresql_readonly=True)
@@ -31,16 +31,16 @@ class ReadOnlyDatabase(Database):
     @contextmanager
     def transaction(self, write: bool) -> Iterator[sa.Connection]:
         if self.file and not self.file.exists():
-            if self._seen or not self.file.parent.is_dir():
+            if self._had_tables or not self.file.parent.is_dir():
                 raise DatabaseError(f"The database {self} is not there. Check {URL_VARIABLE}.")
-            raise NoStoreYet(f"There is no database at {self} yet.")
+            raise NoDatabaseYet(f"There is no database at {self} yet.")
         with self.translated_faults(), self.begin(write=False) as connection:
             self._check_format(connection)
             yield connection
 
     def _open(self) -> sqlite3.Connection:
         assert self.file
-        address = f"{self.file.as_uri()}?mode=rw"  # which opens, but never creates
+        address = f"{self.file.as_uri()}?mode=rw"  # this mode never creates the file
         connection = sqlite3.connect(address, timeout=10, isolation_level=None, uri=True)
         connection.text_factory = lambda raw: raw.decode(errors="replace")
         connection.execute("PRAGMA query_only = ON")
@@ -48,8 +48,8 @@ class ReadOnlyDatabase(Database):
 
     def _check_format(self, connection: sa.Connection) -> None:
         if (version := version_of(connection)) is None:
-            raise NoStoreYet(f"The database {self} is empty.")
-        self._seen = True
+            raise NoDatabaseYet(f"The database {self} is empty.")
+        self._had_tables = True
         if version != HEAD:
             raise DatabaseError(
                 f"The database {self} has format {version}, and this dashboard reads {HEAD}. "

@@ -1,20 +1,72 @@
-"""The `mrdro` command. Each command imports the store and Prefect only if it needs them."""
+"""The `mrdro` command: the list of its subcommands, and its entry point.
+
+A subcommand's module is imported only when that subcommand runs, so `mrdro plan` does not wait
+for pandas, Pyomo, Prefect or FastAPI to load. To add a subcommand, add a line to `COMMANDS`.
+"""
 
 import atexit
 import gc
 import os
 import sys
-from collections.abc import Callable
 from importlib.metadata import version
-from typing import Annotated
+from pkgutil import resolve_name
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
-from console.cli import backtest, demo, inputs, planning, runs, service, trust, what_if
 from console.cli.output import say
 from mrdro.errors import MrdroError
 
+# By section of `mrdro --help`: each command's function in `console`, and its line in that help.
+COMMANDS = {
+    "Start here": {
+        "demo": ("demo.command:demo", "Simulate a wildfire season, and plan today."),
+        "apply": ("cli.apply:apply", "Create a problem from its file, or update it."),
+        "import": ("cli.inputs:import_", "Import forecasts, observations or budgets."),
+        "run": ("cli.run:run", "Plan each open period whose inputs have changed."),
+        "plan": ("cli.plan:plan", "Show a period's current plan."),
+    },
+    "Understand": {
+        "trust": ("cli.explain:trust", "Show how far each source is trusted, and why."),
+        "what-if": ("cli.explain:what_if", "Try another budget or radius, or leave out a source."),
+        "backtest": ("cli.backtest:backtest", "Replay the history, and compare strategies."),
+        "tune": ("cli.backtest:tune", "Choose a trust rule, fusion and radius from the history."),
+    },
+    "Operate": {
+        "serve": ("cli.service:serve", "Plan on schedule and when input arrives, unattended."),
+        "dashboard": ("cli.service:dashboard", "Serve the read-only dashboard."),
+        "lock": ("cli.plan:lock", "Freeze a period's plan."),
+        "unlock": ("cli.plan:unlock", "Let a locked period follow its newest run again."),
+        "withdraw": ("cli.inputs:withdraw", "Withdraw a mistaken import or rows."),
+    },
+    "Audit": {
+        "runs": ("cli.runs:runs", "List runs, or show one in full and confirm its plan."),
+        "inputs": ("cli.inputs:inputs", "List imports, rows set aside and changes to a problem."),
+        "export": ("cli.runs:export", "Write a run's model as an LP or MPS file."),
+    },
+}
+
+
+class LazyGroup(TyperGroup):
+    """Replaces a command's placeholder with the real command when that command is chosen."""
+
+    def resolve_command(self, ctx: Any, args: list[str]) -> tuple[str | None, Any, list[str]]:
+        name, _, rest = super().resolve_command(ctx, args)
+        path = next(section[name][0] for section in COMMANDS.values() if name in section)
+        # Libraries create many objects as they load, and none is garbage. Keeping the garbage
+        # collector away from them shortens both the start and a large import.
+        gc.disable()
+        function = resolve_name(f"console.{path}")
+        gc.freeze()
+        gc.enable()
+        single = typer.Typer(add_completion=False, rich_markup_mode=self.rich_markup_mode)
+        single.command(name)(function)
+        return name, typer.main.get_command(single), rest
+
+
 app = typer.Typer(
+    cls=LazyGroup,
     help="Share out a scarce resource across regions when forecasters disagree about demand.",
     epilog="MRDRO_DATABASE_URL names the database. The default is mrdro.db in this folder.",
     no_args_is_help=True,
@@ -24,16 +76,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-_PANELS: dict[str, list[Callable[..., None]]] = {
-    "Start here": [demo.demo, inputs.apply, inputs.import_, planning.run, planning.plan],
-    "Understand": [trust.trust, what_if.what_if, backtest.backtest, backtest.tune],
-    "Operate": [service.serve, service.dashboard, planning.lock, planning.unlock, inputs.withdraw],
-    "Audit": [runs.runs, inputs.inputs, runs.export],
-}
-for panel, commands in _PANELS.items():
-    for command in commands:
-        name = command.__name__.strip("_").replace("_", "-")
-        app.command(name, rich_help_panel=panel)(command)
+for panel, commands in COMMANDS.items():
+    for command, (_, summary) in commands.items():
+        app.command(command, help=summary, rich_help_panel=panel)(lambda: None)
 
 
 def _show_version(wanted: bool) -> None:
@@ -48,7 +93,7 @@ def _options(
         bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    pass
+    """Declare the options that come before the subcommand."""
 
 
 def main() -> None:
@@ -66,5 +111,5 @@ def main() -> None:
     except MemoryError:
         say("There is not enough memory for this. Nothing was half written.", "red")
     finally:
-        atexit.register(gc.freeze)  # spares the exit a sweep of every library's objects
+        atexit.register(gc.freeze)  # skips the slow garbage collection at exit
     sys.exit(1)

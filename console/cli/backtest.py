@@ -1,29 +1,30 @@
-"""Commands that replay a problem's history."""
+"""`mrdro backtest` and `tune`, which replay a problem's history with different settings."""
 
 import json
 import math
 import tomllib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
+from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from types import ModuleType
+from typing import Annotated, Any
 
 from typer import Option
 
-from console.atomic_write import replacing
-from console.cli.options import Format, ProblemName, open_problem, pairs
-from console.cli.output import progress, say, show, show_json, tally
+from console.atomic_write import atomic_write
+from console.cli.options import Format, ProblemName, open_problem, parse_pairs
+from console.cli.output import progress, say, show, show_json
 from console.spreadsheets import write_csv
-from mrdro.backtesting.replay import Replay, replay
-from mrdro.backtesting.strategies import ALONE, LEARNED, Strategy
+from db.database import Database
+from flows.operations.backtest import Replayer, run_backtest, run_tuning
+from flows.prefect_settings import connected
+from mrdro.backtesting.replay import replay
+from mrdro.backtesting.strategies import ALONE, LEARNED
 from mrdro.backtesting.summary import Backtest, Summary
 from mrdro.backtesting.tuning import Tuning
 from mrdro.errors import InputError, amount, counted
-from mrdro.history import Period
-
-if TYPE_CHECKING:
-    from flows.operations.backtest import Replayer
 
 AsReported = Annotated[
     bool, Option("--as-reported", help="Learn only from observations as they stood at the time.")
@@ -33,10 +34,21 @@ Dask = Annotated[
     Option(metavar="local|ADDRESS", help="Run as a Prefect flow, spread over a Dask cluster."),
 ]
 
-_SUMMARY = {"strategy": "Strategy", "periods": "", "loss": "Loss", "avoidable_loss": "Avoidable"}
-_SUMMARY |= {"unmet": "Unmet", "surplus": "Surplus", "coverage_50": "In 50%"}
-_SUMMARY |= {"coverage_90": "In 90%", "gaps_filled": "Gaps", "difference": ""}
-_SUMMARY |= {"difference_low": "", "difference_high": "", "verdict": "Against learned (95%)"}
+_SUMMARY = {
+    "strategy": "Strategy",
+    "periods": "",
+    "loss": "Loss",
+    "avoidable_loss": "Avoidable",
+    "unmet": "Unmet",
+    "surplus": "Surplus",
+    "coverage_50": "In 50%",
+    "coverage_90": "In 90%",
+    "gaps_filled": "Gaps",
+    "difference": "",
+    "difference_low": "",
+    "difference_high": "",
+    "verdict": "Against learned (95%)",
+}
 _CANDIDATES = {"name": "Settings", "earlier": "Avoidable loss, earlier", "later": "Later"}
 
 
@@ -57,24 +69,22 @@ def backtest(
     form: Format = "table",
 ) -> None:
     """Replay the history, and compare learned trust with equal trust and each source alone."""
-    from flows.operations.backtest import run_backtest
-    from flows.prefect_settings import connected
 
     database, stored = open_problem(problem)
-    name, named = stored.problem.name, _strategies(strategy)
+    name, named = stored.problem.name, _parse_strategies(strategy)
     with ExitStack() as stack:
-        draft = allocations and stack.enter_context(replacing(allocations))
-        with _replayer() as replayer:
+        draft = allocations and stack.enter_context(atomic_write(allocations))
+        with _replayer_with_progress() as replayer:
             if dask:
-                stack.enter_context(connected(database))
-                from flows import backtest as flows
-
+                flows = stack.enter_context(_prefect_flows(database))
                 number, result = flows.backtest(name, named, as_reported, dask)
             else:
                 number, result = run_backtest(database, name, named, as_reported, replayer)
         if draft:
             with draft.open("w", encoding="utf-8", newline="") as file:
-                write_csv(_plans(result), ["strategy", "period", "region", "allocation"], file)
+                write_csv(
+                    _allocation_rows(result), ["strategy", "period", "region", "allocation"], file
+                )
 
     days = result.replays[LEARNED].days
     say(f"Backtest {number}: {counted(len(days), 'period')}, {days[0]} to {days[-1]}", "bold")
@@ -82,25 +92,26 @@ def backtest(
     rows = [asdict(summary) | {"verdict": _verdict(summary)} for summary in ranked]
     show([_rounded(row) for row in rows] if form == "table" else rows, _SUMMARY, form)
     say("Avoidable: the loss above that of a planner who knew the demand, within the same limits.")
-    say("Gaps: where a source alone had no forecast, the others' at equal trust filled in.")
-    say("The intervals are from a block bootstrap of the loss less that of learned trust.")
+    say("Gaps: how often a lone source had no forecast, so the others filled in at equal trust.")
+    say("The intervals are for a strategy's loss minus learned trust's, by block bootstrap.")
 
 
-def _strategies(given: list[str] | None) -> dict[str, dict[str, Any]]:
+def _parse_strategies(given: list[str] | None) -> dict[str, dict[str, Any]]:
+    """Turn the `--strategy NAME=SETTINGS` options into settings by name."""
     named: dict[str, dict[str, Any]] = {}
-    for name, text in pairs("--strategy", "NAME=KEY=VALUE,KEY=VALUE", given):
+    for name, text in parse_pairs("--strategy", "NAME=KEY=VALUE,KEY=VALUE", given):
         if name in named:
             raise InputError(f'--strategy gives "{name}" twice. Join its settings with commas.')
         try:
             named[name] = tomllib.loads(f"settings = {{{text}}}")["settings"]
         except tomllib.TOMLDecodeError:
-            settings = pairs(f"--strategy {name}=", "KEY=VALUE,KEY=VALUE", text.split(","))
-            named[name] = {key: _value(value) for key, value in settings}
+            settings = parse_pairs(f"--strategy {name}=", "KEY=VALUE,KEY=VALUE", text.split(","))
+            named[name] = {key: _parse_value(value) for key, value in settings}
     return named
 
 
-def _value(text: str) -> Any:
-    """A TOML value, or a word without its quotes, which shells make awkward."""
+def _parse_value(text: str) -> Any:
+    """Read a TOML value. Anything else is taken as text, since quotes are awkward in a shell."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
@@ -108,35 +119,46 @@ def _value(text: str) -> Any:
 
 
 @contextmanager
-def _replayer() -> Iterator["Replayer"]:
+def _prefect_flows(database: Database) -> Iterator[ModuleType]:
+    """Connect to Prefect and yield `flows.backtest`, imported only now because Prefect is slow."""
+    with connected(database):
+        yield import_module("flows.backtest")
+
+
+@contextmanager
+def _replayer_with_progress() -> Iterator[Replayer]:
+    """Yield a function that replays strategies in this process while showing a progress bar."""
     with progress("Replaying") as report:
-
-        def with_bar(
-            strategies: Sequence[Strategy], history: Sequence[Period], as_reported: bool
-        ) -> list[Replay]:
-            advance = tally(report, len(strategies) * len(history))
-            return replay(strategies, history, as_reported, advance)
-
-        yield with_bar
+        yield lambda strategies, history, as_reported: replay(
+            strategies,
+            history,
+            as_reported,
+            lambda step: report(step=step, total=len(strategies) * len(history)),
+        )
 
 
-def _plans(result: Backtest) -> Iterator[dict[str, Any]]:
-    for name, each in result.replays.items():
-        for day, plan in zip(each.days, each.allocations, strict=True):
-            for region, value in zip(result.regions, plan.tolist(), strict=True):
-                if not math.isnan(value):
-                    yield {"strategy": name, "period": day, "region": region, "allocation": value}
+def _allocation_rows(result: Backtest) -> Iterator[dict[str, Any]]:
+    return (
+        {"strategy": name, "period": day, "region": region, "allocation": value}
+        for name, each in result.replays.items()
+        for day, plan in zip(each.days, each.allocations, strict=True)
+        for region, value in zip(result.regions, plan.tolist(), strict=True)
+        if not math.isnan(value)
+    )
 
 
-def _short(value: float) -> float:
+def _round_if_large(value: float) -> float:
     return float(round(value)) if abs(value) >= 100 else value
 
 
 def _rounded(row: dict[str, Any]) -> dict[str, Any]:
-    return {key: _short(value) if type(value) is float else value for key, value in row.items()}
+    return {
+        key: _round_if_large(value) if type(value) is float else value for key, value in row.items()
+    }
 
 
 def _verdict(summary: Summary) -> str:
+    """Say how a strategy compares with learned trust, with the 95% interval of the difference."""
     low, high = summary.difference_low, summary.difference_high
     if summary.strategy == LEARNED:
         return ""
@@ -144,7 +166,7 @@ def _verdict(summary: Summary) -> str:
         return "too few periods"
     if summary.verdict == "same":
         return "same"
-    return f"{summary.verdict}: {amount(_short(low))} to {amount(_short(high))}"
+    return f"{summary.verdict}: {amount(_round_if_large(low))} to {amount(_round_if_large(high))}"
 
 
 def tune(
@@ -154,15 +176,11 @@ def tune(
     form: Format = "table",
 ) -> None:
     """Choose a rule, fusion and radius on earlier periods, and judge the choice on later ones."""
-    from flows.operations.backtest import run_tuning
-    from flows.prefect_settings import connected
 
     database, stored = open_problem(problem)
-    with _replayer() as replayer:
+    with _replayer_with_progress() as replayer:
         if dask:
-            with connected(database):
-                from flows import backtest as flows
-
+            with _prefect_flows(database) as flows:
                 tuning = flows.tune(stored.problem.name, as_reported, dask)
         else:
             tuning = run_tuning(database, stored.problem.name, as_reported, replayer)
@@ -171,15 +189,14 @@ def tune(
     say(f"{len(rows)} settings, ranked on the periods before {tuning.first_later}", "bold")
     if form == "json":
         show_json(rows)
-    elif form == "csv":
-        show(rows, _CANDIDATES, form)
     else:
         top = [row for k, row in enumerate(rows) if k < 10 or row["name"] == tuning.current.name]
-        show([_rounded(row) for row in top], _CANDIDATES, form)
+        show([_rounded(row) for row in top] if form == "table" else rows, _CANDIDATES, form)
     _advise(tuning, paste=form == "table")
 
 
 def _advise(tuning: Tuning, paste: bool) -> None:
+    """Say whether to adopt the best settings. With `paste`, print them as TOML too."""
     best, current = tuning.candidates[0], tuning.current
     if not tuning.improves:
         why = (

@@ -1,39 +1,51 @@
-"""The command that shows why each source stands where it does."""
+"""`mrdro trust` and `what-if`, which explain a plan and publish nothing."""
 
+from dataclasses import asdict
 from datetime import date
-from itertools import groupby
-from statistics import fmean
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
-from console.cli.options import Format, Formats, ProblemName, iso_date, open_problem
-from console.cli.output import Rows, progress, say, show
-from mrdro.errors import InputError, suggest
+from console.cli.options import Format, Period, ProblemName, iso_date, open_problem
+from console.cli.output import Formats, Rows, progress, say, show, warn
+from console.cli.plan import warn_about_plan
+from db.queries.plans import current_plan_run
+from flows.operations.trust import source_means, trust_for_period
+from flows.operations.what_if import solve_budget_curve, solve_what_if
+from mrdro.diagnostics import about_radius
+from mrdro.errors import InputError, amount, suggest
 
-_RECORD = {"error": "Recent error", "bias": "Bias", "coverage": "In 90% range"}
-_BY_REGION = {"period": "", "region": "Region", "source": "Source", "trust": "Trust"}
-_BY_REGION |= {"median": "Forecast", **_RECORD, "implausible": "Left out"}
-_BY_SOURCE = {"source": "Source", "regions": "Regions", "trust": "Mean trust", **_RECORD}
-_MOST_LINES = 60
+_TRACK_RECORD = {"error": "Recent error", "bias": "Bias", "coverage": "In 90% range"}
+_BY_REGION = {
+    "period": "",
+    "region": "Region",
+    "source": "Source",
+    "trust": "Trust",
+    "median": "Forecast",
+    **_TRACK_RECORD,
+    "implausible": "Left out",
+}
+_BY_SOURCE = {"source": "Source", "regions": "Regions", "trust": "Mean trust", **_TRACK_RECORD}
+_MAX_TABLE_ROWS = 60
 
 
 def trust(
     problem: ProblemName = None,
     period: Annotated[
         date | None,
-        Option(parser=iso_date, metavar="DATE", help="As this period's plan had it, not as now."),
+        Option(
+            parser=iso_date, metavar="DATE", help="Show the trust that this period's plan used."
+        ),
     ] = None,
     region: Annotated[str | None, Option(metavar="NAME", help="Only this region.")] = None,
     source: Annotated[str | None, Option(metavar="NAME", help="Only this source.")] = None,
     form: Format = "table",
 ) -> None:
     """Show how far each source is trusted, with its recent error, bias and coverage."""
-    from flows.operations.trust import trust_in
 
     database, stored = open_problem(problem)
     with progress("Learning"):
-        period, rows = trust_in(database, stored.problem.name, period)
+        period, rows = trust_for_period(database, stored.problem.name, period)
     for key, wanted in (("region", region), ("source", source)):
         if wanted is not None:
             known = {row[key] for row in rows}
@@ -45,19 +57,76 @@ def trust(
 
 
 def show_trust(period: date, rows: Rows, form: Formats, in_full: bool = False) -> None:
+    """Print trust by region and source. A long table shows means by source, unless `in_full`."""
     say(f"Trust for {period}, learned from the periods before it", "bold")
-    if form != "table" or in_full or len(rows) <= _MOST_LINES:
+    if form != "table" or in_full or len(rows) <= _MAX_TABLE_ROWS:
         ordered = sorted(rows, key=lambda row: (row["region"], -row["trust"]))
         show([{**row, "period": period} for row in ordered], _BY_REGION, form)
     else:
-        by_source = groupby(sorted(rows, key=lambda row: row["source"]), lambda row: row["source"])
-        means = [_averaged(source, list(own)) for source, own in by_source]
-        show(sorted(means, key=lambda row: -row["trust"]), _BY_SOURCE, form)
+        show(source_means(rows), _BY_SOURCE, form)
         say("These are means over each source's regions. For more, add --region or --source.")
     say("Error is the mean distance from observed demand. A bias above 0 runs high.")
 
 
-def _averaged(source: str, rows: Rows) -> dict[str, Any]:
-    known = {key: [row[key] for row in rows if row[key] is not None] for key in ("trust", *_RECORD)}
-    means = {key: fmean(values) if values else None for key, values in known.items()}
-    return {"source": source, "regions": len(rows), **means}
+_WHAT_IF = {
+    "period": "",
+    "region": "Region",
+    "current": "Current plan",
+    "allocation": "What if",
+    "change": "Change",
+    "shortfall_chance": "Chance short",
+    "expected_shortfall": "Expected short",
+}
+_TOTALS = {
+    "allocated": "Allocated",
+    "expected_shortfall": "Expected shortfall",
+    "expected_loss": "Expected loss",
+    "worst_case_loss": "Worst-case loss",
+}
+_CURVE = {
+    "budget": "Budget",
+    "allocated": "Allocated",
+    "expected_shortfall": "Expected short",
+    "expected_loss": "Expected loss",
+    "worst_case_loss": "Worst-case loss",
+    "current": "Current",
+}
+
+
+def what_if(
+    budget: Annotated[float | None, Option(help="Another budget.")] = None,
+    radius: Annotated[float | None, Option(help="Another radius.")] = None,
+    without: Annotated[
+        list[str] | None, Option(metavar="SOURCE", help="Leave out this source.")
+    ] = None,
+    curve: Annotated[
+        bool, Option("--curve", help="Shortfall and loss against budget: how much to ask for.")
+    ] = False,
+    problem: ProblemName = None,
+    period: Period = None,
+    form: Format = "table",
+) -> None:
+    """Try another budget or radius, or leave out a source, and compare with the current plan."""
+
+    if curve == (budget is not None or radius is not None or bool(without)):
+        raise InputError("Give any of --budget, --radius and --without, or else --curve alone.")
+    database, stored = open_problem(problem)
+    run = current_plan_run(database, stored.problem, period)
+    say(f"{run['problem']}, {run['period']}: beside run {run['id']}. Nothing is published.", "bold")
+    warn_about_plan(database, stored, run["period"], named=bool(period))
+    if curve:
+        with progress("Solving"):
+            points = solve_budget_curve(database, run)
+        show([asdict(p) | {"current": p.budget == run["budget"]} for p in points], _CURVE, form)
+        return
+
+    with progress("Solving"):
+        other = solve_what_if(database, run, budget, radius, without or ())
+    show([row | {"period": run["period"]} for row in other.rows], _WHAT_IF, form)
+    for key, label in _TOTALS.items():
+        say(f"{label}: {amount(run[key])} → {amount(other.totals[key])}")
+    if radius is not None:
+        for notice in about_radius(other.problem, other.instance, other.plan):
+            warn(notice.message)
+    if without:
+        say("Each plan is judged by its own fused forecast, so a lower loss is not a better plan.")

@@ -1,52 +1,25 @@
-"""Commands that put problems and their inputs in, list them, and take them out."""
+"""`mrdro import`, `inputs` and `withdraw`, which add input rows, list them and take them back."""
 
 import gc
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import typer
 from typer import Argument, Option
 
-from console.cli.options import Format, Limit, ProblemName, iso_date, open_problem, pairs
-from console.cli.output import progress, say, show, tally, warn
+from console.cli.options import Format, Limit, ProblemName, iso_date, open_problem, parse_pairs
+from console.cli.output import progress, say, show, warn
+from db.inputs.imports import Imported, import_rows, known_sources, list_imports
+from db.inputs.intake import count_waiting, rows_set_aside
+from db.inputs.revisions import list_revisions
+from db.inputs.rows import list_rows
+from db.inputs.withdrawals import withdraw_import, withdraw_rows
 from mrdro.errors import InputError, counted, listed
+from mrdro.readers import Reading, ReadOptions, read_files
 
-if TYPE_CHECKING:
-    from db.inputs.imports import Imported
-    from mrdro.readers import Reading
-
-_READING = "When a file is ambiguous"
-_MOST_ODD = 3
-
-
-def apply(path: Annotated[Path, Argument(help="A problem file, in TOML.")]) -> None:
-    """Create a problem from its file, or update it."""
-    from db.database import configured_database
-    from db.inputs.apply import apply_problem
-    from db.inputs.problems import problem_names
-    from mrdro.readers import read_problem
-
-    problem, database = read_problem(path), configured_database()
-    try:
-        applied = apply_problem(database, problem)
-    except InputError as error:
-        raise InputError(*(f"{path}: {f}" for f in error.args), "Nothing was changed.") from None
-    if applied.created:
-        regions = counted(len(problem.regions), "region")
-        say(f'Created problem "{problem.name}", with {regions}, in {database}.')
-        if others := [name for name in problem_names(database) if name != problem.name]:
-            say(f"It also holds {listed(others)}, so commands need --problem.")
-        say("Next: mrdro import forecasts FILE")
-    elif applied.changed:
-        say(f'Updated problem "{problem.name}": {listed(applied.changed, 20)} changed.')
-    else:
-        say(f'Problem "{problem.name}" is unchanged.')
-    if applied.retired:
-        warn(f"Retired {listed(applied.retired)}. History is kept, and returns with the region.")
-    if applied.own_budgets:
-        periods = listed([str(period) for period in applied.own_budgets])
-        warn(f"The budget given for {periods} overrides the file's. Import another to change it.")
+_AMBIGUITY_PANEL = "When a file is ambiguous"
+_MAX_PERIOD_WARNINGS = 3
 
 
 def import_(
@@ -75,30 +48,33 @@ def import_(
         bool, Option("--dry-run", help="Show how the files would be read, and import nothing.")
     ] = False,
     date_order: Annotated[
-        Literal["dmy", "mdy"] | None, Option(help="Day or month first.", rich_help_panel=_READING)
+        Literal["dmy", "mdy"] | None,
+        Option(help="Day or month first.", rich_help_panel=_AMBIGUITY_PANEL),
     ] = None,
     decimal: Annotated[
-        Literal[".", ","] | None, Option(help="The decimal mark.", rich_help_panel=_READING)
+        Literal[".", ","] | None, Option(help="The decimal mark.", rich_help_panel=_AMBIGUITY_PANEL)
     ] = None,
     encoding: Annotated[
-        str | None, Option(help="Such as cp1252.", rich_help_panel=_READING)
+        str | None, Option(help="Such as cp1252.", rich_help_panel=_AMBIGUITY_PANEL)
     ] = None,
-    sheet: Annotated[str | None, Option(help="Of a workbook.", rich_help_panel=_READING)] = None,
+    sheet: Annotated[
+        str | None, Option(help="Of a workbook.", rich_help_panel=_AMBIGUITY_PANEL)
+    ] = None,
 ) -> None:
-    """Import forecasts, observations or budgets: all or nothing, and never twice."""
-    gc.set_threshold(100_000)  # loading libraries and rows makes many objects, and few cycles
-    from db.inputs.imports import import_rows, known_sources
-    from mrdro.readers import ReadOptions, read_files
+    """Import forecasts, observations or budgets.
 
-    gc.freeze()  # or every collection among the rows would walk all the libraries' objects too
+    If any row is wrong, nothing is imported. Rows that are already there are not added again.
+    """
+    gc.set_threshold(100_000)  # rows are many objects with few cycles, so collect garbage rarely
+
     if as_of and kind != "observations":
         raise InputError(f"--as-of goes with observations, not with {kind}.")
     if source is not None and kind != "forecasts":
         raise InputError(f"--source goes with forecasts, not with {kind}.")
     database, stored = open_problem(problem)
     options = ReadOptions(
-        pairs("--where", "COLUMN=VALUE", where),
-        pairs("--column", "OURS=THEIRS", column),
+        parse_pairs("--where", "COLUMN=VALUE", where),
+        parse_pairs("--column", "OURS=THEIRS", column),
         skip_unknown_regions,
         source,
         date_order,
@@ -119,16 +95,23 @@ def import_(
                 progress=report,
             )
         with progress("Importing") as report:
-            advance = tally(report, len(reading.rows))
-            imported = import_rows(database, stored.problem, kind, reading.rows, dry_run, advance)
+            imported = import_rows(
+                database,
+                stored.problem,
+                kind,
+                reading.rows,
+                dry_run,
+                lambda step: report(step=step, total=len(reading.rows)),
+            )
     except InputError as error:
         raise InputError(*error.args, "Nothing was imported.") from None
     if dry_run:
         _preview(reading)
-    _summarise(kind.removesuffix("s"), reading, imported, dry_run)
+    _report_import(kind.removesuffix("s"), reading, imported, dry_run)
 
 
-def _preview(reading: "Reading") -> None:
+def _preview(reading: Reading) -> None:
+    """Print how the files were interpreted, and their first ten rows."""
     for line in reading.how:
         say(line)
     first = reading.rows.drop(columns="file").dropna(axis="columns", how="all").head(10)
@@ -139,7 +122,8 @@ def _preview(reading: "Reading") -> None:
     show(rows, {name: name for name in first.columns}, "table")  # type: ignore[arg-type]
 
 
-def _summarise(noun: str, reading: "Reading", imported: "Imported", dry_run: bool) -> None:
+def _report_import(noun: str, reading: Reading, imported: Imported, dry_run: bool) -> None:
+    """Print what the import added, and warn about anything that looks like a mistake."""
     for line in reading.warnings:
         warn(line)
     added = counted(imported.added, noun)
@@ -155,17 +139,17 @@ def _summarise(noun: str, reading: "Reading", imported: "Imported", dry_run: boo
     unknown = listed(sorted(reading.skipped))
     for count, label in (
         (imported.revised, "Revisions of earlier values"),
-        (imported.outdated, "Kept, but older than a value that stands"),
-        (imported.confirmed, "Kept, and the same as the value that stands"),
+        (imported.outdated, "Kept, but older than the value in use"),
+        (imported.confirmed, "Kept, and the same as the value in use"),
         (imported.repeated, "Already there"),
         (reading.missing, "Missing values (empty or NA), left out"),
         (sum(reading.skipped.values()), f"Rows skipped for unknown regions ({unknown})"),
     ):
         if count:
             say(f"  {label}: {count:,}")
-    for odd in imported.odd_periods[:_MOST_ODD]:
+    for odd in imported.odd_periods[:_MAX_PERIOD_WARNINGS]:
         warn(odd)
-    if (more := len(imported.odd_periods) - _MOST_ODD) > 0:
+    if (more := len(imported.odd_periods) - _MAX_PERIOD_WARNINGS) > 0:
         warn(f"The same goes for {counted(more, 'more period')}.")
     for new, known in imported.lookalikes.items():
         warn(f'Source "{new}" is new. Did you mean "{known}"?')
@@ -182,7 +166,7 @@ def _summarise(noun: str, reading: "Reading", imported: "Imported", dry_run: boo
         )
 
 
-_LISTS = {
+_COLUMNS_BY_LIST = {
     "imports": {"id": "Import", "created_at": "When", "kind": "Kind", "added": "Rows"}
     | {"origin": "From", "withdrawn": "Withdrawn"},
     "set-aside": {"table": "Table", "row": "Row", "period": "Period", "reason": "Reason"},
@@ -205,10 +189,6 @@ def inputs(
     form: Format = "table",
 ) -> None:
     """List imports, rows set aside with their reasons, and every change to a problem."""
-    from db.inputs.imports import list_imports
-    from db.inputs.intake import count_waiting, rows_set_aside
-    from db.inputs.revisions import list_revisions
-    from db.inputs.rows import list_rows
 
     database, stored = open_problem(problem)
     name = stored.problem.name
@@ -226,7 +206,7 @@ def inputs(
     for each in [which] if which else ["imports", "set-aside", "journal"]:
         rows = lists[each]()
         say(f"\n{each.replace('-', ' ').capitalize()}{'' if rows else ': none'}", "bold")
-        show(rows, _LISTS[each], form, stored.problem.zone)
+        show(rows, _COLUMNS_BY_LIST[each], form, stored.problem.zone)
     if waiting := count_waiting(database, name):
         say(f"\nWaiting for the next run: {counted(waiting, 'inserted row')}.")
 
@@ -240,8 +220,7 @@ def withdraw(
     reason: Annotated[str, Option(help="Kept in the journal.")] = "",
     problem: ProblemName = None,
 ) -> None:
-    """Withdraw a mistaken import or rows. They stay on record, and stop counting."""
-    from db.inputs.withdrawals import withdraw_import, withdraw_rows
+    """Withdraw a mistaken import or rows. They stay on record, but later runs ignore them."""
 
     database, stored = open_problem(problem)
     if kind != "import":

@@ -1,15 +1,15 @@
-"""The options that several commands share, and the problem that they name."""
+"""The options that several commands share, and opening the problem that they name."""
 
 from datetime import date
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated
 
 import typer
 
+from console.cli.output import Formats
+from db.database import URL_VARIABLE, Database, configured_database
+from db.inputs.problems import StoredProblem, load_problem
+from db.queries.plans import read_run
 from mrdro.errors import InputError
-
-if TYPE_CHECKING:
-    from db.database import Database
-    from db.inputs.problems import StoredProblem
 
 
 def iso_date(text: str) -> date:
@@ -22,7 +22,8 @@ def iso_date(text: str) -> date:
     return day
 
 
-def pairs(option: str, form: str, given: list[str] | None) -> tuple[tuple[str, str], ...]:
+def parse_pairs(option: str, form: str, given: list[str] | None) -> tuple[tuple[str, str], ...]:
+    """Split the values of a repeated `KEY=VALUE` option. `option` and `form` word the error."""
     parts = [text.partition("=") for text in given or []]
     for left, sign, _ in parts:
         if not sign or not left.strip():
@@ -30,7 +31,6 @@ def pairs(option: str, form: str, given: list[str] | None) -> tuple[tuple[str, s
     return tuple((left.strip(), right.strip()) for left, _, right in parts)
 
 
-Formats = Literal["table", "csv", "json"]
 Format = Annotated[Formats, typer.Option("--format", help="How to print the result.")]
 ProblemName = Annotated[
     str | None,
@@ -47,14 +47,17 @@ Period = Annotated[
 Limit = Annotated[int, typer.Option(min=1, max=1_000_000, help="How many to list, newest first.")]
 
 
-def open_problem(name: str | None) -> tuple["Database", "StoredProblem"]:
-    from db.database import URL_VARIABLE, configured_database
-    from db.inputs.problems import load_problem
+def open_problem(name: str | None, run: int | None = None) -> tuple[Database, StoredProblem]:
+    """Open the configured database, and load the problem with this name.
 
+    Without a name, load the problem that `run` belongs to, or else the database's only problem.
+    """
     database = configured_database()
     if database.file and not database.file.exists():
         raise InputError(
             f"There is no database at {database}. Run `mrdro apply problem.toml` to start one, "
             f"go to the folder that has yours, or set {URL_VARIABLE}."
         )
+    if run and not name:
+        name = read_run(database, run)["problem"]
     return database, load_problem(database, name)

@@ -1,11 +1,15 @@
-"""Results go to standard output, and all else to standard error. Names are never read as markup."""
+"""Print tables, messages and progress bars.
+
+Results go to standard output and everything else to standard error, so results can be piped. Rich
+markup is off, because the names of regions and sources may contain brackets.
+"""
 
 import json
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from datetime import date, datetime, tzinfo
-from typing import Any
+from datetime import datetime, tzinfo
+from typing import Any, Literal
 
 from rich import box
 from rich.console import Console
@@ -13,12 +17,19 @@ from rich.progress import Progress, TextColumn
 from rich.table import Table
 from rich.text import Text
 
-from console.cli.options import Formats
 from console.spreadsheets import write_csv
 from mrdro.errors import amount
 
+Formats = Literal["table", "csv", "json"]
 Rows = Sequence[Mapping[str, Any]]
-_SHARES = {"shortfall_chance", "trust", "coverage", "coverage_50", "coverage_90", "gaps_filled"}
+_PERCENT_COLUMNS = {
+    "shortfall_chance",
+    "trust",
+    "coverage",
+    "coverage_50",
+    "coverage_90",
+    "gaps_filled",
+}
 
 
 def _console(stderr: bool) -> Console:
@@ -28,6 +39,7 @@ def _console(stderr: bool) -> Console:
 
 
 def say(text: str, style: str = "") -> None:
+    """Print a message on standard error."""
     _console(stderr=True).print(Text(_printable(text), style), soft_wrap=True)
 
 
@@ -36,7 +48,11 @@ def warn(text: str) -> None:
 
 
 def show(rows: Rows, columns: Mapping[str, str], form: Formats, zone: tzinfo | None = None) -> None:
-    """`columns` maps each key to its heading. One without a heading is left out of a table."""
+    """Print rows as a table, CSV or JSON.
+
+    `columns` maps each key to its heading in the table. A key with an empty heading appears only in
+    CSV and JSON.
+    """
     if form == "json":
         show_json([{key: row[key] for key in columns} for row in rows])
     elif form == "csv":
@@ -46,14 +62,11 @@ def show(rows: Rows, columns: Mapping[str, str], form: Formats, zone: tzinfo | N
 
 
 def show_json(value: Any) -> None:
-    print(json.dumps(value, indent=2, default=date_text))
+    print(json.dumps(value, indent=2, default=lambda day: day.isoformat()))
 
 
-def date_text(value: date) -> str:
-    return value.isoformat()
-
-
-def cell(key: str, value: Any, zone: tzinfo | None = None) -> str:
+def format_cell(key: str, value: Any, zone: tzinfo | None = None) -> str:
+    """Format a value for a table. The column's `key` decides whether it is a percentage."""
     match value:
         case None | False:
             return ""
@@ -62,7 +75,7 @@ def cell(key: str, value: Any, zone: tzinfo | None = None) -> str:
         case datetime():
             return f"{value.astimezone(zone):%Y-%m-%d %H:%M %Z}"
         case float():
-            return f"{value:.1%}" if key in _SHARES else amount(round(value, 9))
+            return f"{value:.1%}" if key in _PERCENT_COLUMNS else amount(round(value, 9))
     return _printable(str(value))
 
 
@@ -72,32 +85,25 @@ def _table(rows: Rows, columns: Mapping[str, str], zone: tzinfo | None) -> Table
         numeric = any(type(row[key]) in (int, float) for row in rows)
         table.add_column(Text(heading), justify="right" if numeric else "left", overflow="fold")
     for row in rows:
-        table.add_row(*(Text(cell(key, row[key], zone)) for key in columns))
+        table.add_row(*(Text(format_cell(key, row[key], zone)) for key in columns))
     return table
 
 
 def _printable(text: str) -> str:
-    """Control codes in a stored value must not reach the terminal."""
+    """Escape control codes, so that a stored value cannot send commands to the terminal."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
 @contextmanager
-def progress(label: str) -> Iterator[Callable[[float, float], None]]:
-    """A bar on a terminal, told how much is done, and out of how much."""
+def progress(label: str) -> Iterator[Callable[..., None]]:
+    """Show a progress bar on a terminal, and yield the function that moves it.
+
+    Call that as `report(done, total)`, or as `report(step=1, total=total)` to add to what is done.
+    """
     columns = [TextColumn(label), *Progress.get_default_columns()[1:]]
     quiet = not sys.stderr.isatty()
     with Progress(*columns, console=_console(stderr=True), transient=True, disable=quiet) as bar:
         task = bar.add_task(label, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
-
-
-def tally(report: Callable[[float, float], None], total: int) -> Callable[[int], None]:
-    """Adapt a bar to work that reports each step, rather than the sum so far."""
-    done = 0
-
-    def advance(step: int) -> None:
-        nonlocal done
-        done += step
-        report(done, total)
-
-    return advance
+        yield lambda done=None, total=None, step=None: bar.update(
+            task, completed=done, total=total, advance=step
+        )

@@ -1,23 +1,50 @@
-"""Commands that audit runs."""
+"""`mrdro runs` and `export`, which list past runs, verify one, and write out its model."""
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from console.cli.options import Format, Formats, Limit, Period, ProblemName, open_problem
-from console.cli.output import cell, progress, say, show, show_json, warn
-from console.cli.planning import show_plan
+from console.atomic_write import atomic_write
+from console.cli.options import Format, Limit, Period, ProblemName, open_problem
+from console.cli.output import Formats, format_cell, progress, say, show, show_json, warn
+from console.cli.plan import show_plan
+from db.database import Database
+from db.queries.plans import (
+    allocation_by_region,
+    count_inputs,
+    current_plan_run,
+    list_runs,
+    read_allocations,
+    read_run,
+    read_trust,
+)
+from db.results.current_plans import current_run
+from db.results.runs import find_dead
+from flows.operations.published_run import allocation_changes
+from flows.operations.verify import recompute
+from flows.operations.what_if import export_model
 from mrdro.errors import InputError, MrdroError, amount, counted, listed
+from mrdro.problem import Problem
 
-if TYPE_CHECKING:
-    from db.database import Database
-
-_RUNS = {"id": "Run", "period": "Period", "status": "Status", "started_at": "Started"}
-_RUNS |= {"current": "Current", "locked_at": "", "allocated": "Allocated", "budget": ""}
-_RUNS |= {"expected_loss": "Expected loss", "worst_case_loss": "", "gap": "", "budget_price": ""}
-_RUNS |= {"radius_price": "", "flow_run_id": "", "notes": "Warnings, or cause"}
+_RUNS = {
+    "id": "Run",
+    "period": "Period",
+    "status": "Status",
+    "started_at": "Started",
+    "current": "Current",
+    "locked_at": "",
+    "allocated": "Allocated",
+    "budget": "",
+    "expected_loss": "Expected loss",
+    "worst_case_loss": "",
+    "gap": "",
+    "budget_price": "",
+    "radius_price": "",
+    "flow_run_id": "",
+    "notes": "Warnings, or cause",
+}
 _CHANGES = {"region": "Region", "current": "Current plan", "this": "This run", "change": "Change"}
 
 
@@ -31,12 +58,10 @@ def runs(
     form: Format = "table",
 ) -> None:
     """List runs, or show one in full and confirm its plan."""
-    from db.queries.plans import list_runs, read_run
-    from db.results.runs import find_dead
 
     if run is None and verify:
         raise InputError("Name the run to recompute, as in `mrdro runs 12 --verify`.")
-    database, stored = open_problem(problem or (_problem_of(run) if run else None))
+    database, stored = open_problem(problem, run)
     find_dead(database, stored.problem.name)
     if run is None:
         rows = [
@@ -53,20 +78,7 @@ def runs(
         _verify(database, record)
 
 
-def _problem_of(run: int) -> str | None:
-    """Run numbers are unique across problems, so --problem is not needed."""
-    from db.database import configured_database
-    from db.queries.plans import read_run
-
-    database = configured_database()
-    return (
-        None if database.file and not database.file.exists() else read_run(database, run)["problem"]
-    )
-
-
-def _show_run(database: "Database", run: dict[str, Any], form: Formats) -> None:
-    from db.queries.plans import count_inputs, read_allocations, read_trust
-    from mrdro.problem import Problem
+def _show_run(database: Database, run: dict[str, Any], form: Formats) -> None:
 
     seen = count_inputs(database, run)
     if form == "json":
@@ -78,7 +90,7 @@ def _show_run(database: "Database", run: dict[str, Any], form: Formats) -> None:
         settings = problem.model_dump(mode="json", exclude_defaults=True, exclude={"regions"})
         keys = ["id", "problem", "period", "status", "error", "started_at", "finished_at"]
         keys += ["current", "locked_at", "flow_run_id", "budget_price", "radius_price"]
-        facts = {key.replace("_", " "): cell(key, run[key], problem.zone) for key in keys}
+        facts = {key.replace("_", " "): format_cell(key, run[key], problem.zone) for key in keys}
         rows = listed([counted(count, kind.removesuffix("s")) for kind, count in seen.items()])
         facts["inputs"] = f"revision {run['revision']}: {rows}"
         facts["timings"] = ", ".join(f"{k} {v:.2f} s" for k, v in (run["timings"] or {}).items())
@@ -90,29 +102,23 @@ def _show_run(database: "Database", run: dict[str, Any], form: Formats) -> None:
             _show_changes(database, run)
 
 
-def _show_changes(database: "Database", run: dict[str, Any]) -> None:
-    from db.queries.plans import read_allocations
-    from db.results.current_plans import current_run
-
-    if (standing := current_run(database, run["problem"], run["period"])) is None:
+def _show_changes(database: Database, run: dict[str, Any]) -> None:
+    """Print the regions in which a run differs from its period's current plan."""
+    if (in_force := current_run(database, run["problem"], run["period"])) is None:
         say(f"\nIts forecasts were withdrawn, and {run['period']} has no current plan.")
         return
-    current = standing.run_id
-    before, after = (
-        {row["region"]: row["allocation"] for row in read_allocations(database, number)}
-        for number in (current, run["id"])
-    )
+    current = in_force.run_id
+    before, after = (allocation_by_region(database, number) for number in (current, run["id"]))
     rows = [
         {"region": region, "current": before.get(region), "this": after.get(region), "change": by}
-        for region in sorted({*before, *after})
-        if (by := round(after.get(region, 0.0) - before.get(region, 0.0), 9))
+        for region, by in sorted(allocation_changes(before, after).items())
+        if by
     ]
     say(f"\nIt differs from the current plan, run {current}, in {counted(len(rows), 'region')}.")
     show(rows, _CHANGES, "table")
 
 
-def _verify(database: "Database", run: dict[str, Any]) -> None:
-    from flows.operations.verify import recompute
+def _verify(database: Database, run: dict[str, Any]) -> None:
 
     with progress("Recomputing"):
         result = recompute(database, run)
@@ -141,17 +147,14 @@ def export(
     period: Period = None,
 ) -> None:
     """Write a run's model as an LP or MPS file, for any solver."""
-    from console.atomic_write import replacing
-    from db.queries.plans import current_plan_run, read_run
-    from flows.operations.what_if import export_model
 
-    database, stored = open_problem(problem or (_problem_of(run) if run else None))
+    database, stored = open_problem(problem, run)
     if path.suffix.lower() not in (".lp", ".mps"):
         raise InputError(f"{path}: the name must end in .lp or .mps.")
     if run:
         record = read_run(database, run, stored.problem.name)
     else:
         record = current_plan_run(database, stored.problem, period)
-    with replacing(path) as draft:
+    with atomic_write(path) as draft:
         export_model(database, record, draft)
     say(f"Wrote run {record['id']} to {path}. Its optimum is {amount(record['worst_case_loss'])}.")

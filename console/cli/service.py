@@ -1,4 +1,4 @@
-"""Commands that run until they are stopped."""
+"""`mrdro serve` and `dashboard`, which run until they are stopped."""
 
 import logging
 import signal
@@ -8,6 +8,9 @@ from typing import Annotated
 from typer import Option
 
 from console.cli.output import say
+from console.dashboard.server import make_server
+from db.database import configured_database
+from flows.prefect_settings import prefect_ui
 
 Port = Annotated[int, Option(min=0, max=65535, help="The dashboard's port.")]
 Host = Annotated[str, Option(help="The dashboard's address. Beyond loopback it needs a password.")]
@@ -18,9 +21,6 @@ def dashboard(port: Port = 8000, host: Host = "127.0.0.1") -> None:
 
     MRDRO_DASHBOARD_PASSWORD sets its password.
     """
-    from console.dashboard.server import make_server
-    from db.database import configured_database
-    from flows.prefect_settings import prefect_ui
 
     database = configured_database()
     server = make_server(database, host, port, prefect_ui(database))
@@ -49,9 +49,7 @@ def serve(
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
 
-    from console.dashboard.server import make_server
-    from db.database import configured_database
-    from flows.service.serve import Service
+    from flows.service.serve import Service  # loads Prefect, which `dashboard` does not need
 
     database = configured_database()
     service = Service(database, prefect_port, pool, worker)

@@ -1,1 +1,1 @@
-"""The read-only dashboard: what is the plan, why, and is anything wrong?"""
+"""The read-only web dashboard, which shows plans, the reasons for them, and any faults."""

@@ -1,25 +1,27 @@
-"""Plotly figures, as plain data. Colours name the stylesheet's variables, so they follow its theme.
+"""Build the pages' Plotly figures as plain dictionaries.
 
-Lines differ by dash and marker as well as by colour, and no chart follows more than a few.
+Colours are names of CSS variables, so the charts follow the light or dark theme. Lines differ by
+dash and marker as well as by colour, and no chart has more than a few.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from html import escape
+from math import isclose
 from operator import sub
 from typing import Any
 
-from console.dashboard import wording
-from console.dashboard.api.allocations import Demand, difference
+from console.dashboard import formatting
 from console.dashboard.api.performance import Backtest, Performance
 from console.dashboard.api.plan import Plan
 from console.dashboard.api.region import Region
 from console.dashboard.api.trust import Trust
 from console.dashboard.api.what_if import BudgetCurve
+from flows.operations.allocations import Demand
 
 Figure = dict[str, Any]
 Trace = dict[str, Any]
-_FOLLOWED, _MOST_BARS, _MOST_MARKERS, _MOST_DOTS = 4, 60, 30, 5_000
+_MAX_SOURCE_LINES, _MAX_BARS, _MAX_MARKERS, _MAX_DOTS = 4, 60, 30, 5_000
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot", "2px,6px")
 _SYMBOLS = ("circle", "square", "triangle-up", "cross", "triangle-down", "star", "x")
 _ALLOCATION = {"symbol": "diamond", "size": 8, "color": "--plan"}
@@ -27,26 +29,28 @@ _HATCHED = {"shape": "/", "fillmode": "overlay", "fgcolor": "--card", "size": 5}
 _OBSERVED = {"symbol": "x-thin", "size": 7, "line": {"color": "--ink", "width": 1.6}}
 
 
-def followed(ranked: list[str], chosen: str) -> list[str]:
-    """The sources that get a line: the most trusted, and one that the reader chose."""
-    return [name for k, name in enumerate(ranked) if k < _FOLLOWED or name == chosen]
+def sources_to_plot(ranked: list[str], chosen: str) -> list[str]:
+    """Return the sources that get a line: the most trusted few, and the one the user chose."""
+    return [name for k, name in enumerate(ranked) if k < _MAX_SOURCE_LINES or name == chosen]
 
 
 def allocations(plan: Plan) -> Figure:
-    rows = plan.allocations[:_MOST_BARS]
+    """Plot each region's allocation against the ranges of its fused forecast."""
+    rows = plan.allocations[:_MAX_BARS]
     places, few = list(range(len(rows))), len(rows) <= 12
     traces = _range_bars(places, rows, min(0.7, 0.09 * len(rows)))
     given, seen = [row.allocation for row in rows], [row.observed for row in rows]
     traces.append(_dots("Allocation", places, given, _ALLOCATION | {"size": 14 if few else 7}))
     if any(value is not None for value in seen):
         traces.append(_dots("Observed", places, seen, _OBSERVED))
-    # Places stand for the names, which Plotly would otherwise read as numbers, dates or tags.
-    names = {str(k): _text(row.region, 24 if few else 14) for k, row in enumerate(rows)}
+    # Plot positions and label them, since Plotly would read some names as numbers, dates or tags.
+    names = {str(k): _label(row.region, 24 if few else 14) for k, row in enumerate(rows)}
     axis = {"type": "category", "labelalias": names, "showgrid": False}
-    return _figure(traces, axis, _amounts(plan.unit), barmode="overlay")
+    return _figure(traces, axis, _value_axis(plan.unit), barmode="overlay")
 
 
 def outcomes(region: Region) -> Figure:
+    """Plot one region's fused forecast, allocation and observed demand over time."""
     history = region.history
     days = [each.period for each in history]
     # A band needs two periods to have any width.
@@ -54,36 +58,42 @@ def outcomes(region: Region) -> Figure:
     given = _dots("Allocation", days, [each.allocation for each in history], _ALLOCATION)
     given |= {"mode": "lines+markers", "line": {"color": "--plan", "width": 1.5}}
     seen = _dots("Observed", days, [each.observed for each in history], _OBSERVED)
-    return _figure([*ranges, given, seen], _dates(days), _amounts(region.unit), barmode="overlay")
+    return _figure(
+        [*ranges, given, seen], _date_axis(days), _value_axis(region.unit), barmode="overlay"
+    )
 
 
 def forecasts(region: Region, sources: list[str]) -> Figure:
+    """Plot one region's median forecasts over time: lines for `sources`, and dots for the rest."""
     days = [each.period for each in region.history]
     others = [
         (each.period, forecast.median)
         for each in region.history
         for forecast in each.forecasts
         if forecast.source not in sources and not forecast.implausible
-    ][-_MOST_DOTS:]
+    ][-_MAX_DOTS:]
     traces = _lines(days, _by_source(region, sources, "median"))
     if others:
-        when, said = zip(*others, strict=True)
+        when, medians = zip(*others, strict=True)
         faint = {"color": "--faint", "size": 4, "opacity": 0.6}
-        traces.insert(0, _dots("Other sources", when, said, faint, hoverinfo="skip"))
+        traces.insert(0, _dots("Other sources", when, medians, faint, hoverinfo="skip"))
     traces.append(_dots("Observed", days, [each.observed for each in region.history], _OBSERVED))
-    return _figure(traces, _dates(days), _amounts(region.unit))
+    return _figure(traces, _date_axis(days), _value_axis(region.unit))
 
 
-def trust_here(region: Region, sources: list[str]) -> Figure:
-    return _shares([each.period for each in region.history], _by_source(region, sources, "trust"))
+def region_trust(region: Region, sources: list[str]) -> Figure:
+    return _trust_figure(
+        [each.period for each in region.history], _by_source(region, sources, "trust")
+    )
 
 
 def mean_trust(trust: Trust, sources: list[str]) -> Figure:
     shown = {each.source: each.history for each in trust.sources if each.source in sources}
-    return _shares(trust.periods, shown)
+    return _trust_figure(trust.periods, shown)
 
 
 def losses(performance: Performance) -> Figure:
+    """Plot each period's realised loss, split into its avoidable and unavoidable parts."""
     scores = performance.scores[::-1]
     days = [score.period for score in scores]
     parts = {
@@ -96,13 +106,16 @@ def losses(performance: Performance) -> Figure:
     traces = [_trace(name, days, y, type="bar", marker=look) for name, (y, look) in parts.items()]
     dash = _OBSERVED | {"symbol": "line-ew"}
     traces.append(_dots("Expected", days, [score.expected_loss for score in scores], dash))
-    return _figure(traces, _dates(days), _amounts("loss"), barmode="stack")
+    return _figure(traces, _date_axis(days), _value_axis("loss"), barmode="stack")
 
 
 def backtest(result: Backtest) -> tuple[Figure, Figure]:
-    """Cumulative loss, and the same less that of learned trust, where small leads show."""
+    """Plot each strategy's cumulative loss, and also its difference from learned trust's.
+
+    The second figure shows small differences that the scale of the first would hide.
+    """
     sums = {
-        wording.strategy(each.strategy): dict(zip(each.periods, each.loss, strict=True))
+        formatting.strategy(each.strategy): dict(zip(each.periods, each.loss, strict=True))
         for each in result.cumulative
     }
     learned = next(iter(sums.values()))
@@ -113,22 +126,27 @@ def backtest(result: Backtest) -> tuple[Figure, Figure]:
         for name, own in sums.items()
     }
     return (
-        _figure(_lines(days, whole), _dates(days), _amounts("cumulative loss")),
-        _figure(_lines(days, extra), _dates(days), _amounts("loss above learned trust")),
+        _figure(_lines(days, whole), _date_axis(days), _value_axis("cumulative loss")),
+        _figure(_lines(days, extra), _date_axis(days), _value_axis("loss above learned trust")),
     )
 
 
 def budget_curve(curve: BudgetCurve) -> tuple[Figure, Figure]:
+    """Plot expected shortfall against budget, and loss against budget."""
     points, budgets = curve.points, [point.budget for point in curve.points]
     costs = {"Expected loss": [point.expected_loss for point in points]}
-    if any(difference(point.worst_case_loss, point.expected_loss) for point in points):
+    if not all(
+        isclose(p.worst_case_loss, p.expected_loss, rel_tol=1e-7, abs_tol=1e-9) for p in points
+    ):
         costs["Worst-case loss"] = [point.worst_case_loss for point in points]
 
     def figure(unit: str, series: dict[str, list[float]]) -> Figure:
         now = next(iter(series.values()))[budgets.index(curve.budget)]
         mark = _dots("Current plan", [curve.budget], [now], _ALLOCATION | {"size": 14})
         return _figure(
-            [*_lines(budgets, series), mark], _amounts(f"budget, in {curve.unit}"), _amounts(unit)
+            [*_lines(budgets, series), mark],
+            _value_axis(f"budget, in {curve.unit}"),
+            _value_axis(unit),
         )
 
     shortfalls = {"Expected shortfall": [point.expected_shortfall for point in points]}
@@ -136,12 +154,12 @@ def budget_curve(curve: BudgetCurve) -> tuple[Figure, Figure]:
 
 
 def _ranges(rows: Sequence[Demand]) -> Iterator[tuple[str, str, list[float], list[float], Trace]]:
-    """The name, colour, ends and hover text of the fused forecast's wide range, then its narrow."""
+    """Yield the name, colour, low ends, high ends and hover text of the 90% and 50% ranges."""
     for name, colour, ends in (
         ("90% range", "--band", [(row.q05, row.q95) for row in rows]),
         ("50% range", "--core", [(row.q25, row.q75) for row in rows]),
     ):
-        text = [" to ".join(map(wording.number, pair)) for pair in ends]
+        text = [" to ".join(map(formatting.number, pair)) for pair in ends]
         hover = {"hovertext": text, "hovertemplate": "%{hovertext}"}
         yield name, colour, [low for low, _ in ends], [high for _, high in ends], hover
 
@@ -166,21 +184,21 @@ def _range_bands(days: list[date], rows: Sequence[Demand]) -> list[Trace]:
 
 
 def _by_source(region: Region, sources: list[str], key: str) -> dict[str, list[float | None]]:
-    """A forecast that was left out leaves a gap, since it could dwarf all the others."""
+    """Return each source's `key` over time. Implausible forecasts are gaps, to keep the scale."""
     periods = [
-        {each.source: getattr(each, key) for each in moment.forecasts if not each.implausible}
-        for moment in region.history
+        {each.source: getattr(each, key) for each in past.forecasts if not each.implausible}
+        for past in region.history
     ]
     return {source: [period.get(source) for period in periods] for source in sources}
 
 
-def _shares(days: list[date], series: dict[str, list[float | None]]) -> Figure:
-    axis = _amounts("share of trust") | {"tickformat": ".1~%", "hoverformat": ".1%"}
-    return _figure(_lines(days, series), _dates(days), axis)
+def _trust_figure(days: list[date], series: dict[str, list[float | None]]) -> Figure:
+    axis = _value_axis("share of trust") | {"tickformat": ".1~%", "hoverformat": ".1%"}
+    return _figure(_lines(days, series), _date_axis(days), axis)
 
 
 def _lines(x: Sequence[Any], series: dict[str, list[Any]]) -> list[Trace]:
-    size = 6 if len(x) <= _MOST_MARKERS else 4
+    size = 6 if len(x) <= _MAX_MARKERS else 4
     return [
         _dots(name, x, y, {"symbol": _SYMBOLS[k], "size": size}, mode="lines+markers")
         | {"line": {"color": f"--series-{k}", "dash": _DASHES[k], "width": 1.8}}
@@ -194,26 +212,26 @@ def _dots(name: str, x: Iterable[Any], y: Iterable[Any], marker: Trace, **more: 
 
 def _trace(name: str, x: Iterable[Any], y: Iterable[Any], **more: Any) -> Trace:
     places = [each.isoformat() if isinstance(each, date) else each for each in x]
-    return {"name": _text(name, 36), "x": places, "y": list(y), **more}
+    return {"name": _label(name, 36), "x": places, "y": list(y), **more}
 
 
 def _figure(traces: list[Trace], x: Trace, y: Trace, **layout: Any) -> Figure:
     return {"data": traces, "layout": {"xaxis": x, "yaxis": y, **layout}}
 
 
-def _dates(days: list[date]) -> Trace:
+def _date_axis(days: list[date]) -> Trace:
     # Left alone, Plotly would mark the hours between a few days.
     ticks = {"tickvals": [day.isoformat() for day in days]} if len(days) < 6 else {}
     formats = {"hoverformat": "%Y-%m-%d", "tickformat": "%b %-d\n%Y"}
     return {"type": "date", "showgrid": False, **formats, **ticks}
 
 
-def _amounts(unit: str) -> Trace:
-    return {"title": {"text": _text(unit, 40)}, "rangemode": "tozero", "hoverformat": ",.2~f"}
+def _value_axis(unit: str) -> Trace:
+    return {"title": {"text": _label(unit, 40)}, "rangemode": "tozero", "hoverformat": ",.2~f"}
 
 
-def _text(name: str, most: int) -> str:
-    """Short, and safe from Plotly's own tags and placeholders."""
+def _label(name: str, most: int) -> str:
+    """Shorten a name to `most` characters, and escape Plotly's tags and placeholders in it."""
     if len(name) > most:
         name = f"{name[: most // 2]}…{name[1 - most // 2 :]}"
     return escape(name, quote=False).replace("%{", "%&#123;")

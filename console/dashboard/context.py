@@ -1,4 +1,4 @@
-"""What every request shares: the store, read one snapshot at a time, and the solver."""
+"""What all requests share: the read-only database, snapshots of it, and the solve queue."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,20 +8,32 @@ from typing import Annotated, Any
 
 from fastapi import Depends, Request
 
-from console.dashboard.errors import NotFound, NothingYet
-from console.dashboard.solver import Solver
+from console.dashboard.solve_queue import SolveQueue
 from db.database import Database, Store
 from db.inputs.problems import StoredProblem, load_problem, problem_names
 from db.queries.plans import Record, current_plan_run, read_run
-from db.read_only import NoStoreYet, ReadOnlyDatabase
+from db.read_only import NoDatabaseYet, ReadOnlyDatabase
 from db.results.current_plans import default_period
-from mrdro.errors import InputError
+from flows.operations.models import problem_fields
+from mrdro.errors import InputError, MrdroError
 from mrdro.problem import Problem
 
 
+class NotFound(MrdroError):
+    """The URL names a problem, plan, run or other thing that does not exist."""
+
+
+class NoPlanYet(NotFound):
+    """The problem has no plan yet. The API answers 404, but a page says what to do next."""
+
+
 @dataclass(frozen=True)
-class View:
-    """One problem in one snapshot, so that a run that publishes meanwhile cannot tear a page."""
+class Snapshot:
+    """One problem, read within one transaction.
+
+    All the figures on a page therefore agree, even if a run publishes while the page is being
+    built.
+    """
 
     store: Store
     stored: StoredProblem
@@ -33,58 +45,65 @@ class View:
 
     @property
     def about(self) -> dict[str, Any]:
-        problem = self.problem
-        return {"problem": problem.name, "unit": problem.unit, "timezone": problem.timezone}
+        return problem_fields(self.problem)
 
     def run(self, number: int) -> Record:
-        with _or_not_found():
+        with _input_error_as_not_found():
             return read_run(self.store, number, self.problem.name)
 
     def plan(self, period: date | None, number: int | None = None) -> Record:
-        """The run of this number, else the period's current one, else the default period's."""
+        """Return the published run `number`, or without a number the current run of `period`.
+
+        With neither, use the earliest open period that has a plan, or else the latest.
+        """
         if number is not None:
             run = self.run(number)
             if run["status"] != "published" or period not in (None, run["period"]):
                 raise NotFound(f"Run {number} published no plan for {period or run['period']}.")
             return run
         if not (period := period or default_period(self.store, self.problem)):
-            raise NothingYet(
+            raise NoPlanYet(
                 f'Problem "{self.problem.name}" has no plan yet. Give it forecasts with '
                 "`mrdro import forecasts FILE`, then make a plan with `mrdro run`."
             )
-        with _or_not_found():
+        with _input_error_as_not_found():
             return current_plan_run(self.store, self.problem, period)
 
 
-class Site:
+class Context:
+    """The objects that live as long as the application. A route asks for it as `AppContext`."""
+
     def __init__(self, database: Database, prefect_ui: str | None) -> None:
-        self.reader, self.prefect_ui, self.solver = ReadOnlyDatabase(database), prefect_ui, Solver()
+        self.reader, self.prefect_ui, self.solve_queue = (
+            ReadOnlyDatabase(database),
+            prefect_ui,
+            SolveQueue(),
+        )
 
     @contextmanager
-    def view(self, name: str) -> Iterator[View]:
+    def snapshot(self, name: str) -> Iterator[Snapshot]:
         with self.reader.transaction(write=False) as store:
-            with _or_not_found():
+            with _input_error_as_not_found():
                 stored = load_problem(store, name)
-            yield View(store, stored, self.prefect_ui)
+            yield Snapshot(store, stored, self.prefect_ui)
 
-    def names(self) -> list[str]:
+    def problem_names(self) -> list[str]:
         try:
             return problem_names(self.reader)
-        except NoStoreYet:
+        except NoDatabaseYet:
             return []
 
 
 @contextmanager
-def _or_not_found() -> Iterator[None]:
+def _input_error_as_not_found() -> Iterator[None]:
     try:
         yield
     except InputError as error:
         raise NotFound(str(error)) from None
 
 
-async def _site(request: Request) -> Site:
-    site: Site = request.app.state.site
-    return site
+async def _context(request: Request) -> Context:
+    return request.app.state.context
 
 
-TheSite = Annotated[Site, Depends(_site)]
+AppContext = Annotated[Context, Depends(_context)]

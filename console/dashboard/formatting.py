@@ -1,9 +1,7 @@
-"""Figures as people read them."""
+"""Format numbers, names and settings for the dashboard's pages."""
 
 import re
-from datetime import datetime
 from typing import Any
-from zoneinfo import ZoneInfo
 
 from markupsafe import Markup, escape
 
@@ -14,7 +12,7 @@ UNKNOWN = "–"
 
 
 def number(value: float | None) -> str:
-    """15,000, 141.4, 4.37, 0.0025: fewer decimals as it grows."""
+    """Format a number with fewer decimals the larger it is: 0.0025, 4.37, 141.4, 15,000."""
     if value is None:
         return UNKNOWN
     size = abs(value)
@@ -32,7 +30,7 @@ def signed(value: float | None) -> str:
 
 
 def percent(share: float | None) -> str:
-    """Never rounded to 0% or 100%, which would promise certainty."""
+    """Format a share as a percentage, never rounding to 0% or 100%, which would imply certainty."""
     if share is None:
         return UNKNOWN
     if 1e-12 < share < 0.0995:
@@ -40,22 +38,19 @@ def percent(share: float | None) -> str:
     return ">99%" if 0.99 < share < 1 - 1e-12 else f"{share:.0%}"
 
 
-def moment(when: datetime, zone: str) -> str:
-    return when.astimezone(ZoneInfo(zone)).strftime("%Y-%m-%d %H:%M %Z")
-
-
 def strategy(name: str) -> str:
+    """Return the label of a backtest strategy, such as "Equal trust" or "drone alone"."""
     known = {LEARNED: "Learned trust", EQUAL: "Equal trust", NO_ROBUSTNESS: "No robustness"}
     return f"{name.removeprefix(ALONE)} alone" if name.startswith(ALONE) else known.get(name, name)
 
 
-def prose(message: str) -> Markup:
-    """A message, with the commands that it names set as code."""
+def mark_commands(message: str) -> Markup:
+    """Escape a message for HTML, and wrap the `mrdro` commands in it in <code> tags."""
     return Markup(re.sub(r"`(mrdro [^`]*)`", r"<code>\1</code>", str(escape(message))))
 
 
 def setting(value: Any) -> str:
-    """Briefly, since one setting may name every region."""
+    """Format a setting's value. Long lists are cut short, since one may name every region."""
     if isinstance(value, dict):
         parts = [
             f"{key} ({setting(own)})" if isinstance(own, dict) else f"{key} = {setting(own)}"

@@ -1,18 +1,21 @@
-"""The problems' status, for Prometheus."""
+"""The routes for monitoring tools: `/healthz`, and `/metrics` for Prometheus."""
 
 from collections.abc import Iterator
 from datetime import datetime
 
-from prometheus_client import CollectorRegistry, generate_latest
+from fastapi import APIRouter, Response
+from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from console.dashboard.api.overview import Status, status
-from console.dashboard.site import Site
+from console.dashboard.api.overview import status
+from console.dashboard.context import AppContext, Context
 from db.database import now
 from db.errors import DatabaseError
+from flows.operations.health import Status
+from flows.operations.models import Model
 
-MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+router = APIRouter()
 _GAUGES = {
     "plan_age_seconds": "Since a plan was last published.",
     "last_run_duration_seconds": "Of the last run, once it has ended.",
@@ -29,19 +32,43 @@ _GAUGES = {
 }
 
 
-def exposition(site: Site) -> bytes:
-    registry = CollectorRegistry()
-    registry.register(_Statuses(site))
-    return generate_latest(registry)
+class Health(Model):
+    status: str
+    """ok, or unavailable."""
 
 
-class _Statuses(Collector):
-    def __init__(self, site: Site) -> None:
-        self.site = site
+@router.get("/healthz", responses={503: {"model": Health}})
+def healthz(context: AppContext, response: Response) -> Health:
+    """Answer 200 if the database is up, else 503. No password is needed, so no cause is given."""
+    try:
+        context.problem_names()
+    except DatabaseError:
+        response.status_code = 503
+        return Health(status="unavailable")
+    return Health(status="ok")
+
+
+@router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
+def prometheus_metrics(context: AppContext) -> Response:
+    """Metrics in Prometheus's text format."""
+    return Response(
+        generate_latest(_StatusCollector(context)),
+        media_type="text/plain; version=0.0.4; charset=utf-8",
+    )
+
+
+class _StatusCollector(Collector):
+    """Turns every problem's health into Prometheus metrics, afresh for each scrape."""
+
+    def __init__(self, context: Context) -> None:
+        self.context = context
 
     def collect(self) -> Iterator[Metric]:
         try:
-            statuses, up = [status(self.site, name) for name in self.site.names()], True
+            statuses, up = (
+                [status(self.context, name) for name in self.context.problem_names()],
+                True,
+            )
         except DatabaseError:
             statuses, up = [], False
         yield GaugeMetricFamily("mrdro_database_up", "Whether the database answers.", up)
@@ -51,7 +78,7 @@ class _Statuses(Collector):
         feeds = _gauge("feed_up", "Whether a feed's last pull worked.", "feed")
         runs = CounterMetricFamily("mrdro_runs", "Runs that ended.", labels=["problem", "status"])
         for each in statuses:
-            for name, value in _readings(each).items():
+            for name, value in _gauge_values(each).items():
                 if value is not None:
                     gauges[name].add_metric([each.problem], value)
             for source in each.sources:
@@ -67,19 +94,19 @@ def _gauge(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:
     return GaugeMetricFamily(f"mrdro_{name}", meaning, labels=["problem", *labels])
 
 
-def _readings(status: Status) -> dict[str, float | None]:
+def _gauge_values(status: Status) -> dict[str, float | None]:
     of_plan = ("budget", "allocated", "expected_shortfall", "expected_loss", "budget_price")
     return {
-        "plan_age_seconds": _since(status.last_published_at),
+        "plan_age_seconds": _seconds_since(status.last_published_at),
         "last_run_duration_seconds": status.last_run.seconds if status.last_run else None,
         "failed_periods": len(status.failures),
-        "run_overdue_seconds": _since(status.missed_run_at) or 0,
+        "run_overdue_seconds": _seconds_since(status.missed_run_at) or 0,
         "inputs_waiting": status.inputs_waiting,
-        "input_wait_seconds": _since(status.unplanned_since) or 0,
+        "input_wait_seconds": _seconds_since(status.unplanned_since) or 0,
         "rows_set_aside": status.rows_set_aside,
         **{name: getattr(status.plan, name, None) for name in of_plan},
     }
 
 
-def _since(when: datetime | None) -> float | None:
+def _seconds_since(when: datetime | None) -> float | None:
     return None if when is None else (now() - when).total_seconds()

@@ -1,4 +1,4 @@
-"""Who may ask, and what a browser may do with the answer."""
+"""Check each request's password, host and URL, and add security headers to each response."""
 
 import base64
 import hashlib
@@ -13,7 +13,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from console.dashboard.limits import MAX_ADDRESS_BYTES
 
 PASSWORD_VARIABLE = "MRDRO_DASHBOARD_PASSWORD"
-# Plotly writes its own styles into the page.
+# Inline styles are allowed because Plotly writes its own into the page.
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self'; "
     "connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
@@ -34,8 +34,8 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
-class Guard:
-    """Stands before every route, so that a new one cannot be left open by mistake."""
+class SecurityMiddleware:
+    """Wraps the whole application, so that a new route cannot be left unprotected by mistake."""
 
     def __init__(self, app: ASGIApp, password: str | None) -> None:
         self.app = app
@@ -52,15 +52,16 @@ class Guard:
                     headers.setdefault(name, value)
             await send(message)
 
-        if scope["method"] == "HEAD":  # as monitors ask; the server leaves out the body
+        if scope["method"] == "HEAD":  # monitors send HEAD; the server drops the body
             scope = {**scope, "method": "GET"}
-        answer = self._stranger(scope) or _malformed(scope) or self.app
-        return await answer(scope, receive, send_with_headers)
+        responder = self._reject_unauthorised(scope) or _reject_malformed(scope) or self.app
+        return await responder(scope, receive, send_with_headers)
 
-    def _stranger(self, scope: Scope) -> Response | None:
+    def _reject_unauthorised(self, scope: Scope) -> Response | None:
+        """Return the response that turns this request away, or None if it may go ahead."""
         headers = Headers(scope=scope)
         if not self.digest:
-            # A web page can point its own name at 127.0.0.1, but it cannot change this header.
+            # Stops DNS rebinding: a site can resolve to 127.0.0.1, but cannot forge Host.
             if is_loopback(_host_in(headers)):
                 return None
             return PlainTextResponse(
@@ -73,7 +74,7 @@ class Guard:
         return PlainTextResponse("Give the dashboard's password, with any name.", 401, challenge)
 
 
-def _malformed(scope: Scope) -> Response | None:
+def _reject_malformed(scope: Scope) -> Response | None:
     if len(scope["raw_path"]) + len(scope["query_string"]) > MAX_ADDRESS_BYTES:
         return PlainTextResponse(f"An address may have up to {MAX_ADDRESS_BYTES:,} bytes.", 414)
     if not scope["path"].isprintable() or b"%00" in scope["query_string"]:
@@ -82,7 +83,7 @@ def _malformed(scope: Scope) -> Response | None:
 
 
 def _digest(password: bytes) -> bytes:
-    """Digests are compared, so that the time taken does not give away the length."""
+    """Hash a password, so that the time taken to compare two does not reveal their lengths."""
     return hashlib.sha256(password).digest()
 
 

@@ -1,4 +1,4 @@
-"""A queue for the solves that what-ifs need, with a memory of their answers."""
+"""Queue the solves that what-if requests need, and cache their results."""
 
 from collections.abc import Callable, Hashable
 from contextlib import ExitStack
@@ -6,29 +6,34 @@ from threading import Lock, Semaphore
 from typing import Any, TypeVar, cast
 
 from console.dashboard import limits
-from console.dashboard.errors import Busy
+from mrdro.errors import MrdroError
 
 R = TypeVar("R")
-_REMEMBERED = 16
+_CACHE_SIZE = 16
 
 
-class Solver:
-    """Solves one at a time, since the real runs need the processor."""
+class QueueFull(MrdroError):
+    """Too many what-ifs are waiting, or this one has waited too long."""
+
+
+class SolveQueue:
+    """Runs one solve at a time, so that what-ifs leave processor time for the real runs."""
 
     def __init__(self) -> None:
-        self._places, self._turn = Semaphore(limits.MAX_WHAT_IFS), Lock()
-        self._answers: dict[Hashable, Any] = {}
+        self._slots, self._lock = Semaphore(limits.MAX_WHAT_IFS), Lock()
+        self._cache: dict[Hashable, Any] = {}
 
-    def answer(self, question: Hashable, solve: Callable[[], R]) -> R:
-        if (known := self._answers.get(question)) is not None:
-            return cast(R, known)
+    def solve(self, key: Hashable, compute: Callable[[], R]) -> R:
+        """Return the cached result for `key`, or wait in the queue and then call `compute`."""
+        if (cached := self._cache.get(key)) is not None:
+            return cast(R, cached)
         with ExitStack() as held:
-            for gate, seconds in ((self._places, 0), (self._turn, limits.WHAT_IF_WAIT_SECONDS)):
+            for gate, seconds in ((self._slots, 0), (self._lock, limits.WHAT_IF_WAIT_SECONDS)):
                 if not gate.acquire(timeout=seconds):
-                    raise Busy("Other what-ifs are being solved. Try again in a moment.")
+                    raise QueueFull("Other what-ifs are being solved. Try again in a moment.")
                 held.callback(gate.release)
-            if question not in self._answers:
-                self._answers[question] = solve()
-                if len(self._answers) > _REMEMBERED:
-                    del self._answers[next(iter(self._answers))]
-            return cast(R, self._answers[question])
+            if key not in self._cache:
+                self._cache[key] = compute()
+                if len(self._cache) > _CACHE_SIZE:
+                    del self._cache[next(iter(self._cache))]
+            return cast(R, self._cache[key])

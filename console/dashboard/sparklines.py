@@ -1,4 +1,4 @@
-"""Charts the size of a word, for table cells. Only numbers go into them."""
+"""Sparklines: tiny SVG charts for table cells. They hold only numbers, so need no escaping."""
 
 from collections.abc import Sequence
 
@@ -6,11 +6,14 @@ from markupsafe import Markup
 
 
 def _svg(kind: str, shapes: str, box: str = "") -> Markup:
-    return Markup(f'<svg class="glyph {kind}" aria-hidden="true" {box}>{shapes}</svg>')
+    return Markup(f'<svg class="sparkline {kind}" aria-hidden="true" {box}>{shapes}</svg>')
 
 
 def spread(quantiles: Sequence[float], allocation: float, ends: Sequence[float] = ()) -> Markup:
-    """Nested ranges about a median, and the allocation, on a scale that also holds `ends`."""
+    """Draw a forecast's quantile ranges and median, with a diamond at the allocation.
+
+    The scale is widened to include `ends`, so that several rows can share one scale.
+    """
     low, high = (pick(*quantiles, allocation, *ends) for pick in (min, max))
 
     def at(value: float) -> float:
@@ -27,12 +30,13 @@ def spread(quantiles: Sequence[float], allocation: float, ends: Sequence[float] 
 
 
 def bar(share: float) -> Markup:
+    """Draw a bar that is filled to `share` of its width."""
     filled = f'<rect width="{min(share, 1):.1%}" height="100%"/>'
     return _svg("bar", f'<rect class="track" width="100%" height="100%"/>{filled}')
 
 
 def trend(values: Sequence[float | None], top: float) -> Markup:
-    """A line from 0 to `top`, broken where a value is missing."""
+    """Draw `values` as a line on a scale from 0 to `top`, with a gap where one is missing."""
     path, joined = "", False
     for k, value in enumerate(values):
         if value is not None:

@@ -1,1 +1,1 @@
-"""The simulated data of `mrdro demo`."""
+"""`mrdro demo`: the command, and the simulated season that it plans."""

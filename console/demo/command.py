@@ -1,4 +1,4 @@
-"""The command that shows the whole job on a simulated season."""
+"""`mrdro demo`, which goes from input files to today's plan on a simulated season."""
 
 import os
 import shlex
@@ -10,10 +10,19 @@ from typing import Annotated
 
 from typer import Option
 
+from console.cli.explain import show_trust
 from console.cli.output import progress, say
-from console.cli.planning import make_plans, show_plan
-from console.cli.trust import show_trust
+from console.cli.plan import show_plan
+from console.cli.run import make_plans
+from console.demo.wildfire import write_season
+from db.database import URL_VARIABLE, Database, now
+from db.inputs.apply import apply_problem
+from db.inputs.imports import import_rows
+from db.queries.plans import current_plan_run, read_trust
+from flows.operations.backtest import run_backtest
+from flows.operations.plan import plan_problem
 from mrdro.errors import InputError, MrdroError, amount
+from mrdro.readers import read_files, read_problem
 
 
 def demo(
@@ -22,14 +31,6 @@ def demo(
     ] = None,
 ) -> None:
     """Simulate a wildfire season in a folder of its own, and plan today."""
-    from console.demo.wildfire import write_season
-    from db.database import URL_VARIABLE, Database, now
-    from db.inputs.apply import apply_problem
-    from db.inputs.imports import import_rows
-    from db.queries.plans import current_plan_run, read_trust
-    from flows.operations.backtest import run_backtest
-    from flows.operations.plan import plan_problem
-    from mrdro.readers import read_files, read_problem
 
     folder = folder or _unused_folder()
     if folder.exists() and any(folder.iterdir()):
@@ -51,7 +52,7 @@ def demo(
     summaries = run_backtest(database, problem.name, {})[1].summaries
 
     say("Planning today through Prefect. Its temporary server takes a while to start.\n")
-    elsewhere = URL_VARIABLE in os.environ
+    had_own_database = URL_VARIABLE in os.environ
     os.environ.update(database.environment())
     for result in make_plans(database, problem.name, None, direct=False):
         if result.error:
@@ -62,21 +63,22 @@ def demo(
     show_trust(today, read_trust(database, run["id"]), "table")
     learned, equal = (amount(round(summaries[s].avoidable_loss)) for s in ("learned", "equal"))
     say(f"\nAvoidable loss over those days: {learned} with learned trust, {equal} with equal.")
-    _suggest_next(folder, f"unset {URL_VARIABLE}; " if elsewhere else "")
+    _suggest_next(folder, f"unset {URL_VARIABLE}; " if had_own_database else "")
 
 
 def _unused_folder() -> Path:
-    """An earlier demo's files may since have become someone's own problem."""
+    """Return a folder name that is not taken, since the user may have edited an earlier demo."""
     names = (Path("mrdro-demo" if k == 1 else f"mrdro-demo-{k}") for k in count(1))
     return next(name for name in names if not name.exists())
 
 
-def _suggest_next(folder: Path, first: str) -> None:
+def _suggest_next(folder: Path, prefix: str) -> None:
+    """Print the commands to try next. `prefix` is shell text that must run before them."""
     program = Path(sys.argv[0]).absolute()
     if shutil.which("mrdro") != str(program):
-        first += f'export PATH={shlex.quote(str(program.parent))}:"$PATH"; '
+        prefix += f'export PATH={shlex.quote(str(program.parent))}:"$PATH"; '
     say("\nWhat to try next", "bold")
-    say(f"  {first}cd {shlex.quote(str(folder))}")
+    say(f"  {prefix}cd {shlex.quote(str(folder))}")
     for command, purpose in {
         "dashboard": "the plan, and why, in a browser",
         "what-if --curve": "how many crews to ask for",

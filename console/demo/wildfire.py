@@ -2,7 +2,6 @@
 
 from datetime import date, timedelta
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -47,11 +46,7 @@ def write_season(folder: Path, today: date) -> list[date]:
                 spread = {"mean": round(mean, 1), "sd": round(0.05 * mean, 1)}
                 forecasts.append({"source": source} | cell | spread)
     (folder / "problem.toml").write_text(PROBLEM, encoding="utf-8")
-    _write(folder / "forecasts.csv", forecasts)
-    _write(folder / "observations.csv", observations)
+    for name, rows in {"forecasts.csv": forecasts, "observations.csv": observations}.items():
+        with (folder / name).open("w", encoding="utf-8", newline="") as file:
+            write_csv(rows, list(rows[0]), file)
     return days
-
-
-def _write(path: Path, rows: list[dict[str, Any]]) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
-        write_csv(rows, list(rows[0]), file)

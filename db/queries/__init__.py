@@ -1,1 +1,1 @@
-"""What the dashboard asks of the store. Each query follows an index to a bounded set of rows."""
+"""Read-only queries, shared by the command line, the dashboard and the flows."""

@@ -1,4 +1,8 @@
-"""Whether work is due is a question to our own tables. An event is only a wake-up."""
+"""Find out which problems have input that no run has seen.
+
+The watcher decides from this whether to start a run. A notification only tells it to look, so a
+lost notification loses no work.
+"""
 
 from collections import Counter
 from datetime import datetime
@@ -11,11 +15,13 @@ from db.database import reads
 
 
 class Backlog(NamedTuple):
+    """How far a problem's runs are behind its inputs."""
+
     revision: int
     checked_revision: int
     checked_at: datetime | None
     retry_at: datetime | None
-    waiting: int  # inserted rows that no run has taken in
+    waiting: int  # rows inserted by SQL that no run has checked yet
 
     @property
     def has_news(self) -> bool:
@@ -24,7 +30,7 @@ class Backlog(NamedTuple):
 
 @reads
 def backlogs(connection: sa.Connection) -> dict[str, Backlog]:
-    """Every problem's, cheaply enough to ask each second."""
+    """Return every problem's backlog, by name. This is cheap enough to call every second."""
     waiting = Counter[str]()
     for table in t.INPUTS.values():
         query = sa.select(table.c.problem, sa.func.count()).where(table.c.taken_in.is_(None))

@@ -1,7 +1,7 @@
-"""Whether a problem's inputs are still arriving."""
+"""Find out whether each source's forecasts and each feed's rows are still arriving."""
 
+from dataclasses import dataclass
 from datetime import date, datetime
-from typing import NamedTuple
 
 import sqlalchemy as sa
 
@@ -15,31 +15,39 @@ from mrdro.state import ATTENDANCE_WINDOW
 _forecasts = t.forecasts.c
 
 
-class Attendance(NamedTuple):
+@dataclass(frozen=True, order=True)
+class SourceState:
     source: str
     last_period: date
     periods_behind: int
+    """How many due periods it has not forecast. The source is stale if this is above 0."""
 
 
-class FeedState(NamedTuple):
+@dataclass(frozen=True)
+class FeedState:
     feed: str
-    pulled_at: datetime | None  # the last pull that worked
+    pulled_at: datetime | None
+    """When the feed was last pulled successfully."""
     error: str | None
 
 
 @reads
-def stale_sources(connection: sa.Connection, problem: Problem) -> list[Attendance]:
-    """The sources in use that have no forecast for the period that is due, or for a later one."""
-    return [source for source in attendance(connection, problem) if source.periods_behind]
+def stale_sources(connection: sa.Connection, problem: Problem) -> list[SourceState]:
+    """Return the sources in use that have forecast neither the due period nor a later one."""
+    return [source for source in source_states(connection, problem) if source.periods_behind]
 
 
 @reads
-def attendance(connection: sa.Connection, problem: Problem) -> list[Attendance]:
-    """The sources in use, by name. One that has missed more than the window has left."""
+def source_states(connection: sa.Connection, problem: Problem) -> list[SourceState]:
+    """Return how far behind each source is, in order of name.
+
+    Disabled sources are left out. So is one that has missed more than `ATTENDANCE_WINDOW` periods,
+    since it is taken to have stopped for good.
+    """
     due = _periods_due(connection, problem)
     off = {name for name, settings in problem.sources.items() if not settings.enabled}
     sources = [
-        Attendance(source, last, sum(period > last for period in due))
+        SourceState(source, last, sum(period > last for period in due))
         for source, last in connection.execute(_last_periods(problem.name))
         if last is not None and source not in off
     ]
@@ -48,6 +56,7 @@ def attendance(connection: sa.Connection, problem: Problem) -> list[Attendance]:
 
 @reads
 def feed_states(connection: sa.Connection, problem: Problem) -> list[FeedState]:
+    """Return the result of each feed's last pull, including feeds that were never pulled."""
     query = sa.select(*t.feeds.c["feed", "pulled_at", "error"])
     rows = connection.execute(query.where(t.feeds.c.problem == problem.name))
     tried = {row.feed: FeedState(*row) for row in rows}
@@ -55,9 +64,10 @@ def feed_states(connection: sa.Connection, problem: Problem) -> list[FeedState]:
 
 
 def _periods_due(connection: sa.Connection, problem: Problem) -> list[date]:
-    """The earliest open period with a forecast, and those before it, newest first.
+    """Return the recent periods that every source should have forecast by now, newest first.
 
-    Later periods are not due: a source that looks further ahead makes no other stale.
+    These are the earliest open period that has a forecast, and the periods before it. Later ones
+    are not due, so a source that forecasts further ahead does not make the others stale.
     """
     first_open = first_open_period(connection, problem)
     forecast = sa.select(_forecasts.period).where(is_active(t.forecasts, problem.name)).limit(1)
@@ -82,7 +92,11 @@ def _periods_due(connection: sa.Connection, problem: Problem) -> list[date]:
 
 
 def _last_periods(problem: str) -> sa.Select[str, date]:
-    """Steps from one source to the next along the index, where GROUP BY would read every row."""
+    """Select each source and the last period that it forecast.
+
+    This is a loose index scan: it jumps from one source to the next, where GROUP BY would read
+    every forecast.
+    """
     first = sa.select(sa.func.min(_forecasts.source).label("name")).where(
         _forecasts.problem == problem
     )

@@ -1,4 +1,4 @@
-"""What the published plans cost, and what the stored backtests found."""
+"""Read the realised losses of published plans, and the results of stored backtests."""
 
 import sqlalchemy as sa
 
@@ -12,7 +12,7 @@ _scores, _backtests, _replayed = t.scores.c, t.backtests.c, t.backtest_scores.c
 
 @reads
 def score_totals(connection: sa.Connection, problem: str) -> Record:
-    """The sums of every score, with the number of `periods`."""
+    """Return each score summed over all periods, and the count of those as `periods`."""
     sums = [sa.func.coalesce(sa.func.sum(_scores[key]), 0).label(key) for key in Score._fields]
     query = sa.select(sa.func.count().label("periods"), *sums).where(_scores.problem == problem)
     return connection.execute(query).one()._asdict()
@@ -20,7 +20,7 @@ def score_totals(connection: sa.Connection, problem: str) -> Record:
 
 @reads
 def list_scores(connection: sa.Connection, problem: str, limit: int, offset: int) -> list[Record]:
-    """Newest first, each with the loss that its plan expected."""
+    """Return a page of scores, newest first, each with the loss that its plan expected."""
     query = (
         sa.select(t.scores, t.runs.c.expected_loss)
         .join(t.runs, t.runs.c.id == _scores.run_id)
@@ -34,7 +34,7 @@ def list_scores(connection: sa.Connection, problem: str, limit: int, offset: int
 def list_backtests(
     connection: sa.Connection, problem: str, limit: int, only: int | None = None
 ) -> list[Record]:
-    """Newest first."""
+    """Return a problem's backtests, newest first, or just the one whose id is `only`."""
     query = sa.select(*_backtests["id", "created_at", "as_reported"])
     query = query.where(_backtests.problem == problem).order_by(_backtests.id.desc())
     if only is not None:
@@ -44,7 +44,7 @@ def list_backtests(
 
 @reads
 def backtest_summaries(connection: sa.Connection, backtest: int) -> list[Record]:
-    """Least loss first."""
+    """Return a backtest's summary of each strategy, lowest loss first."""
     number, *figures = t.backtest_summaries.c
     query = sa.select(*figures).where(number == backtest)
     rows = [row._asdict() for row in connection.execute(query)]
@@ -53,7 +53,7 @@ def backtest_summaries(connection: sa.Connection, backtest: int) -> list[Record]
 
 @reads
 def backtest_losses(connection: sa.Connection, backtest: int, strategy: str) -> list[Record]:
-    """Each `period` and its `loss`, oldest first."""
+    """Return a strategy's `loss` in each `period` of a backtest, oldest first."""
     query = sa.select(_replayed.period, _replayed.loss).where(
         _replayed.backtest_id == backtest, _replayed.strategy == strategy
     )

@@ -1,7 +1,8 @@
-"""Plans by period: which there are, and what they said of one region."""
+"""Read plans across periods: which periods have one, and how a region or source fared."""
 
 from collections import defaultdict
 from datetime import date
+from typing import Literal
 
 import sqlalchemy as sa
 
@@ -13,51 +14,44 @@ from db.queries.plans import Record
 from db.results.current_plans import is_published
 from mrdro.problem import Problem
 
-_current, _runs = t.current_runs.c, t.runs.c
+_current, _runs, _trust = t.current_runs.c, t.runs.c, t.trust.c
 
-observed_in = reads(read_observed)
+observed_demand = reads(read_observed)
 
 
 @reads
-def plans_until(
-    connection: sa.Connection, problem: str, period: date, most: int
+def plans_up_to(
+    connection: sa.Connection, problem: str, period: date, limit: int
 ) -> dict[int, date]:
-    """The current runs of this period and of those before it, with their periods, oldest first."""
+    """Return the last `limit` plans up to `period` inclusive, as {run id: period}, oldest first."""
     query = sa.select(_current.run_id, _current.period).where(
         _current.problem == problem, _current.period <= period
     )
-    rows = connection.execute(query.order_by(_current.period.desc()).limit(most)).all()
+    rows = connection.execute(query.order_by(_current.period.desc()).limit(limit)).all()
     return {row.run_id: row.period for row in reversed(rows)}
 
 
 @reads
 def periods_near(connection: sa.Connection, problem: str, period: date, reach: int) -> list[date]:
-    """The periods that have a plan, up to `reach` either side of this one, oldest first."""
+    """Return the periods with a plan, up to `reach` on either side of this one, oldest first."""
     query = sa.select(_current.period).where(_current.problem == problem, _current.period > period)
     later = connection.scalars(query.order_by(_current.period).limit(reach)).all()
-    return [*plans_until(connection, problem, period, reach + 1).values(), *later]
+    return [*plans_up_to(connection, problem, period, reach + 1).values(), *later]
 
 
 @reads
-def run_replaced(connection: sa.Connection, run: Record) -> int | None:
-    """The run that was published for the same period just before this one."""
+def earlier_run(connection: sa.Connection, run: Record) -> int | None:
+    """Return the id of the run that was published for the same period just before this one."""
     earlier = is_published(run["problem"], run["period"]) & (_runs.id < run["id"])
     return connection.scalar(sa.select(_runs.id).where(earlier).order_by(_runs.id.desc()).limit(1))
 
 
 @reads
-def region_allocations(connection: sa.Connection, runs: list[int], region: str) -> list[Record]:
-    return _of_region(connection, t.allocations, runs, region)
-
-
-@reads
-def region_trust(connection: sa.Connection, runs: list[int], region: str) -> list[Record]:
-    return _of_region(connection, t.trust, runs, region)
-
-
-def _of_region(
-    connection: sa.Connection, table: sa.Table, runs: list[int], region: str
+def region_rows(
+    connection: sa.Connection, kind: Literal["allocations", "trust"], runs: list[int], region: str
 ) -> list[Record]:
+    """Return one region's rows of the `allocations` or `trust` table, for these runs."""
+    table = t.allocations if kind == "allocations" else t.trust
     query = sa.select(table).where(table.c.run_id.in_(runs), table.c.region == region)
     return [row._asdict() for row in connection.execute(query)]
 
@@ -66,7 +60,7 @@ def _of_region(
 def region_observed(
     connection: sa.Connection, problem: Problem, periods: list[date], region: str
 ) -> dict[date, float]:
-    """The observation that stands in each period that has one."""
+    """Return a region's observed demand by period, using the latest report where it was revised."""
     rows = t.observations.c
     query = sa.select(t.observations).where(
         is_active(t.observations, problem.name), rows.period.in_(periods), rows.region == region
@@ -78,3 +72,11 @@ def region_observed(
         period: in_order_of_precedence(given, "observations", problem.zone)[-1][1].value
         for period, given in reports.items()
     }
+
+
+@reads
+def mean_trust(connection: sa.Connection, runs: list[int]) -> dict[tuple[int, str], float]:
+    """Return trust averaged over regions, keyed by (run id, source)."""
+    keys = (_trust.run_id, _trust.source)
+    query = sa.select(*keys, sa.func.avg(_trust.trust)).where(_trust.run_id.in_(runs))
+    return {(run, source): mean for run, source, mean in connection.execute(query.group_by(*keys))}

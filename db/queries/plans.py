@@ -16,18 +16,24 @@ Record = dict[str, Any]
 _runs, _current = t.runs.c, t.current_runs.c
 
 
-def _with_standing(*columns: Any) -> sa.Select[Any]:
-    """Runs, with whether each is its period's current plan, and since when it is locked."""
+def _select_runs(*columns: Any) -> sa.Select[Any]:
+    """Select from runs, adding `current` (it is its period's plan) and `locked_at`."""
     is_current = _current.run_id.is_not(None).label("current")
     same = (_current.problem == _runs.problem) & (_current.period == _runs.period)
     joined = t.runs.outerjoin(t.current_runs, same & (_current.run_id == _runs.id))
     return sa.select(*columns, is_current, _current.locked_at).select_from(joined)
 
 
+def select_runs_of(problem: str) -> sa.Select[Any]:
+    """Select a problem's runs, newest first, without their settings, which can be large."""
+    columns = [column for column in _runs if column.name != "settings"]
+    return _select_runs(*columns).where(_runs.problem == problem).order_by(_runs.id.desc())
+
+
 @reads
 def read_run(connection: sa.Connection, run: int, problem: str | None = None) -> Record:
-    """A row of `runs`, with `current` and `locked_at`."""
-    row = connection.execute(_with_standing(t.runs).where(_runs.id == run)).first()
+    """Return a row of `runs` with `current` and `locked_at`, checking its `problem` if given."""
+    row = connection.execute(_select_runs(t.runs).where(_runs.id == run)).first()
     if row is None or problem not in (None, row.problem):
         raise InputError(f"There is no run {run}. `mrdro runs` lists them.")
     return row._asdict()
@@ -35,6 +41,10 @@ def read_run(connection: sa.Connection, run: int, problem: str | None = None) ->
 
 @reads
 def current_plan_run(connection: sa.Connection, problem: Problem, period: date | None) -> Record:
+    """Return the run that is a period's plan, or raise `InputError` if there is none.
+
+    The default period is the earliest open one that has a plan, or else the latest.
+    """
     period = period or default_period(connection, problem)
     current = current_run(connection, problem.name, period) if period else None
     if current is None:
@@ -45,34 +55,47 @@ def current_plan_run(connection: sa.Connection, problem: Problem, period: date |
 
 @reads
 def newest_run(connection: sa.Connection, problem: str, period: date) -> int | None:
-    """The period's last published run, which is not current if its plan is locked or closed."""
+    """Return the id of a period's last published run.
+
+    That may not be the current plan, since a new run does not replace a locked or closed period's.
+    """
     return connection.scalar(sa.select(sa.func.max(_runs.id)).where(is_published(problem, period)))
 
 
 @reads
-def list_runs(connection: sa.Connection, problem: str, limit: int, offset: int = 0) -> list[Record]:
-    """Newest first, without their settings."""
-    columns = [column for column in _runs if column.name != "settings"]
-    query = _with_standing(*columns).where(_runs.problem == problem).order_by(_runs.id.desc())
+def list_runs(
+    connection: sa.Connection, problem: str, limit: int, offset: int = 0, status: str | None = None
+) -> list[Record]:
+    """Return a page of a problem's runs, newest first, and of one status if that is given."""
+    query = select_runs_of(problem)
+    if status:
+        query = query.where(_runs.status == status)
     return [row._asdict() for row in connection.execute(query.limit(limit).offset(offset))]
 
 
 @reads
 def read_allocations(connection: sa.Connection, run: int) -> list[Record]:
-    """In the order of the regions' names, whatever the database's collation."""
+    """Return a run's allocations by region name. Python sorts them, as SQL collations differ."""
     rows = connection.execute(sa.select(t.allocations).where(t.allocations.c.run_id == run))
     return sorted((row._asdict() for row in rows), key=lambda row: row["region"])
 
 
 @reads
+def allocation_by_region(connection: sa.Connection, run: int) -> dict[str, float]:
+    """Return what a run gave to each region, in the order of the regions' names."""
+    return {row["region"]: row["allocation"] for row in read_allocations(connection, run)}
+
+
+@reads
 def read_trust(connection: sa.Connection, run: int) -> list[Record]:
+    """Return a run's trust rows, sorted by region and then by source."""
     rows = connection.execute(sa.select(t.trust).where(t.trust.c.run_id == run))
     return sorted((row._asdict() for row in rows), key=lambda row: (row["region"], row["source"]))
 
 
 @reads
 def count_inputs(connection: sa.Connection, run: Record) -> dict[str, int]:
-    """How many rows of each table a run could see."""
+    """Count the forecasts, observations and budgets that were available to a run."""
     period = run["period"]
     return {
         kind: connection.scalars(
@@ -89,3 +112,21 @@ def count_inputs(connection: sa.Connection, run: Record) -> dict[str, int]:
 def last_forecast_period(connection: sa.Connection, problem: str) -> date | None:
     query = sa.select(t.forecasts.c.period).where(is_active(t.forecasts, problem))
     return connection.scalar(query.order_by(t.forecasts.c.period.desc()).limit(1))
+
+
+@reads
+def count_forecasts(connection: sa.Connection, run: Record, limit: int) -> int:
+    """Count the forecasts that replaying a run would read, stopping at `limit` + 1 to stay fast."""
+    seen = sa.select(t.forecasts.c.id).where(
+        is_active(t.forecasts, run["problem"], run["revision"]),
+        t.forecasts.c.period <= run["period"],
+    )
+    query = sa.select(sa.func.count()).select_from(seen.limit(limit + 1).subquery())
+    return connection.scalars(query).one()
+
+
+@reads
+def sources_of_run(connection: sa.Connection, run: int) -> list[str]:
+    """Return the sorted names of the sources that had a forecast in a run."""
+    query = sa.select(t.trust.c.source).where(t.trust.c.run_id == run).distinct()
+    return sorted(connection.scalars(query))

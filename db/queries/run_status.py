@@ -1,53 +1,36 @@
-"""Whether a problem's runs are working, and keeping up with its inputs."""
+"""Find out whether a problem's runs are succeeding and keeping up with its inputs."""
 
-from datetime import datetime
+from datetime import date, datetime
 
 import sqlalchemy as sa
 
 from db import tables as t
 from db.database import reads
 from db.inputs.history import first_open_period
+from db.inputs.intake import count_waiting
 from db.inputs.problems import StoredProblem
-from db.queries.plans import Record
+from db.queries.plans import Record, select_runs_of
+from db.results.current_plans import is_published
 
 STATUSES = ("running", "published", "failed", "died")
-_runs, _current = t.runs.c, t.current_runs.c
-
-
-def _runs_of(problem: str) -> sa.Select[*tuple[object, ...]]:
-    """Without their settings, which can be large."""
-    columns = [column for column in _runs if column.name != "settings"]
-    same = (_current.problem == _runs.problem) & (_current.period == _runs.period)
-    return (
-        sa.select(*columns, _current.run_id.is_not(None).label("current"), _current.locked_at)
-        .outerjoin(t.current_runs, same & (_current.run_id == _runs.id))
-        .where(_runs.problem == problem)
-    )
+_runs = t.runs.c
+# Locking a plan also makes a revision, but it changes neither an input nor a setting.
+_CHANGES = ("apply", "import", "intake", "withdraw")
 
 
 @reads
 def count_runs(connection: sa.Connection, problem: str) -> dict[str, int]:
-    """By status."""
+    """Count a problem's runs by status."""
     query = sa.select(_runs.status, sa.func.count()).where(_runs.problem == problem)
-    counted = connection.execute(query.group_by(_runs.status))
-    return dict.fromkeys(STATUSES, 0) | {row[0]: row[1] for row in counted}
+    return dict.fromkeys(STATUSES, 0) | dict(connection.execute(query.group_by(_runs.status)).all())
 
 
 @reads
-def newest_runs(
-    connection: sa.Connection, problem: str, status: str | None, limit: int, offset: int = 0
-) -> list[Record]:
-    query = _runs_of(problem).order_by(_runs.id.desc()).limit(limit).offset(offset)
-    if status:
-        query = query.where(_runs.status == status)
-    return [row._asdict() for row in connection.execute(query)]
+def unresolved_failures(connection: sa.Connection, stored: StoredProblem) -> list[Record]:
+    """Return the failed or dead runs that are still their period's last, newest first.
 
-
-@reads
-def standing_failures(connection: sa.Connection, stored: StoredProblem) -> list[Record]:
-    """The runs that failed or died, and that nothing has made good. One a period, newest first.
-
-    A run that finds nothing changed leaves no record, so a later check that has ended counts too.
+    A later run resolves a failure. A run that finds its inputs unchanged leaves no row, so a later
+    completed check of the open periods (`checked_at`) resolves it too.
     """
     later = t.runs.alias()
     followed = sa.exists().where(
@@ -56,18 +39,20 @@ def standing_failures(connection: sa.Connection, stored: StoredProblem) -> list[
         later.c.id > _runs.id,
         later.c.status != "running",
     )
-    query = _runs_of(stored.problem.name).where(_runs.status.in_(("failed", "died")), ~followed)
+    query = select_runs_of(stored.problem.name).where(
+        _runs.status.in_(("failed", "died")), ~followed
+    )
     if stored.checked_at:
-        stands = _runs.started_at >= stored.checked_at
+        unresolved = _runs.started_at >= stored.checked_at
         if stored.failures:
-            stands |= _runs.period >= first_open_period(connection, stored.problem)
-        query = query.where(stands)
-    return [row._asdict() for row in connection.execute(query.order_by(_runs.id.desc()))]
+            unresolved |= _runs.period >= first_open_period(connection, stored.problem)
+        query = query.where(unresolved)
+    return [row._asdict() for row in connection.execute(query)]
 
 
 @reads
 def unplanned_since(connection: sa.Connection, stored: StoredProblem) -> datetime | None:
-    """When the oldest input arrived that no run over the open periods has seen."""
+    """Return when the oldest input that no run has seen arrived, or None if there is none."""
     name, revisions = stored.problem.name, t.revisions.c
     queries = [
         sa.select(table.c.received_at)
@@ -80,5 +65,19 @@ def unplanned_since(connection: sa.Connection, stored: StoredProblem) -> datetim
         if stored.checked_at:
             unseen &= revisions.created_at > stored.checked_at
         queries.append(sa.select(revisions.created_at).where(unseen).order_by(revisions.id))
-    arrivals = [moment for query in queries for moment in connection.scalars(query.limit(1))]
+    arrivals = [
+        local_time for query in queries for local_time in connection.scalars(query.limit(1))
+    ]
     return min(arrivals, default=None)
+
+
+@reads
+def has_unplanned_changes(connection: sa.Connection, stored: StoredProblem, period: date) -> bool:
+    """Return whether inputs or settings have changed since a period was last planned or checked."""
+    name, revisions = stored.problem.name, t.revisions.c
+    planned = sa.select(sa.func.max(t.runs.c.revision)).where(is_published(name, period))
+    seen = max(stored.checked_revision, connection.scalar(planned) or 0)
+    unseen = sa.exists().where(
+        revisions.problem == name, revisions.id > seen, revisions.kind.in_(_CHANGES)
+    )
+    return bool(connection.scalar(sa.select(unseen)) or count_waiting(connection, name))

@@ -1,4 +1,4 @@
-"""Whether a date looks like one of a problem's periods."""
+"""Detect dates that do not fit a problem's usual periods, and so may be typing mistakes."""
 
 from collections.abc import Collection
 from datetime import date
@@ -12,17 +12,21 @@ from mrdro.anomalies import FEWEST_PERIODS, unusual_period
 from mrdro.errors import InputError
 from mrdro.problem import Problem
 
-_RECENT = 12
+_RECENT_PERIODS = 12
 
 
 @reads
 def unusual_periods(
     connection: sa.Connection, problem: Problem, periods: Collection[date]
 ) -> list[str]:
-    """A sentence for each that is odd beside the latest forecasts', or else beside the others."""
+    """Return a warning for each of `periods` that does not fit the recent forecast periods.
+
+    If the problem has too few of those to show a pattern, `periods` are compared with each other
+    too.
+    """
     period = t.forecasts.c.period
     query = sa.select(period).where(is_active(t.forecasts, problem.name)).distinct()
-    usual = set(connection.scalars(query.order_by(period.desc()).limit(_RECENT)))
+    usual = set(connection.scalars(query.order_by(period.desc()).limit(_RECENT_PERIODS)))
     if len(usual) < FEWEST_PERIODS:
         usual |= set(periods)
     today = now().astimezone(problem.zone).date()
@@ -31,7 +35,11 @@ def unusual_periods(
 
 @reads
 def refuse_if_mistyped(connection: sa.Connection, problem: Problem, period: date) -> None:
-    """An odd date with no input would get a carried-forward plan that nothing can withdraw."""
+    """Raise `InputError` for a period that looks mistyped and has no input.
+
+    Planning it would publish a plan from carried-forward forecasts, with no input to withdraw in
+    order to remove that plan.
+    """
     has_input = any(
         connection.scalar(
             sa.select(sa.exists().where(is_active(table, problem.name), table.c.period == period))

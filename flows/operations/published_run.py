@@ -1,21 +1,39 @@
-"""x"""
+"""Recover the settings and inputs of a published run, and compare two plans."""
+
+from collections.abc import Mapping
+
+import numpy as np
 
 from db.database import Database
 from db.queries.plans import Record
 from db.queries.run_inputs import read_column, read_inputs
+from mrdro.arrays import changed_regions
 from mrdro.errors import InputError
 from mrdro.pipeline import Inputs
 from mrdro.problem import Problem
 
 
 def problem_of(run: Record) -> Problem:
+    """Return the problem as it was set up for a run. Raise `InputError` if the run has no plan."""
     if run["status"] != "published":
         raise InputError(f"Run {run['id']} has no plan: its status is {run['status']}.")
     return Problem.from_settings(run["settings"])
 
 
 def inputs_of(database: Database, run: Record, problem: Problem) -> Inputs:
+    """Read the inputs that a run saw. Cached trust is ignored, so trust is learned afresh."""
     holdings = read_column(database, problem, run["id"], "holdings")
     return read_inputs(
         database, problem, run["period"], run["revision"], holdings, from_scratch=True
     )
+
+
+def allocation_changes(before: Mapping[str, float], after: Mapping[str, float]) -> dict[str, float]:
+    """Return each region's gain from one plan to another, and 0 where that is only solver noise.
+
+    A region that is missing from either plan counts as having nothing in it.
+    """
+    regions = list({**before, **after})
+    old, new = (np.array([plan.get(region, 0.0) for region in regions]) for plan in (before, after))
+    changes = np.where(changed_regions(old, new), new - old, 0.0)
+    return dict(zip(regions, changes.tolist(), strict=True))

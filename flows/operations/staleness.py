@@ -1,44 +1,23 @@
-"""Why a period's plan may no longer be the one to act on."""
+"""Decide whether a period's published plan is out of date."""
 
 from datetime import date
 
-import sqlalchemy as sa
-
-from db import tables as t
-from db.database import reads
+from db.database import Store
 from db.inputs.history import first_open_period
-from db.inputs.intake import count_waiting
 from db.inputs.problems import StoredProblem
-from db.queries.run_status import standing_failures
-from db.results.current_plans import is_published
+from db.queries.run_status import has_unplanned_changes, unresolved_failures
 from mrdro.diagnostics import Notice
 
-# Locking is a revision too, but is neither an input nor a setting.
-_CHANGES = ("apply", "import", "intake", "withdraw")
 
-
-@reads
-def staleness_warnings(
-    connection: sa.Connection, stored: StoredProblem, period: date
-) -> list[Notice]:
-    doubts = [
+def staleness_warnings(store: Store, stored: StoredProblem, period: date) -> list[Notice]:
+    """Warn if the period's last run failed, or if it is open and has input that no run has used."""
+    warnings = [
         Notice("run-failed", f"A later run, {run['id']}, made no plan. {run['error']}")
-        for run in standing_failures(connection, stored)
+        for run in unresolved_failures(store, stored)
         if run["period"] == period
     ]
-    if period >= first_open_period(connection, stored.problem) and _has_news(
-        connection, stored, period
-    ):
+    is_open = period >= first_open_period(store, stored.problem)
+    if is_open and has_unplanned_changes(store, stored, period):
         message = "Inputs or settings have changed, and no run has planned on them yet."
-        doubts.append(Notice("inputs-changed", message))
-    return doubts
-
-
-def _has_news(connection: sa.Connection, stored: StoredProblem, period: date) -> bool:
-    name, revisions = stored.problem.name, t.revisions.c
-    planned = sa.select(sa.func.max(t.runs.c.revision)).where(is_published(name, period))
-    seen = max(stored.checked_revision, connection.scalar(planned) or 0)
-    unseen = sa.exists().where(
-        revisions.problem == name, revisions.id > seen, revisions.kind.in_(_CHANGES)
-    )
-    return bool(connection.scalar(sa.select(unseen)) or count_waiting(connection, name))
+        warnings.append(Notice("inputs-changed", message))
+    return warnings

@@ -1,4 +1,4 @@
-"""x"""
+"""Verify a published run by recomputing its plan from its recorded inputs."""
 
 from dataclasses import dataclass
 
@@ -8,26 +8,29 @@ from db.database import Database
 from db.queries.plans import Record
 from db.queries.run_inputs import read_column
 from flows.operations.published_run import inputs_of, problem_of
+from mrdro.arrays import changed_regions
 from mrdro.pipeline import fingerprint, fuse_forecasts, solve_allocation, update_trust
 
 
 @dataclass(frozen=True)
-class Recomputed:
+class Verification:
+    """Whether a recomputed run has the same inputs and the same plan as the published one."""
+
     same_inputs: bool
     same_plan: bool
     largest_difference: float
 
 
-def recompute(database: Database, run: Record) -> Recomputed:
-    """Plan again from the run's settings and input rows alone, without any stored trust."""
+def recompute(database: Database, run: Record) -> Verification:
+    """Plan again from a run's settings and input rows, without cached trust, and compare."""
     problem = problem_of(run)
     inputs = inputs_of(database, run, problem)
     trust = update_trust(inputs)
     reference = fuse_forecasts(inputs, trust)
     plan = solve_allocation(inputs, reference)
     published = read_column(database, problem, run["id"], "allocation")
-    return Recomputed(
+    return Verification(
         fingerprint(inputs, trust, reference) == run["fingerprint"],
-        np.allclose(plan.allocation, published, rtol=0, atol=1e-6 * published.mean()),
+        not (np.isnan(published) | changed_regions(published, plan.allocation)).any(),
         float(np.abs(plan.allocation - published).max()),
     )

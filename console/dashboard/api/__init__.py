@@ -1,16 +1,25 @@
-"""The JSON API. Each module holds one answer: its fields, and how it is gathered."""
+"""The JSON API. Each module has the response models and the routes for one topic."""
 
 from collections.abc import Callable
 from typing import Any
 
 from fastapi import APIRouter
 
-from console.dashboard.api import downloads, overview, performance, plan, region, runs, trust
-from console.dashboard.api import what_if as trials
-from console.dashboard.api.common import Answer, Refusal
+from console.dashboard.api import (
+    downloads,
+    overview,
+    performance,
+    plan,
+    region,
+    runs,
+    trust,
+    what_if,
+)
+from console.dashboard.api.common import ErrorResponse
+from flows.operations.models import Model
 
-_REFUSALS: dict[int | str, dict[str, Any]] = {
-    status: {"model": Refusal, "description": meaning}
+_ERRORS: dict[int | str, dict[str, Any]] = {
+    status: {"model": ErrorResponse, "description": meaning}
     for status, meaning in {
         404: "There is no such problem, plan, region, source, run or backtest.",
         422: "A parameter is wrong, or past a limit.",
@@ -18,20 +27,20 @@ _REFUSALS: dict[int | str, dict[str, Any]] = {
     }.items()
 }
 
-router = APIRouter(prefix="/api/problems", responses=_REFUSALS)
+router = APIRouter(prefix="/api/problems", responses=_ERRORS)
 router.get("")(overview.problems)
 router.include_router(downloads.router)
-# A name may hold slashes, so each route ends in a word of its own.
-_ANSWERS: dict[str, Callable[..., Answer]] = {
+# A problem's name may contain slashes, so each route is told apart by its ending.
+_ROUTES: dict[str, Callable[..., Model]] = {
     "status": overview.status,
     "plan": plan.plan,
     "region": region.region,
     "trust": trust.trust,
     "performance": performance.performance,
-    "what-if": trials.what_if,
-    "budget-curve": trials.budget_curve,
+    "what-if": what_if.what_if,
+    "budget-curve": what_if.budget_curve,
     "runs": runs.runs,
     "runs/{id}": runs.run,
 }
-for word, answer in _ANSWERS.items():
-    router.add_api_route(f"/{{name:path}}/{word}", answer)
+for suffix, endpoint in _ROUTES.items():
+    router.add_api_route(f"/{{name:path}}/{suffix}", endpoint)

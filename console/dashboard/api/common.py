@@ -1,4 +1,4 @@
-"""The parameters and fields that several answers share."""
+"""The query parameters, paging and response fields that several routes share."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -6,36 +6,36 @@ from datetime import date
 from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, Path, Query, Request
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import BeforeValidator
 
 from console.dashboard import limits
-from console.dashboard.errors import NotFound
-from console.dashboard.site import View
+from console.dashboard.context import NotFound, Snapshot
+from db.queries.plan_history import periods_near
 from db.queries.plans import Record
-from db.queries.timeline import periods_near
+from flows.operations.models import AboutProblem, Model
 from mrdro.errors import suggest
 
 T = TypeVar("T")
 PAGE_ROWS = 60
 LARGEST_ID = 2**62
-_NEARBY = 30
+_NEARBY_PERIODS = 30
 
 
-def _day(text: Any) -> date | None:
-    """Pydantic alone would also read a number, as seconds since 1970."""
+def _parse_date(text: Any) -> date | None:
+    """Read an ISO date. Pydantic's own parser would also accept a number, as a Unix time."""
     try:
         return date.fromisoformat(text) if text else None
     except ValueError:
         raise ValueError("write a date such as 2026-08-20") from None
 
 
-# A form sends a field that was left empty.
+# An HTML form sends an empty string for a field that was left blank.
 BLANK_IS_NONE = BeforeValidator(lambda value: None if value == "" else value)
 
 Name = Annotated[str, Path(description="The problem.")]
 Period = Annotated[
     date | None,
-    BeforeValidator(_day),
+    BeforeValidator(_parse_date),
     Query(description="By default, the earliest open period that has a plan, else the latest."),
 ]
 Periods = Annotated[
@@ -47,50 +47,36 @@ RunNumber = Annotated[
 ]
 
 
-class Answer(BaseModel):
-    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
-
-
-class Refusal(Answer):
+class ErrorResponse(Model):
     detail: str
     """What is wrong, and what to do about it."""
 
 
-class About(Answer):
-    problem: str
-    unit: str
-    """Of demand, allocations and budgets. Losses are in the unit of the problem's costs."""
-    timezone: str
-    """The problem's. Times in answers are in UTC."""
-
-
-class AboutPlan(About):
+class AboutPlan(AboutProblem):
     period: date
     run_id: int
     nearby_periods: list[date]
-    """Those that have a plan, up to 30 either side."""
+    """The periods that have a plan, up to 30 on either side of this one."""
 
 
-def about_plan(view: View, run: Record) -> dict[str, Any]:
-    nearby = periods_near(view.store, view.problem.name, run["period"], _NEARBY)
-    return view.about | {"period": run["period"], "run_id": run["id"], "nearby_periods": nearby}
+def about_plan(snapshot: Snapshot, run: Record) -> dict[str, Any]:
+    """Return the fields of `AboutPlan` for a run."""
+    nearby = periods_near(snapshot.store, snapshot.problem.name, run["period"], _NEARBY_PERIODS)
+    return snapshot.about | {"period": run["period"], "run_id": run["id"], "nearby_periods": nearby}
 
 
-class Notice(Answer):
-    code: str
-    message: str
-
-
-class Paging(Answer):
+class Paging(Model):
     total: int
     offset: int
     limit: int
     next_offset: int | None
-    """Null on the last page."""
+    """The offset of the next page, or null on the last page."""
 
 
 @dataclass(frozen=True)
-class Slice:
+class PageRequest:
+    """The part of a list that a request asks for with `limit` and `offset`."""
+
     limit: int
     offset: int
 
@@ -103,18 +89,18 @@ class Slice:
         return Paging(total=total, offset=self.offset, limit=self.limit, next_offset=following)
 
 
-async def _slice(
+async def _page_request(
     request: Request,
     limit: Annotated[
         int | None,
         Query(ge=1, le=limits.MAX_ROWS, description=f"Rows, by default {limits.MAX_ROWS:,}."),
     ] = None,
     offset: Annotated[int, Query(ge=0, le=10**9, description="Rows to skip.")] = 0,
-) -> Slice:
-    return Slice(limit or (limits.MAX_ROWS if wants_json(request) else PAGE_ROWS), offset)
+) -> PageRequest:
+    return PageRequest(limit or (limits.MAX_ROWS if wants_json(request) else PAGE_ROWS), offset)
 
 
-Window = Annotated[Slice, Depends(_slice)]
+Paged = Annotated[PageRequest, Depends(_page_request)]
 
 
 def wants_json(request: Request) -> bool:
@@ -125,10 +111,7 @@ def matches(name: str, search: str) -> bool:
     return search.strip().casefold() in name.casefold()
 
 
-def require(kind: str, name: str, known: Collection[str], place: str) -> None:
+def require_known(kind: str, name: str, known: Collection[str], place: str) -> None:
+    """Raise `NotFound`, with the closest match as a hint, unless `name` is in `known`."""
     if name not in known:
         raise NotFound(f'{place} has no {kind} "{name}".{suggest(name, known)}')
-
-
-def share(part: float, whole: float) -> float | None:
-    return part / whole if whole else None

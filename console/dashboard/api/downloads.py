@@ -1,18 +1,18 @@
-"""A whole plan as a file."""
+"""The routes that download a whole plan as CSV or Excel."""
 
 import io
 import re
-from typing import Any
+from typing import Annotated, Any
 from urllib.parse import quote
 
 import xlsxwriter
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Depends, Response
 
-from console.dashboard.api.allocations import Allocation
 from console.dashboard.api.common import Name, Period, RunNumber
 from console.dashboard.api.plan import Against, Plan, whole_plan
-from console.dashboard.site import TheSite
+from console.dashboard.context import AppContext
 from console.spreadsheets import write_csv
+from flows.operations.allocations import Allocation
 
 router = APIRouter(default_response_class=Response)
 _CSV, _EXCEL = "text/csv", "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
@@ -20,13 +20,23 @@ _COLUMNS = [*dict.fromkeys(["period", "region", "allocation", "unit", *Allocatio
 _COLUMNS.append("run_id")
 
 
+def _requested_plan(
+    context: AppContext,
+    name: Name,
+    period: Period = None,
+    run: RunNumber = None,
+    against: Against = None,
+) -> Plan:
+    with context.snapshot(name) as snapshot:
+        return whole_plan(snapshot, snapshot.plan(period, run), against)
+
+
+WholePlan = Annotated[Plan, Depends(_requested_plan)]
+
+
 @router.get("/{name:path}/plan.csv", responses={200: {"content": {_CSV: {}}}})
-def plan_as_csv(
-    site: TheSite, name: Name, period: Period = None, run: RunNumber = None, against: Against = None
-) -> Response:
+def plan_as_csv(plan: WholePlan) -> Response:
     """Every region of a plan, as CSV."""
-    with site.view(name) as view:
-        plan = whole_plan(view, view.plan(period, run), against)
     write_csv(_rows(plan), _COLUMNS, text := io.StringIO())
     # Without a byte-order mark, Excel misreads accents.
     encoding = "utf-8" if text.getvalue().isascii() else "utf-8-sig"
@@ -34,12 +44,8 @@ def plan_as_csv(
 
 
 @router.get("/{name:path}/plan.xlsx", responses={200: {"content": {_EXCEL: {}}}})
-def plan_as_excel(
-    site: TheSite, name: Name, period: Period = None, run: RunNumber = None, against: Against = None
-) -> Response:
+def plan_as_excel(plan: WholePlan) -> Response:
     """Every region of a plan, as an Excel workbook."""
-    with site.view(name) as view:
-        plan = whole_plan(view, view.plan(period, run), against)
     options = {"in_memory": True, "default_date_format": "yyyy-mm-dd"}
     with xlsxwriter.Workbook(file := io.BytesIO(), options) as book:
         sheet = book.add_worksheet("Plan")

@@ -1,4 +1,4 @@
-"""What the published plans cost, and what other strategies would have."""
+"""The route for the realised losses of published plans, and for stored backtests."""
 
 from datetime import date, datetime
 from itertools import accumulate
@@ -6,31 +6,22 @@ from typing import Annotated
 
 from fastapi import Query
 
-from console.dashboard.api.common import (
-    LARGEST_ID,
-    About,
-    Answer,
-    Name,
-    Paging,
-    Window,
-    require,
-    share,
-)
-from console.dashboard.errors import NotFound
-from console.dashboard.site import TheSite
+from console.dashboard.api.common import LARGEST_ID, Name, Paged, Paging, require_known
+from console.dashboard.context import AppContext, NotFound
 from db.database import Store
 from db.queries import performance as results
 from db.queries.plans import Record
+from flows.operations.models import AboutProblem, Model
 from mrdro.backtesting.strategies import ALONE, EQUAL, LEARNED, NO_ROBUSTNESS
 from mrdro.backtesting.summary import Summary, Verdict
 
-_LISTED, _FOLLOWED = 20, 2
+_MAX_BACKTESTS, _MAX_LINES_PER_KIND = 20, 2
 
 
-class _Outcome(Answer):
+class _Outcome(Model):
     loss: float
     avoidable_loss: float
-    """Above that of a planner who knew the demand, under the same limits."""
+    """The loss above that of a planner who knew the demand, under the same limits."""
     unmet: float
     surplus: float
     coverage_50: float | None
@@ -46,9 +37,9 @@ class Score(_Outcome):
     period: date
     run_id: int
     regions: int
-    """How many have been observed. Only those count."""
+    """How many regions have been observed. Only those are scored."""
     expected_loss: float
-    """Over all regions."""
+    """The loss that the plan expected, over all regions, observed or not."""
 
 
 class Strategy(Totals):
@@ -57,84 +48,90 @@ class Strategy(Totals):
     gaps_filled: float
     """The share of regions and periods where the other sources had to fill in."""
     difference: float
-    """Its loss less that of learned trust."""
+    """The strategy's loss minus that of learned trust."""
     difference_low: float | None
-    """Of the 95% interval, which needs six periods."""
+    """The low end of the difference's 95% interval. Null with fewer than six periods."""
     difference_high: float | None
     verdict: Verdict | None
 
 
-class Cumulative(Answer):
+class Cumulative(Model):
     strategy: str
     periods: list[date]
     loss: list[float]
 
 
-class BacktestHeading(Answer):
+class BacktestInfo(Model):
     id: int
     created_at: datetime
     as_reported: bool
-    """Whether it learned only from observations as they stood at the time."""
+    """Whether it learned only from the observations that had been reported at the time."""
 
 
-class Backtest(BacktestHeading):
+class Backtest(BacktestInfo):
     strategies: list[Strategy]
     """Least loss first."""
     cumulative: list[Cumulative]
-    """For learned and equal trust, the one asked for, and the two best sources and named ones."""
+    """Cumulative loss for learned trust, equal trust, the strategy asked for, the two best single
+    sources, and the two best strategies that the user named."""
 
 
-class Performance(About):
+class Performance(AboutProblem):
     totals: Totals
     scores: list[Score]
     """Newest first."""
     paging: Paging
-    backtests: list[BacktestHeading]
-    """The latest 20."""
+    backtests: list[BacktestInfo]
+    """The latest 20 backtests."""
     backtest: Backtest | None
 
 
 def performance(
-    site: TheSite,
+    context: AppContext,
     name: Name,
-    window: Window,
+    page_request: Paged,
     backtest: Annotated[
         int | None, Query(ge=1, le=LARGEST_ID, description="By default, the latest.")
     ] = None,
     strategy: Annotated[str, Query(description="Add this one's cumulative loss.")] = "",
 ) -> Performance:
     """The realised loss of the published plans, and a stored backtest."""
-    with site.view(name) as view:
-        store = view.store
+    with context.snapshot(name) as snapshot:
+        store = snapshot.store
         totals = results.score_totals(store, name)
-        scores = results.list_scores(store, name, window.limit, window.offset)
+        scores = results.list_scores(store, name, page_request.limit, page_request.offset)
         chosen = results.list_backtests(store, name, 1, backtest)
         if backtest and not chosen:
             raise NotFound(f'Problem "{name}" has no backtest {backtest}.')
         return Performance(
-            **view.about,
+            **snapshot.about,
             totals=Totals(**_with_coverage(totals)),
             scores=[Score(**_with_coverage(row)) for row in scores],
-            paging=window.paging(totals["periods"]),
-            backtests=[BacktestHeading(**r) for r in results.list_backtests(store, name, _LISTED)],
+            paging=page_request.paging(totals["periods"]),
+            backtests=[
+                BacktestInfo(**r) for r in results.list_backtests(store, name, _MAX_BACKTESTS)
+            ],
             backtest=_backtest(store, chosen[0], strategy) if chosen else None,
         )
 
 
 def _with_coverage(row: Record) -> Record:
-    return row | {f"coverage_{k}": share(row[f"inside_{k}"], row["regions"]) for k in (50, 90)}
+    return row | {
+        f"coverage_{k}": row[f"inside_{k}"] / row["regions"] if row["regions"] else None
+        for k in (50, 90)
+    }
 
 
 def _backtest(store: Store, heading: Record, wanted: str) -> Backtest:
     rows = results.backtest_summaries(store, heading["id"])
     names = [row["strategy"] for row in rows]
     if wanted:
-        require("strategy", wanted, names, f"Backtest {heading['id']}")
+        require_known("strategy", wanted, names, f"Backtest {heading['id']}")
     alone = [name for name in names if name.startswith(ALONE)]
     named = [name for name in names if name not in {LEARNED, EQUAL, NO_ROBUSTNESS, *alone}]
-    followed = [LEARNED, EQUAL, *alone[:_FOLLOWED], *named[:_FOLLOWED], wanted]
+    plotted = [LEARNED, EQUAL, *alone[:_MAX_LINES_PER_KIND], *named[:_MAX_LINES_PER_KIND], wanted]
     cumulative = []
-    for name in dict.fromkeys(filter(None, followed)):
+    for name in dict.fromkeys(filter(None, plotted)):
         losses = results.backtest_losses(store, heading["id"], name)
         periods, sums = [row["period"] for row in losses], accumulate(r["loss"] for r in losses)
         cumulative.append(Cumulative(strategy=name, periods=periods, loss=list(sums)))

@@ -1,31 +1,30 @@
-"""A period's plan."""
+"""The route for a period's plan, compared with an earlier one."""
 
 from datetime import date, datetime
 from typing import Annotated, Literal
 
 from fastapi import Query
 
-from console.dashboard.api.allocations import Allocation, Group, allocations_of, groups_of
 from console.dashboard.api.common import (
     LARGEST_ID,
     AboutPlan,
-    Answer,
     Name,
-    Notice,
+    Paged,
     Paging,
     Period,
     RunNumber,
     Search,
-    Window,
     about_plan,
     matches,
 )
-from console.dashboard.api.runs import Run, run_of
-from console.dashboard.site import TheSite, View
-from db.queries.plans import Record, newest_run, read_allocations
-from db.queries.staleness import staleness_warnings
-from db.queries.timeline import run_replaced
+from console.dashboard.context import AppContext, Snapshot
+from db.queries.plan_history import earlier_run
+from db.queries.plans import Record, allocation_by_region, newest_run
 from db.results.current_plans import current_run, run_before
+from flows.operations.allocations import Allocation, Group, allocations_of, groups_of
+from flows.operations.models import Model, Notice, Run, summarise_run
+from flows.operations.published_run import allocation_changes
+from flows.operations.staleness import staleness_warnings
 from mrdro.problem import Problem
 
 Sort = Literal[
@@ -49,45 +48,46 @@ Against = Annotated[
         "else the previous period's plan.",
     ),
 ]
-_LARGEST = 5
+_MAX_LISTED = 5
 
 
-class Shift(Answer):
+class RegionChange(Model):
     region: str
     by: float
 
 
-class Comparison(Answer):
+class Comparison(Model):
     run_id: int
     period: date
     regions_changed: int
-    """With those that were added or retired."""
+    """How many regions' allocations changed, counting regions that were added or retired."""
     gained: float
-    """The sum of the rises."""
+    """The sum of the increases in allocation."""
     given_up: float
-    largest: list[Shift]
-    """Up to five."""
+    largest: list[RegionChange]
+    """The five largest changes, at most."""
 
 
-class WorstCase(Answer):
-    """Where the adversary moves demand, on average. All zero without a radius."""
+class WorstCase(Model):
+    """How the worst-case distribution moves demand, on average. It is all zero without a radius."""
 
     radius: float
     relative_radius: bool
     ambiguity: str
     attained: bool
-    """False if the loss is a limit: an ever smaller chance of ever larger demand."""
+    """False if no distribution reaches the worst-case loss, which is then only approached by an
+    ever smaller chance of ever larger demand."""
     raised: float
     lowered: float
-    most_raised: list[Shift]
-    most_lowered: list[Shift]
+    most_raised: list[RegionChange]
+    most_lowered: list[RegionChange]
 
 
 class Plan(AboutPlan):
     run: Run
     current_run_id: int | None
     newest_run_id: int
-    """Differs from the current one when the period is locked or closed."""
+    """The period's last published run. It may not be current if the period is locked or closed."""
     doubts: list[Notice]
     """Why the period's plan may be out of date: `run-failed`, or `inputs-changed`."""
     earlier_run_id: int | None
@@ -97,7 +97,7 @@ class Plan(AboutPlan):
     """The period's cut-off, if the problem has one."""
     whole_units: bool
     moved: float | None
-    """The sum of the moves, either way. Null where moving has no cost."""
+    """The sum of the moves' absolute sizes. Null if moving has no cost."""
     comparison: Comparison | None
     worst_case: WorstCase
     groups: list[Group]
@@ -106,9 +106,9 @@ class Plan(AboutPlan):
 
 
 def plan(
-    site: TheSite,
+    context: AppContext,
     name: Name,
-    window: Window,
+    page_request: Paged,
     period: Period = None,
     run: RunNumber = None,
     against: Against = None,
@@ -117,36 +117,36 @@ def plan(
     order: Annotated[Literal["asc", "desc"], Query(description="Nulls come last.")] = "asc",
 ) -> Plan:
     """A period's plan: each region's allocation, its risk, and what changed."""
-    with site.view(name) as view:
-        whole = whole_plan(view, view.plan(period, run), against)
+    with context.snapshot(name) as snapshot:
+        whole = whole_plan(snapshot, snapshot.plan(period, run), against)
     found = [row for row in whole.allocations if matches(row.region, search)]
     known = [row for row in found if getattr(row, sort) is not None]
     known.sort(key=lambda row: getattr(row, sort), reverse=order == "desc")
     rows = known + [row for row in found if getattr(row, sort) is None]
-    page = {"allocations": window.of(rows), "paging": window.paging(len(rows))}
+    page = {"allocations": page_request.of(rows), "paging": page_request.paging(len(rows))}
     return whole.model_copy(update=page)
 
 
-def whole_plan(view: View, run: Record, against: int | None = None) -> Plan:
-    store, name, period = view.store, view.problem.name, run["period"]
+def whole_plan(snapshot: Snapshot, run: Record, against: int | None = None) -> Plan:
+    """Return a run's plan with every region, unsorted and unpaged, compared with run `against`."""
+    store, name, period = snapshot.store, snapshot.problem.name, run["period"]
     problem = Problem.from_settings(run["settings"])
-    earlier, previous = run_replaced(store, run), run_before(store, name, period)
-    other = view.plan(None, number) if (number := against or earlier or previous) else None
-    theirs = read_allocations(store, other["id"]) if other else []
-    before = {row["region"]: row["allocation"] for row in theirs}
-    rows = allocations_of(view, run, problem, before)
+    earlier, previous = earlier_run(store, run), run_before(store, name, period)
+    other = snapshot.plan(None, number) if (number := against or earlier or previous) else None
+    before = allocation_by_region(store, other["id"]) if other else {}
+    rows = allocations_of(store, run, problem, before)
     moves = [abs(row.move) for row in rows if row.move is not None]
     return Plan(
-        **about_plan(view, run),
-        run=run_of(view, run),
+        **about_plan(snapshot, run),
+        run=summarise_run(run, snapshot.prefect_ui),
         current_run_id=current.run_id if (current := current_run(store, name, period)) else None,
         newest_run_id=newest_run(store, name, period) or run["id"],
         doubts=[
-            Notice(**each._asdict()) for each in staleness_warnings(store, view.stored, period)
+            Notice(**each._asdict()) for each in staleness_warnings(store, snapshot.stored, period)
         ],
         earlier_run_id=earlier,
         previous_period_run_id=previous,
-        locks_at=view.problem.cut_off(period),
+        locks_at=snapshot.problem.cut_off(period),
         whole_units=problem.whole_units,
         moved=sum(moves) if moves else None,
         comparison=_comparison(other, before, rows) if other else None,
@@ -158,8 +158,7 @@ def whole_plan(view: View, run: Record, against: int | None = None) -> Plan:
 
 
 def _comparison(other: Record, before: dict[str, float], rows: list[Allocation]) -> Comparison:
-    changes = {region: -allocation for region, allocation in before.items()}
-    changes |= {row.region: row.allocation if row.change is None else row.change for row in rows}
+    changes = allocation_changes(before, {row.region: row.allocation for row in rows})
     return Comparison(
         run_id=other["id"],
         period=other["period"],
@@ -185,6 +184,6 @@ def _worst_case(run: Record, problem: Problem, rows: list[Allocation]) -> WorstC
     )
 
 
-def _largest(shifts: dict[str, float]) -> list[Shift]:
-    ranked = sorted(shifts, key=lambda region: -abs(shifts[region]))[:_LARGEST]
-    return [Shift(region=region, by=shifts[region]) for region in ranked if shifts[region]]
+def _largest(shifts: dict[str, float]) -> list[RegionChange]:
+    ranked = sorted(shifts, key=lambda region: -abs(shifts[region]))[:_MAX_LISTED]
+    return [RegionChange(region=region, by=shifts[region]) for region in ranked if shifts[region]]

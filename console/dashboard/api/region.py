@@ -1,4 +1,4 @@
-"""Why one region got what it did."""
+"""The route that explains one region's allocation, in figures and in sentences."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -8,40 +8,40 @@ from typing import Annotated
 from fastapi import Query
 
 from console.dashboard import limits
-from console.dashboard.api.allocations import Allocation, Demand, Limited
 from console.dashboard.api.common import (
     AboutPlan,
-    Answer,
     Name,
     Period,
     Periods,
     RunNumber,
     about_plan,
-    require,
+    require_known,
 )
 from console.dashboard.api.plan import Plan, whole_plan
-from console.dashboard.api.trust import Standing
-from console.dashboard.site import TheSite
-from console.dashboard.wording import number, percent
-from db.queries.timeline import plans_until, region_allocations, region_observed, region_trust
+from console.dashboard.api.trust import SourceTrust
+from console.dashboard.context import AppContext
+from console.dashboard.formatting import number, percent
+from db.queries.plan_history import plans_up_to, region_observed, region_rows
+from flows.operations.allocations import Allocation, Demand, WithLimits
+from flows.operations.models import Model
 from mrdro.errors import counted
 from mrdro.problem import Problem
 
 
-class Forecast(Standing):
+class Forecast(SourceTrust):
     q05: float
     median: float
     q95: float
 
 
-class PastForecast(Answer):
+class PastForecast(Model):
     source: str
     median: float
     trust: float
     implausible: bool
 
 
-class Moment(Demand):
+class PastPeriod(Demand):
     period: date
     run_id: int
     allocation: float
@@ -52,18 +52,18 @@ class Moment(Demand):
 class Region(AboutPlan):
     region: str
     regions: list[str]
-    """All those of the plan."""
+    """The names of all the plan's regions."""
     plan: Allocation
     reasons: list[str]
-    """In words, which may change between versions."""
+    """Sentences that explain the allocation. Their wording may change between versions."""
     forecasts: list[Forecast]
-    """For this period, most trusted first."""
-    history: list[Moment]
-    """Up to this period, oldest first."""
+    """Each source's forecast for this period, most trusted first."""
+    history: list[PastPeriod]
+    """The planned periods up to this one, oldest first."""
 
 
 def region(
-    site: TheSite,
+    context: AppContext,
     name: Name,
     region: Annotated[str, Query(description="By default, the one that gets the most.")] = "",
     period: Period = None,
@@ -71,26 +71,32 @@ def region(
     periods: Periods = 60,
 ) -> Region:
     """One region: each source's forecast and trust, the fused range, the plan and the outcome."""
-    with site.view(name) as view:
-        store, record = view.store, view.plan(period, run)
+    with context.snapshot(name) as snapshot:
+        store, record = snapshot.store, snapshot.plan(period, run)
         problem = Problem.from_settings(record["settings"])
-        whole = whole_plan(view, record)
+        whole = whole_plan(snapshot, record)
         rows = whole.allocations
         region = region or max(rows, key=lambda row: row.allocation).region
-        require("region", region, problem.regions, f"The plan for {record['period']}")
-        latest = region_trust(store, [record["id"]], region)
+        require_known("region", region, problem.regions, f"The plan for {record['period']}")
+        latest = region_rows(store, "trust", [record["id"]], region)
         most = min(periods, limits.MAX_CELLS // max(len(latest), 1))
-        *earlier, _ = plans_until(store, name, record["period"], most).items()
+        *earlier, _ = plans_up_to(store, name, record["period"], most).items()
         days = dict([*earlier, (record["id"], record["period"])])
-        planned = {row["run_id"]: row for row in region_allocations(store, list(days), region)}
+        planned = {
+            row["run_id"]: row for row in region_rows(store, "allocations", list(days), region)
+        }
         observed = region_observed(store, problem, list(days.values()), region)
-        said = defaultdict(list)
-        for row in sorted(region_trust(store, list(days), region), key=lambda row: row["source"]):
-            said[row["run_id"]].append(row)
-        about = about_plan(view, record)
+        past_forecasts = defaultdict(list)
+        for row in sorted(
+            region_rows(store, "trust", list(days), region), key=lambda row: row["source"]
+        ):
+            past_forecasts[row["run_id"]].append(row)
+        about = about_plan(snapshot, record)
 
     history = [
-        Moment(**planned[each], period=day, observed=observed.get(day), forecasts=said[each])
+        PastPeriod(
+            **planned[each], period=day, observed=observed.get(day), forecasts=past_forecasts[each]
+        )
         for each, day in days.items()
         if each in planned
     ]
@@ -102,16 +108,16 @@ def region(
         regions=list(problem.regions),
         plan=rows[k],
         reasons=[
-            *_about_demand(problem, rows[k], forecasts),
-            _about_costs(problem, k, rows[k]),
-            *_about_limits(problem, k, whole),
+            *_explain_demand(problem, rows[k], forecasts),
+            _explain_costs(problem, k, rows[k]),
+            *_explain_limits(problem, k, whole),
         ],
         forecasts=forecasts,
         history=history,
     )
 
 
-def _about_demand(problem: Problem, row: Allocation, forecasts: list[Forecast]) -> Iterator[str]:
+def _explain_demand(problem: Problem, row: Allocation, forecasts: list[Forecast]) -> Iterator[str]:
     used = [forecast for forecast in forecasts if not forecast.implausible]
     if row.carried_from or not used:
         yield f"No source has a usable forecast, so that of {row.carried_from} is carried forward."
@@ -133,7 +139,7 @@ def _about_demand(problem: Problem, row: Allocation, forecasts: list[Forecast]) 
     )
 
 
-def _about_costs(problem: Problem, k: int, row: Allocation) -> str:
+def _explain_costs(problem: Problem, k: int, row: Allocation) -> str:
     unmet, idle = (float(problem.per_region(key)[k]) for key in ("unmet_cost", "overserve_cost"))
     if not unmet:
         return "A shortfall here costs nothing."
@@ -144,9 +150,9 @@ def _about_costs(problem: Problem, k: int, row: Allocation) -> str:
     )
 
 
-def _about_limits(problem: Problem, k: int, plan: Plan) -> Iterator[str]:
+def _explain_limits(problem: Problem, k: int, plan: Plan) -> Iterator[str]:
     row, run = plan.allocations[k], plan.run
-    limited: dict[str, Limited] = {"It": row}
+    limited: dict[str, WithLimits] = {"It": row}
     limited |= {f"Its group {g.group}": g for g in plan.groups if row.region in g.regions}
     for who, held in limited.items():
         if held.at_limit:

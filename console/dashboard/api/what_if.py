@@ -1,4 +1,4 @@
-"""Other plans for a period, which are solved on request and never published."""
+"""The what-if and budget-curve routes, which solve on request and publish nothing."""
 
 from dataclasses import asdict
 from typing import Annotated
@@ -7,23 +7,21 @@ from fastapi import Query
 from pydantic import Field
 
 from console.dashboard import limits
-from console.dashboard.api.allocations import difference
 from console.dashboard.api.common import (
     BLANK_IS_NONE,
     AboutPlan,
-    Answer,
     Name,
+    Paged,
     Paging,
     Period,
     Search,
-    Window,
     about_plan,
     matches,
 )
-from console.dashboard.site import TheSite
-from db.queries.plans import Record, read_allocations
-from db.queries.sources import count_forecasts, source_means
-from flows.operations import what_if as operations
+from console.dashboard.context import AppContext
+from db.queries.plans import Record, count_forecasts, sources_of_run
+from flows.operations.models import Model
+from flows.operations.what_if import solve_budget_curve, solve_what_if
 from mrdro.sizes import MAX_SOURCES, MAX_VALUE, check_size
 
 Amount = Annotated[
@@ -31,10 +29,10 @@ Amount = Annotated[
     BLANK_IS_NONE,
     Query(description="By default, the plan's own."),
 ]
-_ELSEWHERE = "Use `mrdro what-if`, which has no such limit."
+_USE_THE_COMMAND = "Use `mrdro what-if`, which has no such limit."
 
 
-class Point(Answer):
+class CurvePoint(Model):
     budget: float
     allocated: float
     expected_shortfall: float
@@ -42,13 +40,13 @@ class Point(Answer):
     worst_case_loss: float
 
 
-class Figures(Point):
+class PlanTotals(CurvePoint):
     radius: float
     budget_price: float
     gap: float
 
 
-class Beside(Answer):
+class WhatIfRow(Model):
     region: str
     current: float
     allocation: float
@@ -60,26 +58,26 @@ class Beside(Answer):
 
 class WhatIf(AboutPlan):
     sources: list[str]
-    """Those that could be left out."""
+    """The sources that could be left out."""
     without: list[str]
-    current: Figures
-    what_if: Figures | None
+    current: PlanTotals
+    what_if: PlanTotals | None
     """Null if nothing was varied."""
-    allocations: list[Beside]
+    allocations: list[WhatIfRow]
     """Largest change first."""
     paging: Paging
 
 
 class BudgetCurve(AboutPlan):
     budget: float
-    """The plan's own, which is among the points."""
-    points: list[Point]
+    """The published plan's budget, which is one of the points."""
+    points: list[CurvePoint]
 
 
 def what_if(
-    site: TheSite,
+    context: AppContext,
     name: Name,
-    window: Window,
+    page_request: Paged,
     period: Period = None,
     budget: Amount = None,
     radius: Amount = None,
@@ -88,52 +86,57 @@ def what_if(
     ] = (),
     search: Search = "",
 ) -> WhatIf:
-    """Another budget or radius, or fewer sources, beside the current plan."""
+    """The plan with another budget or radius, or fewer sources, compared with the current plan."""
     without = tuple(sorted(set(filter(None, without))))
-    with site.view(name) as view:
-        run = view.plan(period)
-        about, rows = about_plan(view, run), read_allocations(view.store, run["id"])
-        sources = sorted(row["source"] for row in source_means(view.store, run["id"]))
+    with context.snapshot(name) as snapshot:
+        run = snapshot.plan(period)
+        about, sources = about_plan(snapshot, run), sources_of_run(snapshot.store, run["id"])
         if without:
             most = limits.MAX_REPLAYED_ROWS
-            replayed = count_forecasts(view.store, run, most)
-            check_size("The count of forecasts to learn from again", replayed, most, _ELSEWHERE)
+            replayed = count_forecasts(snapshot.store, run, most)
+            check_size(
+                "The count of forecasts to learn from again", replayed, most, _USE_THE_COMMAND
+            )
 
-    figures, beside = None, []
+    figures, rows = None, []
     if budget is not None or radius is not None or without:
-        other = site.solver.answer(
-            (_solvable(run), budget, radius, without),
-            lambda: operations.what_if(
-                site.reader, run, budget, radius, without, limits.WHAT_IF_SECONDS
+        other = context.solve_queue.solve(
+            (_cache_key(run), budget, radius, without),
+            lambda: solve_what_if(
+                context.reader, run, budget, radius, without, limits.WHAT_IF_SECONDS
             ),
         )
-        figures = _figures(other)
-        beside = [row for row in _beside(rows, other) if matches(row.region, search)]
+        figures = PlanTotals(**other.totals)
+        rows = [WhatIfRow(**row) for row in other.rows if matches(row["region"], search)]
+        rows.sort(key=lambda row: -abs(row.change))
     return WhatIf(
         **about,
         sources=sources,
         without=list(without),
-        current=Figures(**run, radius=run["settings"]["radius"]),
+        current=PlanTotals(**run, radius=run["settings"]["radius"]),
         what_if=figures,
-        allocations=window.of(beside),
-        paging=window.paging(len(beside)),
+        allocations=page_request.of(rows),
+        paging=page_request.paging(len(rows)),
     )
 
 
-def budget_curve(site: TheSite, name: Name, period: Period = None) -> BudgetCurve:
+def budget_curve(context: AppContext, name: Name, period: Period = None) -> BudgetCurve:
     """Expected shortfall and loss against budget: how much should we ask for?"""
-    with site.view(name) as view:
-        run = view.plan(period)
-        about = about_plan(view, run)
+    with context.snapshot(name) as snapshot:
+        run = snapshot.plan(period)
+        about = about_plan(snapshot, run)
     count = limits.CURVE_POINTS if is_quick(run) else limits.SLOW_CURVE_POINTS
-    points = site.solver.answer(
-        _solvable(run),
-        lambda: operations.curve(site.reader, run, count, limits.WHAT_IF_SECONDS),
+    points = context.solve_queue.solve(
+        _cache_key(run),
+        lambda: solve_budget_curve(context.reader, run, count, limits.WHAT_IF_SECONDS),
     )
-    return BudgetCurve(**about, budget=run["budget"], points=[Point(**asdict(p)) for p in points])
+    return BudgetCurve(
+        **about, budget=run["budget"], points=[CurvePoint(**asdict(p)) for p in points]
+    )
 
 
 def is_quick(run: Record) -> bool:
+    """Return whether a run is small enough to draw its full budget curve without being asked."""
     return _size(run) <= limits.QUICK_CURVE_SIZE
 
 
@@ -141,37 +144,10 @@ def _size(run: Record) -> int:
     return len(run["settings"]["regions"]) * int(run["settings"]["scenarios"])
 
 
-def _solvable(run: Record) -> tuple[int, str]:
-    """What identifies a run, even in a database that was replaced, if it is not too large."""
-    check_size("regions × scenarios", _size(run), limits.MAX_WHAT_IF_SIZE, _ELSEWHERE)
+def _cache_key(run: Record) -> tuple[int, str]:
+    """Return the key of a run's cached solves, or raise `InputError` if it is too large to solve.
+
+    The key includes the run's fingerprint, because a replaced database reuses run numbers.
+    """
+    check_size("regions × scenarios", _size(run), limits.MAX_WHAT_IF_SIZE, _USE_THE_COMMAND)
     return run["id"], run["fingerprint"]
-
-
-def _figures(other: operations.WhatIf) -> Figures:
-    plan = other.plan
-    return Figures(
-        budget=other.problem.budget,
-        radius=other.problem.radius,
-        allocated=plan.allocation.sum(),
-        expected_shortfall=other.risk.expected_shortfall.sum(),
-        expected_loss=plan.expected_loss,
-        worst_case_loss=plan.worst_case_loss,
-        budget_price=plan.budget_price,
-        gap=plan.gap,
-    )
-
-
-def _beside(rows: list[Record], other: operations.WhatIf) -> list[Beside]:
-    beside = [
-        Beside(
-            region=row["region"],
-            current=row["allocation"],
-            allocation=other.plan.allocation[k],
-            change=difference(other.plan.allocation[k], row["allocation"]),
-            current_shortfall_chance=row["shortfall_chance"],
-            shortfall_chance=other.risk.shortfall_chance[k],
-            expected_shortfall=other.risk.expected_shortfall[k],
-        )
-        for k, row in enumerate(rows)
-    ]
-    return sorted(beside, key=lambda row: -abs(row.change))

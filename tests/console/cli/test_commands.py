@@ -6,6 +6,7 @@ import tomllib
 import highspy
 import pytest
 
+from console.cli import COMMANDS
 from tests.season import REGIONS, apply, current_plan, day, fill, insert, sql
 
 
@@ -214,3 +215,16 @@ for command in {commands}:
     assert not app(command.split(), standalone_mode=False)
 """
     assert loaded_by(code, tmp_path) & {"prefect", "sqlalchemy"} == {"sqlalchemy"}
+
+
+@pytest.mark.parametrize(("command", "expected"), [("plan", {"sqlalchemy"}), ("--help", set())])
+def test_a_command_loads_only_the_libraries_that_it_needs(planned, tmp_path, command, expected):
+    code = f"from console.cli import app; app([{command!r}], standalone_mode=False)"
+    slow = {"sqlalchemy", "pandas", "pyomo", "prefect", "fastapi"}
+    assert loaded_by(code, tmp_path) & slow == expected
+
+
+@pytest.mark.parametrize("command", [name for section in COMMANDS.values() for name in section])
+def test_every_listed_command_can_be_loaded(mrdro, command):
+    assert command in mrdro("--help").out
+    assert f"mrdro {command} [OPTIONS]" in mrdro(command, "-h").out

@@ -241,7 +241,7 @@ def test_as_of_dates_a_report(applied):
         return applied("import", "observations", path, "--as-of", as_of).err
 
     load(2, "2024-07-09")
-    assert "Kept, but older than a value that stands: 1" in load(1, "2024-07-02")
+    assert "Kept, but older than the value in use: 1" in load(1, "2024-07-02")
     query = "SELECT value, date(reported_at) FROM observations ORDER BY id"
     assert stored(query) == [(2, "2024-07-09"), (1, "2024-07-02")]
 

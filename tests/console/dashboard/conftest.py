@@ -6,7 +6,7 @@ import pytest
 
 from db.database import Database
 from tests.conftest import new_postgres, opened
-from tests.console.dashboard.sites import play_odd_names, play_season, serving
+from tests.console.dashboard.seasons import play_odd_names, play_season, serving
 
 
 class Served(NamedTuple):

@@ -10,7 +10,7 @@ from pytest import approx
 
 from db.results.current_plans import lock
 from flows.operations.plan import plan_problem
-from tests.console.dashboard.sites import (
+from tests.console.dashboard.seasons import (
     API,
     FLOW_RUN,
     OBSERVED,

@@ -10,7 +10,7 @@ from pytest import approx
 
 from flows.operations.plan import plan_problem
 from tests.conftest import unavailable
-from tests.console.dashboard.sites import (
+from tests.console.dashboard.seasons import (
     FLOW_RUN,
     OBSERVED,
     ODD_PROBLEM,

@@ -13,7 +13,7 @@ from db.inputs.problems import load_problem
 from db.results import runs
 from flows.operations.plan import plan_problem, pull_feeds
 from tests.conftest import new_postgres, opened
-from tests.console.dashboard.sites import API, OBSERVED, PAGES, get, play, rows, serving
+from tests.console.dashboard.seasons import API, OBSERVED, PAGES, get, play, rows, serving
 from tests.processes import ROOT
 from tests.season import REGIONS, apply, day, forecast, insert, observe, sql
 

@@ -8,12 +8,12 @@ import openpyxl
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from console.dashboard.guard import PASSWORD_VARIABLE
+from console.dashboard.security import PASSWORD_VARIABLE
 from console.dashboard.server import make_server
 from db.errors import DatabaseError
 from db.read_only import ReadOnlyDatabase
 from mrdro.errors import MrdroError
-from tests.console.dashboard.sites import (
+from tests.console.dashboard.seasons import (
     API,
     ODD_PROBLEM,
     ODD_REGIONS,

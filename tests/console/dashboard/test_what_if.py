@@ -5,10 +5,9 @@ import pytest
 from pytest import approx
 
 from console.dashboard import limits
-from console.dashboard.errors import Busy
-from console.dashboard.solver import Solver
+from console.dashboard.solve_queue import QueueFull, SolveQueue
 from flows.operations.plan import plan_problem
-from tests.console.dashboard.sites import API, OBSERVED, by, get, play, rows, serving
+from tests.console.dashboard.seasons import API, OBSERVED, by, get, play, rows, serving
 from tests.season import apply, current_plan
 
 
@@ -86,14 +85,14 @@ def test_large_answers_are_cut_to_the_limits_and_say_so(sqlite_season, monkeypat
 @pytest.mark.parametrize(("limit", "value"), [("MAX_WHAT_IFS", 1), ("WHAT_IF_WAIT_SECONDS", 0)])
 def test_a_busy_solver_refuses_new_questions_and_answers_known_ones(monkeypatch, limit, value):
     monkeypatch.setattr(limits, limit, value)
-    solver, started, done = Solver(), threading.Event(), threading.Event()
-    solver.answer("known", lambda: 1)
+    solver, started, done = SolveQueue(), threading.Event(), threading.Event()
+    solver.solve("known", lambda: 1)
     with ThreadPoolExecutor() as pool:
-        slow = pool.submit(solver.answer, "slow", lambda: started.set() or done.wait(60))
+        slow = pool.submit(solver.solve, "slow", lambda: started.set() or done.wait(60))
         started.wait(60)
-        assert solver.answer("known", lambda: 2) == 1
-        with pytest.raises(Busy):
-            solver.answer("new", lambda: 3)
+        assert solver.solve("known", lambda: 2) == 1
+        with pytest.raises(QueueFull):
+            solver.solve("new", lambda: 3)
         done.set()
         assert slow.result()
-    assert solver.answer("new", lambda: 3) == 3
+    assert solver.solve("new", lambda: 3) == 3
