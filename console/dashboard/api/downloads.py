@@ -16,8 +16,9 @@ from flows.operations.allocations import Allocation
 
 router = APIRouter(default_response_class=Response)
 _CSV, _EXCEL = "text/csv", "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
-_COLUMNS = [*dict.fromkeys(["period", "region", "allocation", "unit", *Allocation.model_fields])]
-_COLUMNS.append("run_id")
+_COLUMNS = [
+    *dict.fromkeys(["period", "region", "allocation", "unit", *Allocation.model_fields, "run_id"])
+]
 
 
 def _requested_plan(
