@@ -18,7 +18,7 @@ from methods import load
 from mrdro import Period, Problem, backtest
 from mrdro.allocation.from_problem import holdings_of, instance_of
 from mrdro.allocation.instance import Instance
-from mrdro.allocation.with_highs import solve
+from mrdro.allocation.solve import solve
 from mrdro.pipeline import budget_of, learn
 from mrdro.state import State
 

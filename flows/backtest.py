@@ -40,7 +40,7 @@ def backtest(
     replayer = partial(_replay, dask)
     number, result = run_backtest(database, name, strategies or {}, as_reported, replayer)
     rows = [asdict(summary) for summary in result.summaries.values()]
-    notifications.table("backtest", name, f"Backtest {number}", rows, tuple(rows[0]))
+    notifications.publish_table("backtest", name, f"Backtest {number}", rows, tuple(rows[0]))
     return number, result
 
 
@@ -53,7 +53,7 @@ def tune(problem: str | None = None, as_reported: bool = False, dask: str | None
     verdict = "The first beats" if tuning.improves else "Nothing beats"
     rows = [asdict(candidate) | candidate.settings for candidate in tuning.candidates]
     columns = tuple(column for column in rows[0] if column != "settings")
-    notifications.table("tune", name, f"{verdict} the current settings", rows, columns)
+    notifications.publish_table("tune", name, f"{verdict} the current settings", rows, columns)
     return tuning
 
 

@@ -53,7 +53,7 @@ def emit(event: str, problem: str, message: str, **payload: Any) -> None:
 
 
 @contextmanager
-def failures_of(problem: str | None) -> Iterator[None]:
+def reporting_failures(problem: str | None) -> Iterator[None]:
     """Emit `mrdro.run.failed` if the block raises, and let the error through.
 
     This covers failures that belong to no one period, such as a database that is down.
@@ -65,7 +65,7 @@ def failures_of(problem: str | None) -> Iterator[None]:
         raise
 
 
-def result(database: Database, problem: Problem, result: Result) -> None:
+def report_result(database: Database, problem: Problem, result: Result) -> None:
     """Report one period's outcome: its failure, or its plan, trust and any expected shortfall."""
     about = {"period": str(result.period), "run": result.run}
     if result.status == "failed":
@@ -74,8 +74,10 @@ def result(database: Database, problem: Problem, result: Result) -> None:
         return
     run, plan = read_run(database, result.run), read_allocations(database, result.run)
     title = f"for {result.period}, from run {result.run}"
-    table("plan", problem.name, f"The plan {title}", plan, _PLAN_COLUMNS)
-    table("trust", problem.name, f"Trust {title}", read_trust(database, result.run), _TRUST_COLUMNS)
+    publish_table("plan", problem.name, f"The plan {title}", plan, _PLAN_COLUMNS)
+    publish_table(
+        "trust", problem.name, f"Trust {title}", read_trust(database, result.run), _TRUST_COLUMNS
+    )
 
     about |= {key: run[key] for key in ("current", "expected_shortfall", "budget_price")}
     emit("plan.published", problem.name, f"Published the plan {title}.", **about)
@@ -88,14 +90,14 @@ def result(database: Database, problem: Problem, result: Result) -> None:
         emit("plan.shortfall", problem.name, message, **about)
 
 
-def stale(database: Database, problem: Problem) -> None:
+def report_stale_sources(database: Database, problem: Problem) -> None:
     """Emit `mrdro.source.stale` if any of the problem's sources has stopped sending forecasts."""
     if sources := [each.source for each in stale_sources(database, problem)]:
         message = f"Forecasts have stopped coming from {listed(sources)}."
         emit("source.stale", problem.name, message, sources=sources)
 
 
-def table(
+def publish_table(
     kind: str, problem: str, title: str, rows: list[dict[str, Any]], columns: tuple[str, ...]
 ) -> None:
     """Publish these columns of the first MAX_ARTIFACT_ROWS rows as a Prefect table artifact."""

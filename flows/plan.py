@@ -25,15 +25,15 @@ def plan(
 ) -> list[Result]:
     """Learn trust, fuse forecasts, allocate and publish, for each open period that has changed."""
     database = configured_database()
-    with notifications.failures_of(problem):
+    with notifications.reporting_failures(problem):
         settings = load_problem(database, problem).problem
         if pull_feeds:
             _pull(database, settings)
         results = operations.plan_problem(database, settings.name, period, as_task, flow_run.id)
     for result in results:
         get_run_logger().info("%s: %s, run %s", result.period, result.status, result.run)
-        notifications.result(database, settings, result)
-    notifications.stale(database, settings)
+        notifications.report_result(database, settings, result)
+    notifications.report_stale_sources(database, settings)
     if any(result.status == "failed" for result in results):
         raise RunsFailed(results)
     return results

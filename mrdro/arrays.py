@@ -56,4 +56,4 @@ def reindex_sources(values: Floats, old: Sequence[str], new: Sequence[str]) -> F
 
 def changed_regions(before: Floats, after: Floats) -> Bools:
     """Return where two allocations differ by more than a solver's rounding error."""
-    return np.abs(after - before) > 1e-7 * np.abs(before).mean() + 1e-9
+    return np.abs(after - before) > 1e-6 * np.abs(before).mean() + 1e-9

@@ -126,9 +126,9 @@ def about_radius(problem: Problem, instance: Instance, plan: Plan) -> Iterator[N
     if changed_regions(plain, plan.allocation).any():
         return
     floor, top = instance.price_range
-    if instance.reach is not None:
+    if instance.radius_scale is not None:
         why = "the budget, the limits or the costs leave no room for a margin."
-        if not instance.reach.any():
+        if not instance.radius_scale.any():
             why = "it is a multiple of the forecasts' spread, and they have none."
         elif problem.whole_units:
             why = f"the margin is less than a whole unit, or {why}"

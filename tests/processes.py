@@ -18,7 +18,7 @@ BIN = Path(sys.executable).parent
 TIMEOUT_SECONDS = 300
 
 
-def blocks(page):
+def code_blocks(page):
     """Return (prose before, language, code) for each fenced code block in a page of the manual."""
     return re.findall(r"(.*?)```(\w+)\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
 

@@ -14,14 +14,14 @@ from db import tables
 from db.inputs.intake import count_set_aside, take_in
 from mrdro import Problem
 from tests.conftest import opened
-from tests.processes import ROOT, blocks, eventually, run, running
+from tests.processes import ROOT, code_blocks, eventually, run, running
 from tests.season import apply, sql
 
 
 def follow(page, folder, stack):
     """Save the page's files and run its commands, yielding each block that is neither."""
     printed, home = "", {"HOME": str(folder)}
-    for prose, language, text in blocks(page):
+    for prose, language, text in code_blocks(page):
         if name := re.search(r"Save .*?as `(\S+)`", prose):
             (folder / name[1]).write_text(text)
         elif text == "mrdro serve\n":
@@ -81,7 +81,7 @@ def test_every_setting_is_in_the_manual():
 
 def test_the_public_tables_are_as_the_manual_says(database):
     apply(database, name="wildfire")
-    for _, _, text in blocks("tables.md"):
+    for _, _, text in code_blocks("tables.md"):
         for statement in text.split(";")[:-1]:
             sql(database, statement.replace(":", r"\:"))
     take_in(database, "wildfire")

@@ -10,13 +10,13 @@ from typer import Argument, Option
 
 from console.cli.options import Format, Limit, ProblemName, iso_date, open_problem, parse_pairs
 from console.cli.output import progress, say, show, warn
-from db.inputs.imports import Imported, import_rows, known_sources, list_imports
+from db.inputs.imports import ImportSummary, import_rows, known_sources, list_imports
 from db.inputs.intake import count_waiting, rows_set_aside
 from db.inputs.revisions import list_revisions
 from db.inputs.rows import list_rows
 from db.inputs.withdrawals import withdraw_import, withdraw_rows
 from mrdro.errors import InputError, counted, listed
-from mrdro.readers import Reading, ReadOptions, read_files
+from mrdro.readers import ReadOptions, ReadResult, read_files
 
 _AMBIGUITY_PANEL = "When a file is ambiguous"
 _MAX_PERIOD_WARNINGS = 3
@@ -110,7 +110,7 @@ def import_(
     _report_import(kind.removesuffix("s"), reading, imported, dry_run)
 
 
-def _preview(reading: Reading) -> None:
+def _preview(reading: ReadResult) -> None:
     """Print how the files were interpreted, and their first ten rows."""
     for line in reading.how:
         say(line)
@@ -122,7 +122,7 @@ def _preview(reading: Reading) -> None:
     show(rows, {name: name for name in first.columns}, "table")  # type: ignore[arg-type]
 
 
-def _report_import(noun: str, reading: Reading, imported: Imported, dry_run: bool) -> None:
+def _report_import(noun: str, reading: ReadResult, imported: ImportSummary, dry_run: bool) -> None:
     """Print what the import added, and warn about anything that looks like a mistake."""
     for line in reading.warnings:
         warn(line)
@@ -147,9 +147,9 @@ def _report_import(noun: str, reading: Reading, imported: Imported, dry_run: boo
     ):
         if count:
             say(f"  {label}: {count:,}")
-    for odd in imported.odd_periods[:_MAX_PERIOD_WARNINGS]:
+    for odd in imported.unusual_periods[:_MAX_PERIOD_WARNINGS]:
         warn(odd)
-    if (more := len(imported.odd_periods) - _MAX_PERIOD_WARNINGS) > 0:
+    if (more := len(imported.unusual_periods) - _MAX_PERIOD_WARNINGS) > 0:
         warn(f"The same goes for {counted(more, 'more period')}.")
     for new, known in imported.lookalikes.items():
         warn(f'Source "{new}" is new. Did you mean "{known}"?')

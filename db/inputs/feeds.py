@@ -15,8 +15,8 @@ import sqlalchemy as sa
 
 from db import tables as t
 from db.database import Database, now, reads, writes
-from db.inputs.feed_source import FeedError, Rows, fetch, parse_feed_row
-from db.inputs.imports import KEY_COLUMNS, TIME_COLUMNS, Imported, new_rows, record_import
+from db.inputs.feed_query import FeedError, Rows, fetch, parse_feed_row
+from db.inputs.imports import KEY_COLUMNS, TIME_COLUMNS, ImportSummary, new_rows, record_import
 from db.inputs.intake import take_in
 from db.inputs.revisions import log_event
 from db.locks import problem_lock
@@ -42,7 +42,7 @@ def pull(database: Database, problem: Problem, name: str) -> int:
 
 
 @reads
-def feed_faults(connection: sa.Connection, problem: Problem) -> dict[str, str]:
+def feed_errors(connection: sa.Connection, problem: Problem) -> dict[str, str]:
     """Return the error message of each feed whose last pull failed."""
     query = sa.select(_feeds.feed, _feeds.error).where(
         _feeds.problem == problem.name, _feeds.error.is_not(None), _feeds.feed.in_(problem.feeds)
@@ -70,7 +70,7 @@ def _store_rows(connection: sa.Connection, problem: Problem, name: str, rows: Ro
         record | {"period": period}
         for period, records in by_period.items()
         if (changed := _changed_records(connection, problem, name, period, records))
-        for record in new_rows(connection, problem, feed.kind, period, changed, Imported())
+        for record in new_rows(connection, problem, feed.kind, period, changed, ImportSummary())
     ]
     if new:
         number = record_import(connection, problem.name, feed.kind, f"feed {name}", {}, len(new))

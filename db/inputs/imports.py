@@ -39,7 +39,7 @@ _BATCH = 20_000  # rows held as Python objects at a time
 
 
 @dataclass
-class Imported:
+class ImportSummary:
     """The counts and warnings that summarise one import."""
 
     number: int | None = None  # None when nothing was added
@@ -51,7 +51,7 @@ class Imported:
     superseded: int = 0  # of those repeated: revised since their file was last imported
     new_sources: list[str] = field(default_factory=list)
     lookalikes: dict[str, str] = field(default_factory=dict)  # new source → a known one
-    odd_periods: list[str] = field(default_factory=list)
+    unusual_periods: list[str] = field(default_factory=list)
     copy_of: int | None = None  # an earlier import that had the same rows as one of the files
 
 
@@ -62,7 +62,7 @@ def import_rows(
     rows: pd.DataFrame,
     dry_run: bool = False,
     progress: Callable[[int], None] | None = None,
-) -> Imported:
+) -> ImportSummary:
     """Store the `rows` that `read_files` returned, all or none, and return a summary.
 
     `progress` is called after each batch with its number of rows. A dry run stores nothing.
@@ -94,8 +94,8 @@ def _import(
     rows: pd.DataFrame,
     dry_run: bool,
     progress: Callable[[int], None],
-) -> Imported:
-    name, table, result = problem.name, t.INPUTS[kind], Imported()
+) -> ImportSummary:
+    name, table, result = problem.name, t.INPUTS[kind], ImportSummary()
     take_in(connection, name)
     if kind == "forecasts":
         known, given = known_sources(connection, name), rows["source"].unique()
@@ -106,7 +106,7 @@ def _import(
         others = set(known) - set(given)
         close = {new: lookalike(new, others) for new in result.new_sources}
         result.lookalikes = {new: other for new, other in close.items() if other}
-    result.odd_periods = unusual_periods(connection, problem, rows["period"].unique())
+    result.unusual_periods = unusual_periods(connection, problem, rows["period"].unique())
     files, earlier = _file_digests(rows), _files_imported(connection, name, kind)
     last_held = {file: digest for _, file, digest in earlier}
     unchanged = [file for file, digest in files.items() if last_held.get(file) == digest]
@@ -148,7 +148,7 @@ def new_rows(
     kind: str,
     period: date,
     incoming: Sequence[dict[str, Any]],
-    counts: Imported,
+    counts: ImportSummary,
     file_unchanged: bool = False,
 ) -> list[dict[str, Any]]:
     """Return those of one period's incoming rows that should be stored, and update `counts`.

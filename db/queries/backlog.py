@@ -24,7 +24,7 @@ class Backlog(NamedTuple):
     waiting: int  # rows inserted by SQL that no run has checked yet
 
     @property
-    def has_news(self) -> bool:
+    def has_new_input(self) -> bool:
         return self.waiting > 0 or self.revision > self.checked_revision
 
 

@@ -11,8 +11,8 @@ from datetime import date
 from typing import Any, Literal, Protocol, TypeVar
 
 from db.database import Database
-from db.inputs.feed_source import FeedError
-from db.inputs.feeds import feed_faults, pull
+from db.inputs.feed_query import FeedError
+from db.inputs.feeds import feed_errors, pull
 from db.inputs.history import open_periods
 from db.inputs.intake import count_set_aside, take_in
 from db.inputs.problems import StoredProblem, load_problem
@@ -135,7 +135,7 @@ def inputs_left_out(database: Database, problem: Problem) -> list[Notice]:
     """Return warnings about input that plans go without: failed feeds and rows set aside."""
     warnings = [
         Notice("feed-down", f'The plan goes ahead without feed "{feed}": {fault}')
-        for feed, fault in feed_faults(database, problem).items()
+        for feed, fault in feed_errors(database, problem).items()
     ]
     if count := count_set_aside(database, problem.name):
         message = f"{counted(count, 'input row')} set aside. `mrdro inputs` gives the reasons."

@@ -54,7 +54,7 @@ class Debouncer:
 
 def _needs_run(problem: Problem, backlog: Backlog, now: datetime) -> bool:
     """Return whether there is new input, a retry is due, or a scheduled run was missed."""
-    if backlog.has_news or (backlog.retry_at is not None and backlog.retry_at <= now):
+    if backlog.has_new_input or (backlog.retry_at is not None and backlog.retry_at <= now):
         return True
     # However many scheduled runs were missed, one run catches up.
     last = backlog.checked_at

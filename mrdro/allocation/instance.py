@@ -19,8 +19,8 @@ class Instance:
     """One allocation problem, ready to solve. `make_instance` builds and checks it.
 
     `scenarios` and `weights` are (regions, scenarios), and the other arrays are (regions,). The
-    ambiguity set is either the paper's type-1 Wasserstein ball, where `reach` is None, or the
-    type-∞ ball ("wasserstein-inf").
+    ambiguity set is either the paper's type-1 Wasserstein ball, where `radius_scale` is None,
+    or the type-∞ ball ("wasserstein-inf").
     """
 
     scenarios: Floats  # sorted in rising order within each region
@@ -35,27 +35,27 @@ class Instance:
     radius: float  # as the user gave it
     # In the type-∞ ball, how far a region's scenarios may move per unit of radius: 1, or the
     # region's standard deviation if the radius is relative.
-    reach: Floats | None
+    radius_scale: Floats | None
 
     @property
     def type1_radius(self) -> float:
         """The radius ε of the type-1 ball, or 0 if the instance uses the type-∞ ball."""
-        return self.radius if self.reach is None else 0.0
+        return self.radius if self.radius_scale is None else 0.0
 
     @cached_property
     def high(self) -> Floats:
         """Each scenario raised as far as the type-∞ ball allows; unchanged in the type-1 ball."""
-        if self.reach is None:
+        if self.radius_scale is None:
             return self.scenarios
-        moved = self.scenarios + self.radius * self.reach[:, None]
+        moved = self.scenarios + self.radius * self.radius_scale[:, None]
         return np.minimum(moved, self.max_demand[:, None])
 
     @cached_property
     def low(self) -> Floats:
         """Each scenario lowered as far as the type-∞ ball allows; unchanged in the type-1 ball."""
-        if self.reach is None:
+        if self.radius_scale is None:
             return self.scenarios
-        moved = self.scenarios - self.radius * self.reach[:, None]
+        moved = self.scenarios - self.radius * self.radius_scale[:, None]
         return np.maximum(moved, self.min_demand[:, None])
 
     @cached_property
@@ -81,7 +81,7 @@ class Instance:
         Above the largest cost of all, raising λ gains nothing.
         """
         top = float(max(self.unmet_cost.max(), self.overserve_cost.max()))
-        if self.reach is not None:
+        if self.radius_scale is not None:
             return top, top
         return float(self.unmet_cost[np.isinf(self.max_demand)].max(initial=0.0)), top
 
@@ -158,7 +158,7 @@ class Instance:
             self.holdings / demand,
             self.limits.divided_by(demand),
             self.radius / demand,
-            self.reach,
+            self.radius_scale,
         )
 
 
@@ -254,7 +254,7 @@ def make_instance(
     if faults:
         raise InputError(*faults)
 
-    limits = Limits(float(total), floor, cap, named, bool(whole_units)).tightened()
+    limits = Limits(float(total), floor, cap, named, bool(whole_units)).rounded_to_whole_units()
     require_feasible(limits, [f"region {k}" for k in range(count)])
     order = np.argsort(demand.T, axis=1, kind="stable")
     demand, shares = (np.take_along_axis(values.T, order, axis=1) for values in (demand, shares))

@@ -98,7 +98,7 @@ class Limits:
             for members, floor, cap in self.sum_limits()
         )
 
-    def tightened(self) -> "Limits":
+    def rounded_to_whole_units(self) -> "Limits":
         """In whole units, return the limits with floors rounded up, and caps and budget down."""
         if not self.whole_units:
             return self

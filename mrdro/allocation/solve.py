@@ -17,10 +17,10 @@ def solve(instance: Instance, formulation: str, gap: float, time_limit: float) -
     from mrdro.allocation import with_highs
 
     plan = with_highs.solve(instance, formulation, gap, time_limit)
-    if instance.reach is None:
+    if instance.radius_scale is None:
         return plan
     # In the type-∞ ball no dual variable prices the radius, so take a forward difference.
-    step = 1e-6 * instance.typical_demand / (float(instance.reach.max()) or 1.0)
+    step = 1e-6 * instance.typical_demand / (float(instance.radius_scale.max()) or 1.0)
     wider = replace(instance, radius=instance.radius + step)
     allocation = plan.allocation if instance.limits.whole_units else quick_allocation(wider)
     added_loss = worst_case(wider, allocation).loss - plan.worst_case_loss

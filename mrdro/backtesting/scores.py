@@ -44,7 +44,7 @@ def score(instance: Instance, allocation: Floats, ranges: Floats, observed: Floa
         move_cost=instance.move_cost * counts,
         limits=limits,
         radius=0.0,
-        reach=None,
+        radius_scale=None,
     )
     loss = hindsight.expected_loss(allocation)
     least = hindsight.expected_loss(quick_allocation(hindsight, gap=0.0))

@@ -8,13 +8,13 @@ number (`records`). Once `duplicates` has checked them, `records_to_rows` makes 
 import os
 from typing import TYPE_CHECKING, Any
 
-from mrdro.readers.options import Kind, Reading, ReadOptions
+from mrdro.readers.options import Kind, ReadOptions, ReadResult
 from mrdro.readers.problem_file import read_problem
 
 if TYPE_CHECKING:
     from mrdro.readers.reader import read_files
 
-__all__ = ["Kind", "ReadOptions", "Reading", "read_files", "read_problem"]
+__all__ = ["Kind", "ReadOptions", "ReadResult", "read_files", "read_problem"]
 
 # Arrow's own allocator reserves a gigabyte of address space, which counts against a memory cap.
 os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")

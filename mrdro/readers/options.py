@@ -26,7 +26,7 @@ class ReadOptions:
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadResult:
     """The rows read from the files of one import, and what to tell the user about them."""
 
     rows: "pd.DataFrame"

@@ -18,7 +18,7 @@ from mrdro.readers.layouts.column_names import column_key
 from mrdro.readers.layouts.detect_layout import Layout, LayoutDetector
 from mrdro.readers.layouts.extract_records import RecordExtractor
 from mrdro.readers.layouts.row_filters import RowFilter
-from mrdro.readers.options import Kind, Reading, ReadOptions
+from mrdro.readers.options import Kind, ReadOptions, ReadResult
 from mrdro.readers.records import KEY
 from mrdro.readers.records_to_rows import records_to_rows
 
@@ -34,7 +34,7 @@ def read_files(
     known_sources: Collection[str] = (),
     retired_regions: Collection[str] = (),
     progress: Callable[[int, int], None] | None = None,
-) -> Reading:
+) -> ReadResult:
     """Read files and folders, or raise `InputError` with the faults of them all.
 
     The rows come in order of source, region, period and time, those with no time first:
@@ -98,7 +98,7 @@ def read_files(
     rows = records_to_rows(kind, records, reports)
     warnings += [line for report in reports.values() for line in report.warnings]
     warnings += _lookalike_sources(sources.known, {*known_sources, *problem.sources})
-    return Reading(
+    return ReadResult(
         rows,
         records.missing,
         dict(records.skipped),

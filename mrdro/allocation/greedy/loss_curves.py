@@ -22,7 +22,7 @@ def breakpoints(instance: Instance, price: float | Floats) -> Floats:
     """
     unmet, overserve = instance.unmet_cost[:, None], instance.overserve_cost[:, None]
     prices = np.reshape(price, (-1, 1))
-    if instance.reach is not None:
+    if instance.radius_scale is not None:
         shift = unmet * (instance.high - instance.scenarios)
         shift -= overserve * (instance.scenarios - instance.low)
     elif prices.min() < instance.price_range[1]:

@@ -28,7 +28,7 @@ class FullFormulation(Formulation):
         def piece(k: int, i: int, j: int) -> Any:
             return slopes[j][k] * demand[j][k][i] - slopes[j][k] * self.allocation[k]
 
-        if instance.reach is not None:
+        if instance.radius_scale is not None:
             model.covers = pyo.Constraint(
                 *cells, rule=lambda m, k, i, j: piece(k, i, j) <= m.s[k, i]
             )

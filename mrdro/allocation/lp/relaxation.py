@@ -28,7 +28,9 @@ class Relaxation:
     def __init__(self, instance: Instance, formulation: type[Formulation]) -> None:
         self.instance, self.perturbation = instance, PERTURBATION * instance.typical_demand
         # The distance to a bound on demand is a coefficient, and HiGHS refuses those from 1e15.
-        farthest = instance.rescaled(1.0, 1.0).room_above.max() if instance.reach is None else 0.0
+        farthest = (
+            instance.rescaled(1.0, 1.0).room_above.max() if instance.radius_scale is None else 0.0
+        )
         self.unit = scale_for(max(instance.typical_demand, farthest / 1e12))
         self.cost = scale_for(instance.largest_cost)
         self.program = formulation(instance.rescaled(self.unit, self.cost))

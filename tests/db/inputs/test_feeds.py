@@ -6,8 +6,8 @@ import pytest
 import sqlalchemy as sa
 
 from db.inputs import feeds
-from db.inputs.feed_source import FeedError
-from db.inputs.feeds import feed_faults, pull
+from db.inputs.feed_query import FeedError
+from db.inputs.feeds import feed_errors, pull
 from db.inputs.revisions import list_revisions
 from db.inputs.withdrawals import withdraw_import
 from db.queries.plans import read_run
@@ -172,7 +172,7 @@ def test_the_plan_goes_ahead_while_a_feed_is_down_and_the_feed_recovers(database
         before = current_plan(database, 0)["north"]
         admin.exec_driver_sql(f"ALTER DATABASE {name} ALLOW_CONNECTIONS true")
 
-    assert pull_feeds(database, "fire") == feed_faults(database, problem) == {}
+    assert pull_feeds(database, "fire") == feed_errors(database, problem) == {}
     plan_problem(database, "fire")
     assert means(database) == [100, 140]
     assert current_plan(database, 0)["north"] == pytest.approx(1.4 * before)
@@ -203,4 +203,4 @@ def test_a_misconfigured_feed_says_why_without_its_password(
     problem = with_feed(sqlite, query=query)
     with pytest.raises(FeedError, match=message) as caught:
         pull(sqlite, problem, "agency")
-    assert "hunter2" not in f"{caught.value} {feed_faults(sqlite, problem)}"
+    assert "hunter2" not in f"{caught.value} {feed_errors(sqlite, problem)}"

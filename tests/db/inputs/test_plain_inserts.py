@@ -81,7 +81,7 @@ def test_a_bad_row_is_set_aside_with_its_reason_and_blocks_nothing(database):
     assert any('Did you mean "north"?' in reason for reason in reasons)
     assert any("in the future" in reason for reason in reasons)
     assert "rows-set-aside" in [w["code"] for w in read_run(database, result.run)["warnings"]]
-    assert not backlogs(database)["fire"].has_news
+    assert not backlogs(database)["fire"].has_new_input
 
 
 def test_rows_set_aside_count_once_their_region_is_added(database):
@@ -123,8 +123,8 @@ def test_a_slow_transaction_with_a_lower_id_is_still_planned(postgres):
         insert(postgres, "forecasts", bare(90, region="south"))
         plan_problem(postgres, "fire")
         assert current_plan(postgres, 0) == pytest.approx({"north": 100, "south": 90})
-        assert not backlogs(postgres)["fire"].has_news
-    assert backlogs(postgres)["fire"].has_news
+        assert not backlogs(postgres)["fire"].has_new_input
+    assert backlogs(postgres)["fire"].has_new_input
     plan_problem(postgres, "fire")
     assert current_plan(postgres, 0) == pytest.approx({"north": 140, "south": 90})
 

@@ -109,7 +109,7 @@ def test_withdrawing_an_import_restores_the_earlier_plan(database, tmp_path, kin
     assert current_plan(database, 3) != earlier
 
     assert withdraw_import(database, "fire", number, "wrong week").rows == 1
-    assert backlogs(database)["fire"].has_news
+    assert backlogs(database)["fire"].has_new_input
     plan_problem(database, "fire")
     assert current_plan(database, 3) == earlier
     assert list_revisions(database, "fire", 1)[0]["note"] == f"Withdrew import {number}: wrong week"

@@ -98,7 +98,7 @@ def test_a_run_killed_at_any_moment_leaves_nothing_behind(database, processes):
             current_plan(database, number + 1, "calm"),
         )
         backlog = backlogs(database)["fire"]
-        assert backlog.has_news or backlog.retry_at or current_plan(database, number + 1)
+        assert backlog.has_new_input or backlog.retry_at or current_plan(database, number + 1)
         with problem_lock(database, "fire"):  # would wait for ever on a stuck lock
             pass
         find_dead(database, "fire")

@@ -117,7 +117,7 @@ def test_a_region_that_never_had_one_fails_the_run_and_the_plan_stays(database):
     assert "west" in run["error"]
     assert current_plan(database, 0) == before
     backlog = backlogs(database)["fire"]
-    assert (backlog.has_news, backlog.retry_at) == (False, None)  # only new input can mend it
+    assert (backlog.has_new_input, backlog.retry_at) == (False, None)  # only new input can mend it
 
 
 def test_adding_a_region_does_not_open_a_decided_period_again(database):

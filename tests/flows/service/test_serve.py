@@ -20,7 +20,7 @@ from db.inputs.problems import load_problem
 from db.queries.plans import list_runs, read_run
 from db.results.runs import start_run
 from tests.conftest import new_postgres, opened
-from tests.processes import BIN, ROOT, blocks, eventually, free_port, run, running
+from tests.processes import BIN, ROOT, code_blocks, eventually, free_port, run, running
 from tests.season import apply, current_plan, day, fill, insert, sql
 
 PASSWORD = "hunter2"
@@ -218,7 +218,7 @@ def test_a_new_schedule_needs_no_restart_and_its_run_publishes(service):
 
 @alone
 def test_a_failing_problem_stops_no_other_and_the_manuals_alerts_go_out(service, chat):
-    [script] = [text for _, language, text in blocks("operations.md") if language == "python"]
+    [script] = [text for _, language, text in code_blocks("operations.md") if language == "python"]
     settings = {"ALERT_URL": chat.url, "PREFECT_API_URL": str(service.prefect.base_url)}
     done = run(service.folder, service.environment | settings, "python", "-P", "-c", script)
     assert done.returncode == 0, done.stderr

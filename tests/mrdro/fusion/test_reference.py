@@ -6,7 +6,7 @@ from pytest import approx
 
 from mrdro import InputError, Problem
 from mrdro.allocation.from_problem import holdings_of, instance_of, limits_of
-from mrdro.allocation.with_highs import solve
+from mrdro.allocation.solve import solve
 from mrdro.fusion.reference import Reference, scenario_levels
 
 MONDAY, TUESDAY = date(2024, 1, 1), date(2024, 1, 2)
