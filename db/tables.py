@@ -148,7 +148,34 @@ observations = _input_table(
     sa.Column("reported_at", Instant),
 )
 budgets = _input_table("budgets", *_numbers("budget"))
-INPUTS = {table.name: table for table in (forecasts, observations, budgets)}
+holdings = _input_table("holdings", _required("region", sa.Text), *_numbers("value"))
+sa.Index("holdings_by_region", holdings.c.problem, holdings.c.region, holdings.c.period)
+INPUTS = {table.name: table for table in (forecasts, observations, budgets, holdings)}
+
+# A log: a region's latest row for a period is in force, and one without an amount clears it.
+overrides = sa.Table(
+    "overrides",
+    metadata,
+    _key("id", Id),
+    _problem(),
+    _required("period", sa.Date),
+    _required("region", sa.Text),
+    *_numbers("amount", nullable=True),
+    _required("reason", sa.Text),
+    _required("set_by", sa.Text),
+    _required("created_at", Instant),
+    _required("revision", Id),
+    sa.Index("overrides_by_period", "problem", "period"),
+)
+
+# A copy of the labels in the problem's settings, for those who read with SQL.
+region_labels = sa.Table(
+    "region_labels",
+    metadata,
+    _problem(key=True),
+    _key("region", sa.Text),
+    _required("label", sa.Text),
+)
 
 feeds = sa.Table(
     "feeds",
@@ -179,6 +206,10 @@ trust_states = sa.Table(
     _required("state", sa.LargeBinary),
 )
 
+RANGE_COLUMNS = ("q05", "q25", "median", "q75", "q95")
+UNCALIBRATED_COLUMNS = tuple(f"uncalibrated_{name}" for name in RANGE_COLUMNS)
+TOTAL_COLUMNS = ("total_q05", "total_median", "total_q90", "total_q95")
+
 runs = sa.Table(
     "runs",
     metadata,
@@ -200,11 +231,17 @@ runs = sa.Table(
     sa.Column("timings", sa.JSON),
     sa.Column("warnings", sa.JSON),
     sa.Column("error", sa.Text),
+    # The columns from here on are null in the runs of the first release, except `radius`.
+    sa.Column("method_version", sa.Integer),
+    *_numbers("radius", "loss_ratio", nullable=True),
+    sa.Column("radius_moved_plan", sa.Boolean),
+    sa.Column("radius_note", sa.Text),
+    *_numbers(*TOTAL_COLUMNS, "over_budget_chance", "correlation", nullable=True),
+    *_numbers("override_cost", "min_share_cost", nullable=True),
+    sa.Column("moves_proved_least", sa.Boolean),
     sa.Index("runs_by_period", "problem", "period", "id"),
     sa.Index("runs_by_status", "problem", "status", "id"),
 )
-
-RANGE_COLUMNS = ("q05", "q25", "median", "q75", "q95")
 
 allocations = sa.Table(
     "allocations",
@@ -215,6 +252,19 @@ allocations = sa.Table(
     *_numbers(*RANGE_COLUMNS, "worst_case_raised", "worst_case_lowered"),
     *_numbers("holdings", nullable=True),
     sa.Column("carried_from", sa.Date),
+    *_numbers(*UNCALIBRATED_COLUMNS, "override", "without_overrides", nullable=True),
+)
+
+# A null region is the reserve.
+moves = sa.Table(
+    "moves",
+    metadata,
+    _run(),
+    _key("number", sa.Integer),
+    sa.Column("from_region", sa.Text),
+    sa.Column("to_region", sa.Text),
+    *_numbers("amount"),
+    *_numbers("distance_km", nullable=True),
 )
 
 reference_distributions = sa.Table(
@@ -252,6 +302,7 @@ scores = sa.Table(
     _key("period", sa.Date),
     _run(key=False),
     *_score_columns(),
+    *_numbers("override_gain", nullable=True),
 )
 
 backtests = sa.Table(
@@ -264,6 +315,7 @@ backtests = sa.Table(
     _required("settings", sa.JSON),
     _required("strategies", sa.JSON),  # those that the user named, with their settings
     _required("as_reported", sa.Boolean),
+    sa.Column("lead_days", sa.Integer),
 )
 
 backtest_summaries = sa.Table(
@@ -275,6 +327,7 @@ backtest_summaries = sa.Table(
     *_numbers("loss", "avoidable_loss", "unmet", "surplus", "coverage_50", "coverage_90"),
     *_numbers("gaps_filled", "difference"),
     *_numbers("difference_low", "difference_high", nullable=True),
+    *_numbers("total_coverage", "loss_to_worst_case", nullable=True),
 )
 
 backtest_scores = sa.Table(
@@ -284,4 +337,28 @@ backtest_scores = sa.Table(
     _key("strategy", sa.Text),
     _key("period", sa.Date),
     *_score_columns(),
+    *_numbers("radius", "expected_loss", "worst_case_loss", nullable=True),
+    *_numbers("total_q05", "total_median", "total_q95", "total_observed", nullable=True),
+)
+
+# The last three tables cache what the service would have done in periods that have no plan.
+replay_progress = sa.Table(
+    "replay_progress", metadata, _problem(key=True), _required("outdated_from", sa.Date)
+)
+
+replayed_periods = sa.Table(
+    "replayed_periods",
+    metadata,
+    _problem(key=True),
+    _key("period", sa.Date),
+    _required("figures", sa.JSON),
+)
+
+replayed_regions = sa.Table(
+    "replayed_regions",
+    metadata,
+    _problem(key=True),
+    _key("period", sa.Date),
+    _key("block", sa.Integer),
+    _required("arrays", sa.LargeBinary),
 )

@@ -120,7 +120,7 @@ def _about_plan(inputs: Inputs, reference: Reference, plan: Plan) -> Iterator[No
 
 def about_radius(problem: Problem, instance: Instance, plan: Plan) -> Iterator[Notice]:
     """Warn if the plan would be the same at radius 0, and say why."""
-    if problem.radius == 0:
+    if instance.radius == 0:
         return
     plain = quick_allocation(replace(instance, radius=0.0), problem.gap, problem.time_limit)
     if changed_regions(plain, plan.allocation).any():
@@ -141,5 +141,5 @@ def about_radius(problem: Problem, instance: Instance, plan: Plan) -> Iterator[N
         why += ' For a safety margin, set ambiguity = "wasserstein-inf".'
     yield Notice(
         "radius-no-effect",
-        f"The radius of {amount(problem.radius)} has no effect on this plan: {why}",
+        f"The radius of {amount(instance.radius)} has no effect on this plan: {why}",
     )

@@ -2,9 +2,10 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import date, datetime, time, timedelta
-from typing import Annotated, Any, Literal, Self
+from functools import cached_property
+from typing import Annotated, Any, ClassVar, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
@@ -16,6 +17,7 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationError,
+    ValidatorFunctionWrapHandler,
     field_validator,
     model_validator,
 )
@@ -27,10 +29,20 @@ from mrdro.errors import InputError, amount, listed, suggest
 
 TrustRule = Literal["pooled", "loss", "min-max", "exponential", "variable-share", "fixed"]
 Fusion = Literal["quantile", "normal", "mixture", "errors"]
+_TIMING = {"schedule", "lock_at", "lock_days_before", "feeds", "feed_seconds", "keep_days"}
+
+
+def is_printable(text: str) -> bool:
+    """Return whether text is free of control codes.
+
+    The zero-width joiner and non-joiner count as printable, since Persian and other scripts need
+    them to spell ordinary words.
+    """
+    return text.replace("\u200c", "").replace("\u200d", "").isprintable()
 
 
 def _tidy_name(name: str) -> str:
-    if not name or name != name.strip() or not name.isprintable():
+    if not name or name != name.strip() or not is_printable(name):
         raise ValueError("a name cannot be empty, start or end with a space, or hold control codes")
     return name
 
@@ -55,6 +67,9 @@ class RegionSettings(Frozen):
     max_allocation: Ceiling = None
     move_cost: Amount | None = None
     holdings: Amount | None = None
+    label: Name | None = None
+    latitude: float | None = Field(None, ge=-90, le=90, strict=True)
+    longitude: float | None = Field(None, ge=-180, le=180, strict=True)
 
 
 class GroupSettings(Frozen):
@@ -69,7 +84,7 @@ class SourceSettings(Frozen):
 
 
 class Feed(Frozen):
-    kind: Literal["forecasts", "observations"]
+    kind: Literal["forecasts", "observations", "holdings"]
     url_env: str = Field(pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")
     query: str = Field(min_length=1)
     cursor: str | None = None
@@ -101,6 +116,9 @@ class Problem(RegionSettings):
     (('a', 'b'), array([3., 5.]))
     """
 
+    # Each run records this, so that it can be verified by the rules that made it.
+    method_version: ClassVar[int] = 2
+
     name: Name
     regions: tuple[Name, ...] = Field(min_length=1, max_length=sizes.MAX_REGIONS)
     budget: Amount
@@ -109,7 +127,7 @@ class Problem(RegionSettings):
     groups: dict[Name, GroupSettings] = {}
     whole_units: bool = False
 
-    radius: Amount = 0.0
+    radius: Amount | Literal["learned"] = 0.0
     relative_radius: bool = False
     ambiguity: Literal["wasserstein", "wasserstein-inf"] = "wasserstein"
     formulation: Literal["reduced", "full"] = "reduced"
@@ -134,6 +152,12 @@ class Problem(RegionSettings):
     feeds: dict[Name, Feed] = {}
     feed_seconds: int = Field(300, ge=10, le=86_400 * 366)
 
+    calibrate: bool = True
+    late_days: int = Field(0, ge=0, le=366)
+    move_periods: float = Field(1.0, ge=1, le=1000, strict=True)
+    min_share: float = Field(0.0, ge=0, le=1, strict=True)
+    keep_days: int | None = Field(None, ge=0, le=36_600)
+
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> Self:
         """Build a problem, or raise `InputError` with every fault in the user's words."""
@@ -151,13 +175,55 @@ class Problem(RegionSettings):
     def per_region(self, key: str, default: float = math.nan) -> Floats:
         """Return a setting for each region: its own value, or the problem's, or else `default`."""
         shared = default if getattr(self, key) is None else getattr(self, key)
+        if not self.region:
+            return np.full(len(self.regions), shared, dtype=float)
         own = {name: getattr(settings, key) for name, settings in self.region.items()}
         return np.array([shared if own.get(name) is None else own[name] for name in self.regions])
 
     def plan_settings(self) -> dict[str, Any]:
         """Return the settings that can change a plan, but not those that say when it is made."""
-        timing = {"schedule", "lock_at", "lock_days_before", "feeds", "feed_seconds"}
-        return self.model_dump(mode="json", exclude=timing)
+        settings = self.model_dump(mode="json", exclude={*_TIMING, "label", "region"})
+        own = self.region_settings(without={"label"})
+        return settings | {"region": own}
+
+    def region_settings(self, without: Collection[str] = ()) -> dict[str, dict[str, Any]]:
+        """Return the settings that regions have of their own, leaving out the keys `without`."""
+        own = {
+            name: {k: v for k, v in vars(settings).items() if v is not None and k not in without}
+            for name, settings in self.region.items()
+        }
+        return {name: settings for name, settings in own.items() if settings}
+
+    @cached_property
+    def labels(self) -> dict[str, str]:
+        """What people call each region: its `label`, or else its name."""
+        own = {name: settings.label for name, settings in self.region.items()}
+        return {name: own.get(name) or self.label or name for name in self.regions}
+
+    def find_region(self, text: str) -> str:
+        """Return the region that has this name, or else this label, in any letter case.
+
+        Raise `InputError` if there is no such region, or if several have the label.
+        """
+        if text in self.labels:
+            return text
+        wanted = text.strip().casefold()
+        found = [
+            name
+            for name, label in self.labels.items()
+            if wanted in (name.casefold(), label.casefold())
+        ]
+        if len(found) > 1:
+            raise InputError(f'"{text}" could be region {listed(found)}. Give one of those names.')
+        if not found:
+            hint = suggest(text, [*self.labels, *self.labels.values()])
+            raise InputError(f'Problem "{self.name}" has no region "{text}".{hint}')
+        return found[0]
+
+    @property
+    def default_lead_days(self) -> int:
+        """How many days before its date a period's plan is decided: when it locks, if it does."""
+        return 0 if self.lock_at is None else self.lock_days_before
 
     @property
     def zone(self) -> ZoneInfo:
@@ -203,6 +269,14 @@ class Problem(RegionSettings):
         if name in (".", ".."):
             raise ValueError(f'"{name}" cannot be part of a web address. Choose another name')
         return name
+
+    @field_validator("radius", mode="wrap")
+    @classmethod
+    def _is_radius(cls, radius: Any, check: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return check(radius)
+        except ValidationError:
+            raise ValueError(f'give a number from 0 up, or "learned", not {radius!r:.80}') from None
 
     @field_validator("regions")
     @classmethod
@@ -260,11 +334,39 @@ class Problem(RegionSettings):
             f"{names[k]}: min_demand {amount(low[k])} is above max_demand {amount(high[k])}."
             for k in np.flatnonzero(low > high)
         ]
+        if self.label and len(names) > 1:
+            faults.append('label must differ by region, as in label = { "01" = "Alabama" }.')
+        half = np.isnan(self.per_region("latitude")) != np.isnan(self.per_region("longitude"))
+        if half.any():
+            faults.append(f"Give {listed(names[half].tolist())} both latitude and longitude.")
         if self.relative_radius and self.ambiguity != "wasserstein-inf":
             faults.append('relative_radius needs ambiguity = "wasserstein-inf".')
         if faults:
             raise InputError(*faults)
         return self
+
+
+class FirstReleaseProblem(Problem):
+    """The problem of a run that records no method version, under the rules that made that run.
+
+    It is used only to verify such a run, or to vary it. Code that has changed its results since
+    checks `method_version`.
+    """
+
+    method_version: ClassVar[int] = 1
+    calibrate: bool = False
+
+    def plan_settings(self) -> dict[str, Any]:
+        """Return the settings exactly as that release hashed them into a run's fingerprint."""
+        by_region = {"label", "latitude", "longitude"}
+        added = {"calibrate", "late_days", "move_periods", "min_share", *by_region}
+        left_out: dict[str, Any] = dict.fromkeys(_TIMING | added, True)
+        return self.model_dump(mode="json", exclude=left_out | {"region": {"__all__": by_region}})
+
+
+def problem_of_run(settings: Mapping[str, Any], method_version: int | None) -> Problem:
+    """Return the problem that a stored run was made for, under the rules that made it."""
+    return (Problem if method_version else FirstReleaseProblem).from_settings(settings)
 
 
 _SECTIONS: dict[str | int, type[Frozen]] = {

@@ -16,7 +16,7 @@ from db.inputs.revisions import invalidate_results, new_revision
 from db.inputs.rows import forecast_from_row
 from db.locks import problem_lock
 from mrdro.errors import counted, suggest
-from mrdro.problem import Problem
+from mrdro.problem import Problem, is_printable
 
 _BATCH = 2000
 
@@ -110,7 +110,9 @@ def _reason_to_set_aside(
         if row.period > arrived:
             return f"It is dated {row.period}, in the future when it arrived on {arrived}."
         return None
-    if row.source != row.source.strip() or not row.source.isprintable():
+    if kind == "holdings":
+        return None
+    if row.source != row.source.strip() or not is_printable(row.source):
         return f"Source {row.source!r} has stray spaces or control codes."
     try:
         fault = forecast_from_row(row).fault()

@@ -50,7 +50,7 @@ def instance_of(problem: Problem, scenarios: Floats, budget: float, holdings: Fl
         unmet_cost=problem.per_region("unmet_cost") * counts,
         overserve_cost=problem.per_region("overserve_cost") * counts,
         budget=budget,
-        radius=problem.radius,
+        radius=0.0 if problem.radius == "learned" else problem.radius,
         min_demand=min_demand,
         max_demand=problem.per_region("max_demand", math.inf),
         min_allocation=limits.floor,
