@@ -1,7 +1,6 @@
 """Forecasts in every form (mean and deviation, quantiles, samples), read as quantile functions."""
 
 import hashlib
-import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -10,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 
 from mrdro import sizes
 from mrdro.arrays import Bools, Floats, Ints, even_levels, reindex_sources
@@ -93,42 +93,67 @@ class Forecasts:
     mean: Floats  # NaN where there is no forecast
     sd: Floats  # NaN there too, and for a bare value
     tables: tuple[_QuantileTable, ...] = ()
+    has_tails: bool = False  # whether quantiles extend beyond the outermost that were given
 
     @classmethod
     def collect(cls, regions: Sequence[str], forecasts: Iterable[Forecast]) -> "Forecasts":
         """Arrange forecasts in arrays. They must be valid, and one per source and region."""
         given = sorted(forecasts, key=lambda forecast: forecast[:2])
-        sources = {name: s for s, name in enumerate(dict.fromkeys(f.source for f in given))}
+        columns = {name: k for k, name in enumerate(regions)}
+        if unknown := next((f for f in given if f.region not in columns), None):
+            raise InputError(f'{unknown.source} forecasts unknown region "{unknown.region}".')
+        return cls.from_columns(
+            regions,
+            np.array([f.source for f in given], dtype=object),
+            np.array([columns[f.region] for f in given], dtype=np.intp),
+            np.array([(f.mean, f.sd) for f in given], dtype=float).reshape(-1, 2).T,
+            [
+                (row, f.samples if f.quantiles is None else f.quantiles)
+                for row, f in enumerate(given)
+                if f.quantiles is not None or f.samples is not None
+            ],
+        )
+
+    @classmethod
+    def from_columns(
+        cls,
+        regions: Sequence[str],
+        source_names: NDArray[np.object_],
+        region: Ints,
+        moments: Floats,
+        distributions: Iterable[tuple[int, Any]],
+    ) -> "Forecasts":
+        """Arrange forecasts that are given column by column, sorted by source and then region.
+
+        `moments` is each row's mean and deviation, as (2, rows). `distributions` pairs the number
+        of a row with its quantiles (a mapping) or its samples, which take the place of those.
+        """
+        is_first = np.ones(len(region), dtype=bool)
+        is_first[1:] = source_names[1:] != source_names[:-1]
+        sources, source = tuple(source_names[is_first]), is_first.cumsum() - 1
         sizes.check_size(
             "The number of sources", len(sources), sizes.MAX_SOURCES, "Check the source column."
         )
-        columns = {name: k for k, name in enumerate(regions)}
         mean, sd = np.full((2, len(sources), len(regions)), np.nan)
+        mean[source, region], sd[source, region] = moments
         by_levels: dict[tuple[Any, ...] | int, list[Any]] = defaultdict(list)
-        for forecast in given:
-            if forecast.region not in columns:
-                raise InputError(f'{forecast.source} forecasts unknown region "{forecast.region}".')
-            cell = sources[forecast.source], columns[forecast.region]
-            if forecast.quantiles is not None:
-                by_levels[tuple(forecast.quantiles)].append((*cell, [*forecast.quantiles.values()]))
-            elif forecast.samples is not None:
-                by_levels[len(forecast.samples)].append((*cell, forecast.samples))
+        for row, given in distributions:
+            if isinstance(given, dict | Mapping):
+                by_levels[tuple(given)].append((row, [*given.values()]))
             else:
-                mean[cell], sd[cell] = (
-                    forecast.mean,
-                    math.nan if forecast.sd is None else forecast.sd,
-                )
+                by_levels[len(given)].append((row, given))
         tables = []
-        for key, rows in by_levels.items():
-            source, region, values = map(np.array, zip(*rows, strict=True))
+        for key, found in by_levels.items():
+            rows, values = map(np.array, zip(*found, strict=True))
             levels = even_levels(key) if isinstance(key, int) else np.sort(np.array(key, float))
-            table = _QuantileTable(source, region, levels, np.sort(values.astype(float), axis=1))
+            cells = source[rows], region[rows]
+            table = _QuantileTable(*cells, levels, np.sort(values.astype(float), axis=1))
             if len(levels) == 1:
-                mean[source, region] = table.values[:, 0]
+                mean[cells], sd[cells] = table.values[:, 0], np.nan
             else:
-                mean[source, region], sd[source, region] = _moments(table)
+                mean[cells], sd[cells] = _moments(table)
                 tables.append(table)
-        return cls(tuple(sources), tuple(regions), mean, sd, tuple(tables))
+        return cls(sources, tuple(regions), mean, sd, tuple(tables))
 
     @cached_property
     def present(self) -> Bools:
@@ -145,7 +170,8 @@ class Forecasts:
     def at(self, levels: Floats) -> Floats:
         """Return the quantiles at `levels`, as (sources, regions, levels), with 0 for no forecast.
 
-        A forecast's own quantiles are joined by straight lines, and held flat beyond the outermost.
+        A forecast's own quantiles are joined by straight lines. Beyond the outermost they are held
+        flat, unless these forecasts come from `with_tails`.
         """
         sizes.check_size(
             "sources × regions × scenarios",
@@ -156,11 +182,47 @@ class Forecasts:
         quantiles = np.nan_to_num(self.sd)[..., None] * scipy.special.ndtri(levels)
         quantiles += np.nan_to_num(self.mean)[..., None]
         for table in self.tables:
-            position = np.interp(levels, table.levels, np.arange(len(table.levels)))
-            below = np.minimum(position.astype(int), len(table.levels) - 2)
-            rise = np.diff(table.values, axis=1)[:, below] * (position - below)
-            quantiles[table.source, table.region] = table.values[:, below] + rise
+            quantiles[table.source, table.region] = self._interpolate(table, table.values, levels)
         return quantiles
+
+    def weighted_sum(self, weights: Floats, levels: Floats) -> Floats:
+        """Return Σₛ wₛQₛ(τ) as (regions, levels), for `weights` of shape (sources, regions).
+
+        Interpolation is linear, so the sum is taken first, and no source's quantiles are expanded.
+        """
+        of_normals, total = weights.copy(), np.zeros((len(self.regions), len(levels)))
+        for table in self.tables:
+            of_normals[table.source, table.region] = 0
+            summed = np.zeros((len(self.regions), len(table.levels)))
+            weighted = weights[table.source, table.region, None] * table.values
+            np.add.at(summed, table.region, weighted)
+            total += self._interpolate(table, summed, levels)
+        mean, sd = (np.nansum(of_normals * part, axis=0)[:, None] for part in (self.mean, self.sd))
+        return total + mean + sd * scipy.special.ndtri(levels)
+
+    def _interpolate(self, table: _QuantileTable, values: Floats, levels: Floats) -> Floats:
+        """Return rows of quantiles, given at the table's levels, at `levels` instead."""
+        position = np.interp(levels, table.levels, np.arange(len(table.levels)))
+        below = np.minimum(position.astype(int), len(table.levels) - 2)
+        inside = values[:, below] + np.diff(values, axis=1)[:, below] * (position - below)
+        return inside + _tails(table.levels, values, levels) if self.has_tails else inside
+
+    def with_tails(self) -> "Forecasts":
+        """Return these forecasts, read as extending beyond their outermost quantiles.
+
+        Holding the 90% quantile flat would say that demand can never exceed it.
+        """
+        return replace(self, has_tails=True)
+
+    def moments(self) -> tuple[Floats, Floats]:
+        """Return each forecast's mean and standard deviation, counting its tails if it has any."""
+        if not (self.has_tails and self.tables):
+            return self.mean, self.sd
+        mean, sd, points = self.mean.copy(), self.sd.copy(), self.at(even_levels(400))
+        for table in self.tables:
+            cells = table.source, table.region
+            mean[cells], sd[cells] = points[cells].mean(axis=1), points[cells].std(axis=1)
+        return mean, sd
 
     def with_spread(self, sd: Floats) -> "Forecasts":
         """Give each bare value (a mean without a deviation) its standard deviation from `sd`."""
@@ -180,7 +242,7 @@ class Forecasts:
         mean, sd = (
             reindex_sources(values, self.sources, sources) for values in (self.mean, self.sd)
         )
-        return Forecasts(sources, self.regions, mean, sd, tables)
+        return replace(self, sources=sources, mean=mean, sd=sd, tables=tables)
 
     def digest(self) -> bytes:
         """Return a hash that is equal for equal forecasts.
@@ -195,6 +257,20 @@ class Forecasts:
             digest.update(b"".join(array.tobytes() for array in table))
         digest.update(stated.tobytes())
         return digest.digest()
+
+
+def _tails(given_levels: Floats, values: Floats, levels: Floats) -> Floats:
+    """Return what to add to flat quantiles beyond the outermost, as (forecasts, levels).
+
+    Each tail follows the normal distribution through the two outermost quantiles on its side.
+    """
+    given, wanted = scipy.special.ndtri(given_levels), scipy.special.ndtri(levels)
+    added = np.zeros((len(values), len(levels)))
+    for end, inner, beyond in ((0, 1, wanted < given[0]), (-1, -2, wanted > given[-1])):
+        if beyond.any():
+            slope = (values[:, end] - values[:, inner]) / (given[end] - given[inner])
+            added[:, beyond] = np.outer(slope, wanted[beyond] - given[end])
+    return added
 
 
 def _moments(table: _QuantileTable) -> tuple[Floats, Floats]:

@@ -12,6 +12,7 @@ from mrdro.arrays import Floats
 from mrdro.errors import InputError
 from mrdro.forecasts import Forecast, Forecasts
 from mrdro.problem import Problem
+from mrdro.versions import ForecastVersions, Reports
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +32,8 @@ class Period:
     observed: Floats  # (regions,), NaN where there is no observation
     budget: float | None = None  # None for the problem's own
     with_late: Forecasts | None = None  # the latest forecasts, if any came after the period's date
-    # The observations in the order that they were reported, as (day, region, value).
-    reports: tuple[tuple[date, int, float], ...] | None = None
+    reports: Reports | None = None  # the observations, as they were first given and revised
+    versions: ForecastVersions | None = None  # every forecast, with when it was issued
 
     @classmethod
     def of(
@@ -70,38 +71,66 @@ class Period:
         if faults:
             raise InputError(*faults)
         demand = np.array([observed.get(region, np.nan) for region in problem.regions], dtype=float)
-        reports = tuple(
-            (when, problem.regions.index(region), value)
+        rows = [
+            (when.toordinal(), problem.regions.index(region), value)
             for when, values in sorted((reported or {}).items())
             for region, value in values.items()
-        )
-        collected = Forecasts.collect(problem.regions, given)
-        return cls(day, collected, demand, budget, reports=reports or None)
+        ]
+        reports = Reports(*map(np.array, zip(*rows, strict=True))) if rows else None
+        return cls(day, Forecasts.collect(problem.regions, given), demand, budget, reports=reports)
+
+    @classmethod
+    def from_versions(
+        cls,
+        problem: Problem,
+        day: date,
+        versions: ForecastVersions | None,
+        reports: Reports | None,
+        budget: float | None,
+    ) -> "Period":
+        """Return the period that follows from every version of its forecasts and observations."""
+        observed = np.full(len(problem.regions), np.nan)
+        observed = observed if reports is None else reports.as_known_on(date.max, len(observed))
+        if versions is None:
+            no_forecasts = Forecasts.collect(problem.regions, [])
+            return cls(day, no_forecasts, observed, budget, reports=reports)
+        on_time, latest = versions.issued_by(day), versions.latest()
+        late = None if versions.counts_by(day).all() else latest
+        return cls(day, on_time, observed, budget, late, reports, versions)
 
     @property
     def latest(self) -> Forecasts:
         """Return the newest forecasts, including any that were issued too late to earn trust."""
         return self.with_late or self.forecasts
 
-    def as_known_on(self, day: date) -> "Period":
-        """Return this period with only the observations that had been reported by `day`."""
-        if self.reports is None or all(reported <= day for reported, *_ in self.reports):
-            return self
-        observed = np.full_like(self.observed, np.nan)
-        for reported, region, value in self.reports:
-            if reported <= day:
-                observed[region] = value
-        return replace(self, observed=observed)
+    def forecasts_ahead(self, days: int) -> Forecasts:
+        """Return the forecasts as they stood this many days before the period's date."""
+        if self.versions is None or not days:
+            return self.forecasts
+        return self.versions.issued_by(date.fromordinal(max(self.day.toordinal() - days, 1)))
 
-    def chained_to(self, earlier: bytes, carried: Floats) -> bytes:
+    def as_known_on(self, day: date, as_reported: bool) -> "Period":
+        """Return this period as a planner saw it on `day`.
+
+        Until its date has passed, a period has only the forecasts issued by `day`, and no demand.
+        After that its demand is the final one, or with `as_reported`, the one reported by `day`.
+        """
+        if self.day >= day:
+            forecasts = self.forecasts_ahead((self.day - day).days)
+            return Period(self.day, forecasts, np.full_like(self.observed, np.nan), self.budget)
+        if not as_reported or self.reports is None or self.reports.all_in_by(day):
+            return self
+        return replace(self, observed=self.reports.as_known_on(day, len(self.observed)))
+
+    def chained_to(self, earlier: bytes, carried: Floats, more: bytes = b"") -> bytes:
         """Return a hash of the whole history up to this period, given the hash `earlier` before it.
 
-        `carried` is the reference carried into the period from an earlier one. A period without
-        observations teaches nothing, so it leaves the hash as it was.
+        `carried` is the reference carried into the period from an earlier one, and `more` is
+        anything else that was learned from. A period without observations teaches nothing, so it
+        leaves the hash as it was.
         """
         if np.isnan(self.observed).all():
             return earlier
         parts = [earlier, repr((self.day, self.budget)).encode(), self.observed.tobytes()]
-        return hashlib.sha256(
-            b"".join([*parts, self.forecasts.digest(), carried.tobytes()])
-        ).digest()
+        parts += [self.forecasts.digest(), carried.tobytes(), more]
+        return hashlib.sha256(b"".join(parts)).digest()

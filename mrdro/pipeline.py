@@ -105,7 +105,9 @@ def fuse_forecasts(inputs: Inputs, trust: Trust) -> Reference:
 def fuse(problem: Problem, day: date, trust: Trust) -> Reference:
     """Combine the forecasts by trust. A region without a usable one keeps its last reference."""
     errors, levels = trust.state.track_record.errors, reference_levels(problem, day)
-    fused = FUSIONS[problem.fusion](trust.candidates.forecasts, trust.weights, errors, levels)
+    forecasts = trust.candidates.forecasts
+    forecasts = forecasts.with_tails() if problem.calibrate else forecasts
+    fused = FUSIONS[problem.fusion](forecasts, trust.weights, errors, levels)
     return trust.state.reference.updated(problem, day, fused, trust.weights.sum(axis=0) > 0)
 
 

@@ -19,6 +19,7 @@ from rich.text import Text
 
 from console.spreadsheets import write_csv
 from mrdro.errors import amount
+from mrdro.problem import is_printable
 
 Formats = Literal["table", "csv", "json"]
 Rows = Sequence[Mapping[str, Any]]
@@ -91,7 +92,7 @@ def _table(rows: Rows, columns: Mapping[str, str], zone: tzinfo | None) -> Table
 
 def _printable(text: str) -> str:
     """Escape control codes, so that a stored value cannot send commands to the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+    return "".join(c if is_printable(c) or c == "\n" else repr(c)[1:-1] for c in text)
 
 
 @contextmanager

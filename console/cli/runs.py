@@ -26,7 +26,7 @@ from flows.operations.published_run import allocation_changes
 from flows.operations.verify import recompute
 from flows.operations.what_if import export_model
 from mrdro.errors import InputError, MrdroError, amount, counted, listed
-from mrdro.problem import Problem
+from mrdro.problem import problem_of_run
 
 _RUNS = {
     "id": "Run",
@@ -86,7 +86,7 @@ def _show_run(database: Database, run: dict[str, Any], form: Formats) -> None:
         show_json(run | {"inputs": seen, "allocations": plan, "trust": trust})
         return
     if form == "table":
-        problem = Problem.from_settings(run["settings"])
+        problem = problem_of_run(run["settings"], run["method_version"])
         settings = problem.model_dump(mode="json", exclude_defaults=True, exclude={"regions"})
         keys = ["id", "problem", "period", "status", "error", "started_at", "finished_at"]
         keys += ["current", "locked_at", "flow_run_id", "budget_price", "radius_price"]

@@ -1,9 +1,9 @@
 """Read input rows into periods of history, as they stood at any revision."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from datetime import date, timedelta
-from itertools import groupby
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime, timedelta
+from itertools import chain, groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,16 @@ import sqlalchemy as sa
 
 from db import tables as t
 from db.database import reads
-from db.inputs.rows import forecast_from_row, in_order_of_precedence, is_active
-from mrdro.arrays import Floats
-from mrdro.forecasts import Forecasts
+from db.inputs.rows import is_active
+from mrdro.arrays import Bools, Floats
 from mrdro.history import Period
 from mrdro.problem import Problem
+from mrdro.versions import ForecastVersions, Reports
 
-Reports = tuple[tuple[date, int, float], ...]
+Columns = dict[str, Sequence[Any]]
+_FORECAST = ("source", "region", "mean", "sd", "quantiles", "samples", "issued_at")
+_OBSERVATION = ("region", "value", "reported_at", "received_at")
+_ARRIVAL = ("region", "taken_in", "received_at")
 
 
 @reads
@@ -30,32 +33,41 @@ def read_history(
 ) -> list[Period]:
     """Return every period from `first` to `last` that has a forecast or an observation."""
 
-    def rows(table: sa.Table) -> Iterator[tuple[date, Iterable[Any]]]:
-        return _by_period(connection, table, problem, revision, first, last)
+    def read(table: sa.Table, *names: str) -> Iterator[tuple[date, Columns]]:
+        return _by_period(connection, table, names, problem, revision, first, last)
 
-    forecasts = {day: _forecasts(problem, day, given) for day, given in rows(t.forecasts)}
-    observed = {day: _observations(problem, day, given) for day, given in rows(t.observations)}
-    budgets = {day: list(given)[-1].budget for day, given in rows(t.budgets)}
-    no_forecasts, unobserved = _forecasts(problem, first, []), _observations(problem, first, [])
-    history = []
-    for day in sorted({*forecasts, *observed}):
-        on_time, with_late = forecasts.get(day, no_forecasts)
-        demand, reports = observed.get(day, unobserved)
-        history.append(Period(day, on_time, demand, budgets.get(day), with_late, reports))
-    return history
+    budgets = {day: rows["budget"][-1] for day, rows in read(t.budgets, "budget")}
+    reports = {
+        day: Reports.from_columns(problem, day, rows)
+        for day, rows in read(t.observations, *_OBSERVATION)
+    }
+    versions = {}
+    for day, rows in read(t.forecasts, *_FORECAST):
+        checked = day in reports and problem.method_version > 1
+        hindsight = (
+            _changed_in_hindsight(connection, problem, revision, day, rows) if checked else None
+        )
+        versions[day] = ForecastVersions.from_columns(problem, rows, hindsight)
+    return [
+        Period.from_versions(problem, day, versions.get(day), reports.get(day), budgets.get(day))
+        for day in sorted({*versions, *reports})
+    ]
 
 
 def read_observed(connection: sa.Connection, problem: Problem, period: date) -> Floats:
     """Return a period's demand as it is known now, with NaN for a region that has none."""
-    for day, rows in _by_period(connection, t.observations, problem, None, period, period):
-        return _observations(problem, day, rows)[0]
-    return np.full(len(problem.regions), np.nan)
+    count = len(problem.regions)
+    for _, rows in _by_period(
+        connection, t.observations, _OBSERVATION, problem, None, period, period
+    ):
+        return Reports.from_columns(problem, period, rows).as_known_on(date.max, count)
+    return np.full(count, np.nan)
 
 
 def read_budget(connection: sa.Connection, problem: Problem, revision: int, period: date) -> float:
     """Return the period's latest budget row, or the problem's budget if it has none."""
-    for _, rows in _by_period(connection, t.budgets, problem, revision, period, period):
-        return float(list(rows)[-1].budget)
+    for _, rows in _by_period(connection, t.budgets, ["budget"], problem, revision, period, period):
+        return float(rows["budget"][-1])
     return problem.budget
 
 
@@ -125,62 +137,55 @@ def open_periods(connection: sa.Connection, problem: Problem) -> list[date]:
 def _by_period(
     connection: sa.Connection,
     table: sa.Table,
+    names: Sequence[str],
     problem: Problem,
     revision: int | None,
     first: date,
     last: date,
-) -> Iterator[tuple[date, Iterable[Any]]]:
-    """Yield each period with its active rows, in the order that they were inserted."""
-    unused = {"id", "problem", "import_id", "taken_in", "withdrawn_in", "fault"}
-    if table is not t.observations:
-        unused.add("received_at")
+) -> Iterator[tuple[date, Columns]]:
+    """Yield each period with these columns of its active rows, in the order of their ids."""
+    # Dates and times repeat, so they are fetched unconverted, and each is converted only once.
+    raw = [sa.type_coerce(table.c[name], sa.types.NULLTYPE) for name in ("period", *names)]
     query = (
-        sa.select(*(column for column in table.c if column.name not in unused))
+        sa.select(*raw)
         .where(is_active(table, problem.name, revision), table.c.period.between(first, last))
         .order_by(table.c.period, table.c.id)
     )
-    with connection.execute(query.execution_options(yield_per=5000)) as rows:
-        yield from groupby(rows, key=lambda row: row.period)
+    with connection.execute(query.execution_options(yield_per=20_000)) as result:
+        for period, rows in groupby(chain.from_iterable(result.partitions()), key=itemgetter(0)):
+            columns: Columns = dict(zip(names, [*zip(*rows, strict=True)][1:], strict=True))
+            for name in names:
+                if name.endswith("_at"):
+                    moments = {each: each and t.in_utc(each) for each in set(columns[name])}
+                    columns[name] = [moments[each] for each in columns[name]]
+            yield date.fromisoformat(str(period)), columns
 
 
-def _forecasts(
-    problem: Problem, day: date, rows: Iterable[Any]
-) -> tuple[Forecasts, Forecasts | None]:
-    """Return the latest forecasts issued on time, and the latest of all if some were late."""
-    regions, zone = set(problem.regions), problem.zone
-    by_cell = defaultdict(list)
-    for row in rows:
-        if row.region in regions:
-            by_cell[row.source, row.region].append(row)
+def _changed_in_hindsight(
+    connection: sa.Connection, problem: Problem, revision: int, period: date, forecasts: Columns
+) -> Bools | None:
+    """Mark the undated forecasts that changed an earlier one after its demand had arrived.
 
-    def on_time(row: Any) -> bool:
-        return row.issued_at is None or row.issued_at.astimezone(zone).date() <= day
+    A history that is loaded for the first time changes nothing, whichever table is filled first.
+    """
+    cells = [*zip(forecasts["source"], forecasts["region"], strict=True)]
+    if None not in forecasts["issued_at"] or len(set(cells)) == len(cells):
+        return None
 
-    def latest(cells: Iterable[list[Any]]) -> Forecasts:
-        in_force = (
-            in_order_of_precedence(cell, "forecasts", zone)[-1][1] for cell in cells if cell
-        )
-        return Forecasts.collect(problem.regions, map(forecast_from_row, in_force))
+    def arrivals(table: sa.Table) -> list[tuple[Any, ...]]:
+        [(_, rows)] = _by_period(connection, table, _ARRIVAL, problem, revision, period, period)
+        return [*zip(*rows.values(), strict=True)]
 
-    timely = [list(filter(on_time, cell)) for cell in by_cell.values()]
-    any_late = sum(map(len, timely)) < sum(map(len, by_cell.values()))
-    return latest(timely), latest(by_cell.values()) if any_late else None
-
-
-def _observations(problem: Problem, day: date, rows: Iterable[Any]) -> tuple[Floats, Reports]:
-    """Return a period's final demand by region, and the reports that led up to it."""
-    column, zone = {region: k for k, region in enumerate(problem.regions)}, problem.zone
-    by_region = defaultdict(list)
-    for row in rows:
-        if row.region in column:
-            by_region[column[row.region]].append(row)
-    observed, reports = np.full(len(column), np.nan), []
-    for k, cell in by_region.items():
-        # Where nothing says when reports came, the first is taken to have come on time.
-        assumed_on_time = cell[0] if all(row.reported_at is None for row in cell) else None
-        for stamp, row in in_order_of_precedence(cell, "observations", zone):
-            reports.append(
-                (day if row is assumed_on_time else stamp.astimezone(zone).date(), k, row.value)
+    demand = {region: arrival for region, *arrival in reversed(arrivals(t.observations))}
+    originals: dict[tuple[str, str], tuple[int, datetime]] = {}
+    hindsight = np.zeros(len(cells), dtype=bool)
+    for row, (region, taken_in, received) in enumerate(arrivals(t.forecasts)):
+        first_taken_in, first_received = originals.setdefault(cells[row], (taken_in, received))
+        if forecasts["issued_at"][row] is None and region in demand:
+            # Rows that one run takes in together can be told apart only by their times of arrival.
+            demand_taken_in, demand_received = demand[region]
+            is_change = first_taken_in < taken_in or first_received < demand_received
+            hindsight[row] = is_change and (
+                demand_taken_in < taken_in or demand_received < received
             )
-            observed[k] = row.value
-    return observed, tuple(reports)
+    return hindsight

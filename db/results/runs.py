@@ -70,6 +70,7 @@ def start_run(
         "settings": stored.problem.model_dump(mode="json"),
         "was_open": period >= first_open_period(connection, stored.problem),
         "flow_run_id": flow_run,
+        "method_version": stored.problem.method_version,
     }
     return Run(
         connection.scalars(t.runs.insert().returning(_runs.id), values).one(), stored.revision

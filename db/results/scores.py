@@ -10,7 +10,7 @@ from db import tables as t
 from db.inputs.history import read_observed
 from mrdro.allocation.from_problem import instance_of
 from mrdro.backtesting.scores import score
-from mrdro.problem import Problem
+from mrdro.problem import problem_of_run
 
 
 def rescore(connection: sa.Connection, name: str, periods: Collection[date]) -> None:
@@ -19,7 +19,7 @@ def rescore(connection: sa.Connection, name: str, periods: Collection[date]) -> 
         return
     current = t.current_runs.c
     query = (
-        sa.select(t.runs.c.id, t.runs.c.period, t.runs.c.settings, t.runs.c.budget)
+        sa.select(*t.runs.c["id", "period", "settings", "method_version", "budget"])
         .join(t.current_runs, current.run_id == t.runs.c.id)
         .where(current.problem == name, current.period.between(min(periods), max(periods)))
     )
@@ -28,7 +28,7 @@ def rescore(connection: sa.Connection, name: str, periods: Collection[date]) -> 
     for run in connection.execute(query).all():
         if run.period not in periods:
             continue
-        problem = Problem.from_settings(run.settings)
+        problem = problem_of_run(run.settings, run.method_version)
         observed = read_observed(connection, problem, run.period)
         if np.isnan(observed).all():
             continue

@@ -10,14 +10,14 @@ from db.queries.run_inputs import read_column, read_inputs
 from mrdro.arrays import changed_regions
 from mrdro.errors import InputError
 from mrdro.pipeline import Inputs
-from mrdro.problem import Problem
+from mrdro.problem import Problem, problem_of_run
 
 
 def problem_of(run: Record) -> Problem:
     """Return the problem as it was set up for a run. Raise `InputError` if the run has no plan."""
     if run["status"] != "published":
         raise InputError(f"Run {run['id']} has no plan: its status is {run['status']}.")
-    return Problem.from_settings(run["settings"])
+    return problem_of_run(run["settings"], run["method_version"])
 
 
 def inputs_of(database: Database, run: Record, problem: Problem) -> Inputs:

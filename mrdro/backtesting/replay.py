@@ -119,7 +119,7 @@ def _references_as_reported(
     """
     states, learned_from = [State.initial(problem)], list[Period]()
     for count, period in enumerate(history):
-        known = [earlier.as_known_on(period.day) for earlier in history[:count]]
+        known = [earlier.as_known_on(period.day, True) for earlier in history[:count]]
         same = 0
         while same < len(learned_from) and np.array_equal(
             known[same].observed, learned_from[same].observed, equal_nan=True

@@ -21,13 +21,16 @@ def average_quantiles(
     forecasts: Forecasts, trust: Floats, errors: Floats, levels: Floats
 ) -> Floats:
     """Average the quantile functions by trust (Vincentization): Q(τ) = Σₛ tₛQₛ(τ)."""
+    if forecasts.has_tails:
+        return forecasts.weighted_sum(trust, levels)
+    # Slower, but rounded as in the first release, whose runs hashed a carried reference.
     return np.einsum("srl,sr->rl", forecasts.at(levels), trust)
 
 
 def one_normal(forecasts: Forecasts, trust: Floats, errors: Floats, levels: Floats) -> Floats:
     """Fuse into the normal with mean Σtμ and variance Σt²σ², which suits independent errors."""
-    mean = np.nansum(trust * forecasts.mean, axis=0)
-    sd = np.sqrt(np.nansum((trust * forecasts.sd) ** 2, axis=0))
+    means, sds = forecasts.moments()
+    mean, sd = np.nansum(trust * means, axis=0), np.sqrt(np.nansum((trust * sds) ** 2, axis=0))
     return mean[:, None] + sd[:, None] * scipy.special.ndtri(levels)
 
 

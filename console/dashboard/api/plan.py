@@ -25,7 +25,7 @@ from flows.operations.allocations import Allocation, Group, allocations_of, grou
 from flows.operations.models import Model, Notice, Run, summarise_run
 from flows.operations.published_run import allocation_changes
 from flows.operations.staleness import staleness_warnings
-from mrdro.problem import Problem
+from mrdro.problem import Problem, problem_of_run
 
 Sort = Literal[
     "region",
@@ -130,7 +130,7 @@ def plan(
 def whole_plan(snapshot: Snapshot, run: Record, against: int | None = None) -> Plan:
     """Return a run's plan with every region, unsorted and unpaged, compared with run `against`."""
     store, name, period = snapshot.store, snapshot.problem.name, run["period"]
-    problem = Problem.from_settings(run["settings"])
+    problem = problem_of_run(run["settings"], run["method_version"])
     earlier, previous = earlier_run(store, run), run_before(store, name, period)
     other = snapshot.plan(None, number) if (number := against or earlier or previous) else None
     before = allocation_by_region(store, other["id"]) if other else {}

@@ -25,7 +25,7 @@ from db.queries.plan_history import plans_up_to, region_observed, region_rows
 from flows.operations.allocations import Allocation, Demand, WithLimits
 from flows.operations.models import Model
 from mrdro.errors import counted
-from mrdro.problem import Problem
+from mrdro.problem import Problem, problem_of_run
 
 
 class Forecast(SourceTrust):
@@ -73,7 +73,7 @@ def region(
     """One region: each source's forecast and trust, the fused range, the plan and the outcome."""
     with context.snapshot(name) as snapshot:
         store, record = snapshot.store, snapshot.plan(period, run)
-        problem = Problem.from_settings(record["settings"])
+        problem = problem_of_run(record["settings"], record["method_version"])
         whole = whole_plan(snapshot, record)
         rows = whole.allocations
         region = region or max(rows, key=lambda row: row.allocation).region

@@ -9,7 +9,7 @@ from console.dashboard.context import AppContext
 from db.queries.plans import list_runs
 from db.queries.run_status import count_runs
 from flows.operations.models import AboutProblem, Run, RunStatus, summarise_run
-from mrdro.problem import Problem
+from mrdro.problem import problem_of_run
 
 
 class Runs(AboutProblem):
@@ -55,7 +55,7 @@ def run(
     """One run, with its diagnostics and settings."""
     with context.snapshot(name) as snapshot:
         record = snapshot.run(id)
-    problem = Problem.from_settings(record["settings"])
+    problem = problem_of_run(record["settings"], record["method_version"])
     shaping = set(problem.plan_settings()) - {"name"}
     return RunDetail(
         **snapshot.about,
