@@ -23,7 +23,7 @@ COMMANDS = {
     "Start here": {
         "demo": ("demo.command:demo", "Simulate a wildfire season, and plan today."),
         "apply": ("cli.apply:apply", "Create a problem from its file, or update it."),
-        "import": ("cli.inputs:import_", "Import forecasts, observations or budgets."),
+        "import": ("cli.inputs:import_", "Import forecasts, observations, budgets or holdings."),
         "run": ("cli.run:run", "Plan each open period whose inputs have changed."),
         "plan": ("cli.plan:plan", "Show a period's current plan."),
     },

@@ -16,14 +16,14 @@ from db.inputs.revisions import list_revisions
 from db.inputs.rows import list_rows
 from db.inputs.withdrawals import withdraw_import, withdraw_rows
 from mrdro.errors import InputError, counted, listed
-from mrdro.readers import ReadOptions, ReadResult, read_files
+from mrdro.readers import Kind, ReadOptions, ReadResult, read_files
 
 _AMBIGUITY_PANEL = "When a file is ambiguous"
 _MAX_PERIOD_WARNINGS = 3
 
 
 def import_(
-    kind: Annotated[Literal["forecasts", "observations", "budgets"], Argument()],
+    kind: Annotated[Kind, Argument()],
     paths: Annotated[
         list[Path], Argument(help="CSV, TSV, Excel, Parquet, JSON Lines, or folders.")
     ],
@@ -61,7 +61,7 @@ def import_(
         str | None, Option(help="Of a workbook.", rich_help_panel=_AMBIGUITY_PANEL)
     ] = None,
 ) -> None:
-    """Import forecasts, observations or budgets.
+    """Import forecasts, observations, budgets or holdings.
 
     If any row is wrong, nothing is imported. Rows that are already there are not added again.
     """
@@ -213,7 +213,7 @@ def inputs(
 
 def withdraw(
     kind: Annotated[
-        Literal["import", "forecasts", "observations", "budgets"],
+        Literal["import", "forecasts", "observations", "budgets", "holdings"],
         Argument(help="A whole import, or rows of a table."),
     ],
     ids: Annotated[list[int], Argument(min=1, max=2**62, help="As `mrdro inputs` lists them.")],

@@ -27,13 +27,24 @@ from mrdro.problem import Problem
 
 # For each kind of input: the columns that identify a row within its period, hold its value, and
 # hold its time.
-KEY_COLUMNS = {"forecasts": ("source", "region"), "observations": ("region",), "budgets": ()}
+KEY_COLUMNS = {
+    "forecasts": ("source", "region"),
+    "observations": ("region",),
+    "budgets": (),
+    "holdings": ("region",),
+}
 VALUE_COLUMNS = {
     "forecasts": ("mean", "sd", "quantiles", "samples"),
     "observations": ("value",),
     "budgets": ("budget",),
+    "holdings": ("value",),
 }
-TIME_COLUMNS = {"forecasts": ("issued_at",), "observations": ("reported_at",), "budgets": ()}
+TIME_COLUMNS = {
+    "forecasts": ("issued_at",),
+    "observations": ("reported_at",),
+    "budgets": (),
+    "holdings": (),
+}
 _ROWS_PER_STATEMENT = 200
 _BATCH = 20_000  # rows held as Python objects at a time
 

@@ -1,7 +1,6 @@
 """Drop records that repeat another, and report those that contradict another."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,12 +16,10 @@ from mrdro.readers.records import KEY, Records
 
 _MAX_CHOICES = 100  # a column with more values than this is not suggested for --where
 
-Reopen = Callable[[Path], tuple[Table, Layout]]
+Reopen = Callable[[FileReport], tuple[Table, Layout]]
 
 
-def drop_duplicates(
-    records: Records, kind: Kind, reports: dict[Path, FileReport], reopen: Reopen
-) -> list[str]:
+def drop_duplicates(records: Records, kind: Kind, reopen: Reopen) -> list[str]:
     """Keep the first record of each key and statistic, and return faults for conflicting values."""
     first, values = records.group_starts(*KEY, "statistic"), records.columns["value"]
     clashes = np.flatnonzero(~first[1:] & (values[1:] != values[:-1])) + 1
@@ -31,7 +28,7 @@ def drop_duplicates(
         np.cumsum(records.group_starts(*KEY), dtype=np.int32)[clashes], return_index=True
     )
     pairs = [(records.at(row - 1), records.at(row)) for row in clashes[once[:MAX_SIMILAR_FAULTS]]]
-    faults = [_contradiction(kind, earlier, later, reports) for earlier, later in pairs]
+    faults = [_contradiction(kind, earlier, later) for earlier, later in pairs]
     if len(once) > len(pairs):
         faults.append(f"And {len(once) - len(pairs):,} more contradictions.")
     if pairs:
@@ -41,18 +38,17 @@ def drop_duplicates(
     return faults
 
 
-def _contradiction(
-    kind: Kind, earlier: dict[str, Any], later: dict[str, Any], reports: dict[Path, FileReport]
-) -> str:
+def _contradiction(kind: Kind, earlier: dict[str, Any], later: dict[str, Any]) -> str:
     """Return the message for two records that give different values for the same thing."""
     same_file = earlier["file"] == later["file"]
-    report = reports[earlier["file"]]
-    other = f"{report.unit} {earlier['line']}" if same_file else report.location(earlier["line"])
+    report = earlier["file"]
+    other = report.row(earlier["line"]) if same_file else report.location(earlier["line"])
     names = [f"{name} {quoted(later[name])}" for name in ("source", "region") if later[name]]
     what = {
         "forecasts": str(later["statistic"]).strip(),
         "observations": "value",
         "budgets": "budget",
+        "holdings": "value",
     }
     remedy = {
         "forecasts": "Remove one, or tell them apart with issued_at.",
@@ -60,9 +56,10 @@ def _contradiction(
         if same_file
         else "If one file revises the other, import them in turn, the older first.",
         "budgets": "Remove one.",
+        "holdings": "Remove one, or add them up.",
     }
     return (
-        f"{reports[later['file']].location(later['line'])}: the {what[kind]} for "
+        f"{later['file'].location(later['line'])}: the {what[kind]} for "
         f"{', '.join([*names, str(later['period'])])} is {later['value']:.15g} here but "
         f"{earlier['value']:.15g} in {other}. {remedy[kind]}"
     )
@@ -86,6 +83,6 @@ def _where_suggestions(earlier: dict[str, Any], later: dict[str, Any], reopen: R
         if match_key(one) != match_key(other):
             values = layout.where.get(column) or Cells(table, [column]).labels[column].texts
             if len(values) <= _MAX_CHOICES:
-                choice = suggest_where(table.header[column], values)
+                choice = suggest_where(table.header[column], values, table.report.option)
                 faults.append(f"{table.report.path}: rows that contradict each other {choice}")
     return faults

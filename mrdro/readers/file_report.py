@@ -1,46 +1,57 @@
 """Collect the faults, warnings and notes about a file, and word them for the user."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from mrdro import sizes
 from mrdro.errors import InputError, listed
+from mrdro.problem import is_printable
 from mrdro.readers import size_limits
+from mrdro.readers.options import Spelling, as_flag
 
 MAX_SIMILAR_FAULTS = 8
 MAX_FAULTS = 40
 
 
-@dataclass
+@dataclass(eq=False)
 class FileReport:
-    """The messages about one file. A fault is an error in it, and fails the whole import."""
+    """The messages about one file or DataFrame. A fault is an error, and fails the import."""
 
-    path: Path
+    path: Path | str  # text for a DataFrame, which has no path
+    option: Spelling = as_flag
     unit: str = "line"  # or "row", in a file that has no lines
+    row_names: Sequence[Any] | None = None  # what a DataFrame's user calls each row
     faults: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
-    def location(self, line: int | None = None) -> str:
-        return f"{self.path}" if line is None else f"{self.path}, {self.unit} {line}"
+    def row(self, line: int) -> str:
+        """Name a line or row, counted from 1, as the user would look for it."""
+        return f"{self.unit} {line if self.row_names is None else self.row_names[line - 1]}"
 
-    def option(self, name: str, value: str) -> str:
-        """Spell an option as the user would type it, for use in a message."""
-        return f"--{name} {value}" if value.replace("=", "").isalnum() else f'--{name} "{value}"'
+    def location(self, line: int | None = None, column: str | None = None) -> str:
+        """Say where a fault is. A DataFrame has no lines to read along, so its column is named."""
+        if line is None:
+            return str(self.path)
+        named = f", column {quoted(column)}" if column and self.row_names is not None else ""
+        return f"{self.path}, {self.row(line)}{named}"
 
     def column_option(self, standard: str) -> str:
         """Spell the option that says which of the file's columns has this standard name."""
-        return f"--column {standard}=COLUMN"
+        return self.option("column", f"{standard}=COLUMN")
 
-    def fault(self, text: str, line: int | None = None) -> None:
-        self.faults.append(f"{self.location(line)}: {text}")
+    def fault(self, text: str, line: int | None = None, column: str | None = None) -> None:
+        self.faults.append(f"{self.location(line, column)}: {text}")
 
-    def similar_faults(self, faults: Iterable[tuple[int | None, str]], count: int) -> None:
+    def similar_faults(
+        self, faults: Iterable[tuple[int | None, str]], count: int, column: str | None = None
+    ) -> None:
         """Add the first few of `count` (line, text) faults, and say how many more there are."""
         for line, text in islice(faults, MAX_SIMILAR_FAULTS):
-            self.fault(text, line)
+            self.fault(text, line, column)
         if count > MAX_SIMILAR_FAULTS:
             self.fault(f"and {count - MAX_SIMILAR_FAULTS:,} more like that.")
 
@@ -72,7 +83,7 @@ def raise_faults(faults: list[str]) -> None:
 
 def quoted(text: str) -> str:
     """Quote a cell for a message, shortening it and escaping control characters."""
-    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[:60])
+    shown = "".join(c if is_printable(c) else repr(c)[1:-1] for c in text[:60])
     return f'"{shown}…"' if len(text) > 60 else f'"{shown}"'
 
 

@@ -1,13 +1,17 @@
-"""The options that `read_files` takes, and the result that it returns."""
+"""The options of an import, how a message spells them, and the result of reading."""
 
+import json
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date
-from typing import TYPE_CHECKING, Literal
+from datetime import UTC, date, datetime
+from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Kind = Literal["forecasts", "observations", "budgets"]
+Kind = Literal["forecasts", "observations", "budgets", "holdings"]
+# Takes an option's name on the command line and its value, and returns what the user would type.
+Spelling = Callable[[str, str | None], str]
 
 
 @dataclass(frozen=True)
@@ -25,12 +29,60 @@ class ReadOptions:
     as_of: date | None = None
 
 
+def as_flag(name: str, value: str | None = None) -> str:
+    """Spell an option for the command line, as in `--where "target=wk inc"`."""
+    if value is None:
+        return f"--{name}"
+    return (
+        f"--{name} {value}"
+        if value.isalnum() or value.endswith("=COLUMN")
+        else (f'--{name} "{value}"')
+    )
+
+
+def as_keyword(name: str, value: str | None = None) -> str:
+    """Spell an option for Python, as in `where={"target": "wk inc"}`."""
+    keyword = "columns" if name == "column" else name.replace("-", "_")
+    if value is None:
+        return f"{keyword}=True" if name.startswith("skip") else f"`{keyword}`"
+    if name in ("column", "where"):
+        key, _, value = value.partition("=")
+        return f"{keyword}={json.dumps({key: value}, ensure_ascii=False)}"
+    return f"{keyword}={value if name == 'level' else json.dumps(value, ensure_ascii=False)}"
+
+
 @dataclass(frozen=True)
 class ReadResult:
-    """The rows read from the files of one import, and what to tell the user about them."""
+    """The checked rows of one import, and what to tell the user about them."""
 
     rows: "pd.DataFrame"
     missing: int  # empty or NA values left out
     skipped: dict[str, int]  # unknown region → rows left out
     warnings: list[str]
     how: list[str]  # how each file was read, in sentences
+    summary: list[str]  # how the forecasts and periods were understood, a line each
+
+    def by_period(self) -> Iterator[tuple[date, dict[str, Sequence[Any]]]]:
+        """Yield each period in order, with its rows as the columns of the SQL table.
+
+        Rows come in the order in which an import would store them, and `received_at` is now.
+        """
+        rows, now = self.rows.drop(columns=["period", "file"]), datetime.now(UTC)
+        groups: dict[Any, Any] = self.rows.groupby("period").indices
+        for period in sorted(groups):
+            columns = as_lists(rows.iloc[groups[period]])
+            yield period, {**columns, "received_at": [now] * len(groups[period])}
+
+
+def as_lists(rows: "pd.DataFrame") -> dict[str, list[Any]]:
+    """Return each column as a list of plain Python values, with None for a missing one."""
+    columns = {}
+    for name, column in rows.items():
+        if column.dtype.kind == "M":
+            # Times repeat, so each is converted once. A missing one has the code -1.
+            codes, times = column.factorize()
+            moments = [*(time.to_pydatetime() for time in times), None]
+            columns[str(name)] = [moments[code] for code in codes.tolist()]
+        else:
+            columns[str(name)] = column.astype(object).where(column.notna(), None).tolist()
+    return columns

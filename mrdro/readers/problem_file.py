@@ -12,6 +12,7 @@ from mrdro.problem import Problem
 from mrdro.readers import size_limits
 from mrdro.readers.file_report import FileReport, raise_faults
 from mrdro.readers.formats.encoding import encoding_from_bom, undecodable_line
+from mrdro.readers.formats.input_file import InputFile
 
 
 def read_problem(path: Path) -> Problem:
@@ -20,14 +21,14 @@ def read_problem(path: Path) -> Problem:
     Raises `InputError`, naming the file, if it cannot be read or a setting is invalid.
     """
     report = FileReport(path)
-    settings = _read_toml(report)
+    settings = _read_toml(path, report)
     for key in settings.keys() - {*Problem.model_fields, "region_table"}:
         if "region_table" in (hint := suggest(key, [*Problem.model_fields, "region_table"])):
             raise report.fatal(f"{key} is not a setting.{hint}")
     if "region_table" in settings:
         from mrdro.readers.region_table import with_region_table
 
-        settings = with_region_table(settings, report)
+        settings = with_region_table(settings, path)
     if isinstance(regions := settings.get("regions"), list):
         remedy = "Merge regions, or split the problem."
         report.check_size("the number of regions", len(regions), sizes.MAX_REGIONS, remedy)
@@ -38,12 +39,11 @@ def read_problem(path: Path) -> Problem:
         raise
 
 
-def _read_toml(report: FileReport) -> dict[str, Any]:
-    path = report.path
+def _read_toml(path: Path, report: FileReport) -> dict[str, Any]:
     try:
-        size, limit = path.stat().st_size, size_limits.MAX_PROBLEM_FILE_BYTES
-        report.check_size("the size in bytes", size, limit, "Is this the problem file?")
-        encoding = encoding_from_bom(path) or "utf-8"
+        file, limit = InputFile.on_disk(path), size_limits.MAX_PROBLEM_FILE_BYTES
+        report.check_size("the size in bytes", file.size, limit, "Is this the problem file?")
+        encoding = encoding_from_bom(file) or "utf-8"
         # Accents in the form that imported names have, and that SQL writers nearly always use.
         text = unicodedata.normalize("NFC", path.read_text(encoding))
         return tomllib.loads(text)
@@ -52,7 +52,7 @@ def _read_toml(report: FileReport) -> dict[str, Any]:
     except UnicodeError:
         raise report.fatal(
             "this is not UTF-8 text. A problem file is TOML, saved as UTF-8.",
-            undecodable_line(path, encoding),
+            undecodable_line(file, encoding),
         ) from None
     except RecursionError:
         raise report.fatal("the brackets are nested too deeply.") from None

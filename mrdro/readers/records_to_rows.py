@@ -12,28 +12,28 @@ import pyarrow.compute as pc
 from mrdro.arrays import Floats
 from mrdro.errors import counted
 from mrdro.readers.cells.columns import Codes, Mask
-from mrdro.readers.file_report import FileReport
 from mrdro.readers.options import Kind
 from mrdro.readers.records import KEY, MEDIAN, Form, Records
 
 _BLOCK = 250_000  # numbers turned into text at a time
 
 
-def records_to_rows(kind: Kind, records: Records, reports: dict[Path, FileReport]) -> pd.DataFrame:
+def records_to_rows(kind: Kind, records: Records) -> pd.DataFrame:
     """Return the rows that `read_files` describes. The records must be sorted and unique.
 
     Here and below, adding 0.0 turns a negative zero into zero.
     """
     if kind == "forecasts":
-        return _forecasts(records, reports)
+        return _forecasts(records)
     key, values = _key_columns(records, slice(None)), records.columns["value"] + 0.0
     if kind == "budgets":
         return pd.DataFrame({"period": key["period"], "budget": values, "file": key["file"]})
     rows = pd.DataFrame(key | {"value": values, "reported_at": key["timestamp"]})
-    return rows[["region", "period", "value", "reported_at", "file"]]
+    time = ["reported_at"] if kind == "observations" else []
+    return rows[["region", "period", "value", *time, "file"]]
 
 
-def _forecasts(records: Records, reports: dict[Path, FileReport]) -> pd.DataFrame:
+def _forecasts(records: Records) -> pd.DataFrame:
     if not (chosen := _in_richest_form(records)).all():
         records.keep(chosen)
     starts = records.group_starts(*KEY)
@@ -58,7 +58,7 @@ def _forecasts(records: Records, reports: dict[Path, FileReport]) -> pd.DataFram
         columns[name] = pd.array(whole, dtype="str")
 
     crossed = (forms[1:] == Form.QUANTILE) & ~starts[1:] & (values[1:] < values[:-1])
-    _warn_of_crossing(records, np.flatnonzero(crossed) + 1, forecast, reports)
+    _warn_of_crossing(records, np.flatnonzero(crossed) + 1, forecast)
     names = [
         "source",
         "region",
@@ -117,7 +117,8 @@ def _key_columns(records: Records, rows: Any) -> dict[str, Any]:
     }
     key = {name: values.take(records.columns[name][rows]) for name, values in distinct.items()}
     # As objects, so that a long path is held once however many rows it has.
-    paths = np.array([str(path.resolve()) for path in codebooks["file"]], object)
+    names = [report.path for report in codebooks["file"]]
+    paths = np.array([str(n.resolve() if isinstance(n, Path) else n) for n in names], object)
     return key | {"file": pd.Series(paths[records.columns["file"][rows]], dtype=object)}
 
 
@@ -153,14 +154,12 @@ def _as_text(values: Floats) -> pa.Array:
     return pa.array(list(map(repr, distinct.tolist())), pa.string()).take(codes)
 
 
-def _warn_of_crossing(
-    records: Records, crossed: Codes, forecast: Codes, reports: dict[Path, FileReport]
-) -> None:
+def _warn_of_crossing(records: Records, crossed: Codes, forecast: Codes) -> None:
     """Warn, once for each file, of forecasts whose quantiles fall as the level rises."""
     files = records.columns["file"][crossed]
-    for code, path in enumerate(records.codebooks["file"]):
+    for code, report in enumerate(records.codebooks["file"]):
         if len(rows := crossed[files == code]):
-            reports[path].warn(
+            report.warn(
                 "a quantile is below the one before it. The quantiles of "
                 f"{counted(len(np.unique(forecast[rows])), 'forecast')} crossed, and were sorted.",
                 records.columns["line"][rows].min(),

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import Field, ValidationError
@@ -12,6 +13,7 @@ from mrdro.problem import Frozen, RegionSettings
 from mrdro.readers.cells.columns import Cells
 from mrdro.readers.cells.name_matching import NameMatcher, UnknownName, match_key
 from mrdro.readers.file_report import FileReport, quoted, raise_faults
+from mrdro.readers.formats.input_file import InputFile
 from mrdro.readers.formats.open_files import collect_faults, open_table
 from mrdro.readers.formats.table import OpenRequest, Table
 from mrdro.readers.layouts.column_names import REGION, ColumnAliases, column_key, is_index
@@ -34,29 +36,26 @@ class RegionTable(Frozen):
     ignore: tuple[str, ...] = ()
 
 
-class _RegionTableReport(FileReport):
-    """A report whose messages suggest keys of the problem file instead of command-line flags."""
-
-    def option(self, name: str, value: str) -> str:
-        return f'`region_table = {{path = "…", {name} = "{value}"}}`'
-
-    def column_option(self, standard: str) -> str:
-        return f'`region_table = {{path = "…", columns = {{{standard} = "COLUMN"}}}}`'
+def _as_key(name: str, value: str | None = None) -> str:
+    """Spell an option as a key of `region_table`, where an import would have a flag."""
+    standard, _, in_file = (value or "").partition("=")
+    setting = f'columns = {{{standard} = "{in_file}"}}' if in_file else f'{name} = "{value}"'
+    return f'`region_table = {{path = "…", {setting}}}`'
 
 
-def with_region_table(settings: dict[str, Any], problem_file: FileReport) -> dict[str, Any]:
+def with_region_table(settings: dict[str, Any], problem_file: Path) -> dict[str, Any]:
     """Return the problem's settings with those of its region table merged in.
 
     Where both give a value for a particular region, the problem file wins.
     """
     settings = dict(settings)
-    spec = _parse_spec(settings.pop("region_table"), problem_file)
+    spec = _parse_spec(settings.pop("region_table"), FileReport(problem_file))
     named, own = settings.get("regions", []), settings.get("region", {})
     if not isinstance(named, list) or not isinstance(own, Mapping):
         return settings  # for `Problem` to refuse
-    report = _RegionTableReport(problem_file.path.parent / spec.path)
+    report = FileReport(path := problem_file.parent / spec.path, _as_key)
     with collect_faults(report):
-        by_region = _read(spec, list(map(str, named)), report)
+        by_region = _read(InputFile.on_disk(path), spec, list(map(str, named)), report)
     raise_faults(report.faults)
 
     region = dict(own)
@@ -87,13 +86,13 @@ def _parse_spec(given: Any, problem_file: FileReport) -> RegionTable:
         raise
 
 
-def _read(spec: RegionTable, named: list[str], report: FileReport) -> ByRegion:
+def _read(file: InputFile, spec: RegionTable, named: list[str], report: FileReport) -> ByRegion:
     """Return each region's settings. `named` is the problem file's `regions`, and may be empty."""
     aliases = ColumnAliases({**REGION, **dict.fromkeys(_SETTINGS, "")}, list(spec.columns.items()))
 
     options = ReadOptions(encoding=spec.encoding, sheet=spec.sheet)
     table = open_table(
-        OpenRequest(report, options, lambda row: len(aliases.recognised(row)), named)
+        OpenRequest(file, report, options, lambda row: len(aliases.recognised(row)), named)
     )
     # Twice the limit leaves room for empty rows. The regions themselves are counted later.
     report.check_size("the number of rows", table.size, 2 * sizes.MAX_REGIONS, "Merge regions.")

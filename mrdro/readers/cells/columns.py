@@ -142,7 +142,8 @@ class Cells:
             often = f" ({counts[k]:,} rows have this.)" if counts[k] > 1 else ""
             return self.lines[row], fault(held[row]) + often
 
-        self.report.similar_faults(map(worded, np.argsort(first)), len(first))
+        faults = map(worded, np.argsort(first))
+        self.report.similar_faults(faults, len(first), self.table.header[column])
         self.kept[bad] = False
 
     def numbers(

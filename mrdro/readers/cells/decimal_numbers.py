@@ -60,8 +60,8 @@ def detect_decimal_mark(
     if only_point.any() and only_comma.any():
         (line, point), (other, comma) = cell(only_point.argmax()), cell(only_comma.argmax())
         report.fault(
-            f"{quoted(point)} needs a decimal point, but {quoted(comma)} in {report.unit} "
-            f"{other} needs a decimal comma. Write all numbers one way.",
+            f"{quoted(point)} needs a decimal point, but {quoted(comma)} in "
+            f"{report.row(other)} needs a decimal comma. Write all numbers one way.",
             line,
         )
         return None

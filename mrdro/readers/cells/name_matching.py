@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -44,14 +44,22 @@ class NameMatcher:
     """Matches text to the known names of regions or of sources.
 
     For messages, `noun` says which of the two they are, and `where` says where they are listed.
+    `labels` maps names to what people call them, which matches too.
     """
 
-    def __init__(self, noun: str, known: Collection[str] = (), where: str = "") -> None:
-        self.noun, self.where = noun, where
+    def __init__(
+        self,
+        noun: str,
+        known: Collection[str] = (),
+        where: str = "",
+        labels: Mapping[str, str] | None = None,
+    ) -> None:
+        self.noun, self.where, self._labels = noun, where, labels or {}
         self.known = set(known)
         self._by_match_key: dict[str, list[str]] = defaultdict(list)
         for name in sorted(self.known):
-            self._by_match_key[match_key(name)].append(name)
+            for key in set(map(match_key, {name, self._labels.get(name, name)})):
+                self._by_match_key[key].append(name)
 
     def __contains__(self, text: str) -> bool:
         return match_key(text) in self._by_match_key
@@ -102,5 +110,6 @@ class NameMatcher:
 
     def unknown_name_fault(self, text: str) -> str:
         """Return the message for an unknown name, suggesting a close one if there is any."""
-        hint = suggest(clean_text(text)[: sizes.MAX_NAME_LENGTH], self.known)
+        spellings = sorted({*self.known, *self._labels.values()})
+        hint = suggest(clean_text(text)[: sizes.MAX_NAME_LENGTH], spellings)
         return f"{self.noun} {quoted(text)} is not in {self.where}.{hint}"

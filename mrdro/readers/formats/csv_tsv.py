@@ -18,6 +18,7 @@ import pyarrow.csv
 
 from mrdro.readers import size_limits
 from mrdro.readers.file_report import MAX_SIMILAR_FAULTS, FileReport, quoted
+from mrdro.readers.formats.input_file import InputFile
 from mrdro.readers.formats.table import (
     HEADER_SEARCH_ROWS,
     Batch,
@@ -36,7 +37,7 @@ def open_table(request: OpenRequest, encoding: str, lines: int) -> Table:
     """Open delimited text, choosing the separator that gives the most recognisable header."""
     report = request.report
     csv.field_size_limit(max(csv.field_size_limit(), size_limits.MAX_LINE_LENGTH))
-    with report.path.open(encoding=encoding) as file:
+    with request.file.text(encoding) as file:
         top = list(islice(file, HEADER_SEARCH_ROWS))
     declared = re.fullmatch(r'"?sep=([\t -!#-~])"?\s*', top[0], re.IGNORECASE) if top else None
 
@@ -56,7 +57,7 @@ def open_table(request: OpenRequest, encoding: str, lines: int) -> Table:
         f"{encoding} text with {SEPARATORS.get(separator, quoted(separator))} between cells, "
         f"and the header in line {header_line}."
     )
-    body = _Body(report, encoding, separator, header_line, len(header))
+    body = _Body(request.file, report, encoding, separator, header_line, len(header))
     return Table(report, header, header_line, lines - header_line, separator == ",", body.batches)
 
 
@@ -64,6 +65,7 @@ def open_table(request: OpenRequest, encoding: str, lines: int) -> Table:
 class _Body:
     """Reads the lines under the header."""
 
+    file: InputFile
     report: FileReport
     encoding: str
     separator: str
@@ -71,7 +73,7 @@ class _Body:
     width: int
 
     def batches(self, labels: Sequence[int], value_columns: Sequence[int]) -> Iterator[Batch]:
-        with self.report.path.open(encoding=self.encoding) as file:
+        with self.file.text(self.encoding) as file:
             for _ in range(done := self.header_line):
                 file.readline()
             while block := file.read(BLOCK) + file.readline():

@@ -4,11 +4,11 @@ import codecs
 import re
 from collections.abc import Collection
 from itertools import islice
-from pathlib import Path
 
 from mrdro.readers import size_limits
 from mrdro.readers.cells.name_matching import match_key
 from mrdro.readers.file_report import FileReport, quoted
+from mrdro.readers.formats.input_file import InputFile
 
 # UTF-32's mark begins with UTF-16's, so it is tried first.
 _BOMS = {
@@ -25,10 +25,9 @@ _CODE_PAGES = [
 ]
 
 
-def encoding_from_bom(path: Path) -> str | None:
+def encoding_from_bom(file: InputFile) -> str | None:
     """Return the encoding shown by a byte-order mark or by UTF-16's zero bytes, or else None."""
-    with path.open("rb") as file:
-        start = file.read(200)
+    start = file.start(200)
     for mark, encoding in _BOMS.items():
         if start.startswith(mark):
             return encoding
@@ -39,21 +38,21 @@ def encoding_from_bom(path: Path) -> str | None:
 
 
 def detect_encoding_and_count_lines(
-    report: FileReport, given: str | None, names: Collection[str]
+    file: InputFile, report: FileReport, given: str | None, names: Collection[str]
 ) -> tuple[str, int]:
     """Return the file's encoding and its number of lines.
 
     A byte-order mark decides first, then the `given` encoding, then UTF-8 if it fits. Otherwise the
     code page is guessed from `names`, the regions and sources that the file is likely to hold.
     """
-    encoding = encoding_from_bom(report.path) or given
+    encoding = encoding_from_bom(file) or given
     if encoding is None:
         try:
-            return "utf-8", _count_lines(report, "utf-8")
+            return "utf-8", _count_lines(file, report, "utf-8")
         except UnicodeError:
-            encoding = _guess_code_page(report, names)
+            encoding = _guess_code_page(file, report, names)
     try:
-        return encoding, _count_lines(report, encoding)
+        return encoding, _count_lines(file, report, encoding)
     except LookupError:
         raise report.fatal(
             f"{quoted(encoding)} is not an encoding such as utf-8 or cp1252."
@@ -62,25 +61,25 @@ def detect_encoding_and_count_lines(
         raise report.fatal(
             f"this is not {encoding} text. Save the file as UTF-8, or name its encoding with "
             f"{report.option('encoding', 'NAME')}.",
-            undecodable_line(report.path, encoding),
+            undecodable_line(file, encoding),
         ) from None
 
 
-def undecodable_line(path: Path, encoding: str) -> int | None:
+def undecodable_line(file: InputFile, encoding: str) -> int | None:
     """Return the number of the first line that is not valid in this encoding, or None."""
     try:
-        with path.open(encoding=encoding, errors="replace") as file:
-            lines = iter(lambda: file.readline(size_limits.MAX_LINE_LENGTH), "")
+        with file.text(encoding, errors="replace") as text:
+            lines = iter(lambda: text.readline(size_limits.MAX_LINE_LENGTH), "")
             return next((n for n, line in enumerate(lines, 1) if "\ufffd" in line), None)
     except UnicodeError:  # UTF-16 with no byte-order mark
         return None
 
 
-def _count_lines(report: FileReport, encoding: str) -> int:
+def _count_lines(file: InputFile, report: FileReport, encoding: str) -> int:
     """Count the lines, refusing binary data, overlong lines and too many rows along the way."""
     ended = unended = 0
-    with report.path.open(encoding=encoding) as file:
-        while block := file.read(size_limits.MAX_LINE_LENGTH):
+    with file.text(encoding) as text:
+        while block := text.read(size_limits.MAX_LINE_LENGTH):
             if "\0" in block:
                 raise report.fatal(
                     "this is not a text file, or it is damaged. Save it again, as CSV.",
@@ -99,14 +98,14 @@ def _count_lines(report: FileReport, encoding: str) -> int:
     return ended + bool(unended)
 
 
-def _guess_code_page(report: FileReport, names: Collection[str]) -> str:
+def _guess_code_page(file: InputFile, report: FileReport, names: Collection[str]) -> str:
     """Return the code page in which the file holds the most known names that are not ASCII.
 
     The bytes alone do not identify a code page. If no name matches, use cp1252 where the result
     looks like Western European text, and otherwise ask for the encoding.
     """
-    with report.path.open(encoding="latin-1") as file:
-        lines = iter(lambda: file.readline(10_000), "")
+    with file.text("latin-1") as text:
+        lines = iter(lambda: text.readline(10_000), "")
         odd = ((n, line) for n, line in enumerate(lines, 1) if not line.isascii())
         numbered = dict(islice(odd, 1_000))
     sample = "".join(numbered.values()).encode("latin-1")

@@ -36,8 +36,9 @@ def open_table(request: OpenRequest) -> Table:
     report = request.report
     report.unit = "row"
     try:
-        _check_size(report)
-        with report.path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
+        with request.file.open() as file:
+            _check_size(file, request.file.size, report)
+        with request.file.open() as file, CalamineWorkbook.from_filelike(file) as book:
             sheet = book.get_sheet_by_name(_choose_sheet(book, request))
     except (CalamineError, zipfile.BadZipFile, zlib.error) as error:
         raise report.fatal(
@@ -85,13 +86,12 @@ def _choose_sheet(book: CalamineWorkbook, request: OpenRequest) -> str:
     return fitting[0]
 
 
-def _check_size(report: FileReport) -> None:
+def _check_size(file: IO[bytes], size: int, report: FileReport) -> None:
     """Refuse a workbook that is too large, before it is loaded into memory."""
-    size = report.path.stat().st_size
     report.check_size("the size in bytes", size, size_limits.MAX_WORKBOOK_BYTES, _AS_CSV)
-    if not zipfile.is_zipfile(report.path):
+    if not zipfile.is_zipfile(file):
         return  # the old format, whose sheets are small
-    with zipfile.ZipFile(report.path) as archive:
+    with zipfile.ZipFile(file) as archive:
         parts = archive.infolist()
         size = sum(part.file_size for part in parts)
         report.check_size(

@@ -6,14 +6,14 @@ from typing import Any
 
 from mrdro.readers import size_limits
 from mrdro.readers.cells.name_matching import clean_text
-from mrdro.readers.file_report import FileReport, quoted
+from mrdro.readers.file_report import quoted
 from mrdro.readers.formats.table import Batch, OpenRequest, Table, batches_of_rows
 
 
 def open_table(request: OpenRequest, encoding: str, lines: int) -> Table:
     report = request.report
     keys: dict[str, Any] = {}
-    for _, record in _records(report, encoding):
+    for _, record in _records(request, encoding):
         keys |= record
         report.check_size("the number of columns", len(keys), size_limits.MAX_COLUMNS)
     if not keys:
@@ -21,14 +21,14 @@ def open_table(request: OpenRequest, encoding: str, lines: int) -> Table:
     report.note(f"JSON Lines in {encoding}.")
 
     def batches(labels: Sequence[int], value_columns: Sequence[int]) -> Iterator[Batch]:
-        rows = ((line, list(map(record.get, keys))) for line, record in _records(report, encoding))
+        rows = ((line, list(map(record.get, keys))) for line, record in _records(request, encoding))
         return batches_of_rows(rows, len(keys), labels, value_columns, typed=True)
 
     return Table(report, list(map(clean_text, keys)), None, lines, True, batches)
 
 
-def _records(report: FileReport, encoding: str) -> Iterator[tuple[int, dict[str, Any]]]:
-    with report.path.open(encoding=encoding) as file:
+def _records(request: OpenRequest, encoding: str) -> Iterator[tuple[int, dict[str, Any]]]:
+    with request.file.text(encoding) as file:
         for line, text in enumerate(file, 1):
             if not text.strip():
                 continue
@@ -37,7 +37,7 @@ def _records(report: FileReport, encoding: str) -> Iterator[tuple[int, dict[str,
             except ValueError:
                 record = None
             if not isinstance(record, dict):
-                raise report.fatal(
+                raise request.report.fatal(
                     f"{quoted(text.strip())} is not a JSON object. Write one whole object to a "
                     "line, with each key once.",
                     line,

@@ -10,6 +10,7 @@ from mrdro.readers import size_limits
 from mrdro.readers.file_report import FileReport, raise_faults
 from mrdro.readers.formats import csv_tsv, excel, json_lines, parquet
 from mrdro.readers.formats.encoding import detect_encoding_and_count_lines
+from mrdro.readers.formats.input_file import InputFile
 from mrdro.readers.formats.table import OpenRequest, Table
 
 SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".parquet", ".jsonl", ".ndjson")
@@ -17,7 +18,7 @@ _NOT_DATA = (".md", ".toml", ".yml", ".yaml", "")
 _JSON = (".json", ".jsonl", ".ndjson")
 
 
-def find_files(paths: Sequence[Path]) -> tuple[list[Path], list[str]]:
+def find_files(paths: Sequence[Path]) -> tuple[list[InputFile], list[str]]:
     """Expand files and folders into a list of distinct files, with warnings of any passed over."""
     files, faults, warnings = [], [], []
     for path in paths:
@@ -43,15 +44,15 @@ def find_files(paths: Sequence[Path]) -> tuple[list[Path], list[str]]:
                     f"{path}: passed over {listed(others)}. To read one, name it in the command."
                 )
     raise_faults(faults)
-    return list({file.resolve(): file for file in files}.values()), warnings
+    distinct = {file.resolve(): file for file in files}
+    return list(map(InputFile.on_disk, distinct.values())), warnings
 
 
 def open_table(request: OpenRequest) -> Table:
     """Open a file as Parquet, Excel, JSON Lines or CSV, going mainly by its first bytes."""
-    report = request.report
-    with report.path.open("rb") as file:
-        start = file.read(4)
-    report.check_size("the size in bytes", report.path.stat().st_size, size_limits.MAX_FILE_BYTES)
+    file, report = request.file, request.report
+    start = file.start(4)
+    report.check_size("the size in bytes", file.size, size_limits.MAX_FILE_BYTES)
     if start == b"PAR1":
         return parquet.open_table(request)
     if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
@@ -59,11 +60,11 @@ def open_table(request: OpenRequest) -> Table:
     if start.startswith(b"\x1f\x8b"):
         raise report.fatal("the file is compressed. Unpack it first.")
     encoding, lines = detect_encoding_and_count_lines(
-        report, request.options.encoding, request.names
+        file, report, request.options.encoding, request.names
     )
-    with report.path.open(encoding=encoding) as text:
+    with file.text(encoding) as text:
         opening = text.read(1_000).lstrip()
-    is_json = opening.startswith("{") or report.path.suffix.lower() in _JSON
+    is_json = opening.startswith("{") or file.path.suffix.lower() in _JSON
     return (json_lines if is_json else csv_tsv).open_table(request, encoding, lines)
 
 

@@ -10,14 +10,13 @@ import pyarrow.parquet as pq
 from mrdro.readers import size_limits
 from mrdro.readers.cells.decimal_numbers import parse_with_both_marks
 from mrdro.readers.cells.name_matching import clean_text
-from mrdro.readers.file_report import FileReport
 from mrdro.readers.formats.table import BATCH_CELLS, Batch, OpenRequest, Table, cell_text
 
 
 def open_table(request: OpenRequest) -> Table:
     report = request.report
     report.unit = "row"
-    with _opened(report) as file:
+    with _opened(request) as file:
         schema, metadata = file.schema_arrow, file.metadata
     names = schema.names
     flat = {field.name for field in schema if not pa.types.is_nested(field.type)}
@@ -33,7 +32,7 @@ def open_table(request: OpenRequest) -> Table:
     def batches(labels: Sequence[int], value_columns: Sequence[int]) -> Iterator[Batch]:
         wanted = list({names[k] for k in [*labels, *value_columns]})
         size, done = max(BATCH_CELLS // len(wanted), 1_000), 0
-        with _opened(report, as_codes=list(flat.intersection(wanted))) as file:
+        with _opened(request, as_codes=list(flat.intersection(wanted))) as file:
             for batch in file.iter_batches(size, columns=wanted, use_threads=False):
                 readings = np.empty((2, len(batch), len(value_columns)))
                 for position, k in enumerate(value_columns):
@@ -45,16 +44,18 @@ def open_table(request: OpenRequest) -> Table:
 
 
 @contextmanager
-def _opened(report: FileReport, as_codes: Sequence[str] = ()) -> Iterator[pq.ParquetFile]:
+def _opened(request: OpenRequest, as_codes: Sequence[str] = ()) -> Iterator[pq.ParquetFile]:
     """Open the file, reporting Arrow's errors as damage. `as_codes` stay dictionary-encoded."""
     try:
-        with report.path.open("rb") as file:
+        with request.file.open() as file:
             # Threads would each reserve memory, and gain little here.
             yield pq.ParquetFile(file, read_dictionary=as_codes, pre_buffer=False)
     except MemoryError:  # Arrow's is an ArrowException too, and no sign of damage
         raise
     except (pa.ArrowException, UnicodeError, OverflowError) as error:
-        raise report.fatal(f"the Parquet file is damaged ({error}). Write it again.") from None
+        raise request.report.fatal(
+            f"the Parquet file is damaged ({error}). Write it again."
+        ) from None
 
 
 def _as_text(column: pa.Array) -> pa.Array:

@@ -3,9 +3,11 @@
 import json
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
@@ -14,6 +16,7 @@ from mrdro.readers import size_limits
 from mrdro.readers.cells.decimal_numbers import parse_with_both_marks, without_decimal_mark
 from mrdro.readers.cells.name_matching import clean_text
 from mrdro.readers.file_report import FileReport
+from mrdro.readers.formats.input_file import InputFile
 from mrdro.readers.options import ReadOptions
 
 BATCH_CELLS = 500_000
@@ -24,8 +27,9 @@ Row = tuple[int, list[Any]]  # line number, cells
 
 @dataclass(frozen=True)
 class OpenRequest:
-    """What a format's `open_table` needs to open a file. The path is in `report`."""
+    """What a format's `open_table` needs to open a file."""
 
+    file: InputFile
     report: FileReport
     options: ReadOptions
     header_score: Callable[[Sequence[str]], int]  # how much a row looks like the header
@@ -106,8 +110,23 @@ def cell_text(cell: Any) -> str:
         case float() if cell.is_integer() and abs(cell) < 1e15:
             return str(int(cell))
         case list() | dict():
-            return json.dumps(cell, default=str)
+            return json.dumps(cell, default=_plain)
+        case tuple() | np.ndarray():
+            return cell_text(list(cell))
+        case pd.Period() if cell.start_time.date() < cell.end_time.date():
+            return f"{cell.start_time.date()}/{cell.end_time.date()}"
     return str(cell)
+
+
+def number_text(cell: Any) -> str:
+    """Return a cell as text from which its number can be parsed, whatever the decimal mark."""
+    if isinstance(cell, float | np.floating | Decimal):
+        return without_decimal_mark(float(str(cell)))
+    return cell_text(cell)
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.number) else str(value)
 
 
 def batches_of_rows(
@@ -125,9 +144,7 @@ def batches_of_rows(
         numbers = [cell for k in value_columns for cell in cells[k::width]]
         if typed:
             texts = [list(map(cell_text, column)) for column in texts]
-            numbers = [
-                without_decimal_mark(n) if isinstance(n, float) else cell_text(n) for n in numbers
-            ]
+            numbers = list(map(number_text, numbers))
         return Batch.of(
             np.array(lines, np.int32),
             [pa.array(column, pa.string()) for column in texts],

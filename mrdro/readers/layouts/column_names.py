@@ -39,6 +39,7 @@ COLUMNS: dict[Kind, Columns] = {
         "value": "observation observed actual actuals / demand count amount quantity",
         "reported_at": "reported reported_on report_date as_of",
     },
+    "holdings": {**REGION, **_PERIOD, "value": "holdings holding stock / count amount quantity"},
     "budgets": {**_PERIOD, "budget": "value amount supply capacity total"},
 }
 

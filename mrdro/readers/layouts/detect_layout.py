@@ -183,7 +183,8 @@ class LayoutDetector:
         if self.kind == "budgets" and by_region and by_region[0] not in layout.where:
             faults.append(
                 "a budget is for all regions together, but there is a region column. Give one row "
-                'for each period, or choose the rows with --where "region=NAME".'
+                "for each period, or choose the rows with "
+                f"{table.report.option('where', 'region=NAME')}."
             )
         raise_faults([f"{table.report.location(table.header_line)}: {fault}" for fault in faults])
 
@@ -208,6 +209,6 @@ class LayoutDetector:
                 table.report.warn(
                     f"column {quoted(name)} is not read"
                     f"{', so these forecasts have no spread' * is_bare}. If it is needed, say what "
-                    f'it is, as in --column "{meant or "sd"}={name}"'
+                    f"it is, as in {table.report.option('column', (meant or 'sd') + '=' + name)}"
                     f"{', or q0.1 for a quantile' * (not meant)}."
                 )

@@ -53,7 +53,7 @@ class RecordExtractor:
             "region": self._regions(cells, layout),
             "source": self._sources(cells, layout),
             **self._dates(cells, layout),
-            "file": self._encode_constant("file", cells.report.path),
+            "file": self._encode_constant("file", cells.report),
             "line": cells.lines[:, None],
         }
         statistics = statistic_codes(cells, layout, self.records.codebooks["statistic"])
@@ -102,7 +102,9 @@ class RecordExtractor:
             cells.kept &= ~rows
         else:
             cells.reject(
-                column, unknown, lambda code: self._unknown_region_fault(labels.texts[code])
+                column,
+                unknown,
+                lambda code: self._unknown_region_fault(labels.texts[code], cells.report),
             )
         return self._encode_names("region", cells, column, matched)
 
@@ -114,7 +116,7 @@ class RecordExtractor:
             try:
                 name = self._match_region(text)
                 if name is None and not self.options.skip_unknown_regions:
-                    faults.append(self._unknown_region_fault(text))
+                    faults.append(self._unknown_region_fault(text, cells.report))
             except ValueError as error:
                 faults.append(str(error))
             if name is None:
@@ -134,9 +136,10 @@ class RecordExtractor:
         except UnknownName:
             return None
 
-    def _unknown_region_fault(self, text: str) -> str:
+    def _unknown_region_fault(self, text: str, report: FileReport) -> str:
         return (
-            f"{self.regions.unknown_name_fault(text)} Correct it, or give --skip-unknown-regions."
+            f"{self.regions.unknown_name_fault(text)} Correct it, or give "
+            f"{report.option('skip-unknown-regions', None)}."
         )
 
     def _sources(self, cells: Cells, layout: Layout) -> Codes:
@@ -147,17 +150,20 @@ class RecordExtractor:
         if (column := layout.labels.get("source")) is not None:
             name, origin = None, "the file's own column"
         else:
-            from_hub = "output_type" in layout.labels and _hubverse_model(report.path)
+            from_hub = "output_type" in layout.labels and _hubverse_model(Path(report.path))
             name, origin = from_hub or given, "the file's name"
         if given and name != given:
-            report.warn(f"--source is not used, since {origin} gives the source.")
+            report.warn(
+                f"{report.option('source', None)} is not used, since {origin} gives the source."
+            )
         if column is not None:
             matched = cells.parse(column, self.sources.match_or_add)
             return self._encode_names("source", cells, column, matched)
         try:
             if name is None:
                 raise ValueError(
-                    "there is no source column. Name the forecaster with --source NAME, or point "
+                    "there is no source column. Name the forecaster with "
+                    f"{report.option('source', 'NAME')}, or point "
                     f"to the column with {report.column_option('source')}."
                 )
             name = self.sources.match_or_add(name)

@@ -9,6 +9,7 @@ from mrdro.readers.cells.name_matching import match_key
 from mrdro.readers.file_report import quoted, quoted_list
 from mrdro.readers.layouts.column_names import column_key
 from mrdro.readers.layouts.detect_layout import Layout
+from mrdro.readers.options import Spelling
 
 _UNUSABLE_TYPES = ("pmf", "cdf")
 
@@ -16,7 +17,8 @@ _UNUSABLE_TYPES = ("pmf", "cdf")
 class RowFilter:
     """Filters each file of an import, and remembers what it saw for checks across all the files."""
 
-    def __init__(self) -> None:
+    def __init__(self, option: Spelling) -> None:
+        self._option = option
         self._any_match = False
         self._values_seen: dict[str, set[str]] = defaultdict(set)
         # Column → match key of a value → its text, and the file and header it was first seen in.
@@ -67,19 +69,22 @@ class RowFilter:
             if len(seen) > 1:
                 _, path, column = list(seen.values())[1]
                 values = [text for text, _, _ in seen.values()]
-                faults.append(f"{path}: the import mixes rows that {suggest_where(column, values)}")
+                choice = suggest_where(column, values, self._option)
+                faults.append(f"{path}: the import mixes rows that {choice}")
         if self._values_seen and not self._any_match:
             offers = [f"{name} has {_listed(values)}" for name, values in self._values_seen.items()]
-            faults.append(f"No row matches --where. Column {'; '.join(offers)}.")
+            faults.append(
+                f"No row matches {self._option('where', None)}. Column {'; '.join(offers)}."
+            )
         return faults
 
 
-def suggest_where(column: str, values: list[str]) -> str:
+def suggest_where(column: str, values: list[str], option: Spelling) -> str:
     """Return the end of a message that lists a column's values and shows how to choose one."""
     example = next(filter(str.strip, values), "")
     return (
         f"differ in column {quoted(column)}, which has {_listed(values)}. "
-        f'Choose one, as in --where "{column}={example}".'
+        f"Choose one, as in {option('where', f'{column}={example}')}."
     )
 
 

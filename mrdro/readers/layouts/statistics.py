@@ -1,6 +1,7 @@
 """Work out which statistic of a forecast each cell holds, such as a quantile or the mean."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from mrdro.readers import size_limits
 from mrdro.readers.cells.columns import Cells, Codebook, Codes, Mask
 from mrdro.readers.cells.name_matching import MISSING, clean_text, match_key
 from mrdro.readers.cells.quantile_levels import are_percentages, read_level
-from mrdro.readers.file_report import quoted
+from mrdro.readers.file_report import FileReport, quoted
 from mrdro.readers.formats.json_lines import parse_json
 from mrdro.readers.layouts.detect_layout import LONG_FORMAT_COLUMNS, Layout
 from mrdro.readers.records import MEAN, MEDIAN, Form, Statistic
@@ -69,7 +70,7 @@ def _forms_of_rows(cells: Cells, labels: dict[str, int]) -> list[tuple[str, int 
     """
     forms: list[tuple[str, int | None, Mask]] = []
     if "output_type" in labels:
-        cells.parse(labels["output_type"], _check_output_type)
+        cells.parse(labels["output_type"], partial(_check_output_type, cells.report))
         types = cells.labels[labels["output_type"]]
         for form in ("quantile", "sample", "median"):
             rows = cells.kept & types.rows_where(lambda text: match_key(text) == form)  # noqa: B023
@@ -91,11 +92,11 @@ def _forms_of_rows(cells: Cells, labels: dict[str, int]) -> list[tuple[str, int 
     return [(form, column, rows) for form, column, rows in forms if rows.any()]
 
 
-def _check_output_type(text: str) -> None:
+def _check_output_type(report: FileReport, text: str) -> None:
     if match_key(text) not in _OUTPUT_TYPES:
         raise ValueError(
             f"output type {quoted(text)} is none of {', '.join(_OUTPUT_TYPES)}. Correct it, or "
-            "choose the others with --where output_type=quantile."
+            f"choose the others with {report.option('where', 'output_type=quantile')}."
         )
 
 
