@@ -1,4 +1,4 @@
-"""Query a feed's external database for forecasts or observations, and check its rows."""
+"""Query a feed's external database for input rows, and check each of them."""
 
 import json
 import os
@@ -12,10 +12,10 @@ import sqlalchemy as sa
 from tenacity import retry, retry_if_exception_type, stop_after_attempt, wait_exponential
 
 from db.database import describe, parsed_url
-from db.inputs.imports import KEY_COLUMNS, TIME_COLUMNS, VALUE_COLUMNS
+from db.inputs.rows import KEY_COLUMNS, TIME_COLUMNS, VALUE_COLUMNS
 from mrdro import sizes
 from mrdro.errors import MrdroError, listed
-from mrdro.problem import Feed
+from mrdro.problem import Feed, is_printable
 
 MAX_ROWS = 1_000_000
 Rows = list[dict[str, Any]]
@@ -108,7 +108,7 @@ def parse_feed_row(row: dict[str, Any], feed: Feed, zone: ZoneInfo) -> tuple[dat
     kind, record = feed.kind, dict[str, Any]()
     for column in KEY_COLUMNS[kind]:
         record[column] = "" if row[column] is None else str(row[column]).strip()
-        if not (0 < len(record[column]) <= sizes.MAX_NAME_LENGTH and record[column].isprintable()):
+        if not (0 < len(record[column]) <= sizes.MAX_NAME_LENGTH and is_printable(record[column])):
             raise ValueError(f"{column} is not a name")
     for column in VALUE_COLUMNS[kind]:
         value = row.get(column)

@@ -16,9 +16,10 @@ import sqlalchemy as sa
 from db import tables as t
 from db.database import Database, now, reads, writes
 from db.inputs.feed_query import FeedError, Rows, fetch, parse_feed_row
-from db.inputs.imports import KEY_COLUMNS, TIME_COLUMNS, ImportSummary, new_rows, record_import
+from db.inputs.imports import ImportSummary, new_rows, record_import
 from db.inputs.intake import take_in
 from db.inputs.revisions import log_event
+from db.inputs.rows import KEY_COLUMNS, TIME_COLUMNS
 from db.locks import problem_lock
 from mrdro.problem import Problem
 

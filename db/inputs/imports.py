@@ -17,7 +17,14 @@ from db import tables as t
 from db.database import Database, now, reads, writes
 from db.inputs.intake import take_in
 from db.inputs.revisions import invalidate_results, new_revision
-from db.inputs.rows import in_order_of_precedence, is_active, stated_time
+from db.inputs.rows import (
+    KEY_COLUMNS,
+    TIME_COLUMNS,
+    VALUE_COLUMNS,
+    in_order_of_precedence,
+    is_active,
+    stated_time,
+)
 from db.locks import problem_lock
 from db.queries.unusual_periods import unusual_periods
 from mrdro import sizes
@@ -25,26 +32,6 @@ from mrdro.anomalies import lookalike
 from mrdro.errors import counted, listed
 from mrdro.problem import Problem
 
-# For each kind of input: the columns that identify a row within its period, hold its value, and
-# hold its time.
-KEY_COLUMNS = {
-    "forecasts": ("source", "region"),
-    "observations": ("region",),
-    "budgets": (),
-    "holdings": ("region",),
-}
-VALUE_COLUMNS = {
-    "forecasts": ("mean", "sd", "quantiles", "samples"),
-    "observations": ("value",),
-    "budgets": ("budget",),
-    "holdings": ("value",),
-}
-TIME_COLUMNS = {
-    "forecasts": ("issued_at",),
-    "observations": ("reported_at",),
-    "budgets": (),
-    "holdings": (),
-}
 _ROWS_PER_STATEMENT = 200
 _BATCH = 20_000  # rows held as Python objects at a time
 

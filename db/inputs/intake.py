@@ -61,7 +61,11 @@ def _count(connection: sa.Connection, condition: sa.ColumnElement[bool]) -> int:
 
 
 def up_to_date(database: Database, name: str) -> StoredProblem:
-    """Take in any waiting rows, and return the problem. This takes the problem's lock itself."""
+    """Return the problem, after checking any rows that other systems have written since a run.
+
+    A command that reads the inputs calls this first, so that it sees those rows too. The caller
+    must not hold the problem's lock, which this function takes if there are such rows.
+    """
     if not count_waiting(database, name):
         return load_problem(database, name)
     with problem_lock(database, name):

@@ -13,6 +13,26 @@ from db import tables as t
 from db.database import reads
 from mrdro.forecasts import Forecast
 
+# For each kind of input: the columns that identify a row within its period, hold its value, and
+# hold its time.
+KEY_COLUMNS = {
+    "forecasts": ("source", "region"),
+    "observations": ("region",),
+    "budgets": (),
+    "holdings": ("region",),
+}
+VALUE_COLUMNS = {
+    "forecasts": ("mean", "sd", "quantiles", "samples"),
+    "observations": ("value",),
+    "budgets": ("budget",),
+    "holdings": ("value",),
+}
+TIME_COLUMNS = {
+    "forecasts": ("issued_at",),
+    "observations": ("reported_at",),
+    "budgets": (),
+    "holdings": (),
+}
 _EARLIEST = datetime.min.replace(tzinfo=UTC)
 
 
@@ -53,10 +73,7 @@ def in_order_of_precedence(
 
 def stated_time(row: Any, kind: str) -> datetime | None:
     """Return when the row says that it was issued or reported, or None if it does not say."""
-    if kind == "budgets":
-        return None
-    stamp: datetime | None = row.issued_at if kind == "forecasts" else row.reported_at
-    return stamp
+    return next((getattr(row, column) for column in TIME_COLUMNS[kind]), None)
 
 
 def forecast_from_row(row: Any) -> Forecast:
@@ -69,7 +86,11 @@ def forecast_from_row(row: Any) -> Forecast:
 def list_rows(
     connection: sa.Connection, problem: str, period: date | None, limit: int
 ) -> list[dict[str, Any]]:
-    """Return the newest rows of each input table with their status, active or not."""
+    """Return the newest `limit` rows of each input table, for `mrdro inputs rows`.
+
+    Each has a status: "waiting" for the next run to check it, "taken in" and so in use, "set aside"
+    as invalid, or "withdrawn".
+    """
     found = []
     for name, table in t.INPUTS.items():
         query = sa.select(table).where(table.c.problem == problem).order_by(table.c.id.desc())
