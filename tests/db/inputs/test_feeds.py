@@ -130,14 +130,22 @@ def test_a_period_kept_as_a_midnight_keeps_its_date(sqlite, their_postgres, zone
     assert sql(sqlite, "SELECT period FROM forecasts") == [("2024-01-01",)] * 2
 
 
-def test_observations_come_by_feed_too(database, theirs):
+@pytest.mark.parametrize("kind", ["observations", "holdings"])
+def test_observations_and_holdings_come_by_feed_too(sqlite, theirs, kind):
     query = (
         "SELECT area AS region, day AS period, crews AS value FROM guesses WHERE model <> 'a:b';"
     )
-    problem = with_feed(database, kind="observations", query=query, cursor=None)
-    theirs.guess(1, 143)
-    pull(database, problem, "agency")
-    assert sql(database, "SELECT region, value FROM observations") == [("north", 143)]
+    problem = with_feed(sqlite, kind=kind, query=query, cursor=None)
+    for number, value in enumerate([143, 150]):
+        theirs.guess(number, value)
+        assert [pull(sqlite, problem, "agency") for _ in range(2)] == [1, 0]
+    found = sql(sqlite, f"SELECT region, value FROM {kind} ORDER BY id")
+    assert found == [("north", 143), ("north", 150)]
+
+
+def test_a_name_may_have_a_zero_width_non_joiner(sqlite, their_sqlite):
+    their_sqlite.guess(1, 100, "پیش\u200cبین")
+    assert pull(sqlite, with_feed(sqlite), "agency") == 1
 
 
 def test_a_bad_row_is_noted_once_and_blocks_no_other(database, theirs):

@@ -8,6 +8,8 @@ import pytest
 
 from db.errors import DatabaseError
 from db.inputs.intake import rows_set_aside
+from db.inputs.rows import list_rows
+from db.inputs.withdrawals import withdraw_rows
 from db.queries.backlog import backlogs
 from db.queries.plans import read_run
 from flows.operations.plan import plan_problem
@@ -15,6 +17,7 @@ from tests.season import REGIONS, apply, current_plan, day, fill, insert, sql
 
 FORECAST = "forecasts (problem, source, region, period, mean, sd)"
 OBSERVATION = "observations (problem, region, period, value)"
+HOLDINGS = "holdings (problem, region, period, value)"
 REFUSED = [
     (FORECAST, "'flood', 'drone', 'north', '2024-01-01', 150, 8"),
     (FORECAST, "'fire', '', 'north', '2024-01-01', 150, 8"),
@@ -32,6 +35,11 @@ REFUSED = [
     (OBSERVATION, "'fire', 'north', '2024-01-01', NULL"),
     (OBSERVATION, "'fire', 'north', '2024-01-01', ''"),
     ("budgets (problem, period, budget)", "'fire', '2024-01-01', -5"),
+    (HOLDINGS, "'flood', 'north', '2024-01-01', 1"),
+    (HOLDINGS, "'fire', '', '2024-01-01', 1"),
+    (HOLDINGS, "'fire', 'north', '2024-02-30', 1"),
+    (HOLDINGS, "'fire', 'north', '2024-01-01', -1"),
+    (HOLDINGS, "'fire', 'north', '2024-01-01', 1e999"),
 ]
 
 
@@ -93,6 +101,20 @@ def test_rows_set_aside_count_once_their_region_is_added(database):
     plan_problem(database, "fire")
     assert current_plan(database, 1)["west"] > 0
     assert rows_set_aside(database, "fire", 9) == []
+
+
+def test_holdings_wake_a_run_and_can_be_set_aside_or_withdrawn(database):
+    apply(database)
+    plan_problem(database, "fire")
+    held = {"region": "north", "period": date.today() + timedelta(3), "value": 120}
+    insert(database, "holdings", held, held | {"region": "Nroth"}, held | {"value": 90})
+    assert backlogs(database)["fire"].has_new_input
+    plan_problem(database, "fire")
+    assert not backlogs(database)["fire"].has_new_input
+    withdraw_rows(database, "fire", "holdings", [3], "")
+    assert backlogs(database)["fire"].has_new_input
+    statuses = [row["status"] for row in list_rows(database, "fire", None, 9)]
+    assert statuses == ["withdrawn", "set aside", "taken in"]
 
 
 def bare(mean, **more):
