@@ -43,6 +43,7 @@ def allocate(
     whole_units: bool = False,
     gap: float = 1e-4,
     time_limit: float = 60.0,
+    move_periods: float = 1,
 ) -> Plan:
     """Share out `budget` to minimise the worst expected loss within `radius` of the scenarios.
 
@@ -77,6 +78,8 @@ def allocate(
         whole_units: Allocate whole numbers only, by solving the integer program.
         gap: In whole units, stop once the loss is proved within this fraction of the optimum.
         time_limit: In whole units, stop after this many seconds with the best plan so far.
+        move_periods: The number of periods for which a move is expected to pay off. The plan is
+            chosen as if moving cost `move_cost / move_periods`, but its losses charge all of it.
 
     Returns:
         A `Plan`, with the allocation, its losses, and the shadow prices of budget and radius.
@@ -106,4 +109,4 @@ def allocate(
         ambiguity=ambiguity,
         relative_radius=relative_radius,
     )
-    return solve(instance, formulation, gap, time_limit)
+    return solve(instance, formulation, gap, time_limit, move_periods)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -23,25 +24,30 @@ class CurvePoint:
 
 
 def budget_curve(
-    instance: Instance, regions: Sequence[str], points: int, time_limit: float
+    instance: Instance,
+    regions: Sequence[str],
+    points: int,
+    time_limit: float,
+    move_periods: float = 1,
 ) -> list[CurvePoint]:
     """Solve the instance at up to `points` budgets, one of which is its own.
 
     The others are evenly spaced, from the least that meets the floors to 10% more than the most
     that a plan would spend. Budgets at which the limits cannot hold are left out. The solves share
-    `time_limit`.
+    `time_limit`. As in `solve`, the losses charge the whole cost of moving.
     """
     limits = instance.limits
     highest = instance.high[:, -1] + instance.room_above[:, -1] + instance.holdings
     plenty = float(np.ceil(limits.floor_total + np.ceil(highest).sum()))
     seconds = time_limit / (points + 1)
-    useful = quick_allocation(instance.with_budget(plenty), time_limit=seconds).sum()
+    allocation_of = partial(quick_allocation, time_limit=seconds, move_periods=move_periods)
+    useful = allocation_of(instance.with_budget(plenty)).sum()
     budgets = np.linspace(limits.least_budget(), 1.1 * useful, points - 1)
     curve = []
     for budget in np.unique([*(budgets.round() if limits.whole_units else budgets), limits.budget]):
         if replace(limits, budget=budget).conflicts(regions):
             continue
-        plan = quick_allocation(instance.with_budget(float(budget)), time_limit=seconds)
+        plan = allocation_of(instance.with_budget(float(budget)))
         shortfall = float(risk_of(instance.scenarios, plan).expected_shortfall.sum())
         losses = instance.expected_loss(plan), worst_case(instance, plan).loss
         curve.append(CurvePoint(float(budget), float(plan.sum()), shortfall, *losses))

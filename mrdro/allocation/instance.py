@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -138,6 +139,16 @@ class Instance:
 
     def with_budget(self, budget: float) -> "Instance":
         return replace(self, limits=replace(self.limits, budget=budget))
+
+    def with_moves_spread_over(self, move_periods: float) -> "Instance":
+        """Return the instance whose loss is the objective: it charges move_cost / move_periods.
+
+        Raises:
+            InputError: `move_periods` is not a number of 1 or more.
+        """
+        if not (isinstance(move_periods, Real) and 1 <= move_periods < math.inf):
+            raise InputError(f"move_periods must be a number of 1 or more, not {move_periods!r}.")
+        return self if move_periods == 1 else replace(self, move_cost=self.move_cost / move_periods)
 
     def rescaled(self, demand: float, cost: float) -> "Instance":
         """Return the instance with amounts divided by `demand` and costs by `cost`, for a solver.

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from mrdro.arrays import Bools, Floats
+from mrdro.arrays import Bools, Floats, Ints
 from mrdro.errors import listed
 
 # Floating-point error to ignore when rounding: 0.29 × 100 is just below 29, but means 29 units.
@@ -83,6 +83,12 @@ class Limits:
             for members, group in zip(self.members, self.groups.values(), strict=True)
         ]
 
+    @cached_property
+    def sum_limits_inside_out(self) -> list[tuple[Ints, float, float]]:
+        """The `sum_limits` with their members as indexes, from fewest members to most."""
+        limits = [(np.flatnonzero(members), low, high) for members, low, high in self.sum_limits()]
+        return sorted(limits, key=lambda limit: len(limit[0]))
+
     def dual_costs(self, duals: Floats) -> Floats:
         """Return for each region the sum of the duals of the `sum_limits` that include it.
 
@@ -104,12 +110,12 @@ class Limits:
             return self
         groups = {
             name: Group(
-                group.regions, _round_up(group.min_allocation), _round_down(group.max_allocation)
+                group.regions, _round_up(group.min_allocation), round_down(group.max_allocation)
             )
             for name, group in self.groups.items()
         }
         return Limits(
-            _round_down(self.budget), _round_up(self.floor), _round_down(self.cap), groups, True
+            round_down(self.budget), _round_up(self.floor), round_down(self.cap), groups, True
         )
 
     def divided_by(self, unit: float) -> "Limits":
@@ -133,27 +139,28 @@ class Limits:
         """Describe the conflicts that simple sums reveal, each involving at most one group."""
 
         def sum_of(what: str, values: Floats, among: Bools) -> str:
-            who, total = listed(names[among].tolist()), _format(values[among].sum())
+            who, total = listed(names[among].tolist()), format_limit(values[among].sum())
             if among.sum() == 1:
                 return f"{what} of {who} is {total}"
             return f"{what}s of {who} add up to {total}"
 
         floor, cap, floored = self.floor, self.cap, self.floor > 0
-        budget = f"the budget is {_format(self.budget)}"
+        budget = f"the budget is {format_limit(self.budget)}"
         found = [
-            f"floor of {names[k]} is {_format(floor[k])}, and its cap is {_format(cap[k])}."
+            f"floor of {names[k]} is {format_limit(floor[k])}, "
+            f"and its cap is {format_limit(cap[k])}."
             for k in np.flatnonzero(floor > cap)
         ]
         if _exceeds(floor.sum(), self.budget):
             found.append(f"{sum_of('floor', floor, floored)}, and {budget}.")
         for inside, (name, group) in zip(self.members, self.groups.items(), strict=True):
             low, high, outside = group.min_allocation, group.max_allocation, floored & ~inside
-            its_floor = f"floor of group {name} is {_format(low)}"
+            its_floor = f"floor of group {name} is {format_limit(low)}"
             if low > high:
-                found.append(f"{its_floor}, and its cap is {_format(high)}.")
+                found.append(f"{its_floor}, and its cap is {format_limit(high)}.")
             if _exceeds(floor[inside].sum(), high):
                 floors = sum_of("floor", floor, inside & floored)
-                found.append(f"{floors}, and the cap of group {name} is {_format(high)}.")
+                found.append(f"{floors}, and the cap of group {name} is {format_limit(high)}.")
             if _exceeds(low, cap[inside].sum()):
                 found.append(f"{sum_of('cap', cap, inside)}, and the {its_floor}.")
             if low > floor[inside].sum() and _exceeds(low + floor[outside].sum(), self.budget):
@@ -173,9 +180,9 @@ class Limits:
             if without.least_budget() == math.inf:
                 needed = without
         described = [
-            f"{name} (at least {_format(group.min_allocation)}"
+            f"{name} (at least {format_limit(group.min_allocation)}"
             + (
-                f", at most {_format(group.max_allocation)})"
+                f", at most {format_limit(group.max_allocation)})"
                 if group.max_allocation < math.inf
                 else ")"
             )
@@ -187,7 +194,9 @@ class Limits:
             return f"{subject} cannot all hold with {within}."
         if self.floor.any() or (self.cap < math.inf).any():
             subject += f", with {within},"
-        return f"{subject} need {_format(least)}, and the budget is {_format(self.budget)}."
+        return (
+            f"{subject} need {format_limit(least)}, and the budget is {format_limit(self.budget)}."
+        )
 
     def least_budget(self) -> float:
         """Return the smallest total of any plan within the limits, or infinity if there is none."""
@@ -211,7 +220,7 @@ def _exceeds(need: float, have: float) -> bool:
     return need > have * (1 + 1e-12)
 
 
-def _format(value: float) -> str:
+def format_limit(value: float) -> str:
     """Format a limit with enough digits that two limits in conflict never look equal."""
     return f"{value:,.13g}"
 
@@ -220,5 +229,6 @@ def _round_up(value: Any) -> Any:
     return np.ceil(value - _ROUNDING) + 0.0
 
 
-def _round_down(value: Any) -> Any:
+def round_down(value: Any) -> Any:
+    """Round down to a whole number, ignoring floating-point error."""
     return np.floor(value + _ROUNDING)

@@ -16,7 +16,8 @@ class Plan:
     Attributes:
         allocation: The amount for each region, in the order of the scenarios' columns.
         worst_case_loss: The expected loss under the worst distribution within the radius. This
-            is what the plan minimises.
+            is what the plan minimises, with the moving cost divided by `move_periods`. The gap and
+            the prices are of that objective.
         expected_loss: The expected loss under the scenarios themselves.
         moving_cost: The cost of getting from the holdings to the allocation. Both losses
             include it.

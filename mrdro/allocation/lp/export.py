@@ -9,9 +9,9 @@ from mrdro.allocation.instance import Instance
 from mrdro.allocation.with_highs import FORMULATIONS
 
 
-def write_model(instance: Instance, formulation: str, path: Path) -> None:
+def write_model(instance: Instance, formulation: str, path: Path, move_periods: float = 1) -> None:
     """Write the complete model in the user's units. The suffix of `path` chooses LP or MPS."""
-    program = FORMULATIONS[formulation](instance)
+    program = FORMULATIONS[formulation](instance.with_moves_spread_over(move_periods))
     program.add_all_cuts()
     if instance.limits.whole_units:
         program.make_integer()
