@@ -12,32 +12,36 @@ result. Each subfolder is one method. The formulas are in docs/model.md, and use
 
 import math
 from collections.abc import Mapping
-from typing import Literal
+from dataclasses import replace
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
 from mrdro.allocation.instance import make_instance
+from mrdro.allocation.labels import Labels
 from mrdro.allocation.limits import Group
 from mrdro.allocation.plan import Plan
 from mrdro.allocation.solve import solve
+
+PerRegion = ArrayLike | Mapping[Any, float]
 
 
 def allocate(
     scenarios: ArrayLike,
     *,
-    unmet_cost: ArrayLike,
-    overserve_cost: ArrayLike,
+    unmet_cost: PerRegion,
+    overserve_cost: PerRegion,
     budget: float,
     radius: float = 0.0,
     weights: ArrayLike | None = None,
-    min_demand: ArrayLike = 0.0,
-    max_demand: ArrayLike = math.inf,
+    min_demand: PerRegion = 0.0,
+    max_demand: PerRegion = math.inf,
     formulation: Literal["reduced", "full"] = "reduced",
-    min_allocation: ArrayLike = 0.0,
-    max_allocation: ArrayLike = math.inf,
+    min_allocation: PerRegion = 0.0,
+    max_allocation: PerRegion = math.inf,
     groups: Mapping[str, Group] | None = None,
-    move_cost: ArrayLike = 0.0,
-    holdings: ArrayLike | None = None,
+    move_cost: PerRegion = 0.0,
+    holdings: PerRegion | None = None,
     ambiguity: Literal["wasserstein", "wasserstein-inf"] = "wasserstein",
     relative_radius: bool = False,
     whole_units: bool = False,
@@ -51,7 +55,9 @@ def allocate(
     several plans are optimal, the tied regions share in proportion, so equal regions get equal
     amounts. Several threads may call this at once.
 
-    Each cost, bound and limit is either one number for all regions, or one for each region.
+    Each cost, bound and limit is either one number for all regions, or one for each region. If
+    `scenarios` is a DataFrame, then a Series, a dict or a DataFrame is matched to it by label, and
+    groups may list labels. Arrays, and whatever has pandas' default index, go by position.
 
     Args:
         scenarios: Possible demands, with a row for each scenario and a column for each region.
@@ -85,28 +91,30 @@ def allocate(
         A `Plan`, with the allocation, its losses, and the shadow prices of budget and radius.
 
     Raises:
-        InputError: An argument is wrong, or the limits cannot all hold.
+        InputError: An argument is wrong, labels do not match, or the limits cannot all hold.
         SolveError: The solver found no optimum.
 
     >>> allocate([[10, 20], [30, 40]], unmet_cost=5, overserve_cost=1, budget=100).allocation
     array([30., 40.])
     """
+    labels = Labels.of(scenarios)
     instance = make_instance(
-        scenarios,
-        unmet_cost=unmet_cost,
-        overserve_cost=overserve_cost,
+        labels.per_scenario("scenarios", scenarios),
+        unmet_cost=labels.per_region("unmet_cost", unmet_cost),
+        overserve_cost=labels.per_region("overserve_cost", overserve_cost),
         budget=budget,
         radius=radius,
-        weights=weights,
-        min_demand=min_demand,
-        max_demand=max_demand,
-        min_allocation=min_allocation,
-        max_allocation=max_allocation,
-        groups=groups,
+        weights=labels.per_scenario("weights", weights),
+        min_demand=labels.per_region("min_demand", min_demand),
+        max_demand=labels.per_region("max_demand", max_demand),
+        min_allocation=labels.per_region("min_allocation", min_allocation),
+        max_allocation=labels.per_region("max_allocation", max_allocation),
+        groups=labels.groups(groups),
         whole_units=whole_units,
-        move_cost=move_cost,
-        holdings=holdings,
+        move_cost=labels.per_region("move_cost", move_cost),
+        holdings=labels.per_region("holdings", holdings),
         ambiguity=ambiguity,
         relative_radius=relative_radius,
     )
-    return solve(instance, formulation, gap, time_limit, move_periods)
+    plan = solve(instance, formulation, gap, time_limit, move_periods)
+    return replace(plan, regions=labels.regions)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mrdro import sizes
-from mrdro.allocation.limits import Group, Limits
+from mrdro.allocation.limits import Group, Limits, is_column
 from mrdro.arrays import Floats
 from mrdro.errors import InputError, amount
 
@@ -236,7 +236,7 @@ def make_instance(
     named = {}
     for name, group in _checked_groups(groups).items():
         columns = list(group.regions) if isinstance(group.regions, Iterable) else []
-        if not columns or not all(_is_column(k, count) for k in columns):
+        if not columns or not all(is_column(k, count) for k in columns):
             faults.append(f"Group {name} must list regions by column, from 0 to {count - 1}.")
         low = checked(f"min_allocation of group {name}", group.min_allocation, 1)
         high = checked(
@@ -296,10 +296,6 @@ def _checked_groups(given: Mapping[str, Group] | None) -> Mapping[str, Group]:
     if isinstance(given, Mapping) and all(isinstance(group, Group) for group in given.values()):
         return given
     raise InputError('groups must be like {"coast": mrdro.Group([0, 2], max_allocation=80)}.')
-
-
-def _is_column(k: object, count: int) -> bool:
-    return isinstance(k, int | np.integer) and not isinstance(k, bool) and 0 <= int(k) < count
 
 
 def _normalised_weights(weights: ArrayLike | None, shape: tuple[int, ...]) -> Floats:

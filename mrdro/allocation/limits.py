@@ -26,7 +26,8 @@ class Group:
     if its limits conflict with the others.
 
     Attributes:
-        regions: The members, as column numbers of the scenarios, counting from 0.
+        regions: The members, as labels of the scenarios' columns, or as column numbers counting
+            from 0. Whole numbers that could be either are column numbers.
         min_allocation: The least that they must get together.
         max_allocation: The most that they may get together.
 
@@ -37,9 +38,14 @@ class Group:
     array([15., 15., 20.])
     """
 
-    regions: Sequence[int]
+    regions: Sequence[Any]
     min_allocation: float = 0.0
     max_allocation: float = math.inf
+
+
+def is_column(k: object, count: int) -> bool:
+    """Return whether `k` is the column number of one of `count` regions."""
+    return isinstance(k, int | np.integer) and not isinstance(k, bool) and 0 <= int(k) < count
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,12 +1,16 @@
 """The result of a solve, and each region's risk of a shortfall under it."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from mrdro.allocation.worst_case import WorstCase
 from mrdro.arrays import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +30,7 @@ class Plan:
         budget_price: The worst-case loss saved per unit of extra budget, at the margin.
         radius_price: The worst-case loss added per unit of extra radius, at the margin.
         worst_case: The worst distribution for this plan, as a `WorstCase`.
+        regions: The labels of the scenarios' columns, or None if they had none.
 
     >>> from mrdro import allocate
     >>> plan = allocate([[10], [20]], unmet_cost=5, overserve_cost=1, budget=15, radius=2)
@@ -45,6 +50,23 @@ class Plan:
     budget_price: float
     radius_price: float
     worst_case: WorstCase
+    regions: tuple[Hashable, ...] | None = None
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return a row for each region, indexed by its label, or else by its column number.
+
+        The columns are `allocation`, and the worst case's `raised` and `lowered`: how far it moves
+        the region's demand up and down, on average.
+        """
+        import pandas as pd
+
+        regions = self.regions or range(len(self.allocation))
+        columns = {
+            "allocation": self.allocation,
+            "raised": self.worst_case.raised,
+            "lowered": self.worst_case.lowered,
+        }
+        return pd.DataFrame(columns, pd.Index(regions, name="region", tupleize_cols=False))
 
 
 class Risk(NamedTuple):
