@@ -5,7 +5,7 @@ import functools
 import os
 import sqlite3
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar
@@ -16,6 +16,7 @@ from tenacity import Retrying, retry_if_exception, stop_after_attempt, wait_expo
 
 from db import migrations
 from db.errors import DatabaseError
+from db.triggers import own_writes, refuse_replaced_tables
 
 URL_VARIABLE = "MRDRO_DATABASE_URL"
 _EXAMPLES = "such as sqlite:///mrdro.db or postgresql://user:password@host/name"
@@ -57,12 +58,14 @@ class Database:
         """Open a transaction on the migrated database. Failures are raised as `DatabaseError`."""
         with self.translated_faults():
             if not self._migrated:
-                self._migrate()
+                self.migrate()
                 self._migrated = True
             with self.begin(write) as connection:
+                refuse_replaced_tables(connection, str(self))
                 yield connection
 
-    def _migrate(self) -> None:
+    def migrate(self) -> None:
+        """Bring the database up to this version's format, if it is not there yet."""
         with self.begin(write=False) as connection:
             version = migrations.version_of(connection)
         if version == migrations.HEAD:
@@ -139,7 +142,10 @@ def _transactional(
             return function(store, *args, **kwargs)
 
         def attempt() -> R:
-            with store.transaction(write) as connection:
+            with (
+                store.transaction(write) as connection,
+                own_writes(connection) if write else nullcontext(),
+            ):
                 return function(connection, *args, **kwargs)
 
         return store.retry_transient(attempt)

@@ -9,6 +9,7 @@ import sqlalchemy as sa
 from db.database import URL_VARIABLE, Database
 from db.errors import DatabaseError
 from db.migrations import HEAD, version_of
+from db.triggers import refuse_replaced_tables
 from mrdro.errors import MrdroError
 
 
@@ -36,6 +37,7 @@ class ReadOnlyDatabase(Database):
             raise NoDatabaseYet(f"There is no database at {self} yet.")
         with self.translated_faults(), self.begin(write=False) as connection:
             self._check_format(connection)
+            refuse_replaced_tables(connection, str(self))
             yield connection
 
     def _open(self) -> sqlite3.Connection:

@@ -77,6 +77,8 @@ problems = sa.Table(
     sa.Column("checked_at", Instant),
     _required("failures", sa.Integer),
     sa.Column("retry_at", Instant),
+    # Earlier periods stay closed, although `observations` was emptied.
+    sa.Column("closed_before", sa.Date),
 )
 
 revisions = sa.Table(
@@ -151,6 +153,28 @@ budgets = _input_table("budgets", *_numbers("budget"))
 holdings = _input_table("holdings", _required("region", sa.Text), *_numbers("value"))
 sa.Index("holdings_by_region", holdings.c.problem, holdings.c.region, holdings.c.period)
 INPUTS = {table.name: table for table in (forecasts, observations, budgets, holdings)}
+
+
+def _old_versions(table: sa.Table) -> sa.Table:
+    name, waiting = f"old_{table.name}", sa.text("replaced_in IS NULL")
+    return sa.Table(
+        name,
+        metadata,
+        *(sa.Column(column.name, column.type) for column in table.c),
+        sa.Column("replaced_at", Instant, server_default=sa.func.current_timestamp()),
+        # The revision that took the update or deletion in. Until then, this version still counts.
+        sa.Column("replaced_in", Id),
+        sa.Index(f"{name}_by_period", "problem", "period", "id"),
+        sa.Index(
+            f"{name}_waiting", "problem", "id", sqlite_where=waiting, postgresql_where=waiting
+        ),
+    )
+
+
+# For each input table, the rows as they were before someone updated or deleted them.
+OLD = {name: _old_versions(table) for name, table in INPUTS.items()}
+# On SQLite, this has a row only inside mrdro's own transactions. See `db.triggers`.
+own_writes = sa.Table("own_writes", metadata, _key("id", sa.Integer))
 
 # A log: a region's latest row for a period is in force, and one without an amount clears it.
 overrides = sa.Table(
@@ -239,6 +263,7 @@ runs = sa.Table(
     *_numbers(*TOTAL_COLUMNS, "over_budget_chance", "correlation", nullable=True),
     *_numbers("override_cost", "min_share_cost", nullable=True),
     sa.Column("moves_proved_least", sa.Boolean),
+    sa.Column("pruned_at", Instant),
     sa.Index("runs_by_period", "problem", "period", "id"),
     sa.Index("runs_by_status", "problem", "status", "id"),
 )

@@ -47,17 +47,23 @@ Period = Annotated[
 Limit = Annotated[int, typer.Option(min=1, max=1_000_000, help="How many to list, newest first.")]
 
 
-def open_problem(name: str | None, run: int | None = None) -> tuple[Database, StoredProblem]:
-    """Open the configured database, and load the problem with this name.
-
-    Without a name, load the problem that `run` belongs to, or else the database's only problem.
-    """
+def existing_database() -> Database:
+    """Return the configured database, but do not create a SQLite file that is not there."""
     database = configured_database()
     if database.file and not database.file.exists():
         raise InputError(
             f"There is no database at {database}. Run `mrdro apply problem.toml` to start one, "
             f"go to the folder that has yours, or set {URL_VARIABLE}."
         )
+    return database
+
+
+def open_problem(name: str | None, run: int | None = None) -> tuple[Database, StoredProblem]:
+    """Open the configured database, and load the problem with this name.
+
+    Without a name, load the problem that `run` belongs to, or else the database's only problem.
+    """
+    database = existing_database()
     if run and not name:
         name = read_run(database, run)["problem"]
     return database, load_problem(database, name)

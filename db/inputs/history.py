@@ -1,7 +1,7 @@
 """Read input rows into periods of history, as they stood at any revision."""
 
 from collections.abc import Iterator, Sequence
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 from itertools import chain, groupby
 from operator import itemgetter
 from typing import Any
@@ -11,7 +11,9 @@ import sqlalchemy as sa
 
 from db import tables as t
 from db.database import reads
-from db.inputs.rows import is_active
+from db.inputs.hindsight import Moment, Version, demand_arrivals, judge
+from db.inputs.rows import is_active, with_old_versions
+from db.triggers import refuse_if_truncated
 from mrdro.arrays import Bools, Floats
 from mrdro.history import Period
 from mrdro.problem import Problem
@@ -20,7 +22,6 @@ from mrdro.versions import ForecastVersions, Reports
 Columns = dict[str, Sequence[Any]]
 _FORECAST = ("source", "region", "mean", "sd", "quantiles", "samples", "issued_at")
 _OBSERVATION = ("region", "value", "reported_at", "received_at")
-_ARRIVAL = ("region", "taken_in", "received_at")
 
 
 @reads
@@ -43,10 +44,9 @@ def read_history(
     }
     versions = {}
     for day, rows in read(t.forecasts, *_FORECAST):
-        checked = day in reports and problem.method_version > 1
-        hindsight = (
-            _changed_in_hindsight(connection, problem, revision, day, rows) if checked else None
-        )
+        hindsight = None
+        if day in reports and problem.method_version > 1:
+            rows, hindsight = _with_hindsight(connection, problem.name, revision, day, rows)
         versions[day] = ForecastVersions.from_columns(problem, rows, hindsight)
     return [
         Period.from_versions(problem, day, versions.get(day), reports.get(day), budgets.get(day))
@@ -76,11 +76,15 @@ def first_open_period(connection: sa.Connection, problem: Problem) -> date:
     """Return the date from which periods are still open to be planned.
 
     A period closes when every region has an observation for it, or any later period has one.
+    Emptying the table of observations opens none again, since they are probably being reloaded.
     """
-    period = t.observations.c.period
-    query = sa.select(period).where(is_active(t.observations, problem.name)).order_by(period.desc())
-    last: date | None = connection.scalar(query.limit(1))
-    if last is None:
+    query = sa.select(t.problems.c.closed_before).where(t.problems.c.name == problem.name)
+    return max(first_unobserved_period(connection, problem), connection.scalar(query) or date.min)
+
+
+def first_unobserved_period(connection: sa.Connection, problem: Problem) -> date:
+    """Return the date up to which the observations that are there now close the periods."""
+    if (last := last_observed(connection, problem.name)) is None:
         return date.min
     observed = read_observed(connection, problem, last)
     awaited = set(np.array(problem.regions)[np.isnan(observed)].tolist())
@@ -122,16 +126,38 @@ def open_periods(connection: sa.Connection, problem: Problem) -> list[date]:
     """
     first = first_open_period(connection, problem)
     off = [name for name, settings in problem.sources.items() if not settings.enabled]
-    forecast = sa.select(t.forecasts.c.period).where(
-        is_active(t.forecasts, problem.name),
-        t.forecasts.c.period >= first,
-        t.forecasts.c.source.not_in(off),
-        t.forecasts.c.region.in_(problem.regions),
-    )
+    forecast = [
+        sa.select(table.c.period).where(
+            is_active(table, problem.name),
+            table.c.period >= first,
+            table.c.source.not_in(off),
+            table.c.region.in_(problem.regions),
+        )
+        for table in with_old_versions(t.forecasts)
+    ]
     planned = sa.select(t.current_runs.c.period).where(
         t.current_runs.c.problem == problem.name, t.current_runs.c.period >= first
     )
-    return sorted(connection.scalars(sa.union(forecast, planned)))
+    return sorted(connection.scalars(sa.union(*forecast, planned)))
+
+
+def last_observed(connection: sa.Connection, problem: str) -> date | None:
+    """Return the latest period that has an observation, or None if none has."""
+    periods = [
+        connection.scalar(
+            sa.select(table.c.period)
+            .where(is_active(table, problem))
+            .order_by(table.c.period.desc())
+            .limit(1)
+        )
+        for table in with_old_versions(t.observations)
+    ]
+    return max(filter(None, periods), default=None)
+
+
+def _unconverted(table: sa.Table, *names: str) -> list[sa.Label[Any]]:
+    """Dates and times repeat, so they are fetched as they are, and each is converted only once."""
+    return [sa.type_coerce(table.c[name], sa.types.NULLTYPE).label(name) for name in names]
 
 
 def _by_period(
@@ -144,48 +170,68 @@ def _by_period(
     last: date,
 ) -> Iterator[tuple[date, Columns]]:
     """Yield each period with these columns of its active rows, in the order of their ids."""
-    # Dates and times repeat, so they are fetched unconverted, and each is converted only once.
-    raw = [sa.type_coerce(table.c[name], sa.types.NULLTYPE) for name in ("period", *names)]
-    query = (
-        sa.select(*raw)
-        .where(is_active(table, problem.name, revision), table.c.period.between(first, last))
-        .order_by(table.c.period, table.c.id)
-    )
+    query = sa.union_all(
+        *(
+            sa.select(*_unconverted(each, "period", "id", *names)).where(
+                is_active(each, problem.name, revision), each.c.period.between(first, last)
+            )
+            for each in with_old_versions(table)
+        )
+    ).order_by("period", "id")
     with connection.execute(query.execution_options(yield_per=20_000)) as result:
         for period, rows in groupby(chain.from_iterable(result.partitions()), key=itemgetter(0)):
-            columns: Columns = dict(zip(names, [*zip(*rows, strict=True)][1:], strict=True))
+            columns: Columns = dict(zip(names, [*zip(*rows, strict=True)][2:], strict=True))
             for name in names:
                 if name.endswith("_at"):
                     moments = {each: each and t.in_utc(each) for each in set(columns[name])}
                     columns[name] = [moments[each] for each in columns[name]]
             yield date.fromisoformat(str(period)), columns
+    refuse_if_truncated(connection, table)
 
 
-def _changed_in_hindsight(
-    connection: sa.Connection, problem: Problem, revision: int, period: date, forecasts: Columns
-) -> Bools | None:
-    """Mark the undated forecasts that changed an earlier one after its demand had arrived.
+def _with_hindsight(
+    connection: sa.Connection, problem: str, revision: int, period: date, forecasts: Columns
+) -> tuple[Columns, Bools | None]:
+    """Mark an observed period's forecasts that were changed in hindsight.
 
-    A history that is loaded for the first time changes nothing, whichever table is filled first.
+    Return them together with any old versions that count in their place.
     """
-    cells = [*zip(forecasts["source"], forecasts["region"], strict=True)]
-    if None not in forecasts["issued_at"] or len(set(cells)) == len(cells):
-        return None
+    if None not in forecasts["issued_at"]:
+        return forecasts, None
+    old = t.OLD["forecasts"].c
+    edited = sa.exists().where(old.problem == problem, old.period == period)
+    cells = set(zip(forecasts["source"], forecasts["region"], strict=True))
+    if len(cells) == len(forecasts["source"]) and not connection.scalar(sa.select(edited)):
+        return forecasts, None
 
-    def arrivals(table: sa.Table) -> list[tuple[Any, ...]]:
-        [(_, rows)] = _by_period(connection, table, _ARRIVAL, problem, revision, period, period)
-        return [*zip(*rows.values(), strict=True)]
+    def versions(table: sa.Table, *names: str) -> Iterator[Version]:
+        return _versions(connection, table, names, problem, revision, period)
 
-    demand = {region: arrival for region, *arrival in reversed(arrivals(t.observations))}
-    originals: dict[tuple[str, str], tuple[int, datetime]] = {}
-    hindsight = np.zeros(len(cells), dtype=bool)
-    for row, (region, taken_in, received) in enumerate(arrivals(t.forecasts)):
-        first_taken_in, first_received = originals.setdefault(cells[row], (taken_in, received))
-        if forecasts["issued_at"][row] is None and region in demand:
-            # Rows that one run takes in together can be told apart only by their times of arrival.
-            demand_taken_in, demand_received = demand[region]
-            is_change = first_taken_in < taken_in or first_received < demand_received
-            hindsight[row] = is_change and (
-                demand_taken_in < taken_in or demand_received < received
-            )
-    return hindsight
+    demand = demand_arrivals(versions(t.observations, "region", "value"))
+    rows, hindsight = zip(*judge(versions(t.forecasts, *_FORECAST), demand), strict=True)
+    columns = zip(*(row.values for row in rows), strict=True)
+    return dict(zip(_FORECAST, columns, strict=True)), np.array(hindsight)
+
+
+def _versions(
+    connection: sa.Connection,
+    table: sa.Table,
+    names: Sequence[str],
+    problem: str,
+    revision: int,
+    period: date,
+) -> Iterator[Version]:
+    """Yield a period's rows as they stood at `revision`, and their versions from before that."""
+    for each in with_old_versions(table):
+        gone = each.c["replaced_in", "replaced_at"] if each is not table else [sa.null()] * 2
+        query = sa.select(*each.c["id", "taken_in", "received_at"], *gone, *each.c[tuple(names)])
+        counted = is_active(each, problem, revision)
+        if each is not table:
+            counted |= (each.c.replaced_in <= revision) & each.c.withdrawn_in.is_(None)
+        rows = connection.execute(
+            query.where(each.c.problem == problem, each.c.period == period, counted)
+        )
+        for number, taken_in, received, replaced_in, replaced_at, *values in rows:
+            is_old = replaced_in is not None and replaced_in <= revision
+            replaced = Moment(replaced_in, replaced_at) if is_old else None
+            yield Version(number, tuple(values), Moment(taken_in, received), replaced)

@@ -1,10 +1,14 @@
-"""Validate the rows that other systems have inserted with SQL.
+"""Take in the rows that other systems have inserted, updated or deleted with SQL.
 
-A new row is waiting. Taking it in marks it with a revision, from which it is active. A row that
-cannot be used is set aside with the reason, and blocks nothing else.
+A new or updated row is waiting. Taking it in marks it with a revision, from which it is active,
+and from which its old version is not. A row that cannot be used is set aside with the reason, and
+blocks nothing else.
 """
 
-from collections.abc import Collection
+import json
+from collections import Counter
+from collections.abc import Callable, Iterator
+from datetime import date, datetime
 from typing import Any
 
 import sqlalchemy as sa
@@ -13,16 +17,16 @@ from db import tables as t
 from db.database import Database, reads, writes
 from db.inputs.problems import StoredProblem, load_problem
 from db.inputs.revisions import invalidate_results, new_revision
-from db.inputs.rows import forecast_from_row
+from db.inputs.rows import KEY_COLUMNS, TIME_COLUMNS, VALUE_COLUMNS, is_waiting, with_old_versions
 from db.locks import problem_lock
+from db.results.removed_rows import removing_rows
 from mrdro.errors import counted, suggest
-from mrdro.problem import Problem, is_printable
-
-_BATCH = 2000
+from mrdro.forecasts import Forecast
+from mrdro.problem import is_printable
 
 
 def _is_waiting(table: sa.Table, problem: str) -> sa.ColumnElement[bool]:
-    return (table.c.problem == problem) & table.c.taken_in.is_(None)
+    return (table.c.problem == problem) & is_waiting(table)
 
 
 def is_set_aside(table: sa.Table, problem: str) -> sa.ColumnElement[bool]:
@@ -33,7 +37,13 @@ def is_set_aside(table: sa.Table, problem: str) -> sa.ColumnElement[bool]:
 
 @reads
 def count_waiting(connection: sa.Connection, problem: str) -> int:
-    return sum(_count(connection, _is_waiting(table, problem)) for table in t.INPUTS.values())
+    """Count the rows that wait to be taken in: new ones, updated ones and deleted ones."""
+    waiting = 0
+    for table, old in map(with_old_versions, t.INPUTS.values()):
+        updated = sa.exists().where(table.c.id == old.c.id, _is_waiting(table, problem))
+        waiting += _count(connection, _is_waiting(table, problem))
+        waiting += _count(connection, _is_waiting(old, problem) & ~updated)
+    return waiting
 
 
 @reads
@@ -74,52 +84,160 @@ def up_to_date(database: Database, name: str) -> StoredProblem:
 
 @writes
 def take_in(connection: sa.Connection, name: str) -> StoredProblem:
-    """Take in every row committed so far, and return the problem. The caller holds its lock."""
+    """Take in every change committed so far, and return the problem. The caller holds its lock."""
     stored = load_problem(connection, name, hold=True)
-    regions = {*stored.problem.regions, *stored.retired_regions}
-    for kind, table in t.INPUTS.items():
-        # Rows are marked by id: others may commit meanwhile, and those must stay waiting.
-        query = sa.select(table.c.id).where(_is_waiting(table, name)).order_by(table.c.id)
-        ids = connection.scalars(query).all()
-        if not ids:
-            continue
-        revision = new_revision(
-            connection, name, "intake", f"Took in {counted(len(ids), 'row')} of {kind}"
-        )
-        periods = set()
-        for start in range(0, len(ids), _BATCH):
-            batch = table.c.id.in_(ids[start : start + _BATCH])
-            faults = []
-            for row in connection.execute(sa.select(table).where(batch)).all():
-                if fault := _reason_to_set_aside(kind, row, stored.problem, regions):
-                    faults.append({"row": row.id, "fault": fault})
-                else:
-                    periods.add(row.period)
-            if faults:
-                connection.execute(table.update().where(table.c.id == sa.bindparam("row")), faults)
-            connection.execute(table.update().where(batch).values(taken_in=revision))
-        invalidate_results(connection, name, kind, periods)
+    edited = [kind for kind, old in t.OLD.items() if _any_waiting(connection, old, name)]
+    edited = [kind for kind in edited if _restore_unchanged(connection, kind, name)]
+    new = [kind for kind, table in t.INPUTS.items() if _any_waiting(connection, table, name)]
+    if not (edited or new):
+        return stored
+    with removing_rows(connection, stored.problem) as removal:
+        for kind in (kind for kind in t.INPUTS if kind in edited + new):
+            revision = new_revision(connection, name, "intake", "")
+            added, removed = _mark_taken_in(connection, kind, name, revision)
+            _describe(connection, revision, kind, added.total(), removed.total())
+            usable = _set_aside_faulty(connection, kind, stored, revision, added) if added else ()
+            invalidate_results(connection, name, kind, {*usable, *removed})
+            removal.periods[kind] = set(removed)
     return load_problem(connection, name)
 
 
-def _reason_to_set_aside(
-    kind: str, row: Any, problem: Problem, regions: Collection[str]
-) -> str | None:
-    if kind == "budgets":
+def _any_waiting(connection: sa.Connection, table: sa.Table, problem: str) -> bool:
+    return bool(connection.scalar(sa.select(sa.exists().where(_is_waiting(table, problem)))))
+
+
+def _is_ready(table: sa.Table, problem: str) -> sa.ColumnElement[bool]:
+    """Select the waiting rows, but never wait for one that someone's open transaction holds."""
+    other = table.alias()
+    waiting = sa.select(other.c.id).where(other.c.problem == problem, other.c.taken_in.is_(None))
+    return table.c.id.in_(waiting.with_for_update(skip_locked=True))
+
+
+def _restore_unchanged(connection: sa.Connection, kind: str, problem: str) -> bool:
+    """Undo the edits that left a row as it was, and return whether any others are waiting."""
+    table, old = with_old_versions(t.INPUTS[kind])
+    names = ("period", *KEY_COLUMNS[kind], *VALUE_COLUMNS[kind], *TIME_COLUMNS[kind])
+    same = [table.c[name].is_not_distinct_from(old.c[name]) for name in (*names, "withdrawn_in")]
+    pair = _is_waiting(old, problem) & (old.c.id == table.c.id)
+    as_before = {name: old.c[name] for name in ("taken_in", "received_at", "import_id", "fault")}
+    connection.execute(
+        table.update().where(_is_ready(table, problem), pair, *same).values(as_before)
+    )
+    restored = sa.exists().where(table.c.id == old.c.id, table.c.taken_in == old.c.taken_in)
+    connection.execute(old.delete().where(_is_waiting(old, problem), restored))
+    return _any_waiting(connection, old, problem)
+
+
+def _mark_taken_in(
+    connection: sa.Connection, kind: str, problem: str, revision: int
+) -> tuple[Counter[date], Counter[date]]:
+    """Mark the waiting rows and old versions with `revision`, and count each of them by period."""
+    table, old = with_old_versions(t.INPUTS[kind])
+    # A copy of a withdrawn row stays withdrawn.
+    withdrawn = sa.case((table.c.withdrawn_in.is_not(None), revision))
+    add = table.update().values(taken_in=revision, withdrawn_in=withdrawn, fault=None)
+    remove = old.update().where(_is_waiting(old, problem)).values(replaced_in=revision)
+
+    def count(*periods: sa.ColumnElement[date]) -> tuple[Counter[date], Counter[date]]:
+        queries = (
+            sa.select(sa.literal(part), period, sa.func.count()).group_by(period)
+            for part, period in enumerate(periods)
+        )
+        counts = Counter[date](), Counter[date]()
+        for part, period, rows in connection.execute(sa.union_all(*queries)):
+            counts[part][period] = rows
+        return counts
+
+    if connection.dialect.name == "postgresql":
+        # Others commit meanwhile. One statement sees both halves of their update, or neither.
+        updates = add.where(_is_ready(table, problem)), remove
+        return count(*(each.returning(each.table.c.period).cte().c.period for each in updates))
+    waiting = (sa.select(each.c.period).where(_is_waiting(each, problem)) for each in (table, old))
+    counts = count(*(rows.subquery().c.period for rows in waiting))
+    connection.execute(add.where(_is_waiting(table, problem)))
+    connection.execute(remove)
+    return counts
+
+
+def _describe(connection: sa.Connection, revision: int, kind: str, new: int, old: int) -> None:
+    note = f"Took in {counted(new, 'row')} of {kind}"
+    if old:
+        note += f", and retired {counted(old, 'row')} that SQL had updated or deleted"
+    connection.execute(t.revisions.update().where(t.revisions.c.id == revision), {"note": note})
+
+
+def _set_aside_faulty(
+    connection: sa.Connection,
+    kind: str,
+    stored: StoredProblem,
+    revision: int,
+    added: Counter[date],
+) -> set[date]:
+    """Check the rows just taken in, and return the periods that have a usable one among them."""
+    table, usable = t.INPUTS[kind], set()
+    for period, count in added.items():
+        rows = (table.c.problem == stored.problem.name) & (table.c.period == period)
+        rows &= table.c.taken_in == revision
+        if faults := dict(_faults(connection, table, rows, period, stored)):
+            update = table.update().where(table.c.id == sa.bindparam("row"))
+            connection.execute(update, [{"row": row, "fault": why} for row, why in faults.items()])
+        if len(faults) < count:
+            usable.add(period)
+    return usable
+
+
+def _faults(
+    connection: sa.Connection,
+    table: sa.Table,
+    rows: sa.ColumnElement[bool],
+    period: date,
+    stored: StoredProblem,
+) -> Iterator[tuple[int, str]]:
+    """Yield the id and the fault of each unusable row. Of a row's faults, the gravest is last."""
+    problem, regions = stored.problem, {*stored.problem.regions, *stored.retired_regions}
+
+    def check(column: str, fault_of: Callable[[Any], str | None]) -> Iterator[tuple[int, str]]:
+        """Check each distinct value once, and look for the rows only if some value is faulty."""
+        values = connection.scalars(sa.select(table.c[column]).where(rows).distinct()).all()
+        if faults := {value: fault for value in values if (fault := fault_of(value))}:
+            found = connection.execute(sa.select(*table.c["id", column]).where(rows))
+            yield from ((row, faults[value]) for row, value in found if value in faults)
+
+    def of_region(region: str) -> str | None:
+        if region in regions:
+            return None
+        return f'Region "{region}" is not in the problem.{suggest(region, problem.regions)}'
+
+    def of_arrival(received: datetime) -> str | None:
+        if period <= (arrived := received.astimezone(problem.zone).date()):
+            return None
+        return f"It is dated {period}, in the future when it arrived on {arrived}."
+
+    if table is t.forecasts:
+        # The table's constraints have checked means and deviations.
+        has_json = table.c.quantiles.is_not(None) | table.c.samples.is_not(None)
+        query = sa.select(*table.c["id", "quantiles", "samples"]).where(rows, has_json)
+        for row, quantiles, samples in connection.execute(query):
+            if fault := _fault_in_distribution(quantiles, samples):
+                yield row, f"Its {fault}."
+        yield from check("source", _fault_in_source)
+    if table is t.observations:
+        yield from check("received_at", of_arrival)
+    if "region" in table.c:
+        yield from check("region", of_region)
+
+
+def _fault_in_source(source: str) -> str | None:
+    if source == source.strip() and is_printable(source):
         return None
-    if row.region not in regions:
-        return f'Region "{row.region}" is not in the problem.{suggest(row.region, problem.regions)}'
-    if kind == "observations":
-        arrived = row.received_at.astimezone(problem.zone).date()
-        if row.period > arrived:
-            return f"It is dated {row.period}, in the future when it arrived on {arrived}."
-        return None
-    if kind == "holdings":
-        return None
-    if row.source != row.source.strip() or not is_printable(row.source):
-        return f"Source {row.source!r} has stray spaces or control codes."
+    return f"Source {source!r} has stray spaces or control codes."
+
+
+def _fault_in_distribution(*texts: str | None) -> str | None:
     try:
-        fault = forecast_from_row(row).fault()
+        quantiles, samples = (None if text is None else json.loads(text) for text in texts)
     except (ValueError, RecursionError):
-        fault = "quantiles or samples are not valid JSON"
-    return fault and f"Its {fault}."
+        return "quantiles or samples are not valid JSON"
+    if (quantiles if texts[0] is not None else samples) is None:
+        return "quantiles or samples are the JSON value null, where SQL's NULL was meant"
+    return Forecast("", "", quantiles=quantiles, samples=samples).fault()

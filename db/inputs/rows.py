@@ -1,6 +1,5 @@
 """Which input rows are active, and which one wins when several describe the same thing."""
 
-import json
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, time
 from textwrap import shorten
@@ -11,7 +10,6 @@ import sqlalchemy as sa
 
 from db import tables as t
 from db.database import reads
-from mrdro.forecasts import Forecast
 
 # For each kind of input: the columns that identify a row within its period, hold its value, and
 # hold its time.
@@ -39,13 +37,25 @@ _EARLIEST = datetime.min.replace(tzinfo=UTC)
 def is_active(table: sa.Table, problem: str, revision: int | None = None) -> sa.ColumnElement[bool]:
     """Return the SQL condition for rows that are taken in, valid and not withdrawn.
 
-    With `revision`, it selects the rows that were so at that revision, rather than now.
+    With `revision`, it selects the rows that were so at that revision, rather than now. Some of
+    those may since have moved to the table of old versions, so ask each of `with_old_versions`.
     """
     valid = (table.c.problem == problem) & table.c.fault.is_(None)
+    ends = [table.c[name] for name in ("withdrawn_in", "replaced_in") if name in table.c]
     if revision is None:
-        return valid & table.c.taken_in.is_not(None) & table.c.withdrawn_in.is_(None)
-    not_withdrawn = table.c.withdrawn_in.is_(None) | (table.c.withdrawn_in > revision)
-    return valid & (table.c.taken_in <= revision) & not_withdrawn
+        return sa.and_(valid, table.c.taken_in.is_not(None), *(end.is_(None) for end in ends))
+    not_ended = (end.is_(None) | (end > revision) for end in ends)
+    return sa.and_(valid, table.c.taken_in <= revision, *not_ended)
+
+
+def with_old_versions(table: sa.Table) -> tuple[sa.Table, sa.Table]:
+    """Return an input table, and the table of its rows as they were before an edit."""
+    return table, t.OLD[table.name]
+
+
+def is_waiting(table: sa.Table) -> sa.ColumnElement[bool]:
+    """Return the SQL condition for new rows, or for edits, that are not yet taken in."""
+    return table.c.get("replaced_in", table.c.taken_in).is_(None)
 
 
 def in_order_of_precedence(
@@ -74,12 +84,6 @@ def in_order_of_precedence(
 def stated_time(row: Any, kind: str) -> datetime | None:
     """Return when the row says that it was issued or reported, or None if it does not say."""
     return next((getattr(row, column) for column in TIME_COLUMNS[kind]), None)
-
-
-def forecast_from_row(row: Any) -> Forecast:
-    quantiles = None if row.quantiles is None else json.loads(row.quantiles)
-    samples = None if row.samples is None else json.loads(row.samples)
-    return Forecast(row.source, row.region, row.mean, row.sd, quantiles, samples)
 
 
 @reads

@@ -8,11 +8,10 @@ import sqlalchemy as sa
 
 from db import tables as t
 from db.database import Database, writes
-from db.inputs.history import first_open_period, open_periods
 from db.inputs.intake import take_in
 from db.inputs.revisions import invalidate_results, new_revision
 from db.locks import problem_lock
-from db.results.current_plans import drop_plans_without_forecasts, lock_at_cut_off, lock_reopened
+from db.results.removed_rows import removing_rows
 from mrdro.errors import InputError, listed
 
 
@@ -93,19 +92,15 @@ def _withdraw(
     reason: str,
 ) -> Withdrawn:
     """Mark the rows as withdrawn in a new revision, and update the results that relied on them."""
-    lock_at_cut_off(connection, problem)
     stored = take_in(connection, problem)
-    closed_before = first_open_period(connection, stored.problem)
-    revision = new_revision(
-        connection, problem, "withdraw", f"Withdrew {what}{reason and f': {reason}'}"
-    )
     update = table.update().where(table.c.problem == problem, table.c.withdrawn_in.is_(None), which)
-    periods = connection.scalars(
-        update.values(withdrawn_in=revision).returning(table.c.period)
-    ).all()
-    invalidate_results(connection, problem, table.name, set(periods))
-    if table is t.forecasts:
-        drop_plans_without_forecasts(connection, stored.problem, set(periods))
-    reopened = [day for day in open_periods(connection, stored.problem) if day < closed_before]
-    locked = lock_reopened(connection, stored.problem, reopened)
-    return Withdrawn(revision, len(periods), reopened, locked)
+    with removing_rows(connection, stored.problem, deleted=False) as removal:
+        revision = new_revision(
+            connection, problem, "withdraw", f"Withdrew {what}{reason and f': {reason}'}"
+        )
+        periods = connection.scalars(
+            update.values(withdrawn_in=revision).returning(table.c.period)
+        ).all()
+        invalidate_results(connection, problem, table.name, set(periods))
+        removal.periods[table.name] = set(periods)
+    return Withdrawn(revision, len(periods), removal.reopened, removal.locked)

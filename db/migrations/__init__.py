@@ -13,7 +13,7 @@ from db.errors import DatabaseError
 if TYPE_CHECKING:
     from alembic.config import Config
 
-HEAD = "0002"
+HEAD = "0003"
 _ADVISORY_LOCK = 0x6D7264726F
 
 

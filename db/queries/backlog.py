@@ -12,6 +12,14 @@ import sqlalchemy as sa
 
 from db import tables as t
 from db.database import reads
+from db.inputs.rows import is_waiting
+
+_WAITING = sa.union_all(
+    *(
+        sa.select(table.c.problem, sa.func.count()).where(is_waiting(table)).group_by("problem")
+        for table in (*t.INPUTS.values(), *t.OLD.values())
+    )
+)
 
 
 class Backlog(NamedTuple):
@@ -21,7 +29,7 @@ class Backlog(NamedTuple):
     checked_revision: int
     checked_at: datetime | None
     retry_at: datetime | None
-    waiting: int  # rows inserted by SQL that no run has checked yet
+    waiting: int  # rows and edits, written by SQL, that no run has checked yet
 
     @property
     def has_new_input(self) -> bool:
@@ -32,9 +40,8 @@ class Backlog(NamedTuple):
 def backlogs(connection: sa.Connection) -> dict[str, Backlog]:
     """Return every problem's backlog, by name. This is cheap enough to call every second."""
     waiting = Counter[str]()
-    for table in t.INPUTS.values():
-        query = sa.select(table.c.problem, sa.func.count()).where(table.c.taken_in.is_(None))
-        waiting.update(dict(connection.execute(query.group_by(table.c.problem)).all()))
+    for problem, count in connection.execute(_WAITING):
+        waiting[problem] += count
     columns = t.problems.c["name", "revision", "checked_revision", "checked_at", "retry_at"]
     return {
         name: Backlog._make([*rest, waiting[name]])

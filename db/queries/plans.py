@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from db import tables as t
 from db.database import reads
-from db.inputs.rows import is_active
+from db.inputs.rows import is_active, with_old_versions
 from db.results.current_plans import current_run, default_period, is_published
 from mrdro.errors import InputError
 from mrdro.problem import Problem
@@ -98,12 +98,15 @@ def count_inputs(connection: sa.Connection, run: Record) -> dict[str, int]:
     """Count the forecasts, observations and budgets that were available to a run."""
     period = run["period"]
     return {
-        kind: connection.scalars(
-            sa.select(sa.func.count()).where(
-                is_active(table, run["problem"], run["revision"]),
-                table.c.period < period if table is t.observations else table.c.period <= period,
-            )
-        ).one()
+        kind: sum(
+            connection.scalars(
+                sa.select(sa.func.count()).where(
+                    is_active(each, run["problem"], run["revision"]),
+                    each.c.period < period if table is t.observations else each.c.period <= period,
+                )
+            ).one()
+            for each in with_old_versions(table)
+        )
         for kind, table in t.INPUTS.items()
     }
 
@@ -117,9 +120,13 @@ def last_forecast_period(connection: sa.Connection, problem: str) -> date | None
 @reads
 def count_forecasts(connection: sa.Connection, run: Record, limit: int) -> int:
     """Count the forecasts that replaying a run would read, stopping at `limit` + 1 to stay fast."""
-    seen = sa.select(t.forecasts.c.id).where(
-        is_active(t.forecasts, run["problem"], run["revision"]),
-        t.forecasts.c.period <= run["period"],
+    seen = sa.union_all(
+        *(
+            sa.select(table.c.id).where(
+                is_active(table, run["problem"], run["revision"]), table.c.period <= run["period"]
+            )
+            for table in with_old_versions(t.forecasts)
+        )
     )
     query = sa.select(sa.func.count()).select_from(seen.limit(limit + 1).subquery())
     return connection.scalars(query).one()

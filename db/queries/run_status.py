@@ -9,6 +9,7 @@ from db.database import reads
 from db.inputs.history import first_open_period
 from db.inputs.intake import count_waiting
 from db.inputs.problems import StoredProblem
+from db.inputs.rows import is_waiting
 from db.queries.plans import Record, select_runs_of
 from db.results.current_plans import is_published
 
@@ -55,10 +56,10 @@ def unplanned_since(connection: sa.Connection, stored: StoredProblem) -> datetim
     """Return when the oldest input that no run has seen arrived, or None if there is none."""
     name, revisions = stored.problem.name, t.revisions.c
     queries = [
-        sa.select(table.c.received_at)
-        .where(table.c.problem == name, table.c.taken_in.is_(None))
+        sa.select(table.c.get("replaced_at", table.c.received_at))
+        .where(table.c.problem == name, is_waiting(table))
         .order_by(table.c.id)
-        for table in t.INPUTS.values()
+        for table in (*t.INPUTS.values(), *t.OLD.values())
     ]
     if stored.revision > stored.checked_revision:
         unseen = (revisions.problem == name) & (revisions.id > stored.checked_revision)
