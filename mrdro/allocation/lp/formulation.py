@@ -31,13 +31,11 @@ class Formulation(ABC):
         model = self.model = pyo.ConcreteModel("allocation")
         self.solver = Solver(model)
         model.regions = pyo.RangeSet(0, len(limits.floor) - 1)
-        model.radius = pyo.Param(mutable=True, initialize=instance.type1_radius)
-        model.budget = pyo.Param(mutable=True, initialize=limits.budget)
         model.radius_price = pyo.Var(bounds=(0, instance.price_range[1]))
         bounds = list(zip(limits.floor.tolist(), map(bound_or_none, limits.cap), strict=True))
         model.allocation = pyo.Var(model.regions, bounds=lambda _, k: bounds[k])
         x = self.allocation = list(model.allocation.values())
-        model.within_budget = pyo.Constraint(expr=pyo.quicksum(x) <= model.budget)
+        model.within_budget = pyo.Constraint(expr=pyo.quicksum(x) <= limits.budget)
         model.within_group = pyo.ConstraintList()
         for members, floor, cap in limits.sum_limits()[1:]:
             total = pyo.quicksum(x[k] for k in np.flatnonzero(members))
@@ -48,9 +46,8 @@ class Formulation(ABC):
         model.moved_in = pyo.Constraint(moving, rule=lambda m, k: x[k] - m.moved[k] <= held[k])
         model.moved_out = pyo.Constraint(moving, rule=lambda m, k: x[k] + m.moved[k] >= held[k])
         moving_cost = linear(instance.move_cost[moving].tolist(), model.moved.values())
-        model.worst_case_loss = pyo.Objective(
-            expr=model.radius * model.radius_price + self.build_loss() + moving_cost
-        )
+        radius_cost = linear([instance.type1_radius], [model.radius_price])
+        model.worst_case_loss = pyo.Objective(expr=radius_cost + self.build_loss() + moving_cost)
 
     @abstractmethod
     def build_loss(self) -> Any:
@@ -70,14 +67,16 @@ class Formulation(ABC):
 
     def solve(self, radius: float, budget: float) -> Solution:
         """Solve the LP by the cutting-plane method: solve, add missing cuts, and repeat."""
-        self.model.radius.value, self.model.budget.value = radius, budget
+        self.solver.load()
+        self.solver.set_costs([(radius, self.model.radius_price)])
+        self.solver.set_cap(self.model.within_budget, budget)
         while True:
             self.solver.solve()
             allocation, price = self._read_solution()
             if not self.add_cuts(allocation, price):
                 break
         duals = self.solver.duals([self.model.within_budget, *self.model.within_group.values()])
-        return Solution(allocation, price, -duals, self.solver.results.incumbent_objective)
+        return Solution(allocation, price, -duals, self.solver.objective)
 
     def solve_integer(
         self, start: Floats, gap: float, seconds: float
@@ -88,15 +87,12 @@ class Formulation(ABC):
         `solve` has not been called, since HiGHS would not see its variables become integers.
         """
         self.make_integer()
-        for variable, units in zip(self.allocation, start.tolist(), strict=True):
-            variable.value = units
-        found = self.solver.solve(
-            rel_gap=gap, abs_gap=0.0, time_limit=seconds, warmstart_discrete_vars=True
-        )
+        self.solver.start_from(self.allocation, start)
+        found = self.solver.solve(mip_rel_gap=gap, mip_abs_gap=0.0, time_limit=seconds)
         allocation, price = (
             self._read_solution() if found else (start, self.instance.price_range[1])
         )
-        return allocation.round(), price, self.solver.results.objective_bound or 0.0
+        return allocation.round(), price, max(self.solver.integer_bound, 0.0)
 
     def make_integer(self) -> None:
         """Restrict the allocations to whole numbers."""

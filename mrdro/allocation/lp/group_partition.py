@@ -85,8 +85,8 @@ def fill_proportionally(start: Floats, stop: Floats, totals: list[SumLimit], now
             break
         for b in settled:
             model.change[b].setub(max(change[parts.index(b)], -filled[b]))
-        solver.highs.update_variables([model.change[b] for b in settled])
-        solver.highs.remove_constraints([model.below[b] for b in settled])
+        solver.update_bounds([model.change[b] for b in settled])
+        solver.remove([model.below[b] for b in settled])
         unsettled = sorted({*unsettled} - {*settled})
     shares = now.copy()
     shares[free] = start[free] + room[free] * (filled[free] + change)
@@ -142,5 +142,5 @@ def _integer_step_model(base: Floats, least: Floats, most: Floats, totals: list[
 def _solve_for(model: Any, variables: Any) -> Floats:
     """Solve the model to optimality, and return the values of `variables`."""
     solver = Solver(model)
-    solver.solve(rel_gap=0.0)
+    solver.solve(mip_rel_gap=0.0)
     return solver.values(list(variables.values()))

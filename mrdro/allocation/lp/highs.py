@@ -1,25 +1,32 @@
-"""A thread-safe wrapper of the HiGHS solver, through which every Pyomo model is solved."""
+"""Pass a linear Pyomo model to the HiGHS solver, and read back its solution.
 
-import threading
-from collections.abc import Iterable
+Pyomo's own interface to HiGHS redirects the whole process's output while it works, which loses
+other threads' log lines and can stall them. This one leaves the output alone, and loads faster.
+"""
+
+from collections.abc import Iterable, Sequence
 from typing import Any
 
+import highspy
 import numpy as np
-from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
-from pyomo.contrib.solver.solvers.highs import Highs
-from pyomo.core.expr import LinearExpression
+import pyomo.core as pyo
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
+from pyomo.repn import generate_standard_repn
 
 from mrdro.arrays import Floats
 from mrdro.errors import SolveError
 
-# Pyomo captures the process's output while it loads or solves a model, and deadlocks if two
-# threads do so at once.
-_SOLVER_LOCK = threading.Lock()
+OPTIONS = {
+    "output_flag": False,
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+}
 
 
 def linear(coefficients: Iterable[float], variables: Iterable[Any]) -> Any:
-    """Return Σ coefficient × variable, built faster than by Pyomo's operators."""
-    return LinearExpression(linear_coefs=list(coefficients), linear_vars=list(variables))
+    """Return Σ coefficient × variable, for distinct variables. This is quick to build and load."""
+    terms = zip(coefficients, variables, strict=True)
+    return LinearExpression([*map(MonomialTermExpression, terms)])
 
 
 def bound_or_none(bound: float) -> float | None:
@@ -30,48 +37,148 @@ def bound_or_none(bound: float) -> float | None:
 class Solver:
     """Keeps a Pyomo model loaded in HiGHS, so that each solve starts from the last.
 
-    Changes to parameters reach HiGHS automatically. New constraints must be passed to `add`.
+    The first solve loads the model as it then is, to be minimised. Later changes reach HiGHS only
+    through the methods below. Solvers share nothing, so each thread may run its own.
     """
 
     def __init__(self, model: Any) -> None:
-        self.model = model
-        self.highs = Highs()
-        self.results: Any = None
-        config = self.highs.config
-        config.load_solutions = config.raise_exception_on_nonoptimal_result = False
-        config.solver_options.update(
-            primal_feasibility_tolerance=1e-9,
-            dual_feasibility_tolerance=1e-9,
-            output_flag=False,  # or warnings about added rows reach standard output
+        self.model, self.highs, self.loaded = model, highspy.Highs(), False
+        self.columns: dict[int, int] = {}  # by the variable's id, since variables have no hash
+        self.rows: dict[Any, int] = {}
+        self.highs.HandleKeyboardInterrupt = True
+        self._set_options(OPTIONS)
+
+    def load(self) -> None:
+        """Pass the model to HiGHS, unless it is there already."""
+        if self.loaded:
+            return
+        self.loaded = True
+        self.add(list(self.model.component_data_objects(pyo.Constraint, active=True)))
+        [objective] = self.model.component_data_objects(pyo.Objective, active=True)
+        terms, constant = _terms_of(objective.expr)
+        self.set_costs(terms)
+        self.highs.changeObjectiveOffset(constant)
+
+    def add(self, constraints: list[Any]) -> None:
+        """Add new constraints of the model. Before it is loaded, there is nothing to do."""
+        if not self.loaded:
+            return
+        terms: list[tuple[float, Any]] = []
+        starts, bounds = [], []
+        for constraint in constraints:
+            lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+            own, constant = _terms_of(body)
+            self.rows[constraint] = len(self.rows)
+            starts.append(len(terms))
+            bounds.append(_limits(lower, upper, constant))
+            terms += own
+        columns, values = self._sparse(terms)
+        least, most = np.reshape(bounds, (-1, 2)).T
+        first = np.array(starts, np.int32)
+        _require_accepted(
+            self.highs.addRows(len(first), least, most, len(values), first, columns, values)
         )
-        for check in config.auto_updates:
-            config.auto_updates[check] = check == "update_parameters"
 
-    def add(self, rows: list[Any]) -> None:
-        """Pass new constraints to HiGHS. The first solve loads any that were added before it."""
-        if self.results is not None:
-            self.highs.add_constraints(rows)
+    def remove(self, constraints: list[Any]) -> None:
+        """Remove constraints from the loaded model."""
+        gone = np.array(sorted(map(self.rows.pop, constraints)), np.int32)
+        self.highs.deleteRows(len(gone), gone)
+        self.rows = {constraint: row for row, constraint in enumerate(self.rows)}
 
-    def solve(self, **options: Any) -> bool:
-        """Solve the model, and return whether there is a solution to read.
+    def set_costs(self, terms: Sequence[tuple[float, Any]]) -> None:
+        """Set coefficients of the loaded objective, given as (cost, variable)."""
+        self.highs.changeColsCost(len(terms), *self._sparse(terms))
+
+    def set_cap(self, constraint: Any, cap: float) -> None:
+        """Make a loaded constraint say that the sum of its terms is at most `cap`."""
+        self.highs.changeRowBounds(self.rows[constraint], -np.inf, cap)
+
+    def update_bounds(self, variables: list[Any]) -> None:
+        """Pass on the changed bounds of loaded variables."""
+        for variable in variables:
+            self.highs.changeColBounds(self.columns[id(variable)], *_limits(*variable.bounds))
+
+    def start_from(self, variables: list[Any], values: Floats) -> None:
+        """Suggest values for the next solve to start from."""
+        self.load()
+        self.highs.setSolution(len(values), self._columns_of(variables), values)
+
+    def solve(self, **options: float) -> bool:
+        """Solve the model with these HiGHS options, and return whether there is a solution to read.
 
         Raises:
             SolveError: HiGHS ended without an optimum, other than at a `time_limit` in `options`.
         """
-        with _SOLVER_LOCK:
-            self.results = self.highs.solve(self.model, **options)
-        ending = self.results.termination_condition
-        if ending == TerminationCondition.maxTimeLimit and "time_limit" in options:
-            return self.results.solution_status != SolutionStatus.noSolution
-        if ending != TerminationCondition.convergenceCriteriaSatisfied:
-            raise SolveError(
-                f"HiGHS ended with '{ending.name}' instead of an optimum, so there is no plan. "
-                "Look for costs, bounds or forecasts that differ by many orders of magnitude."
-            )
+        self.load()
+        self._set_options(options)
+        self.highs.run()
+        ending = self.highs.getModelStatus()
+        if ending == highspy.HighsModelStatus.kTimeLimit and "time_limit" in options:
+            return self.highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+        if ending != highspy.HighsModelStatus.kOptimal:
+            raise _no_plan(f"ended with '{self.highs.modelStatusToString(ending)}', not an optimum")
         return True
 
+    @property
+    def objective(self) -> float:
+        return self.highs.getObjectiveValue()
+
+    @property
+    def integer_bound(self) -> float:
+        """The proven lower bound on an integer program's optimum, or −∞ if there is none yet."""
+        return self.highs.getInfo().mip_dual_bound
+
     def values(self, variables: list[Any]) -> Floats:
-        return np.array(list(self.results.solution_loader.get_vars(variables).values()))
+        return np.array(self.highs.getSolution().col_value)[self._columns_of(variables)]
 
     def duals(self, constraints: list[Any]) -> Floats:
-        return np.array(list(self.results.solution_loader.get_duals(constraints).values()))
+        return np.array(self.highs.getSolution().row_dual)[[self.rows[c] for c in constraints]]
+
+    def _set_options(self, options: dict[str, Any]) -> None:
+        for name, value in options.items():
+            self.highs.setOptionValue(name, value)
+
+    def _columns_of(self, variables: list[Any]) -> Any:
+        return np.array([self.columns[id(variable)] for variable in variables], np.int32)
+
+    def _sparse(self, terms: Sequence[tuple[float, Any]]) -> tuple[Any, Floats]:
+        """Return the terms' columns and coefficients. New variables get new columns."""
+        variables = [variable for _, variable in terms]
+        new = {id(v): v for v in variables if id(v) not in self.columns}
+        if new:
+            self._add_columns(list(new.values()))
+        return self._columns_of(variables), np.array([value for value, _ in terms], float)
+
+    def _add_columns(self, variables: list[Any]) -> None:
+        self.columns.update({id(v): k for k, v in enumerate(variables, len(self.columns))})
+        least, most = np.array([_limits(*variable.bounds) for variable in variables]).T
+        _require_accepted(self.highs.addVars(len(variables), least, most))
+        whole = self._columns_of([variable for variable in variables if variable.is_integer()])
+        if len(whole):
+            self.highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
+
+
+def _terms_of(expression: Any) -> tuple[list[tuple[float, Any]], float]:
+    """Return a linear expression's (coefficient, variable) pairs, and its constant."""
+    if type(expression) is LinearExpression:
+        terms = [term.args for term in expression.args if type(term) is MonomialTermExpression]
+        if len(terms) == expression.nargs():
+            return terms, 0.0
+    form = generate_standard_repn(expression, quadratic=False)
+    return list(zip(form.linear_coefs, form.linear_vars, strict=True)), form.constant
+
+
+def _limits(lower: float | None, upper: float | None, less: float = 0.0) -> tuple[float, float]:
+    return -np.inf if lower is None else lower - less, np.inf if upper is None else upper - less
+
+
+def _require_accepted(status: highspy.HighsStatus) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise _no_plan("refused the model")
+
+
+def _no_plan(fault: str) -> SolveError:
+    return SolveError(
+        f"HiGHS {fault}, so there is no plan. "
+        "Look for costs, bounds or forecasts that differ by many orders of magnitude."
+    )

@@ -2,12 +2,14 @@
 
 import doctest
 import inspect
+import os
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pytest
-from pyomo.contrib.solver.solvers.highs import Highs
+from highspy import Highs
 from pytest import approx
 
 from mrdro import Group, Plan, SolveError, allocate
@@ -148,14 +150,33 @@ def test_the_solver_writes_nothing_to_the_terminal(capfd):
     assert capfd.readouterr() == ("", "")
 
 
+def test_output_is_not_captured_while_the_solver_runs(monkeypatch, capfd, caplog):
+    run, stream, solves = Highs.run, sys.stdout, []
+
+    def run_while_others_write(self):
+        solves.append(sys.stdout is stream)
+        os.write(1, b"out ")
+        os.write(2, b"err ")
+        return run(self)
+
+    monkeypatch.setattr(Highs, "run", run_while_others_write)
+    with caplog.at_level("INFO"):
+        allocate(TENS, **COSTS, budget=70)
+    assert set(solves) == {True}
+    assert capfd.readouterr() == ("out " * len(solves), "err " * len(solves))
+    assert not caplog.records
+
+
 def test_a_solve_that_stops_short_is_an_error(monkeypatch):
-    unlimited = Highs.solve
+    unlimited = Highs.run
 
-    def cut_short(self, model, **options):
-        self.config.solver_options.update(presolve="off", simplex_iteration_limit=0)
-        return unlimited(self, model, **options)
+    def cut_short(self):
+        self.clearSolver()
+        self.setOptionValue("presolve", "off")
+        self.setOptionValue("simplex_iteration_limit", 0)
+        return unlimited(self)
 
-    monkeypatch.setattr(Highs, "solve", cut_short)
+    monkeypatch.setattr(Highs, "run", cut_short)
     with pytest.raises(SolveError, match="there is no plan"):
         allocate(TENS * [1, 2], **COSTS, budget=100)
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 import pytest
+from highspy import Highs
 from numpy.testing import assert_allclose
-from pyomo.contrib.solver.solvers.highs import Highs
 
 from mrdro import allocate
 from mrdro.allocation.instance import make_instance
@@ -63,7 +63,7 @@ def assert_matches_the_lp(case, allocation):
 def test_the_greedy_method_finds_the_lps_optimum_and_its_plan(monkeypatch, seed):
     case = greedy_case(seed)
     with monkeypatch.context() as patch:
-        patch.setattr(Highs, "solve", lambda *_, **__: pytest.fail("The solver was used."))
+        patch.setattr(Highs, "run", lambda *_, **__: pytest.fail("The solver was used."))
         greedy = quick_allocation(make_instance(**case), gap=0.0)
     assert_matches_the_lp(case, greedy)
     if not case["whole_units"]:
