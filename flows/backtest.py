@@ -16,9 +16,10 @@ from flows import notifications
 from flows.operations.backtest import run_backtest, run_tuning
 from flows.prefect_settings import without_password
 from flows.tasks import as_task
+from mrdro.backtesting.decision_days import Conditions
 from mrdro.backtesting.replay import Replay, replay
+from mrdro.backtesting.result import Backtest
 from mrdro.backtesting.strategies import Strategy, sharing_trust
-from mrdro.backtesting.summary import Backtest
 from mrdro.backtesting.tuning import Tuning
 from mrdro.errors import MrdroError
 from mrdro.history import Period
@@ -33,23 +34,32 @@ def backtest(
     strategies: dict[str, dict[str, Any]] | None = None,
     as_reported: bool = False,
     dask: str | None = None,
+    lead_days: int | None = None,
 ) -> tuple[int, Backtest]:
     """Compare strategies on the history. `dask` is "local", or a scheduler's address."""
     database = configured_database()
     name = load_problem(database, problem).problem.name
     replayer = partial(_replay, dask)
-    number, result = run_backtest(database, name, strategies or {}, as_reported, replayer)
+    number, result = run_backtest(
+        database, name, strategies or {}, as_reported, replayer, lead_days
+    )
     rows = [asdict(summary) for summary in result.summaries.values()]
-    notifications.publish_table("backtest", name, f"Backtest {number}", rows, tuple(rows[0]))
+    title = f"Backtest {number}. {result.conclusion}"
+    notifications.publish_table("backtest", name, title, rows, tuple(rows[0]))
     return number, result
 
 
 @flow(name="tune", persist_result=False)
-def tune(problem: str | None = None, as_reported: bool = False, dask: str | None = None) -> Tuning:
+def tune(
+    problem: str | None = None,
+    as_reported: bool = False,
+    dask: str | None = None,
+    lead_days: int | None = None,
+) -> Tuning:
     """Rank settings on the earlier periods, and report them on the later ones."""
     database = configured_database()
     name = load_problem(database, problem).problem.name
-    tuning = run_tuning(database, name, as_reported, partial(_replay, dask))
+    tuning = run_tuning(database, name, as_reported, partial(_replay, dask), lead_days)
     verdict = "The first beats" if tuning.improves else "Nothing beats"
     rows = [asdict(candidate) | candidate.settings for candidate in tuning.candidates]
     columns = tuple(column for column in rows[0] if column != "settings")
@@ -63,10 +73,13 @@ def _replay_share(call: Callable[[], list[Replay]]) -> list[Replay]:
 
 
 def _replay(
-    dask: str | None, strategies: Sequence[Strategy], history: Sequence[Period], as_reported: bool
+    dask: str | None,
+    strategies: Sequence[Strategy],
+    history: Sequence[Period],
+    conditions: Conditions,
 ) -> list[Replay]:
     if dask is None:
-        return as_task(replay, strategies, history, as_reported)
+        return as_task(replay, strategies, history, conditions)
     try:
         from prefect_dask import DaskTaskRunner
     except ImportError:
@@ -74,7 +87,7 @@ def _replay(
             'Dask is not installed. Install the extra: pip install ".[dask]"'
         ) from None
     calls = [
-        partial(replay, group[start : start + STRATEGIES_A_TASK], history, as_reported)
+        partial(replay, group[start : start + STRATEGIES_A_TASK], history, conditions)
         for group in sharing_trust(strategies)
         for start in range(0, len(group), STRATEGIES_A_TASK)
     ]

@@ -12,9 +12,11 @@ from prefect.events import emit_event
 from db.database import Database
 from db.queries.input_status import stale_sources
 from db.queries.plans import read_allocations, read_run, read_trust
+from flows.operations.orders import labelled
 from flows.operations.plan import Result
 from mrdro.errors import amount, listed
 from mrdro.problem import Problem
+from mrdro.results import headline
 
 MAX_ARTIFACT_ROWS = 5000
 _PLAN_COLUMNS = (
@@ -25,6 +27,7 @@ _PLAN_COLUMNS = (
     "q95",
     "shortfall_chance",
     "expected_shortfall",
+    "label",
 )
 _TRUST_COLUMNS = ("region", "source", "trust", "error", "bias", "coverage")
 
@@ -72,16 +75,29 @@ def report_result(database: Database, problem: Problem, result: Result) -> None:
         emit("run.failed", problem.name, result.error, **about)
     if result.status != "published":
         return
-    run, plan = read_run(database, result.run), read_allocations(database, result.run)
+    run = read_run(database, result.run)
+    plan = labelled(problem, read_allocations(database, result.run))
     title = f"for {result.period}, from run {result.run}"
-    publish_table("plan", problem.name, f"The plan {title}", plan, _PLAN_COLUMNS)
+    enough = headline.is_there_enough(run, plan, problem.unit)
+    publish_table("plan", problem.name, f"The plan {title}. {enough}", plan, _PLAN_COLUMNS)
     publish_table(
         "trust", problem.name, f"Trust {title}", read_trust(database, result.run), _TRUST_COLUMNS
     )
 
-    about |= {key: run[key] for key in ("current", "expected_shortfall", "budget_price")}
+    about |= {
+        key: run[key]
+        for key in (
+            "current",
+            "expected_shortfall",
+            "budget_price",
+            "total_q05",
+            "total_median",
+            "total_q95",
+            "over_budget_chance",
+        )
+    }
     emit("plan.published", problem.name, f"Published the plan {title}.", **about)
-    likely = [row["region"] for row in plan if row["shortfall_chance"] > 0.5]
+    likely = [row["label"] for row in plan if row["shortfall_chance"] > 0.5]
     if run["expected_shortfall"] > 0 and (likely or run["budget_price"] > 0):
         short = f"{amount(run['expected_shortfall'])} {problem.unit}"
         message = f"The plan {title} has an expected shortfall of {short}."

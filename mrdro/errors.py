@@ -72,3 +72,8 @@ def amount(value: float) -> str:
     if 0 < abs(value) < 1:
         return f"{value:.3g}"
     return f"{value + 0.0:,.2f}".rstrip("0").rstrip(".")
+
+
+def round_estimate(value: float) -> float:
+    """Round an estimate to three significant digits, or to a whole number if it is larger."""
+    return float(round(value)) if abs(value) >= 100 else float(f"{value:.3g}")

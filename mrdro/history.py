@@ -109,6 +109,12 @@ class Period:
             return self.forecasts
         return self.versions.issued_by(date.fromordinal(max(self.day.toordinal() - days, 1)))
 
+    def undated_sources(self) -> set[str]:
+        """Return the sources that have a forecast for this period with no date of issue."""
+        if self.versions is None:
+            return set(self.forecasts.sources)
+        return set(self.versions.sources[np.unique(self.versions.source[self.versions.undated])])
+
     def as_known_on(self, day: date, as_reported: bool) -> "Period":
         """Return this period as a planner saw it on `day`.
 

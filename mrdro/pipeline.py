@@ -1,29 +1,48 @@
-"""The method, one period at a time: trust → fusion → allocation, then learning from the outcome.
+"""The method for one period: trust → fusion → calibration → allocation, then learning from demand.
 
-Read this file from top to bottom. The Prefect flow, `mrdro run --direct` and the backtest all call
-these functions, so they cannot drift apart. Nothing here reads or writes anything.
+Read this file from top to bottom. The Prefect flow, `mrdro run --direct`, the library and the
+backtest all call these functions, so they cannot drift apart. Nothing here reads or writes
+anything.
+
+Two words recur. The *reference* is the one distribution of demand for each region that a plan is
+made for. The *state* is everything that has been learned from earlier periods.
 """
 
 import hashlib
 import json
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
 
-from mrdro.allocation.from_problem import holdings_of, instance_of
-from mrdro.allocation.instance import Instance
-from mrdro.allocation.plan import Plan
-from mrdro.allocation.solve import quick_allocation, solve
-from mrdro.arrays import Bools, Floats
+from mrdro.allocation.decision import Decision, decide
+from mrdro.allocation.from_problem import (
+    budget_only_instance,
+    coordinates_of,
+    instance_of,
+    without_limits,
+)
+from mrdro.allocation.learned_radius import Radius, learned_radius
+from mrdro.allocation.moves import Moves, plan_moves
+from mrdro.allocation.solve import quick_allocation
+from mrdro.arrays import Bools, Floats, ratio
 from mrdro.errors import InputError, listed
 from mrdro.forecasts import Forecasts
+from mrdro.fusion.calibration import Standardiser, next_drift
+from mrdro.fusion.horizons import HORIZONS, days_per_period, horizon_of, with_observed
 from mrdro.fusion.methods import FUSIONS
-from mrdro.fusion.reference import Reference, reference_levels, scenario_levels
+from mrdro.fusion.reference import (
+    RANGE_LEVELS,
+    Reference,
+    reference_levels,
+    scenario_levels,
+    within_bounds,
+)
+from mrdro.fusion.total_demand import TotalDemand, total_demand
 from mrdro.history import Period
 from mrdro.problem import Problem, SourceSettings
-from mrdro.state import State
+from mrdro.state import HorizonRecord, State
 from mrdro.trust import RULES
 from mrdro.trust.rule import Candidates, Outcome
 from mrdro.trust.screening import implausible, implausible_in_hindsight
@@ -40,7 +59,8 @@ class Inputs:
     history: Sequence[Period]  # after that state, and before `period`
     forecasts: Forecasts
     budget: float
-    holdings: Floats  # NaN where moving is free
+    holdings: Floats  # NaN where they are unknown
+    overrides: Mapping[int, float] = field(default_factory=dict)  # by the region's index
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +75,24 @@ class Trust:
     def implausible(self) -> Bools:
         """Return where a source sent a forecast that screening left out, as (sources, regions)."""
         return self.candidates.forecasts.present & ~self.candidates.usable
+
+    @property
+    def fresh(self) -> Bools:
+        """Return the regions that have a usable forecast, and so need no carried one."""
+        return self.weights.sum(axis=0) > 0
+
+
+@dataclass(frozen=True, eq=False)
+class Planned:
+    """One period's plan, with every step that led to it."""
+
+    inputs: Inputs
+    trust: Trust
+    uncalibrated: Reference
+    reference: Reference
+    decision: Decision
+    total: TotalDemand
+    moves: Moves
 
 
 def update_trust(inputs: Inputs, on_state: Callable[[State], None] | None = None) -> Trust:
@@ -77,7 +115,7 @@ def weigh_sources(problem: Problem, state: State, forecasts: Forecasts, budget: 
     forecasts = forecasts.for_sources(state.sources)
     usable = forecasts.present
     if problem.screen_forecasts and state.sources:
-        usable = usable & ~implausible(forecasts, state.demand, budget)
+        usable = usable & ~implausible(forecasts, state.demand, budget, problem.method_version)
         # A doubtful forecast is better than none, where there is no reference to carry forward.
         usable |= forecasts.present & ~usable.any(axis=0) & ~state.reference.known
     if forecasts.bare.any():
@@ -91,10 +129,10 @@ def weigh_sources(problem: Problem, state: State, forecasts: Forecasts, budget: 
 
 
 def fuse_forecasts(inputs: Inputs, trust: Trust) -> Reference:
-    """Return the reference distribution for the run, or raise an error if a region has none."""
+    """Return the run's uncalibrated reference, or raise an error if a region has none."""
     reference = fuse(inputs.problem, inputs.period, trust)
     if not reference.known.all():
-        regions = listed(np.array(inputs.problem.regions)[~reference.known].tolist())
+        regions = listed(inputs.problem.labels_where(~reference.known))
         raise InputError(
             f"No source has a forecast for {regions} for {inputs.period}, and there is no earlier "
             "one to carry forward. Add a forecast, or take the region out of the problem file."
@@ -108,18 +146,57 @@ def fuse(problem: Problem, day: date, trust: Trust) -> Reference:
     forecasts = trust.candidates.forecasts
     forecasts = forecasts.with_tails() if problem.calibrate else forecasts
     fused = FUSIONS[problem.fusion](forecasts, trust.weights, errors, levels)
-    return trust.state.reference.updated(problem, day, fused, trust.weights.sum(axis=0) > 0)
+    return trust.state.reference.updated(problem, day, fused, trust.fresh)
 
 
-def allocation_to_solve(inputs: Inputs, reference: Reference) -> Instance:
-    """Return the optimisation problem that this reference poses under the problem's limits."""
-    return instance_of(inputs.problem, reference.scenarios, inputs.budget, inputs.holdings)
+def calibrate(inputs: Inputs, trust: Trust, fused: Reference) -> Reference:
+    """Correct the fused forecast by what past errors at this horizon have shown."""
+    state, day = trust.state, inputs.period
+    calibration = state.record_for(day).calibration
+    if not (inputs.problem.calibrate and calibration.periods):
+        return fused
+    units = Standardiser.of(fused.ranges, trust.candidates.forecasts.median, trust.weights)
+    shift = units.predictors(state.drift[:, -1], state.demand[:, -1]) @ calibration.coefficients
+    levels, horizon = reference_levels(inputs.problem, day), horizon_of(state.observed_days, day)
+    quantiles = calibration.apply(fused.quantiles, levels, units, shift, horizon)
+    return replace(fused, quantiles=within_bounds(inputs.problem, quantiles))
 
 
-def solve_allocation(inputs: Inputs, reference: Reference) -> Plan:
+def choose_radius(inputs: Inputs, trust: Trust, reference: Reference) -> Radius:
+    """Return the radius that the problem sets, or learn it from past losses at this horizon."""
+    if inputs.problem.radius != "learned":
+        return Radius(inputs.problem.radius)
+    free = budget_only_instance(inputs.problem, reference.scenarios, inputs.budget)
+    return learned_radius(free, trust.state.record_for(inputs.period).losses)
+
+
+def solve_allocation(inputs: Inputs, trust: Trust, reference: Reference) -> Decision:
     """Return the plan to publish, solved by Pyomo and HiGHS."""
-    problem, instance = inputs.problem, allocation_to_solve(inputs, reference)
-    return solve(instance, problem.formulation, problem.gap, problem.time_limit)
+    instance = instance_of(inputs.problem, reference.scenarios, inputs.budget, inputs.holdings)
+    radius = choose_radius(inputs, trust, reference)
+    return decide(inputs.problem, instance, radius, reference.medians, inputs.overrides)
+
+
+def sum_demand(inputs: Inputs, trust: Trust, reference: Reference) -> TotalDemand:
+    """Return the range of total demand, and the chance that it exceeds the budget."""
+    correlation = trust.state.record_for(inputs.period).correlation.value
+    levels = reference_levels(inputs.problem, inputs.period)
+    return total_demand(reference.quantiles[reference.known], levels, correlation, inputs.budget)
+
+
+def find_moves(inputs: Inputs, decision: Decision) -> Moves:
+    """Return the transfers that take the regions from their holdings to the plan."""
+    return plan_moves(inputs.holdings, decision.plan.allocation, coordinates_of(inputs.problem))
+
+
+def plan_period(inputs: Inputs) -> Planned:
+    """Run every step above in turn. The Prefect flow does the same, with a task for each."""
+    trust = update_trust(inputs)
+    fused = fuse_forecasts(inputs, trust)
+    reference = calibrate(inputs, trust, fused)
+    decision = solve_allocation(inputs, trust, reference)
+    total, moves = sum_demand(inputs, trust, reference), find_moves(inputs, decision)
+    return Planned(inputs, trust, fused, reference, decision, total, moves)
 
 
 def learn(problem: Problem, state: State, period: Period) -> State:
@@ -131,18 +208,17 @@ def learn(problem: Problem, state: State, period: Period) -> State:
 def learn_from_outcome(
     problem: Problem, period: Period, trust: Trust, reference: Reference
 ) -> State:
-    """Update the state from a period's demand, given the trust and reference made for it."""
+    """Return the state after comparing a period's forecasts with its observed demand.
+
+    `trust` and `reference` are what `weigh_sources` and `fuse` gave for that period.
+    """
     state, candidates, budget = trust.state, trust.candidates, budget_of(problem, period)
     seen = ~np.isnan(period.observed)
-    rule_state, track_record, scored = (
-        state.rule_state,
-        state.track_record,
-        candidates.usable & seen,
-    )
-    if scored.any():
+    rule_state, track_record = state.rule_state, state.track_record
+    if (scored := candidates.usable & seen).any():
         observed = np.nan_to_num(period.observed)
         outcome = Outcome(
-            trust.weights, observed, scored, lambda: _budget_only_plan(problem, period, reference)
+            trust.weights, observed, scored, lambda: _budget_only_plan(problem, period, trust)
         )
         rule_state = RULES[problem.trust_rule].learn(rule_state, candidates, outcome)
         if problem.screen_forecasts:
@@ -154,45 +230,106 @@ def learn_from_outcome(
         # Late forecasts earn no trust, but are still the best ones to carry forward.
         late = weigh_sources(problem, state, period.with_late, budget)
         last, attended = fuse(problem, period.day, late), late.candidates.forecasts
-    state = replace(state, rule_state=rule_state, track_record=track_record).for_sources(
-        attended.sources
-    )
+    earlier_versions = b""
+    if seen.any() and problem.method_version > 1:
+        state, earlier_versions = _learn_at_each_horizon(problem, period, trust, reference)
+    state = replace(state, rule_state=rule_state, track_record=track_record)
+    state = state.for_sources(attended.sources)
     return replace(
         state,
         day=period.day,
         periods=state.periods + 1,
-        digest=period.chained_to(state.digest, reference.carried_into(period.day)),
+        digest=period.chained_to(
+            state.digest, reference.carried_into(period.day), earlier_versions
+        ),
         attendance=slide_in(state.attendance, attended.present, np.ones_like(attended.present)),
         demand=slide_in(state.demand, period.observed, seen),
         reference=last,
+        timeliness=state.timeliness.updated(period),
     )
 
 
-def _budget_only_plan(
-    problem: Problem, period: Period, reference: Reference
-) -> tuple[Floats, Floats]:
+def _learn_at_each_horizon(
+    problem: Problem, period: Period, trust: Trust, latest: Reference
+) -> tuple[State, bytes]:
+    """Learn calibration, correlation and losses from the forecasts known at each horizon.
+
+    A plan h periods ahead has only the forecasts issued h − 1 periods before the period's date. If
+    there are none that early, the next shorter horizon's stand in. Return the new state, and a hash
+    of those earlier forecasts for the run's fingerprint.
+    """
+    state, budget = trust.state, budget_of(problem, period)
+    observed_days = with_observed(state.observed_days, period.day)
+    step, records, digests = days_per_period(observed_days), {}, b""
+    forecasts, trust_then, fused = period.forecasts, trust, latest
+    for horizon in (each for each in HORIZONS if each <= max(state.by_horizon)):
+        earlier = period.forecasts_ahead((horizon - 1) * step)
+        if earlier is not forecasts and enabled_forecasts(problem, earlier).sources:
+            forecasts, trust_then = earlier, weigh_sources(problem, state, earlier, budget)
+            fused = fuse(problem, period.day, trust_then)
+            digests += bytes([horizon]) + enabled_forecasts(problem, earlier).digest()
+        if horizon in state.by_horizon:
+            records[horizon] = _learn_at_horizon(problem, period, trust_then, fused, horizon)
+    units = Standardiser.of(latest.ranges, trust.candidates.forecasts.median, trust.weights)
+    drift = next_drift(state.drift[:, -1], units.errors(period.observed), trust.fresh)
+    drifts = np.column_stack([state.drift[:, 1:], drift])
+    return replace(state, observed_days=observed_days, drift=drifts, by_horizon=records), digests
+
+
+def _learn_at_horizon(
+    problem: Problem, period: Period, trust: Trust, fused: Reference, horizon: int
+) -> HorizonRecord:
+    """Return one horizon's record after comparing the forecast `fused` with the period's demand."""
+    state, counts = trust.state, trust.fresh & ~np.isnan(period.observed)
+    calibration, correlation, losses = record = state.by_horizon[horizon]
+    if not counts.any():
+        return record
+    learns_radius = problem.radius == "learned"
+    levels = reference_levels(problem, period.day) if learns_radius else RANGE_LEVELS
+    quantiles = fused.quantiles[:, : len(levels)]
+    if problem.calibrate:
+        units = Standardiser.of(fused.ranges, trust.candidates.forecasts.median, trust.weights)
+        predictors = units.predictors(state.drift[:, -horizon], state.demand[:, -horizon])
+        if calibration.periods:
+            shift = predictors @ calibration.coefficients
+            quantiles = calibration.apply(quantiles, levels, units, shift, horizon)
+        weight = ratio(units.weight * counts, units.weight @ trust.fresh)
+        calibration = calibration.updated(predictors, units.errors(period.observed), weight)
+    stated = replace(fused, quantiles=within_bounds(problem, quantiles))
+    if learns_radius:
+        free = budget_only_instance(problem, stated.scenarios, budget_of(problem, period))
+        losses = losses.updated(free, period.observed, counts)
+    correlation = correlation.updated(stated.ranges, period.observed, counts)
+    return HorizonRecord(calibration, correlation, losses)
+
+
+def _budget_only_plan(problem: Problem, period: Period, trust: Trust) -> tuple[Floats, Floats]:
     """Return the plan that the budget alone would give, and the quantile level that it serves.
 
     The `loss` trust rule learns from this plan rather than the published one, so that trust never
-    depends on locks, limits or moving costs.
+    depends on calibration, locks, limits or moving costs.
     """
-    free = without_limits(problem)
-    scenarios, holdings = reference.scenarios, holdings_of(free, None)
+    free = without_limits(problem).changed(calibrate=False)
+    scenarios, holdings = fuse(free, period.day, trust).scenarios, free.per_region("holdings")
     plan = quick_allocation(instance_of(free, scenarios, budget_of(problem, period), holdings))
     nearest = np.abs(np.nan_to_num(scenarios) - plan[:, None]).argmin(axis=1)
     return plan, scenario_levels(problem, period.day)[nearest]
 
 
-def fingerprint(inputs: Inputs, trust: Trust, reference: Reference) -> str:
+def fingerprint(inputs: Inputs, trust: Trust, fused: Reference) -> str:
     """Return a hash that is equal for two runs with the same inputs, however those were sent."""
-    problem = inputs.problem
-    moving = problem.per_region("move_cost", 0.0) > 0
+    problem, holdings = inputs.problem, inputs.holdings
+    settings: list[object] = [problem.plan_settings(), inputs.budget]
+    if problem.method_version == 1:
+        holdings = holdings[problem.per_region("move_cost", 0.0) > 0]
+    else:
+        settings += [problem.method_version, sorted(inputs.overrides.items())]
     parts = [
-        json.dumps([problem.plan_settings(), inputs.budget], sort_keys=True).encode(),
+        json.dumps(settings, sort_keys=True).encode(),
         trust.state.digest,
         enabled_forecasts(problem, inputs.forecasts).digest(),
-        reference.carried_into(inputs.period).tobytes(),
-        inputs.holdings[moving].tobytes(),
+        fused.carried_into(inputs.period).tobytes(),
+        holdings.tobytes(),
     ]
     return hashlib.sha256(b"".join(parts)).hexdigest()
 
@@ -206,17 +343,3 @@ def enabled_forecasts(problem: Problem, forecasts: Forecasts) -> Forecasts:
 def budget_of(problem: Problem, period: Period) -> float:
     """Return the period's own budget if it has one, and otherwise the problem's."""
     return problem.budget if period.budget is None else period.budget
-
-
-def without_limits(problem: Problem) -> Problem:
-    """Return the problem without floors, groups, whole units or moving costs.
-
-    Those settings only affect how a plan is carried out. Nothing that is learned depends on them.
-    """
-    limits = {"min_allocation", "move_cost", "holdings"}
-    own = {
-        name: settings.model_dump(exclude=limits, exclude_none=True)
-        for name, settings in problem.region.items()
-    }
-    region = {name: settings for name, settings in own.items() if settings}
-    return problem.changed(groups={}, whole_units=False, region=region, **dict.fromkeys(limits))

@@ -2,9 +2,10 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from datetime import date, datetime, time, timedelta
 from functools import cached_property
+from itertools import compress
 from typing import Annotated, Any, ClassVar, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -24,7 +25,7 @@ from pydantic import (
 from pydantic_core import ErrorDetails
 
 from mrdro import sizes
-from mrdro.arrays import Floats
+from mrdro.arrays import Bools, Floats
 from mrdro.errors import InputError, amount, listed, suggest
 
 TrustRule = Literal["pooled", "loss", "min-max", "exponential", "variable-share", "fixed"]
@@ -170,7 +171,15 @@ class Problem(RegionSettings):
 
     def changed(self, **settings: Any) -> Self:
         """Return a copy with these settings replaced. Raise `InputError` if it is invalid."""
-        return self.from_settings(self.model_dump() | settings)
+        copy = self.from_settings(self.model_dump() | settings)
+        if "regions" not in settings:
+            copy.__dict__["regions_as_listed"] = self.regions_as_listed
+        return copy
+
+    @cached_property
+    def regions_as_listed(self) -> tuple[str, ...]:
+        """The regions in the order that they were given, which a strategy's lists follow."""
+        return self.regions
 
     def per_region(self, key: str, default: float = math.nan) -> Floats:
         """Return a setting for each region: its own value, or the problem's, or else `default`."""
@@ -199,6 +208,10 @@ class Problem(RegionSettings):
         """What people call each region: its `label`, or else its name."""
         own = {name: settings.label for name, settings in self.region.items()}
         return {name: own.get(name) or self.label or name for name in self.regions}
+
+    def labels_where(self, which: Bools) -> list[str]:
+        """Return the labels of the regions that are marked in `which`."""
+        return list(compress(self.labels.values(), which))
 
     def find_region(self, text: str) -> str:
         """Return the region that has this name, or else this label, in any letter case.
@@ -238,6 +251,15 @@ class Problem(RegionSettings):
         if self.lock_at is None:
             return None
         return datetime.combine(period - timedelta(self.lock_days_before), self.lock_at, self.zone)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _remember_order(cls, given: Any, build: Callable[[Any], Self]) -> Self:
+        problem = build(given)
+        if isinstance(given, Mapping) and isinstance(given["regions"], list | tuple):
+            # Kept beside the fields, so that the order does not make two problems unequal.
+            problem.__dict__["regions_as_listed"] = tuple(given["regions"])
+        return problem
 
     @model_validator(mode="before")
     @classmethod

@@ -4,6 +4,7 @@ from mrdro.errors import InputError
 
 MAX_REGIONS = 20_000
 MAX_SOURCES = 1_000
+MAX_REASON_LENGTH = 1000
 MAX_NAME_LENGTH = 200
 MAX_REGION_SCENARIOS = 4_000_000
 # Every source's forecast for one period is held at every scenario's level.

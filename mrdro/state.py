@@ -1,20 +1,33 @@
 """What has been learned from the history so far, in the form that is cached between runs."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
+from mrdro.allocation.learned_radius import LossRecord
 from mrdro.arrays import Bools, Floats, reindex_sources
+from mrdro.fusion.calibration import Calibration
+from mrdro.fusion.horizons import HORIZONS, horizon_of
 from mrdro.fusion.reference import Reference
+from mrdro.fusion.total_demand import Correlation
 from mrdro.problem import Problem
 from mrdro.trust.rule import RuleState
+from mrdro.trust.timeliness import Timeliness
 from mrdro.trust.track_record import TrackRecord
 
 ATTENDANCE_WINDOW = 8
+DEMAND_WINDOW = 8  # calibration looks back as far as the longest of the HORIZONS
 
 
-DEMAND_WINDOW = 8
+class HorizonRecord(NamedTuple):
+    """What the errors of the plans at one horizon have taught."""
+
+    calibration: Calibration = Calibration()
+    correlation: Correlation = Correlation()
+    losses: LossRecord = LossRecord()  # stays empty unless the radius is learned
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +43,14 @@ class State:
     attendance: Floats  # (sources, regions, window): 1 for a period with a forecast
     demand: Floats  # (regions, window): the latest observations
     reference: Reference  # each region's latest, to carry forward if its forecasts stop
+    observed_days: tuple[int, ...]  # the ordinals of the latest periods that had observations
+    drift: Floats  # (regions, window): calibration's running mean error after each of those
+    by_horizon: dict[int, HorizonRecord]
+    timeliness: Timeliness
 
     @classmethod
-    def initial(cls, problem: Problem) -> "State":
-        """Return the state before any period has been seen."""
+    def initial(cls, problem: Problem, horizons: Iterable[int] = HORIZONS) -> "State":
+        """Return the state before any period has been seen, which will learn at these horizons."""
         regions = len(problem.regions)
         no_errors = np.empty((0, regions, problem.error_window))
         return cls(
@@ -46,7 +63,15 @@ class State:
             attendance=np.empty((0, regions, ATTENDANCE_WINDOW)),
             demand=np.full((regions, DEMAND_WINDOW), np.nan),
             reference=Reference.blank(problem),
+            observed_days=(),
+            drift=np.zeros((regions, DEMAND_WINDOW)),
+            by_horizon=dict.fromkeys(horizons, HorizonRecord()),
+            timeliness=Timeliness({}, []),
         )
+
+    def record_for(self, day: date) -> HorizonRecord:
+        """Return what has been learned at the horizon of a plan for `day`."""
+        return self.by_horizon[horizon_of(self.observed_days, day)]
 
     def for_sources(self, sources: tuple[str, ...]) -> "State":
         """Return this state with one row for each of `sources`. A new source's rows are NaN."""

@@ -27,6 +27,11 @@ COMMANDS = {
         "run": ("cli.run:run", "Plan each open period whose inputs have changed."),
         "plan": ("cli.plan:plan", "Show a period's current plan."),
     },
+    "Act on a plan": {
+        "moves": ("cli.orders:moves", "Show who sends how much to whom."),
+        "override": ("cli.orders:override", "Pin one region's allocation for one period."),
+        "outlook": ("cli.orders:outlook", "Show demand against the budget for each open period."),
+    },
     "Understand": {
         "trust": ("cli.explain:trust", "Show how far each source is trusted, and why."),
         "what-if": ("cli.explain:what_if", "Try another budget or radius, or leave out a source."),

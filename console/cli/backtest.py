@@ -15,19 +15,29 @@ from typer import Option
 
 from console.atomic_write import atomic_write
 from console.cli.options import Format, ProblemName, open_problem, parse_pairs
-from console.cli.output import progress, say, show, show_json
+from console.cli.output import answer, progress, say, show, show_json
 from console.spreadsheets import write_csv
 from db.database import Database
 from flows.operations.backtest import Replayer, run_backtest, run_tuning
 from flows.prefect_settings import connected
 from mrdro.backtesting.replay import replay
+from mrdro.backtesting.result import Backtest
 from mrdro.backtesting.strategies import ALONE, LEARNED
-from mrdro.backtesting.summary import Backtest, Summary
+from mrdro.backtesting.summary import Summary
 from mrdro.backtesting.tuning import Tuning
 from mrdro.errors import InputError, amount, counted
 
 AsReported = Annotated[
     bool, Option("--as-reported", help="Learn only from observations as they stood at the time.")
+]
+LeadDays = Annotated[
+    int | None,
+    Option(
+        min=0,
+        max=3660,
+        metavar="N",
+        help="Decide each period N days before its date. By default, when its plan locks.",
+    ),
 ]
 Dask = Annotated[
     str | None,
@@ -48,7 +58,10 @@ _SUMMARY = {
     "difference_low": "",
     "difference_high": "",
     "verdict": "Against learned (95%)",
+    "total_coverage": "",
+    "loss_to_worst_case": "",
 }
+_ALLOCATIONS = ["strategy", "period", "region", "allocation", "q05", "median", "q95"]
 _CANDIDATES = {"name": "Settings", "earlier": "Avoidable loss, earlier", "later": "Later"}
 
 
@@ -67,6 +80,7 @@ def backtest(
     ] = None,
     dask: Dask = None,
     form: Format = "table",
+    lead_days: LeadDays = None,
 ) -> None:
     """Replay the history, and compare learned trust with equal trust and each source alone."""
 
@@ -77,17 +91,22 @@ def backtest(
         with _replayer_with_progress() as replayer:
             if dask:
                 flows = stack.enter_context(_prefect_flows(database))
-                number, result = flows.backtest(name, named, as_reported, dask)
+                number, result = flows.backtest(name, named, as_reported, dask, lead_days)
             else:
-                number, result = run_backtest(database, name, named, as_reported, replayer)
+                number, result = run_backtest(
+                    database, name, named, as_reported, replayer, lead_days
+                )
         if draft:
             with draft.open("w", encoding="utf-8", newline="") as file:
-                write_csv(
-                    _allocation_rows(result), ["strategy", "period", "region", "allocation"], file
-                )
+                write_csv(_allocation_rows(result), _ALLOCATIONS, file)
 
     days = result.replays[LEARNED].days
-    say(f"Backtest {number}: {counted(len(days), 'period')}, {days[0]} to {days[-1]}", "bold")
+    ahead = f", decided {counted(result.lead_days, 'day')} ahead" if result.lead_days else ""
+    span = f"{counted(len(days), 'period')}, {days[0]} to {days[-1]}{ahead}"
+    say(f"Backtest {number}: {span}", "bold")
+    answer(result.conclusion, form)
+    for note in result.notes:
+        say(note, "yellow")
     ranked = sorted(result.summaries.values(), key=lambda s: (s.strategy.startswith(ALONE), s.loss))
     rows = [asdict(summary) | {"verdict": _verdict(summary)} for summary in ranked]
     show([_rounded(row) for row in rows] if form == "table" else rows, _SUMMARY, form)
@@ -129,20 +148,22 @@ def _prefect_flows(database: Database) -> Iterator[ModuleType]:
 def _replayer_with_progress() -> Iterator[Replayer]:
     """Yield a function that replays strategies in this process while showing a progress bar."""
     with progress("Replaying") as report:
-        yield lambda strategies, history, as_reported: replay(
+        yield lambda strategies, history, conditions: replay(
             strategies,
             history,
-            as_reported,
+            conditions,
             lambda step: report(step=step, total=len(strategies) * len(history)),
         )
 
 
 def _allocation_rows(result: Backtest) -> Iterator[dict[str, Any]]:
     return (
-        {"strategy": name, "period": day, "region": region, "allocation": value}
+        dict(zip(_ALLOCATIONS, (name, day, region, value, *quantiles), strict=True))
         for name, each in result.replays.items()
-        for day, plan in zip(each.days, each.allocations, strict=True)
-        for region, value in zip(result.regions, plan.tolist(), strict=True)
+        for day, plan, ranges in zip(each.days, each.allocations, each.ranges, strict=True)
+        for region, value, quantiles in zip(
+            result.regions, plan.tolist(), ranges.tolist(), strict=True
+        )
         if not math.isnan(value)
     )
 
@@ -174,16 +195,17 @@ def tune(
     as_reported: AsReported = False,
     dask: Dask = None,
     form: Format = "table",
+    lead_days: LeadDays = None,
 ) -> None:
-    """Choose a rule, fusion and radius on earlier periods, and judge the choice on later ones."""
+    """Choose a rule, fusion, radius and calibration on earlier periods, and judge on later ones."""
 
     database, stored = open_problem(problem)
     with _replayer_with_progress() as replayer:
         if dask:
             with _prefect_flows(database) as flows:
-                tuning = flows.tune(stored.problem.name, as_reported, dask)
+                tuning = flows.tune(stored.problem.name, as_reported, dask, lead_days)
         else:
-            tuning = run_tuning(database, stored.problem.name, as_reported, replayer)
+            tuning = run_tuning(database, stored.problem.name, as_reported, replayer, lead_days)
 
     rows = [asdict(candidate) for candidate in tuning.candidates]
     say(f"{len(rows)} settings, ranked on the periods before {tuning.first_later}", "bold")

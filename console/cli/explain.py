@@ -10,10 +10,11 @@ from console.cli.options import Format, Period, ProblemName, iso_date, open_prob
 from console.cli.output import Formats, Rows, progress, say, show, warn
 from console.cli.plan import warn_about_plan
 from db.queries.plans import current_plan_run
+from flows.operations.orders import labelled
 from flows.operations.trust import source_means, trust_for_period
 from flows.operations.what_if import solve_budget_curve, solve_what_if
-from mrdro.diagnostics import about_radius
 from mrdro.errors import InputError, amount, suggest
+from mrdro.results.diagnostics import about_radius
 
 _TRACK_RECORD = {"error": "Recent error", "bias": "Bias", "coverage": "In 90% range"}
 _BY_REGION = {
@@ -24,6 +25,7 @@ _BY_REGION = {
     "median": "Forecast",
     **_TRACK_RECORD,
     "implausible": "Left out",
+    "label": "",
 }
 _BY_SOURCE = {"source": "Source", "regions": "Regions", "trust": "Mean trust", **_TRACK_RECORD}
 _MAX_TABLE_ROWS = 60
@@ -46,6 +48,9 @@ def trust(
     database, stored = open_problem(problem)
     with progress("Learning"):
         period, rows = trust_for_period(database, stored.problem.name, period)
+    rows = labelled(stored.problem, rows)
+    if region is not None and all(row["region"] != region for row in rows):
+        region = stored.problem.find_region(region)
     for key, wanted in (("region", region), ("source", source)):
         if wanted is not None:
             known = {row[key] for row in rows}
@@ -76,6 +81,7 @@ _WHAT_IF = {
     "change": "Change",
     "shortfall_chance": "Chance short",
     "expected_shortfall": "Expected short",
+    "label": "",
 }
 _TOTALS = {
     "allocated": "Allocated",
@@ -117,16 +123,22 @@ def what_if(
     if curve:
         with progress("Solving"):
             points = solve_budget_curve(database, run)
-        show([asdict(p) | {"current": p.budget == run["budget"]} for p in points], _CURVE, form)
+        columns = _CURVE if run["radius"] else _CURVE | {"worst_case_loss": ""}
+        show([asdict(p) | {"current": p.budget == run["budget"]} for p in points], columns, form)
         return
 
     with progress("Solving"):
         other = solve_what_if(database, run, budget, radius, without or ())
-    show([row | {"period": run["period"]} for row in other.rows], _WHAT_IF, form)
+    rows = labelled(stored.problem, other.rows)
+    show([row | {"period": run["period"]} for row in rows], _WHAT_IF, form)
     for key, label in _TOTALS.items():
+        if key == "worst_case_loss" and not (run["radius"] and other.totals["radius"]):
+            if other.totals["radius"]:
+                say(f"{label} at that radius: {amount(other.totals[key])}")
+            continue
         say(f"{label}: {amount(run[key])} → {amount(other.totals[key])}")
     if radius is not None:
-        for notice in about_radius(other.problem, other.instance, other.plan):
+        for notice in about_radius(other.problem, other.decision):
             warn(notice.message)
     if without:
         say("Each plan is judged by its own fused forecast, so a lower loss is not a better plan.")

@@ -6,7 +6,7 @@ markup is off, because the names of regions and sources may contain brackets.
 
 import json
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime, tzinfo
 from typing import Any, Literal
@@ -18,13 +18,14 @@ from rich.table import Table
 from rich.text import Text
 
 from console.spreadsheets import write_csv
-from mrdro.errors import amount
+from mrdro.errors import amount, round_estimate
 from mrdro.problem import is_printable
 
 Formats = Literal["table", "csv", "json"]
 Rows = Sequence[Mapping[str, Any]]
 _PERCENT_COLUMNS = {
     "shortfall_chance",
+    "over_budget_chance",
     "trust",
     "coverage",
     "coverage_50",
@@ -44,21 +45,38 @@ def say(text: str, style: str = "") -> None:
     _console(stderr=True).print(Text(_printable(text), style), soft_wrap=True)
 
 
+def answer(text: str, form: Formats) -> None:
+    """Print a result in words: above a table, but apart from CSV or JSON, which programs read."""
+    _console(stderr=form != "table").print(Text(_printable(text)), soft_wrap=True)
+
+
 def warn(text: str) -> None:
     say(f"Warning: {text}", "yellow")
 
 
-def show(rows: Rows, columns: Mapping[str, str], form: Formats, zone: tzinfo | None = None) -> None:
+def show(
+    rows: Rows,
+    columns: Mapping[str, str],
+    form: Formats,
+    zone: tzinfo | None = None,
+    estimates: Collection[str] = (),
+) -> None:
     """Print rows as a table, CSV or JSON.
 
     `columns` maps each key to its heading in the table. A key with an empty heading appears only in
-    CSV and JSON.
+    CSV and JSON. The table rounds the columns in `estimates`, whose last digits mean nothing,
+    and shows a row's `label` in place of its `region`.
     """
     if form == "json":
         show_json([{key: row[key] for key in columns} for row in rows])
     elif form == "csv":
         write_csv(rows, list(columns), sys.stdout)
     elif rows:
+        rows = [{**row, "region": row["label"]} if "label" in row else row for row in rows]
+        rows = [
+            {**row, **{key: row[key] and round_estimate(row[key]) for key in estimates}}
+            for row in rows
+        ]
         _console(stderr=False).print(_table(rows, {k: v for k, v in columns.items() if v}, zone))
 
 

@@ -6,14 +6,18 @@ from typing import Annotated, Any
 from typer import Option
 
 from console.cli.options import Format, Period, ProblemName, open_problem
-from console.cli.output import Formats, format_cell, say, show, warn
+from console.cli.output import Formats, answer, format_cell, say, show, warn
 from db.database import Database
+from db.inputs.overrides import overrides_in_force
 from db.inputs.problems import StoredProblem
 from db.queries.plans import current_plan_run, newest_run, read_allocations, read_run
 from db.results import current_plans
 from db.results.current_plans import open_plans
+from flows.operations.orders import labelled, opening_sentences
 from flows.operations.staleness import staleness_warnings
 from mrdro.errors import amount, listed
+from mrdro.problem import Problem
+from mrdro.results import headline
 
 _PLAN = {
     "period": "",
@@ -30,7 +34,22 @@ _PLAN = {
     "holdings": "",
     "carried_from": "",
     "run_id": "",
+    "label": "",
+    "override": "",
+    "without_overrides": "",
+    "uncalibrated_q05": "",
+    "uncalibrated_median": "",
+    "uncalibrated_q95": "",
 }
+_ESTIMATES = (
+    "q05",
+    "median",
+    "q95",
+    "expected_shortfall",
+    "worst_case_raised",
+    "worst_case_lowered",
+)
+_LONGEST_TABLE = 25
 _WORST_CASE = dict.fromkeys(_PLAN, "") | {
     "region": "Region",
     "allocation": "Allocation",
@@ -52,12 +71,13 @@ def plan(
         bool, Option("--worst-case", help="Show where the worst case moves demand, on average.")
     ] = False,
     form: Format = "table",
+    every_region: Annotated[bool, Option("--all", help="Do not cut a long table.")] = False,
 ) -> None:
-    """Show a period's current plan."""
+    """Show a period's current plan, with the regions most at risk first."""
 
     database, stored = open_problem(problem)
     current = current_plan_run(database, stored.problem, period)
-    show_plan(database, current, form, worst_case)
+    show_plan(database, stored.problem, current, form, worst_case, every_region)
     if (newest := newest_run(database, current["problem"], current["period"])) != current["id"]:
         say(f"Run {newest} is newer, and does not replace this plan. Compare: mrdro runs {newest}")
     warn_about_plan(database, stored, current["period"], named=bool(period))
@@ -78,23 +98,57 @@ def warn_about_plan(database: Database, stored: StoredProblem, period: date, nam
 
 
 def show_plan(
-    database: Database, run: dict[str, Any], form: Formats, worst_case: bool = False
+    database: Database,
+    problem: Problem,
+    run: dict[str, Any],
+    form: Formats,
+    worst_case: bool = False,
+    every_region: bool = False,
 ) -> None:
-    """Print a run's allocations, losses and warnings."""
+    """Print a run's headline, allocations, losses and warnings."""
     locked = ", locked" if run["locked_at"] else ""
     say(f"{run['problem']}, {run['period']}: run {run['id']}{locked}, {budget_use(run)}", "bold")
-    rows = [row | {"period": run["period"]} for row in read_allocations(database, run["id"])]
-    show(rows, _WORST_CASE if worst_case else _PLAN, form)
-    moving = f", with {amount(run['moving_cost'])} for moving" if run["moving_cost"] else ""
-    gap = format_cell("gap", run["gap"] * 100)
-    say(
-        f"Expected loss {amount(run['expected_loss'])}{moving}. Worst-case loss "
-        f"{amount(run['worst_case_loss'])}, within {gap}% of the best."
-    )
+    rows = labelled(problem, read_allocations(database, run["id"]))
+    answer(" ".join(opening_sentences(database, problem, run, rows)), form)
+    columns = _WORST_CASE if worst_case else _PLAN
+    if form == "table":
+        _show_table(rows, columns, len(rows) if every_region else _LONGEST_TABLE)
+    else:
+        show([row | {"period": run["period"]} for row in rows], columns, form)
+    for region, row in overrides_in_force(
+        database, problem.name, run["period"], run["revision"]
+    ).items():
+        when = format_cell("", row["created_at"], problem.zone)
+        label = problem.labels.get(region, region)
+        say(
+            f"Override: {label} at {amount(row['amount'])}, by {row['set_by']} on {when}: "
+            f"{row['reason']}"
+        )
+    say(" ".join(headline.about_losses(run)))
     if worst_case and not run["worst_case_attained"]:
         say("That worst case is a limit: an ever smaller chance of ever larger demand.")
     for warning in run["warnings"]:
         warn(warning["message"])
+
+
+def _show_table(rows: list[dict[str, Any]], columns: dict[str, str], most: int) -> None:
+    """Print the `most` regions at greatest risk, with any calibration and overrides."""
+    shown = [dict(row) for row in headline.by_risk(rows)[:most]]
+    for row in shown:
+        row["overridden"] = row["override"] is not None
+        before = [row[f"uncalibrated_{key}"] for key in ("q05", "median", "q95")]
+        row["before"] = None
+        if None not in before and before != [row["q05"], row["median"], row["q95"]]:
+            low, median, high = map(headline.rounded, before)
+            row["before"] = f"{median} ({low} to {high})"
+    extra = {"overridden": "Override", "before": "Before calibration"} if columns is _PLAN else {}
+    extra = {key: heading for key, heading in extra.items() if any(row[key] for row in shown)}
+    show(shown, columns | extra, "table", estimates=_ESTIMATES)
+    if len(rows) > most:
+        say(
+            f"These are the {most} most at risk of {len(rows):,} regions. See all with `mrdro "
+            "plan --all`, or add --format csv."
+        )
 
 
 def lock(

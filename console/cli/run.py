@@ -10,11 +10,12 @@ from console.cli.options import ProblemName, iso_date, open_problem
 from console.cli.output import progress, say, warn
 from console.cli.plan import budget_use
 from db.database import Database
-from db.queries.plans import last_forecast_period, read_run
+from db.queries.plans import last_forecast_period, read_run, why_no_plan
 from db.results.current_plans import current_run
 from flows.operations.plan import Result, RunsFailed, inputs_left_out, plan_problem, pull_feeds
 from flows.prefect_settings import connected
 from mrdro.errors import InputError
+from mrdro.problem import Problem
 
 
 def run(
@@ -35,7 +36,7 @@ def run(
         for warning in inputs_left_out(database, stored.problem):
             warn(warning.message)
     if not results:
-        _explain_nothing_open(database, stored.problem.name)
+        _explain_nothing_open(database, stored.problem)
     if any(result.status == "failed" for result in results):
         raise typer.Exit(1)
 
@@ -74,10 +75,8 @@ def _report(database: Database, result: Result) -> None:
         warn(f"Run {current.run_id} {why}, and stays the plan. Compare: mrdro runs {result.run}")
 
 
-def _explain_nothing_open(database: Database, name: str) -> None:
-
-    last = last_forecast_period(database, name)
-    if last is None:
-        raise InputError(f'Problem "{name}" has no forecasts. Run `mrdro import forecasts FILE`.')
-    print(f"No open period to plan: the last forecasts are for {last}, and that is past.")
-    say(f"Import later forecasts, or plan a past period: mrdro run --period {last}")
+def _explain_nothing_open(database: Database, problem: Problem) -> None:
+    why = why_no_plan(database, problem)
+    if last_forecast_period(database, problem.name) is None:
+        raise InputError(f'Problem "{problem.name}" has nothing to plan. {why}')
+    print(f"No open period to plan. {why}")

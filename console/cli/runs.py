@@ -22,11 +22,12 @@ from db.queries.plans import (
 )
 from db.results.current_plans import current_run
 from db.results.runs import find_dead
+from flows.operations.orders import labelled
 from flows.operations.published_run import allocation_changes
 from flows.operations.verify import recompute
 from flows.operations.what_if import export_model
 from mrdro.errors import InputError, MrdroError, amount, counted, listed
-from mrdro.problem import problem_of_run
+from mrdro.problem import Problem, problem_of_run
 
 _RUNS = {
     "id": "Run",
@@ -73,16 +74,18 @@ def runs(
             say("There are no runs yet. Make one with `mrdro run`.")
         return
     record = read_run(database, run, stored.problem.name)
-    _show_run(database, record, form)
+    _show_run(database, stored.problem, record, form)
     if verify:
         _verify(database, record)
 
 
-def _show_run(database: Database, run: dict[str, Any], form: Formats) -> None:
+def _show_run(database: Database, current: Problem, run: dict[str, Any], form: Formats) -> None:
 
     seen = count_inputs(database, run)
     if form == "json":
-        plan, trust = read_allocations(database, run["id"]), read_trust(database, run["id"])
+        plan, trust = (
+            labelled(current, read(database, run["id"])) for read in (read_allocations, read_trust)
+        )
         show_json(run | {"inputs": seen, "allocations": plan, "trust": trust})
         return
     if form == "table":
@@ -97,12 +100,12 @@ def _show_run(database: Database, run: dict[str, Any], form: Formats) -> None:
         facts["settings"] = json.dumps(settings, ensure_ascii=False)
         print(*(f"{name:>13}  {text}" for name, text in facts.items() if text), "", sep="\n")
     if run["status"] == "published":
-        show_plan(database, run, form)
+        show_plan(database, current, run, form, every_region=True)
         if form == "table" and not run["current"]:
-            _show_changes(database, run)
+            _show_changes(database, current.labels, run)
 
 
-def _show_changes(database: Database, run: dict[str, Any]) -> None:
+def _show_changes(database: Database, labels: dict[str, str], run: dict[str, Any]) -> None:
     """Print the regions in which a run differs from its period's current plan."""
     if (in_force := current_run(database, run["problem"], run["period"])) is None:
         say(f"\nIts forecasts were withdrawn, and {run['period']} has no current plan.")
@@ -110,7 +113,12 @@ def _show_changes(database: Database, run: dict[str, Any]) -> None:
     current = in_force.run_id
     before, after = (allocation_by_region(database, number) for number in (current, run["id"]))
     rows = [
-        {"region": region, "current": before.get(region), "this": after.get(region), "change": by}
+        {
+            "region": labels.get(region, region),
+            "current": before.get(region),
+            "this": after.get(region),
+            "change": by,
+        }
         for region, by in sorted(allocation_changes(before, after).items())
         if by
     ]
@@ -157,4 +165,7 @@ def export(
         record = current_plan_run(database, stored.problem, period)
     with atomic_write(path) as draft:
         export_model(database, record, draft)
-    say(f"Wrote run {record['id']} to {path}. Its optimum is {amount(record['worst_case_loss'])}.")
+    # The model's objective charges only move_cost / move_periods.
+    spread = 1 - 1 / record["settings"].get("move_periods", 1)
+    optimum = record["worst_case_loss"] - spread * record["moving_cost"]
+    say(f"Wrote run {record['id']} to {path}. Its optimum is {amount(optimum)}.")

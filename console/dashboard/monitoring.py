@@ -29,6 +29,10 @@ _GAUGES = {
     "expected_shortfall": "Of the current plan, in the problem's unit.",
     "expected_loss": "Of the current plan.",
     "budget_price": "The loss that one more unit of budget would save.",
+    "total_q05": "The 5% quantile of total demand in the current plan's period.",
+    "total_median": "The median of total demand in that period.",
+    "total_q95": "The 95% quantile of total demand in that period.",
+    "over_budget_chance": "The chance that total demand exceeds the budget in that period.",
 }
 
 
@@ -95,7 +99,17 @@ def _gauge(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:
 
 
 def _gauge_values(status: Status) -> dict[str, float | None]:
-    of_plan = ("budget", "allocated", "expected_shortfall", "expected_loss", "budget_price")
+    of_plan = (
+        "budget",
+        "allocated",
+        "expected_shortfall",
+        "expected_loss",
+        "budget_price",
+        "total_q05",
+        "total_median",
+        "total_q95",
+        "over_budget_chance",
+    )
     return {
         "plan_age_seconds": _seconds_since(status.last_published_at),
         "last_run_duration_seconds": status.last_run.seconds if status.last_run else None,

@@ -58,7 +58,7 @@ def demo(
         if result.error:
             raise MrdroError(result.error)
     run = current_plan_run(database, problem, today)
-    show_plan(database, run, "table")
+    show_plan(database, problem, run, "table")
     say("")
     show_trust(today, read_trust(database, run["id"]), "table")
     learned, equal = (amount(round(summaries[s].avoidable_loss)) for s in ("learned", "equal"))

@@ -15,9 +15,8 @@ from db.inputs.rows import is_active
 from db.locks import problem_lock
 from db.results.cached_state import forget_from
 from db.results.current_plans import lock_at_cut_off
-from mrdro.allocation.from_problem import limits_of
+from mrdro.allocation.from_problem import limits_of, without_limits
 from mrdro.errors import listed
-from mrdro.pipeline import without_limits
 from mrdro.problem import Problem
 
 
@@ -41,10 +40,12 @@ def apply_problem(database: Database, problem: Problem) -> Applied:
 @writes
 def _apply(connection: sa.Connection, problem: Problem) -> Applied:
     name, settings = problem.name, problem.model_dump(mode="json")
+    as_listed = settings | {"regions": list(problem.regions_as_listed)}
     if name not in problem_names(connection):
         blank = {"retired_regions": [], "revision": 0, "checked_revision": 0, "failures": 0}
-        connection.execute(t.problems.insert().values(name=name, settings=settings, **blank))
+        connection.execute(t.problems.insert().values(name=name, settings=as_listed, **blank))
         new_revision(connection, name, "apply", "Created the problem")
+        _store_labels(connection, problem)
         return Applied(True, [], [], [])
 
     lock_at_cut_off(connection, name)  # by the settings that held when it passed
@@ -52,9 +53,11 @@ def _apply(connection: sa.Connection, problem: Problem) -> Applied:
     old = before.problem.model_dump(mode="json")
     changed = [key for key in settings if settings[key] != old[key]]
     retiring = sorted(set(before.problem.regions) - set(problem.regions))
+    update_problem(connection, name, settings=as_listed)
     if changed:
         retired = sorted({*before.retired_regions, *retiring} - set(problem.regions))
-        update_problem(connection, name, settings=settings, retired_regions=retired)
+        update_problem(connection, name, retired_regions=retired)
+        _store_labels(connection, problem)
         new_revision(connection, name, "apply", f"Changed {listed(changed, 20)}")
     if without_limits(problem).plan_settings() != without_limits(before.problem).plan_settings():
         forget_from(connection, name, date.min)
@@ -65,6 +68,17 @@ def _apply(connection: sa.Connection, problem: Problem) -> Applied:
             connection.execute(again.values(taken_in=None, fault=None))
     own_budgets = _own_budgets(connection, problem) if "budget" in changed else []
     return Applied(False, changed, retiring, own_budgets)
+
+
+def _store_labels(connection: sa.Connection, problem: Problem) -> None:
+    """Copy the labels to a table of their own, for the views that people read with SQL."""
+    table = t.region_labels
+    connection.execute(table.delete().where(table.c.problem == problem.name))
+    rows = [
+        {"region": name, "label": text} for name, text in problem.labels.items() if text != name
+    ]
+    if rows:
+        connection.execute(table.insert().values(problem=problem.name), rows)
 
 
 def _own_budgets(connection: sa.Connection, problem: Problem) -> list[date]:

@@ -64,6 +64,7 @@ def read_observed(connection: sa.Connection, problem: Problem, period: date) -> 
     return np.full(count, np.nan)
 
 
+@reads
 def read_budget(connection: sa.Connection, problem: Problem, revision: int, period: date) -> float:
     """Return the period's latest budget row, or the problem's budget if it has none."""
     for _, rows in _by_period(connection, t.budgets, ["budget"], problem, revision, period, period):

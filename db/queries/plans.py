@@ -1,15 +1,18 @@
 """Read published plans and their runs."""
 
 from datetime import date
+from operator import itemgetter
 from typing import Any
 
 import sqlalchemy as sa
 
 from db import tables as t
 from db.database import reads
+from db.inputs.history import first_open_period, open_periods
+from db.inputs.intake import count_set_aside, count_waiting
 from db.inputs.rows import is_active, with_old_versions
 from db.results.current_plans import current_run, default_period, is_published
-from mrdro.errors import InputError
+from mrdro.errors import InputError, counted
 from mrdro.problem import Problem
 
 Record = dict[str, Any]
@@ -48,9 +51,44 @@ def current_plan_run(connection: sa.Connection, problem: Problem, period: date |
     period = period or default_period(connection, problem)
     current = current_run(connection, problem.name, period) if period else None
     if current is None:
-        when, option = (f" for {period}", f" --period {period}") if period else (" yet", "")
-        raise InputError(f'Problem "{problem.name}" has no plan{when}. Run `mrdro run{option}`.')
+        when = f"for {period}" if period else "yet"
+        advice = why_no_plan(connection, problem, period)
+        raise InputError(f'Problem "{problem.name}" has no plan {when}. {advice}')
     return read_run(connection, current.run_id)
+
+
+@reads
+def why_no_plan(connection: sa.Connection, problem: Problem, period: date | None = None) -> str:
+    """Say what a problem lacks for a plan for `period`, or for any open period: input, or a run."""
+    name, option = problem.name, f" --period {period}" if period else ""
+    last, waiting = last_forecast_period(connection, name), count_waiting(connection, name)
+    if last is None and not waiting:
+        aside = count_set_aside(connection, name)
+        hint = f" {counted(aside, 'row')} set aside: `mrdro inputs` says why." if aside else ""
+        return f"It has no forecasts. Run `mrdro import forecasts FILE`.{hint}"
+    if period and last and period > last and not waiting:
+        return f"The last forecasts are for {last}. Run `mrdro import forecasts FILE` to add more."
+    if period or waiting or last is None or open_periods(connection, problem):
+        return f"Run `mrdro run{option}`."
+    if last >= first_open_period(connection, problem):
+        return "Its open periods have forecasts only from sources or regions that are switched off."
+    return (
+        f"It lacks forecasts for a coming period: the last are for {last}, and that is past. Run "
+        f"`mrdro import forecasts FILE`, or plan that period anyway: mrdro run --period {last}"
+    )
+
+
+@reads
+def run_replaced_by(connection: sa.Connection, run: Record) -> int | None:
+    """Return the last run that was published for the same period before this one."""
+    earlier = is_published(run["problem"], run["period"]) & (_runs.id < run["id"])
+    return connection.scalar(sa.select(sa.func.max(_runs.id)).where(earlier))
+
+
+@reads
+def read_moves(connection: sa.Connection, run: int) -> list[Record]:
+    query = sa.select(t.moves).where(t.moves.c.run_id == run).order_by(t.moves.c.number)
+    return [row._asdict() for row in connection.execute(query)]
 
 
 @reads
@@ -77,7 +115,8 @@ def list_runs(
 def read_allocations(connection: sa.Connection, run: int) -> list[Record]:
     """Return a run's allocations by region name. Python sorts them, as SQL collations differ."""
     rows = connection.execute(sa.select(t.allocations).where(t.allocations.c.run_id == run))
-    return sorted((row._asdict() for row in rows), key=lambda row: row["region"])
+    names = list(rows.keys())
+    return sorted((dict(zip(names, row, strict=True)) for row in rows), key=itemgetter("region"))
 
 
 @reads

@@ -1,6 +1,7 @@
 """Read everything that one run needs from the database."""
 
 from datetime import date, timedelta
+from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
@@ -8,10 +9,12 @@ import sqlalchemy as sa
 from db import tables as t
 from db.database import reads
 from db.inputs.history import read_budget, read_history
+from db.inputs.overrides import override_amounts
 from db.inputs.problems import load_problem
+from db.inputs.rows import is_active
 from db.results.cached_state import state_before
 from db.results.current_plans import previous_plan_run
-from mrdro.allocation.from_problem import holdings_of
+from mrdro.allocation.from_problem import Amounts, holdings_of
 from mrdro.arrays import Floats
 from mrdro.forecasts import Forecasts
 from mrdro.pipeline import Inputs
@@ -43,11 +46,41 @@ def read_inputs(
     has_own = history and history[-1].day == period
     forecasts = history.pop().latest if has_own else Forecasts.collect(problem.regions, [])
     if holdings is None:
-        previous = previous_plan_run(connection, problem.name, period)
-        planned = read_column(connection, problem, previous, "allocation") if previous else None
-        holdings = holdings_of(problem, planned)
+        rows = _holdings_rows(connection, problem, revision, sa.func.max, period)
+        holdings = holdings_of(problem, rows, _last_plan(connection, problem, period))
     budget = read_budget(connection, problem, revision, period)
-    return Inputs(problem, period, state, history, forecasts, budget, holdings)
+    overrides = override_amounts(connection, problem, period, revision)
+    return Inputs(problem, period, state, history, forecasts, budget, holdings, overrides)
+
+
+def _last_plan(connection: sa.Connection, problem: Problem, period: date) -> Amounts:
+    if (run := previous_plan_run(connection, problem.name, period)) is None:
+        return Amounts.unknown(problem)
+    planned_for = connection.scalars(sa.select(t.runs.c.period).where(t.runs.c.id == run)).one()
+    return Amounts.of(read_column(connection, problem, run, "allocation"), planned_for)
+
+
+@reads
+def first_holdings(connection: sa.Connection, problem: Problem, revision: int) -> Amounts:
+    """Return each region's earliest row of holdings, which is where a backtest starts from."""
+    return _holdings_rows(connection, problem, revision, sa.func.min, date.max)
+
+
+def _holdings_rows(
+    connection: sa.Connection, problem: Problem, revision: int, pick: Any, until: date
+) -> Amounts:
+    """Return each region's row for its first or last period up to `until`: `pick` is min or max."""
+    rows, active = t.holdings.c, is_active(t.holdings, problem.name, revision)
+    periods = sa.select(rows.region, pick(rows.period).label("period"))
+    picked = periods.where(active, rows.period <= until).group_by(rows.region).subquery()
+    query = sa.select(rows.region, rows.value, rows.period).where(
+        active, rows.region == picked.c.region, rows.period == picked.c.period
+    )
+    found = {
+        region: (value, period.toordinal())
+        for region, value, period in connection.execute(query.order_by(rows.id))
+    }
+    return Amounts(*np.array([found.get(name, (np.nan, np.nan)) for name in problem.regions]).T)
 
 
 @reads

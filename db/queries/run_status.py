@@ -16,7 +16,7 @@ from db.results.current_plans import is_published
 STATUSES = ("running", "published", "failed", "died")
 _runs = t.runs.c
 # Locking a plan also makes a revision, but it changes neither an input nor a setting.
-_CHANGES = ("apply", "import", "intake", "withdraw")
+_CHANGES = ("apply", "import", "intake", "withdraw", "override")
 
 
 @reads

@@ -5,8 +5,10 @@ It can always be rebuilt from the input rows.
 
 import hashlib
 import io
+import json
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
@@ -15,10 +17,14 @@ import mrdro
 from db import tables as t
 from db.database import writes
 from db.inputs.problems import load_problem
+from mrdro.allocation.learned_radius import LossRecord
+from mrdro.fusion.calibration import Calibration
 from mrdro.fusion.reference import Reference
+from mrdro.fusion.total_demand import Correlation
 from mrdro.problem import Problem
-from mrdro.state import State
+from mrdro.state import HorizonRecord, State
 from mrdro.trust.rule import RuleState
+from mrdro.trust.timeliness import Timeliness
 from mrdro.trust.track_record import TrackRecord
 
 # The latest 16 states are kept, and every 16th before them, so a revision replays from close by.
@@ -82,6 +88,10 @@ def _pack(state: State) -> bytes:
         "demand": state.demand,
         "quantiles": state.reference.quantiles,
         "made_for": state.reference.made_for,
+        "observed_days": np.array(state.observed_days, dtype=int),
+        "drift": state.drift,
+        "by_horizon": np.array(json.dumps(state.by_horizon, default=np.ndarray.tolist)),
+        "timeliness": np.array(json.dumps(state.timeliness)),
         **{f"by_source.{name}": values for name, values in state.rule_state.by_source.items()},
         **{f"overall.{name}": values for name, values in state.rule_state.overall.items()},
     }
@@ -106,4 +116,20 @@ def _unpack(day: date, periods: int, packed: bytes) -> State:
         arrays["attendance"],
         arrays["demand"],
         Reference(arrays["quantiles"], arrays["made_for"]),
+        tuple(arrays["observed_days"].tolist()),
+        arrays["drift"],
+        {
+            int(horizon): _horizon_record(*parts)
+            for horizon, parts in json.loads(arrays["by_horizon"].item()).items()
+        },
+        Timeliness(*json.loads(arrays["timeliness"].item())),
+    )
+
+
+def _horizon_record(
+    calibration: list[Any], correlation: list[float], losses: list[float]
+) -> HorizonRecord:
+    periods, *sums = calibration
+    return HorizonRecord(
+        Calibration(periods, *map(np.array, sums)), Correlation(*correlation), LossRecord(*losses)
     )

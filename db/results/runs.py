@@ -18,10 +18,10 @@ from db.inputs.intake import take_in
 from db.inputs.problems import StoredProblem, load_problem, update_problem
 from db.locks import problem_lock
 from db.results.current_plans import current_run, is_published, lock_at_cut_off, update_current_run
-from mrdro.allocation.plan import Plan, risk_of
-from mrdro.diagnostics import Notice
 from mrdro.fusion.reference import Reference
-from mrdro.pipeline import Inputs, Trust, fingerprint
+from mrdro.pipeline import Inputs, Planned, Trust, fingerprint
+from mrdro.results.columns import move_columns, plan_figures, region_columns, trust_columns
+from mrdro.results.diagnostics import Notice
 
 _runs = t.runs.c
 FIRST_RETRY, LONGEST_RETRY = timedelta(seconds=20), timedelta(hours=1)
@@ -83,13 +83,16 @@ def _still_running(run: Run) -> sa.ColumnElement[bool]:
 
 @writes
 def drop_if_unchanged(
-    connection: sa.Connection, run: Run, inputs: Inputs, trust: Trust, reference: Reference
+    connection: sa.Connection, run: Run, inputs: Inputs, trust: Trust, fused: Reference
 ) -> int | None:
-    """If the period's last published run had the same inputs, delete this run and return that."""
+    """Return the number of the period's last published run, if its inputs were the same as these.
+
+    The new `run` would only repeat that one, so its row is deleted. Otherwise return None.
+    """
     query = sa.select(_runs.id, _runs.fingerprint, _runs.was_open)
     newest = query.where(is_published(inputs.problem.name, inputs.period)).order_by(_runs.id.desc())
     last = connection.execute(newest.limit(1)).first()
-    if last is None or last.fingerprint != fingerprint(inputs, trust, reference):
+    if last is None or last.fingerprint != fingerprint(inputs, trust, fused):
         return None
     if current_run(connection, inputs.problem.name, inputs.period) is None:
         return None  # its forecasts were withdrawn, and have come back
@@ -148,17 +151,9 @@ def _ended(problem: str) -> sa.ColumnElement[bool]:
 
 
 @writes
-def publish(
-    connection: sa.Connection,
-    run: Run,
-    inputs: Inputs,
-    trust: Trust,
-    reference: Reference,
-    plan: Plan,
-    warnings: list[Notice],
-) -> None:
+def publish(connection: sa.Connection, run: Run, planned: Planned, warnings: list[Notice]) -> None:
     """Store a run's plan, reference and trust in one transaction, and update the current plan."""
-    name = inputs.problem.name
+    inputs, name = planned.inputs, planned.inputs.problem.name
     revision = load_problem(connection, name, hold=True).revision
     status = connection.scalar(sa.select(_runs.status).where(_runs.id == run.id))
     if status == "published":
@@ -168,70 +163,25 @@ def publish(
         raise DatabaseError(f"Run {run.id} lost its lock to newer work, so it published nothing.")
     lock_at_cut_off(connection, name)
 
-    risk = risk_of(reference.scenarios, plan.allocation)
-    figures = (
-        "worst_case_loss",
-        "expected_loss",
-        "moving_cost",
-        "gap",
-        "budget_price",
-        "radius_price",
-    )
-    connection.execute(
-        t.runs.update().where(_runs.id == run.id),
-        {name: float(getattr(plan, name)) for name in figures}
-        | {
-            "status": "published",
-            "finished_at": now(),
-            "fingerprint": fingerprint(inputs, trust, reference),
-            "budget": inputs.budget,
-            "allocated": float(plan.allocation.sum()),
-            "expected_shortfall": float(risk.expected_shortfall.sum()),
-            "worst_case_attained": plan.worst_case.attained,
-            "timings": run.timings,
-            "warnings": [warning._asdict() for warning in warnings],
-        },
-    )
-    made_for = [date.fromordinal(int(ordinal)) for ordinal in reference.made_for]
-    by_region = records(
-        region=inputs.problem.regions,
-        allocation=plan.allocation,
-        **risk._asdict(),
-        **dict(zip(t.RANGE_COLUMNS, reference.ranges.T, strict=True)),
-        worst_case_raised=plan.worst_case.raised,
-        worst_case_lowered=plan.worst_case.lowered,
-        holdings=inputs.holdings,
-        carried_from=[None if day == inputs.period else day for day in made_for],
-    )
-    scenarios = records(region=inputs.problem.regions, scenarios=reference.scenarios)
-    for table, rows in (
-        (t.allocations, by_region),
+    published = {
+        "status": "published",
+        "finished_at": now(),
+        "fingerprint": fingerprint(inputs, planned.trust, planned.uncalibrated),
+        "timings": run.timings,
+        "warnings": [warning._asdict() for warning in warnings],
+    }
+    connection.execute(t.runs.update().where(_runs.id == run.id), plan_figures(planned) | published)
+    scenarios = {"region": inputs.problem.regions, "scenarios": planned.reference.scenarios}
+    for table, columns in (
+        (t.allocations, region_columns(planned)),
+        (t.moves, move_columns(planned)),
         (t.reference_distributions, scenarios),
-        (t.trust, trust_rows(trust)),
+        (t.trust, trust_columns(planned.trust)),
     ):
-        if rows:
+        if rows := records(**columns):
             connection.execute(table.insert().values(run_id=run.id), rows)
     update_current_run(connection, name, inputs.period, run.id)
     lock_at_cut_off(connection, name)
-
-
-def trust_rows(trust: Trust) -> list[dict[str, Any]]:
-    """Return the rows of the `trust` table: one for each source and region with a forecast."""
-    forecasts, record = trust.candidates.forecasts, trust.state.track_record
-    source, region = cells = np.nonzero(forecasts.present)
-    low, median, high = forecasts.at(np.array([0.05, 0.5, 0.95]))[cells].T
-    return records(
-        region=np.array(forecasts.regions)[region],
-        source=np.array(forecasts.sources)[source],
-        trust=trust.weights[cells],
-        error=record.error[cells],
-        bias=record.bias[cells],
-        coverage=record.coverage[cells],
-        q05=low,
-        median=median,
-        q95=high,
-        implausible=trust.implausible[cells],
-    )
 
 
 def records(**columns: Any) -> list[dict[str, Any]]:

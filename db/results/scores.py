@@ -32,12 +32,17 @@ def rescore(connection: sa.Connection, name: str, periods: Collection[date]) -> 
         observed = read_observed(connection, problem, run.period)
         if np.isnan(observed).all():
             continue
-        columns = t.allocations.c["region", "allocation", "holdings", *t.RANGE_COLUMNS]
+        columns = t.allocations.c[
+            "region", "allocation", "holdings", "without_overrides", *t.RANGE_COLUMNS
+        ]
         rows = connection.execute(sa.select(*columns).where(t.allocations.c.run_id == run.id))
         table = np.array([row[1:] for row in sorted(rows)], dtype=float)
-        allocation, holdings, ranges = table[:, 0], table[:, 1], table[:, 2:]
+        (allocation, holdings, without_overrides), ranges = table[:, :3].T, table[:, 3:]
         instance = instance_of(problem, ranges, run.budget, holdings)
         result = score(instance, allocation, ranges, observed)._asdict()
+        if not np.isnan(without_overrides).any():
+            otherwise = score(instance, without_overrides, ranges, observed)
+            result["override_gain"] = otherwise.loss - result["loss"]
         connection.execute(
             t.scores.insert().values(problem=name, period=run.period, run_id=run.id, **result)
         )

@@ -1,7 +1,7 @@
 """Describe a published plan by region and by group: changes, moves and limits reached."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date
 from typing import Literal
 
@@ -50,6 +50,15 @@ class Allocation(Demand, WithLimits):
     worst_case_lowered: float
     carried_from: date | None
     """The period whose forecast was carried forward, if this one had none."""
+    label: str
+    override: float | None
+    """The amount at which someone pinned this region."""
+    without_overrides: float | None
+    """What the region would have had without the plan's overrides. Null if it has none."""
+    uncalibrated_q05: float | None
+    """This and the next two are the fused forecast before calibration."""
+    uncalibrated_median: float | None
+    uncalibrated_q95: float | None
 
 
 class Group(WithLimits):
@@ -58,7 +67,7 @@ class Group(WithLimits):
 
 
 def allocations_of(
-    store: Store, run: Record, problem: Problem, before: dict[str, float]
+    store: Store, run: Record, problem: Problem, before: dict[str, float], labels: Mapping[str, str]
 ) -> list[Allocation]:
     """Return a run's allocation for each region, compared with the allocations in `before`.
 
@@ -82,6 +91,7 @@ def allocations_of(
         holdings = row["holdings"] if move_cost else None
         fields = _limit_fields(problem, row["allocation"], floor, cap) | {
             "observed": None if math.isnan(observed) else observed,
+            "label": labels.get(region, region),
             "previous": before.get(region),
             "change": changes[region] if region in before else None,
             "holdings": holdings,

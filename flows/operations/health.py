@@ -14,6 +14,7 @@ from db.queries.run_status import count_runs, unplanned_since, unresolved_failur
 from db.results.current_plans import default_period
 from flows.operations.models import AboutProblem, Model, Notice, Run, problem_fields, summarise_run
 from mrdro.errors import counted, listed
+from mrdro.results.diagnostics import ADVISORY_CODES
 
 Level = Literal["error", "warning", "note"]
 Health = Literal["failing", "attention", "new", "healthy"]
@@ -169,7 +170,7 @@ def _plan_findings(facts: Facts) -> Iterator[Finding]:
 
 def as_finding(warning: Notice) -> Finding:
     """Give a plan's warning a level: "note" if nothing is wrong, and "warning" otherwise."""
-    level: Level = "note" if warning.code in _NOTES else "warning"
+    level: Level = "note" if warning.code in _NOTES | ADVISORY_CODES else "warning"
     return Finding(level=level, code=warning.code, message=warning.message)
 
 

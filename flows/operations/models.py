@@ -62,6 +62,22 @@ class Run(Model):
     flow_run_id: str | None
     """Null for a run made without Prefect."""
     prefect_url: str | None
+    radius: float | None
+    """The radius that the plan used. At 0, `worst_case_loss` is only the expected loss."""
+    radius_note: str | None
+    """Where the radius came from, and whether it moved the plan."""
+    total_q05: float | None
+    """Total demand falls from `total_q05` to `total_q95` nine times in ten."""
+    total_median: float | None
+    total_q90: float | None
+    total_q95: float | None
+    over_budget_chance: float | None
+    """The chance that total demand exceeds the budget."""
+    override_cost: float | None
+    """The expected loss that the overrides add. Null if there are none."""
+    min_share_cost: float | None
+    """The expected loss that the fair share adds. Null if the problem has none."""
+    method_version: int | None
 
 
 def summarise_run(record: Record, prefect_ui: str | None = None) -> Run:

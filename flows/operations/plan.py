@@ -23,12 +23,19 @@ from db.results import runs
 from db.results.cached_state import is_kept, save_state
 from db.results.runs import Run
 from mrdro import pipeline
-from mrdro.allocation.plan import Plan
-from mrdro.diagnostics import Notice, warnings_for
 from mrdro.errors import InputError, MrdroError, SolveError, counted
-from mrdro.fusion.reference import Reference
-from mrdro.pipeline import Inputs, Trust, fuse_forecasts, solve_allocation
+from mrdro.pipeline import (
+    Inputs,
+    Planned,
+    Trust,
+    calibrate,
+    find_moves,
+    fuse_forecasts,
+    solve_allocation,
+    sum_demand,
+)
 from mrdro.problem import Problem
+from mrdro.results.diagnostics import Notice, warnings_for
 from mrdro.state import State
 
 R = TypeVar("R")
@@ -101,11 +108,13 @@ def _plan_period(
 ) -> Result:
     inputs = call(read_inputs, database, stored.problem, period, run.revision)
     trust = call(update_trust, database, run, inputs)
-    reference = call(fuse_forecasts, inputs, trust)
-    if earlier := runs.drop_if_unchanged(database, run, inputs, trust, reference):
+    fused = call(fuse_forecasts, inputs, trust)
+    if earlier := runs.drop_if_unchanged(database, run, inputs, trust, fused):
         return Result(period, "unchanged", earlier)
-    plan = call(solve_allocation, inputs, reference)
-    call(publish, database, run, inputs, trust, reference, plan)
+    reference = call(calibrate, inputs, trust, fused)
+    decision = call(solve_allocation, inputs, trust, reference)
+    total, moves = sum_demand(inputs, trust, reference), call(find_moves, inputs, decision)
+    call(publish, database, run, Planned(inputs, trust, fused, reference, decision, total, moves))
     return Result(period, "published", run.id)
 
 
@@ -120,15 +129,13 @@ def update_trust(database: Database, run: Run, inputs: Inputs) -> Trust:
     return pipeline.update_trust(inputs, keep)
 
 
-def publish(
-    database: Database, run: Run, inputs: Inputs, trust: Trust, reference: Reference, plan: Plan
-) -> None:
+def publish(database: Database, run: Run, planned: Planned) -> None:
     """Gather the plan's warnings, and store the run."""
-    warnings = warnings_for(inputs, trust, reference, plan)
+    inputs, warnings = planned.inputs, warnings_for(planned)
     for odd in unusual_periods(database, inputs.problem, [inputs.period]):
         warnings.append(Notice("period-unusual", odd))
     warnings += inputs_left_out(database, inputs.problem)
-    runs.publish(database, run, inputs, trust, reference, plan, warnings)
+    runs.publish(database, run, planned, warnings)
 
 
 def inputs_left_out(database: Database, problem: Problem) -> list[Notice]:

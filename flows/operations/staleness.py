@@ -4,13 +4,17 @@ from datetime import date
 
 from db.database import Store
 from db.inputs.history import first_open_period
+from db.inputs.overrides import override_amounts
 from db.inputs.problems import StoredProblem
+from db.queries.plans import read_run
 from db.queries.run_status import has_unplanned_changes, unresolved_failures
-from mrdro.diagnostics import Notice
+from db.results.current_plans import current_run
+from mrdro.errors import listed
+from mrdro.results.diagnostics import Notice
 
 
 def staleness_warnings(store: Store, stored: StoredProblem, period: date) -> list[Notice]:
-    """Warn if the period's last run failed, or if it is open and has input that no run has used."""
+    """Warn if the period's last run failed, or if its plan lacks new input or an override."""
     warnings = [
         Notice("run-failed", f"A later run, {run['id']}, made no plan. {run['error']}")
         for run in unresolved_failures(store, stored)
@@ -20,4 +24,21 @@ def staleness_warnings(store: Store, stored: StoredProblem, period: date) -> lis
     if is_open and has_unplanned_changes(store, stored, period):
         message = "Inputs or settings have changed, and no run has planned on them yet."
         warnings.append(Notice("inputs-changed", message))
-    return warnings
+    return warnings + _waiting_overrides(store, stored, period)
+
+
+def _waiting_overrides(store: Store, stored: StoredProblem, period: date) -> list[Notice]:
+    """Warn if overrides have been set or cleared since the period's plan was made."""
+    problem, current = stored.problem, current_run(store, stored.problem.name, period)
+    if current is None:
+        return []
+    revision = read_run(store, current.run_id)["revision"]
+    then, now = (override_amounts(store, problem, period, at) for at in (revision, None))
+    waiting = [k for k in sorted({*then, *now}) if then.get(k) != now.get(k)]
+    if not waiting:
+        return []
+    regions = listed([problem.labels[problem.regions[k]] for k in waiting])
+    until = "the next run"
+    if current.locked_at:
+        until = f"`mrdro unlock --period {period}` and a run, because the plan is locked"
+    return [Notice("override-waiting", f"An override is waiting for {regions}, until {until}.")]

@@ -12,9 +12,10 @@ from db.inputs.intake import up_to_date
 from db.queries.plans import Record, last_forecast_period, read_trust
 from db.queries.run_inputs import read_inputs
 from db.results.current_plans import current_run
-from db.results.runs import trust_rows
+from db.results.runs import records
 from mrdro.errors import InputError
 from mrdro.pipeline import update_trust
+from mrdro.results.columns import trust_columns
 
 
 def trust_for_period(
@@ -33,7 +34,7 @@ def trust_for_period(
     if not (period := period or last_forecast_period(database, name)):
         raise InputError(f'Problem "{name}" has no forecasts. Run `mrdro import forecasts FILE`.')
     inputs = read_inputs(database, stored.problem, period, stored.revision)
-    if not (rows := trust_rows(update_trust(inputs))):
+    if not (rows := records(**trust_columns(update_trust(inputs)))):
         raise InputError(f"No source has a forecast for {period}. Name another with --period.")
     return period, rows
 

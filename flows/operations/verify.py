@@ -9,7 +9,7 @@ from db.queries.plans import Record
 from db.queries.run_inputs import read_column
 from flows.operations.published_run import inputs_of, problem_of
 from mrdro.arrays import changed_regions
-from mrdro.pipeline import fingerprint, fuse_forecasts, solve_allocation, update_trust
+from mrdro.pipeline import calibrate, fingerprint, fuse_forecasts, solve_allocation, update_trust
 
 
 @dataclass(frozen=True)
@@ -26,11 +26,11 @@ def recompute(database: Database, run: Record) -> Verification:
     problem = problem_of(run)
     inputs = inputs_of(database, run, problem)
     trust = update_trust(inputs)
-    reference = fuse_forecasts(inputs, trust)
-    plan = solve_allocation(inputs, reference)
+    fused = fuse_forecasts(inputs, trust)
+    plan = solve_allocation(inputs, trust, calibrate(inputs, trust, fused)).plan
     published = read_column(database, problem, run["id"], "allocation")
     return Verification(
-        fingerprint(inputs, trust, reference) == run["fingerprint"],
+        fingerprint(inputs, trust, fused) == run["fingerprint"],
         not (np.isnan(published) | changed_regions(published, plan.allocation)).any(),
         float(np.abs(plan.allocation - published).max()),
     )

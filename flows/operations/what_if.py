@@ -1,23 +1,26 @@
 """Solve variations of a published run, or export its model. Nothing here publishes a plan."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from db.database import Database
+from db.inputs.overrides import override_amounts
 from db.queries.plans import Record, read_allocations, sources_of_run
 from db.queries.run_inputs import read_column, read_scenarios
 from flows.operations.published_run import inputs_of, problem_of
 from mrdro.allocation.budget_curve import CurvePoint, budget_curve
+from mrdro.allocation.decision import Decision, adjusted, decide
 from mrdro.allocation.from_problem import instance_of
 from mrdro.allocation.instance import Instance
+from mrdro.allocation.learned_radius import Radius
 from mrdro.allocation.plan import Plan, Risk, risk_of
-from mrdro.allocation.solve import solve
-from mrdro.arrays import changed_regions
+from mrdro.arrays import Floats, changed_regions
 from mrdro.errors import InputError, suggest
-from mrdro.pipeline import fuse_forecasts, update_trust
+from mrdro.pipeline import calibrate, fuse_forecasts, solve_allocation, update_trust
 from mrdro.problem import Problem
 
 
@@ -26,8 +29,7 @@ class WhatIf:
     """A variation of a published plan. Arrays and rows are in the order of `problem.regions`."""
 
     problem: Problem
-    instance: Instance
-    plan: Plan
+    decision: Decision
     rows: list[Record]
     """For each region, its allocation and risk in this plan and in the published one."""
     totals: dict[str, float]
@@ -41,28 +43,32 @@ def solve_what_if(
     radius: float | None = None,
     without: Collection[str] = (),
     time_limit: float | None = None,
+    **settings: Any,
 ) -> WhatIf:
-    """Solve a run again with another budget or radius, or `without` some of its sources.
+    """Solve a run again with another budget, radius or `settings`, or `without` some sources.
 
-    Leaving out a source means learning trust again from the whole history, which is slower.
+    The run's overrides still hold. So does its radius, unless that was learned and must be learned
+    again for another reference or ambiguity set. That, leaving out a source, and switching
+    calibration all mean learning from the whole history, which is slower.
     """
-    problem = problem_of(run)
-    problem = problem.changed(
-        budget=run["budget"] if budget is None else budget,
-        radius=problem.radius if radius is None else radius,
-    )
-    if without:
-        inputs = inputs_of(database, run, _problem_without(database, run, without))
-        scenarios = fuse_forecasts(inputs, update_trust(inputs)).scenarios
+    before = _problem_without(database, run, without) if without else problem_of(run)
+    settings |= {"budget": run["budget"] if budget is None else budget, "formulation": "reduced"}
+    settings |= {"radius": before.radius if radius is None else radius}
+    if settings.get("ambiguity") == "wasserstein":
+        settings["relative_radius"] = False
+    problem = before.changed(time_limit=time_limit or before.time_limit, **settings)
+    if needs_history(problem_of(run), problem):
+        decision, scenarios = _from_history(database, run, problem)
     else:
-        scenarios = read_scenarios(database, run["id"])
-    holdings = read_column(database, problem, run["id"], "holdings")
-    instance = instance_of(problem, scenarios, problem.budget, holdings)
-    plan = solve(instance, "reduced", problem.gap, time_limit or problem.time_limit)
+        value = run["radius"] if problem.radius == "learned" else problem.radius
+        instance, medians, overrides = _as_published(database, run, problem)
+        decision = decide(problem, instance, Radius(value), medians, overrides)
+        scenarios = instance.scenarios
+    plan = decision.plan
     risk = risk_of(scenarios, plan.allocation)
     totals = {
         "budget": problem.budget,
-        "radius": problem.radius,
+        "radius": decision.radius.value,
         "allocated": plan.allocation.sum(),
         "expected_shortfall": risk.expected_shortfall.sum(),
         "expected_loss": plan.expected_loss,
@@ -71,7 +77,38 @@ def solve_what_if(
         "gap": plan.gap,
     }
     rows = _compare(read_allocations(database, run["id"]), plan, risk)
-    return WhatIf(problem, instance, plan, rows, totals)
+    return WhatIf(problem, decision, rows, totals)
+
+
+def needs_history(published: Problem, varied: Problem) -> bool:
+    """Return whether a variation needs the history, or can use the run's stored reference."""
+    keys = ["sources", "calibrate"]
+    if varied.radius == "learned":
+        keys += ["radius", "ambiguity", "relative_radius"]
+    return any(getattr(published, key) != getattr(varied, key) for key in keys)
+
+
+def _from_history(database: Database, run: Record, problem: Problem) -> tuple[Decision, Floats]:
+    """Learn from the history that the run saw, and return the new decision and its scenarios."""
+    if problem.calibrate or problem.radius == "learned":
+        problem = Problem.from_settings(problem.model_dump())  # the first release had neither
+    learned_with = problem.changed(budget=problem_of(run).budget)
+    inputs = inputs_of(database, run, learned_with)
+    trust = update_trust(inputs)
+    reference = calibrate(inputs, trust, fuse_forecasts(inputs, trust))
+    inputs = replace(inputs, budget=problem.budget)
+    return solve_allocation(inputs, trust, reference), reference.scenarios
+
+
+def _as_published(
+    database: Database, run: Record, problem: Problem
+) -> tuple[Instance, Floats, dict[int, float]]:
+    """Return the instance for a run's stored reference, with its median demands and overrides."""
+    holdings, medians = (
+        read_column(database, problem, run["id"], key) for key in ("holdings", "median")
+    )
+    instance = instance_of(problem, read_scenarios(database, run["id"]), problem.budget, holdings)
+    return instance, medians, override_amounts(database, problem, run["period"], run["revision"])
 
 
 def _compare(published: list[Record], plan: Plan, risk: Risk) -> list[Record]:
@@ -95,9 +132,13 @@ def _compare(published: list[Record], plan: Plan, risk: Risk) -> list[Record]:
 def solve_budget_curve(
     database: Database, run: Record, points: int = 21, time_limit: float | None = None
 ) -> list[CurvePoint]:
-    """Solve a run at a range of budgets, to show how shortfall and loss depend on the budget."""
-    problem, instance = _as_solved(database, run)
-    return budget_curve(instance, problem.regions, points, time_limit or problem.time_limit)
+    """Solve a run at a range of budgets, to show how shortfall and loss depend on the budget.
+
+    The fair share is left out, since its floors would change with the budget.
+    """
+    problem, instance = _as_solved(database, run, min_share=0.0)
+    seconds = time_limit or problem.time_limit
+    return budget_curve(instance, problem.regions, points, seconds, problem.move_periods)
 
 
 def export_model(database: Database, run: Record, path: Path) -> None:
@@ -105,14 +146,15 @@ def export_model(database: Database, run: Record, path: Path) -> None:
     from mrdro.allocation.lp.export import write_model  # loads Pyomo, which is slow
 
     problem, instance = _as_solved(database, run)
-    write_model(instance, problem.formulation, path)
+    write_model(instance, problem.formulation, path, problem.move_periods)
 
 
-def _as_solved(database: Database, run: Record) -> tuple[Problem, Instance]:
-    """Rebuild the problem and the allocation instance exactly as a run solved them."""
-    problem, scenarios = problem_of(run), read_scenarios(database, run["id"])
-    holdings = read_column(database, problem, run["id"], "holdings")
-    return problem, instance_of(problem, scenarios, run["budget"], holdings)
+def _as_solved(database: Database, run: Record, **settings: Any) -> tuple[Problem, Instance]:
+    """Rebuild the problem and the allocation instance as a run solved them, but for `settings`."""
+    problem = problem_of(run).changed(budget=run["budget"], **settings)
+    instance, medians, overrides = _as_published(database, run, problem)
+    instance = replace(instance, radius=run["radius"])
+    return problem, adjusted(problem, instance, medians, overrides)[0]
 
 
 def _problem_without(database: Database, run: Record, names: Collection[str]) -> Problem:

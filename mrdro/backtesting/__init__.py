@@ -3,10 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from mrdro.backtesting.decision_days import Conditions
 from mrdro.backtesting.replay import replay
+from mrdro.backtesting.result import Backtest
 from mrdro.backtesting.strategies import strategies_for
-from mrdro.backtesting.summary import Backtest
-from mrdro.errors import InputError
+from mrdro.errors import InputError, listed
 from mrdro.history import Period
 from mrdro.problem import Problem
 
@@ -17,6 +18,7 @@ def backtest(
     *,
     strategies: Mapping[str, Mapping[str, Any]] | None = None,
     as_reported: bool = False,
+    lead_days: int | None = None,
 ) -> Backtest:
     """Plan each period of a history in turn, from only what came before it, and score the plans.
 
@@ -46,5 +48,11 @@ def backtest(
     history = sorted(history, key=lambda period: period.day)
     if len({period.day for period in history}) < len(history):
         raise InputError("The history has a period twice. Give each once.")
+    if other := next((p for p in history if p.forecasts.regions != problem.regions), None):
+        raise InputError(
+            f"The period {other.day} was built for the regions {listed(other.forecasts.regions)}, "
+            f"and this problem has {listed(problem.regions)}. Build it again with this problem."
+        )
     chosen = strategies_for(problem, history, strategies or {})
-    return Backtest.of(problem, replay(chosen, history, as_reported))
+    conditions = Conditions.of(problem, as_reported, lead_days)
+    return Backtest.of(problem, replay(chosen, history, conditions), history, conditions)

@@ -22,6 +22,18 @@ class Score(NamedTuple):
     inside_90: int
 
 
+class Stated(NamedTuple):
+    """The risk that a replayed plan stated in advance, and the total demand that followed."""
+
+    radius: float
+    expected_loss: float
+    worst_case_loss: float  # equal to the expected loss at radius 0
+    total_q05: float
+    total_median: float
+    total_q95: float
+    total_observed: float | None  # None unless every planned region was observed
+
+
 def score(instance: Instance, allocation: Floats, ranges: Floats, observed: Floats) -> Score:
     """Return what the allocation lost, and how much of that perfect foresight would have saved.
 

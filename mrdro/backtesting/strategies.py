@@ -4,12 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from mrdro.allocation.from_problem import without_limits
 from mrdro.errors import InputError
 from mrdro.history import Period
 from mrdro.pipeline import enabled_forecasts
-from mrdro.problem import Problem
+from mrdro.problem import Problem, RegionSettings
 
-LEARNED, EQUAL, NO_ROBUSTNESS, ALONE = "learned", "equal", "no-robustness", "only:"
+LEARNED, EQUAL, NO_ROBUSTNESS, UNCALIBRATED = "learned", "equal", "no-robustness", "uncalibrated"
+ALONE = "only:"
 
 
 @dataclass(frozen=True)
@@ -18,14 +20,16 @@ class Strategy:
 
     name: str
     problem: Problem
-    # Take this source's forecasts as they stand, and the problem's reference only in its gaps.
+    # Take this source's forecasts as they were sent, and the problem's reference only in its gaps.
     alone: str | None = None
+    scored_at: Problem | None = None  # the problem whose costs count, if the strategy has its own
 
     def learning_key(self) -> str:
         """Return a key that is equal for strategies that learn the same trust and reference."""
-        if self.problem.trust_rule == "loss":
-            return self.problem.model_dump_json()
-        return self.problem.model_dump_json(exclude={"radius", "relative_radius", "ambiguity"})
+        problem = without_limits(self.problem)
+        if problem.trust_rule == "loss" and problem.radius not in (0, "learned"):
+            return problem.model_dump_json()
+        return problem.model_dump_json(exclude={"radius", "relative_radius", "ambiguity"})
 
 
 def strategies_for(
@@ -34,6 +38,9 @@ def strategies_for(
     """Return the standard strategies, followed by those that the user has `named`."""
     no_priors = {name: {"enabled": given.enabled} for name, given in problem.sources.items()}
     equal = problem.changed(trust_rule="fixed", sources=no_priors)
+    as_sent = equal.changed(
+        calibrate=False, radius=0.0 if equal.radius == "learned" else equal.radius
+    )
     sources = {
         name for period in history for name in enabled_forecasts(problem, period.forecasts).sources
     }
@@ -41,23 +48,59 @@ def strategies_for(
         Strategy(LEARNED, problem),
         Strategy(EQUAL, equal),
         Strategy(NO_ROBUSTNESS, problem.changed(radius=0.0)),
-        *(Strategy(f"{ALONE}{source}", equal, alone=source) for source in sorted(sources)),
+        Strategy(UNCALIBRATED, problem.changed(calibrate=False)),
+        *(Strategy(f"{ALONE}{source}", as_sent, alone=source) for source in sorted(sources)),
     ]
     for name, settings in named.items():
+        if name == UNCALIBRATED:  # programs older than that strategy may use its name
+            strategies = [strategy for strategy in strategies if strategy.name != name]
         if any(name == strategy.name for strategy in strategies):
             raise InputError(f'The strategy name "{name}" is taken. Choose another.')
         if {"regions", "timezone"} & settings.keys():
             raise InputError(f'Strategy "{name}" cannot change the regions or the time zone.')
         try:
-            strategies.append(Strategy(name, problem.changed(**settings)))
+            strategies.append(Strategy(name, varied(problem, settings), scored_at=problem))
         except InputError as error:
             raise InputError(*(f'Strategy "{name}": {fault}' for fault in error.args)) from None
     return strategies
 
 
+def varied(problem: Problem, settings: Mapping[str, Any]) -> Problem:
+    """Return the problem with a strategy's settings, changing only what they name.
+
+    One number holds for every region, even those that had their own. A list follows the order of
+    `regions` in the problem file. Tables are merged, and an empty table clears its setting.
+    """
+    by_region = {key: settings[key] for key in RegionSettings.model_fields if key in settings}
+    shared = {key for key, value in by_region.items() if not isinstance(value, Mapping)}
+    merged = problem.model_dump(exclude_none=True) | {
+        "regions": problem.regions_as_listed,
+        "region": problem.region_settings(without=shared),
+    }
+    for key, value in settings.items():
+        if key in by_region and key not in shared:
+            change = {"region": {name: {key: own} for name, own in value.items()}}
+            merged = _merged(merged, change) if value else merged
+        else:
+            merged = _merged(merged, {key: value})
+    return problem.from_settings(merged)
+
+
+def _merged(old: Any, new: Any) -> Any:
+    if not (isinstance(old, Mapping) and isinstance(new, Mapping) and new):
+        return new
+    return {**old, **{key: _merged(old.get(key), value) for key, value in new.items()}}
+
+
 def sharing_trust(strategies: Sequence[Strategy]) -> list[list[Strategy]]:
-    """Group the strategies that learn the same things, so that each group learns only once."""
+    """Group the strategies that learn the same things, so that each group learns only once.
+
+    The first of each group does the learning, so it is one with a learned radius if any has that.
+    """
     groups: dict[str, list[Strategy]] = {}
     for strategy in strategies:
         groups.setdefault(strategy.learning_key(), []).append(strategy)
-    return list(groups.values())
+    return [
+        sorted(group, key=lambda strategy: strategy.problem.radius != "learned")
+        for group in groups.values()
+    ]

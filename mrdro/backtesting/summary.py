@@ -1,7 +1,7 @@
-"""A backtest's results: each strategy's totals, and how it compares with the problem's settings."""
+"""One strategy's totals, and how they compare with those of the problem's own settings."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import fmean
 from typing import Literal
 
 import numpy as np
@@ -11,7 +11,7 @@ from mrdro.backtesting.intervals import interval
 from mrdro.backtesting.replay import Replay
 from mrdro.backtesting.scores import Score
 from mrdro.backtesting.strategies import LEARNED
-from mrdro.errors import InputError
+from mrdro.errors import InputError, counted
 from mrdro.problem import Problem
 
 Verdict = Literal["better", "worse", "same", "unclear"]
@@ -33,6 +33,9 @@ class Summary:
     difference: float
     difference_low: float | None  # the 95% interval
     difference_high: float | None
+    # The last two count only periods in which every region was observed, and are None without any.
+    total_coverage: float | None = None  # how often total demand fell in its stated 90% range
+    loss_to_worst_case: float | None = None  # realised loss over the sum of the stated worst cases
 
     @property
     def verdict(self) -> Verdict | None:
@@ -48,28 +51,16 @@ class Summary:
         return "worse" if low > 0 else "better" if high < 0 else "unclear"
 
 
-@dataclass(frozen=True, eq=False)
-class Backtest:
-    """The result of `backtest`. Both mappings are keyed by the name of the strategy."""
-
-    regions: tuple[str, ...]
-    replays: dict[str, Replay]
-    summaries: dict[str, Summary]
-
-    @classmethod
-    def of(cls, problem: Problem, replays: Sequence[Replay]) -> "Backtest":
-        by_name = {each.strategy: each for each in replays}
-        require_periods(problem, by_name[LEARNED], 1)
-        summaries = {name: _summarise(each, by_name[LEARNED]) for name, each in by_name.items()}
-        return cls(problem.regions, by_name, summaries)
-
-
-def require_periods(problem: Problem, learned: Replay, fewest: int) -> None:
+def require_periods(problem: Problem, learned: Replay, fewest: int, lead_days: int) -> None:
     """Raise an error if the replay scored fewer periods than `fewest`."""
     if len(learned.days) < fewest:
+        when, remedy = "on time", "set late_days if forecasts are issued after a period's date"
+        if lead_days:
+            when, remedy = f"{counted(lead_days, 'day')} ahead", "try fewer --lead-days"
         raise InputError(
             f'Problem "{problem.name}" has {len(learned.days)} periods with both forecasts issued '
-            f"on time and observations, and this needs {fewest}. Import more of its history."
+            f"{when} and observations, and this needs {fewest}. Import more of its history, or "
+            f"{remedy}."
         )
 
 
@@ -80,7 +71,8 @@ def extra_losses(strategy: Replay, baseline: Replay) -> Floats:
     return np.array([score.loss - base[day].loss for day, score in pairs if day in base])
 
 
-def _summarise(strategy: Replay, learned: Replay) -> Summary:
+def summarise(strategy: Replay, learned: Replay) -> Summary:
+    """Add up a strategy's scores, and compare its loss with that of the problem's own settings."""
     if not strategy.scores:
         raise InputError(f'Strategy "{strategy.strategy}" leaves no forecast to plan from.')
     total = Score(*np.sum(strategy.scores, axis=0).tolist())
@@ -99,4 +91,15 @@ def _summarise(strategy: Replay, learned: Replay) -> Summary:
         float(differences.sum()),
         low,
         high,
+        *_how_risks_held(strategy),
     )
+
+
+def _how_risks_held(strategy: Replay) -> tuple[float | None, float | None]:
+    """Return a strategy's `total_coverage` and `loss_to_worst_case`."""
+    inside, realised, worst = [], 0.0, 0.0
+    for stated, score in zip(strategy.stated, strategy.scores, strict=True):
+        if stated.total_observed is not None:
+            inside.append(stated.total_q05 <= stated.total_observed <= stated.total_q95)
+            realised, worst = realised + score.loss, worst + stated.worst_case_loss
+    return (fmean(inside) if inside else None), (realised / worst if worst else None)

@@ -15,7 +15,7 @@ CURRENT = "current"
 CHOOSING_SHARE = 0.6
 # In standard deviations. The paper's ball seldom moves a plan, so the type-∞ ball is searched.
 MARGINS = (0.25, 0.5, 1.0)
-_TUNED = ("trust_rule", "fusion", "ambiguity", "relative_radius", "radius")
+_TUNED = ("trust_rule", "fusion", "ambiguity", "relative_radius", "radius", "calibrate")
 
 
 @dataclass(frozen=True)
@@ -45,12 +45,16 @@ class Tuning:
 
 
 def candidates_for(problem: Problem) -> list[Strategy]:
-    """Return the current settings, then every combination of trust rule, fusion and radius."""
+    """Return the current settings, then every combination of trust rule, fusion and radius.
+
+    The current rule and fusion are also tried with a learned radius in the problem's own ambiguity
+    set, and with calibration switched the other way.
+    """
     radii: dict[str, dict[str, Any]] = {"current radius": {}} if problem.radius else {}
     radii["radius 0"] = {"radius": 0.0}
-    for margin in MARGINS:
-        ball = {"ambiguity": "wasserstein-inf", "relative_radius": True, "radius": margin}
-        radii[f"margin {margin} sd"] = ball
+    relative = {"ambiguity": "wasserstein-inf", "relative_radius": True}
+    radii |= {f"margin {margin} sd": relative | {"radius": margin} for margin in MARGINS}
+    radii["learned margin"] = relative | {"radius": "learned"}
     others = [
         Strategy(
             f"{rule}, {fusion}, {name}", problem.changed(trust_rule=rule, fusion=fusion, **ball)
@@ -59,14 +63,23 @@ def candidates_for(problem: Problem) -> list[Strategy]:
         for fusion in get_args(Fusion)
         for name, ball in radii.items()
     ]
+    own, switched = f"{problem.trust_rule}, {problem.fusion}", not problem.calibrate
+    others.append(Strategy(f"{own}, learned radius", problem.changed(radius="learned")))
+    others += [
+        Strategy(
+            f"{own}, {name}, {'calibrated' if switched else 'uncalibrated'}",
+            problem.changed(calibrate=switched, **ball),
+        )
+        for name, ball in radii.items()
+    ]
     return [Strategy(CURRENT, problem), *(other for other in others if other.problem != problem)]
 
 
-def choose(strategies: Sequence[Strategy], replays: Sequence[Replay]) -> Tuning:
+def choose(strategies: Sequence[Strategy], replays: Sequence[Replay], lead_days: int = 0) -> Tuning:
     """Rank the replayed candidates by their avoidable loss on the earlier periods."""
     by_name = {each.strategy: each for each in replays}
     current = by_name[CURRENT]
-    require_periods(strategies[0].problem, current, FEWEST_FOR_INTERVAL)
+    require_periods(strategies[0].problem, current, FEWEST_FOR_INTERVAL, lead_days)
     split = round(len(current.days) * CHOOSING_SHARE)
     candidates = []
     for strategy in strategies:

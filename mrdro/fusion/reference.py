@@ -30,6 +30,10 @@ class Reference:
         return self.quantiles[:, : len(RANGE_LEVELS)]
 
     @property
+    def medians(self) -> Floats:
+        return self.quantiles[:, 2]
+
+    @property
     def scenarios(self) -> Floats:
         """Return equally likely demands in rising order, as (regions, scenarios)."""
         return self.quantiles[:, len(RANGE_LEVELS) :]
@@ -44,12 +48,16 @@ class Reference:
 
     def updated(self, problem: Problem, day: date, quantiles: Floats, where: Bools) -> "Reference":
         """Replace the regions marked in `where` by these quantiles, cut to the bounds on demand."""
-        low, high = problem.per_region("min_demand", 0), problem.per_region("max_demand", math.inf)
-        clipped = quantiles.clip(low[:, None], high[:, None])
         return Reference(
-            np.where(where[:, None], clipped, self.quantiles),
+            np.where(where[:, None], within_bounds(problem, quantiles), self.quantiles),
             np.where(where, day.toordinal(), self.made_for),
         )
+
+
+def within_bounds(problem: Problem, quantiles: Floats) -> Floats:
+    """Cut each region's quantiles off at its `min_demand` and `max_demand`."""
+    low, high = problem.per_region("min_demand", 0), problem.per_region("max_demand", math.inf)
+    return quantiles.clip(low[:, None], high[:, None])
 
 
 def scenario_levels(problem: Problem, day: date) -> Floats:

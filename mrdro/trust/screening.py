@@ -17,7 +17,9 @@ PEAK_SHARE = 3 / FAR
 SMALLEST = 0.1
 
 
-def implausible(forecasts: Forecasts, recent_demand: Floats, budget: float) -> Bools:
+def implausible(
+    forecasts: Forecasts, recent_demand: Floats, budget: float, method_version: int = 2
+) -> Bools:
     """Return the forecasts that are far from both the other sources and recent demand.
 
     The result is (sources, regions). `recent_demand` is (regions, window), newest last, and NaN
@@ -42,7 +44,12 @@ def implausible(forecasts: Forecasts, recent_demand: Floats, budget: float) -> B
     floor = np.fmin(-_peer_level(-median), lately)
     # A wrong unit never gives exactly zero, so a zero is rejected only if both checks agree.
     too_low = (top < floor / factor) & (both | (top != 0))
-    too_low |= (median < floor / VERY_FAR) & (median != 0)
+    tiny = (median < floor / VERY_FAR) & (median != 0)
+    if method_version > 1:
+        # A median at or near zero is no sign of a wrong unit if the range reaches the other
+        # sources.
+        tiny &= top < floor / FAR
+    too_low |= tiny
 
     too_high = (median > factor * ceiling) | (top > VERY_FAR * ceiling)
     rejected = too_high | (too_low & (floor > 0))

@@ -134,7 +134,7 @@ def whole_plan(snapshot: Snapshot, run: Record, against: int | None = None) -> P
     earlier, previous = earlier_run(store, run), run_before(store, name, period)
     other = snapshot.plan(None, number) if (number := against or earlier or previous) else None
     before = allocation_by_region(store, other["id"]) if other else {}
-    rows = allocations_of(store, run, problem, before)
+    rows = allocations_of(store, run, problem, before, snapshot.problem.labels)
     moves = [abs(row.move) for row in rows if row.move is not None]
     return Plan(
         **about_plan(snapshot, run),

@@ -5,8 +5,8 @@ import pytest
 
 from mrdro import Forecast, Period, Problem, pipeline
 from mrdro.allocation.plan import risk_of
-from mrdro.diagnostics import warnings_for
 from mrdro.errors import InputError
+from mrdro.results.diagnostics import warnings_for
 from mrdro.state import State
 
 REGIONS, SOURCES = ("north", "south"), ("drone", "ranger", "satellite")

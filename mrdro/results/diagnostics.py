@@ -1,20 +1,18 @@
 """Warnings about a plan and the forecasts behind it, in plain words."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 
-from mrdro.allocation.instance import Instance
+from mrdro.allocation.decision import Decision
 from mrdro.allocation.plan import Plan, risk_of
-from mrdro.allocation.solve import quick_allocation
 from mrdro.anomalies import lookalike, unusual_demand
-from mrdro.arrays import Bools, changed_regions
+from mrdro.arrays import Bools
 from mrdro.errors import amount, listed
 from mrdro.fusion.reference import Reference
-from mrdro.pipeline import Inputs, Trust, allocation_to_solve
+from mrdro.pipeline import Inputs, Planned, Trust
 from mrdro.problem import Problem
 
 
@@ -25,20 +23,33 @@ class Notice(NamedTuple):
     message: str
 
 
-def warnings_for(inputs: Inputs, trust: Trust, reference: Reference, plan: Plan) -> list[Notice]:
+# These only advise, so they do not count against a problem's health.
+ADVISORY_CODES = {
+    "source-late",
+    "forecast-hindsight",
+    "periods-misaligned",
+    "min-share-lowered",
+    "override-waiting",
+}
+
+
+def warnings_for(planned: Planned) -> list[Notice]:
     """Return every warning that follows from a run's own inputs and results."""
+    inputs, trust, reference = planned.inputs, planned.trust, planned.reference
     return [
         *_about_forecasts(inputs, trust, reference),
         *_about_anomalies(inputs, trust),
-        *_about_plan(inputs, reference, plan),
-        *about_radius(inputs.problem, allocation_to_solve(inputs, reference), plan),
+        *_about_plan(inputs, reference, planned.decision.plan),
+        *about_radius(inputs.problem, planned.decision),
+        *about_fair_share(inputs.problem, planned.decision),
+        *(Notice(*warning) for warning in trust.state.timeliness.warnings(inputs.problem)),
     ]
 
 
 def _names(inputs: Inputs, which: Bools) -> str:
     if which.all() and len(which) > 1:
         return "every region"
-    return listed(np.array(inputs.problem.regions)[which].tolist())
+    return listed(inputs.problem.labels_where(which))
 
 
 def _about_forecasts(inputs: Inputs, trust: Trust, reference: Reference) -> Iterator[Notice]:
@@ -118,12 +129,22 @@ def _about_plan(inputs: Inputs, reference: Reference, plan: Plan) -> Iterator[No
         )
 
 
-def about_radius(problem: Problem, instance: Instance, plan: Plan) -> Iterator[Notice]:
-    """Warn if the plan would be the same at radius 0, and say why."""
-    if instance.radius == 0:
-        return
-    plain = quick_allocation(replace(instance, radius=0.0), problem.gap, problem.time_limit)
-    if changed_regions(plain, plan.allocation).any():
+def about_fair_share(problem: Problem, decision: Decision) -> Iterator[Notice]:
+    """Warn if `min_share` had to give way to another limit."""
+    if decision.share_lowered.any():
+        yield Notice(
+            "min-share-lowered",
+            "min_share cannot hold in full for "
+            f"{listed(problem.labels_where(decision.share_lowered))} beside the caps, groups, "
+            f"floors and overrides. It gives way, to as little as {decision.share_kept:.0%} of a "
+            "region's share.",
+        )
+
+
+def about_radius(problem: Problem, decision: Decision) -> Iterator[Notice]:
+    """Warn if a radius that the user chose leaves the plan as it would be at 0, and say why."""
+    instance = decision.instance
+    if instance.radius == 0 or decision.radius_moved_plan or problem.radius == "learned":
         return
     floor, top = instance.price_range
     if instance.radius_scale is not None:

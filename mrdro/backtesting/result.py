@@ -1,0 +1,108 @@
+"""A backtest's result, and its conclusion in words."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import reduce
+
+import numpy as np
+
+from mrdro.backtesting.decision_days import Conditions, periods_to_plan
+from mrdro.backtesting.replay import Replay
+from mrdro.backtesting.strategies import ALONE, EQUAL, LEARNED
+from mrdro.backtesting.summary import Summary, require_periods, summarise
+from mrdro.errors import counted, listed
+from mrdro.history import Period
+from mrdro.problem import Problem
+from mrdro.trust.timeliness import Timeliness
+
+
+@dataclass(frozen=True, eq=False)
+class Backtest:
+    """The result of `backtest`.
+
+    Attributes:
+        regions: The problem's regions, in the order of every array.
+        replays: Each strategy's plans and scores period by period, by the strategy's name.
+        summaries: Each strategy's totals, by its name.
+        lead_days: How many days before its date each period was decided.
+        notes: What was left out or had to be assumed, in words.
+    """
+
+    regions: tuple[str, ...]
+    replays: dict[str, Replay]
+    summaries: dict[str, Summary]
+    lead_days: int = 0
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        replays: Sequence[Replay],
+        history: Sequence[Period],
+        conditions: Conditions,
+    ) -> "Backtest":
+        by_name = {each.strategy: each for each in replays}
+        require_periods(problem, by_name[LEARNED], 1, conditions.lead_days)
+        summaries = {name: summarise(each, by_name[LEARNED]) for name, each in by_name.items()}
+        notes = list(notes_on_history(problem, history, conditions.lead_days))
+        return cls(problem.regions, by_name, summaries, conditions.lead_days, notes)
+
+    @property
+    def conclusion(self) -> str:
+        """How learned trust did against the alternatives, and whether its stated risks held."""
+        learned = self.summaries[LEARNED]
+        sentences = [f"Learned trust had {self._against(EQUAL, 'equal trust')}."]
+        if alone := [each for each in self.summaries.values() if each.strategy.startswith(ALONE)]:
+            best = min(alone, key=lambda each: each.difference).strategy
+            called = f"{best.removeprefix(ALONE)}, the best single source in hindsight"
+            sentences.append(f"It had {self._against(best, called)}.")
+        held = f"Demand fell in the stated 90% range {learned.coverage_90:.0%} of the time"
+        if learned.total_coverage is not None:
+            held += f", and total demand {learned.total_coverage:.0%}"
+        if (times := learned.loss_to_worst_case) is not None:
+            stated = "expected loss"
+            if any(each.radius for each in self.replays[LEARNED].stated):
+                stated = f"stated worst case, which {'held' if times <= 1 else 'did not hold'}"
+            held += f"; the loss came to {times:.0%} of the {stated}"
+        return " ".join([*sentences, f"{held}."])
+
+    def _against(self, strategy: str, called: str) -> str:
+        """Return a phrase such as "8% less avoidable loss than equal trust (may be luck)"."""
+        other = self.summaries[strategy]
+        if abs(other.difference) <= 1e-9 * other.loss:
+            return f"the same loss as {called}"
+        direction = "less" if other.difference > 0 else "more"
+        size = ""
+        if other.avoidable_loss > 0:
+            share = abs(1 - self.summaries[LEARNED].avoidable_loss / other.avoidable_loss)
+            direction = (
+                "less" if self.summaries[LEARNED].avoidable_loss < other.avoidable_loss else "more"
+            )
+            size = f"{share:.0%} " if share >= 0.01 else "under 1% "
+        luck = {None: "too few periods to rule out luck", "unclear": "which may be luck"}
+        chance = luck.get(other.verdict, "which is unlikely to be luck")
+        return f"{size}{direction} avoidable loss than {called} ({chance})"
+
+
+def notes_on_history(problem: Problem, history: Sequence[Period], lead_days: int) -> Iterator[str]:
+    """Say which observed periods a replay leaves out, and which forecasts it takes on trust."""
+    planned = periods_to_plan(problem, history, lead_days)
+    observed = [period.day for period in history if not np.isnan(period.observed).all()]
+    left_out = [day for day in observed if day not in planned and day > min(planned, default=day)]
+    if after := [day for day in left_out if day > max(planned)]:
+        yield (
+            f"The backtest stops at the last forecast, for {max(planned)}. It leaves out "
+            f"{counted(len(after), 'later period')} with observations only."
+        )
+    if between := len(left_out) - len(after):
+        yield f"It leaves out {counted(between, 'period')} in long breaks between forecasts."
+    timeliness = reduce(Timeliness.updated, history, Timeliness({}, []))
+    yield from (message for _, message in timeliness.warnings(problem))
+    undated = sorted({source for period in history for source in period.undated_sources()})
+    if undated and lead_days:
+        yield (
+            f"Forecasts from {listed(undated)} have no issue date, so they count at every lead. If "
+            f"they were made less than {counted(lead_days, 'day')} ahead, these results are too "
+            "good."
+        )
