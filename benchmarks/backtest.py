@@ -16,7 +16,7 @@ from pathlib import Path
 from methods import load
 
 from mrdro import Period, Problem, backtest
-from mrdro.allocation.from_problem import holdings_of, instance_of
+from mrdro.allocation.from_problem import instance_of
 from mrdro.allocation.instance import Instance
 from mrdro.allocation.solve import solve
 from mrdro.pipeline import budget_of, learn
@@ -27,7 +27,7 @@ MOST_SOLVES = 200
 
 def instances(problem: Problem, history: list[Period]) -> list[Instance]:
     """The allocation that each period's daily run would solve."""
-    state, holdings, found = State.initial(problem), holdings_of(problem, None), []
+    state, holdings, found = State.initial(problem), problem.per_region("holdings"), []
     for period in history:
         state = learn(problem, state, period)
         budget = budget_of(problem, period)

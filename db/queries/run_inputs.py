@@ -11,7 +11,7 @@ from db.database import reads
 from db.inputs.history import read_budget, read_history
 from db.inputs.overrides import override_amounts
 from db.inputs.problems import load_problem
-from db.inputs.rows import is_active
+from db.inputs.rows import is_active, with_old_versions
 from db.results.cached_state import state_before
 from db.results.current_plans import previous_plan_run
 from mrdro.allocation.from_problem import Amounts, holdings_of
@@ -70,11 +70,16 @@ def _holdings_rows(
     connection: sa.Connection, problem: Problem, revision: int, pick: Any, until: date
 ) -> Amounts:
     """Return each region's row for its first or last period up to `until`: `pick` is min or max."""
-    rows, active = t.holdings.c, is_active(t.holdings, problem.name, revision)
-    periods = sa.select(rows.region, pick(rows.period).label("period"))
-    picked = periods.where(active, rows.period <= until).group_by(rows.region).subquery()
+    active = (
+        sa.select(*table.c["id", "region", "period", "value"]).where(
+            is_active(table, problem.name, revision), table.c.period <= until
+        )
+        for table in with_old_versions(t.holdings)
+    )
+    rows = sa.union_all(*active).cte().c
+    picked = sa.select(rows.region, pick(rows.period).label("day")).group_by(rows.region).subquery()
     query = sa.select(rows.region, rows.value, rows.period).where(
-        active, rows.region == picked.c.region, rows.period == picked.c.period
+        rows.region == picked.c.region, rows.period == picked.c.day
     )
     found = {
         region: (value, period.toordinal())

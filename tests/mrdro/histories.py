@@ -6,6 +6,7 @@ from string import ascii_lowercase
 import numpy as np
 
 from mrdro import Forecast, Period, Problem
+from mrdro.backtesting.decision_days import Conditions
 from mrdro.backtesting.replay import replay
 from mrdro.backtesting.strategies import Strategy
 from mrdro.pipeline import budget_of, learn, weigh_sources
@@ -64,12 +65,12 @@ def weights(problem, history):
     return np.array([trust.weights for trust in trusts(problem, history)])
 
 
-def replayed(problem, history, as_reported=False):
-    return replay([Strategy("only", problem)], history, as_reported)[0]
+def replayed(problem, history, as_reported=False, lead_days=0):
+    return replay([Strategy("only", problem)], history, Conditions(as_reported, lead_days))[0]
 
 
-def plans(problem, history, as_reported=False):
-    return np.array(replayed(problem, history, as_reported).allocations)
+def plans(problem, history, as_reported=False, lead_days=0):
+    return np.array(replayed(problem, history, as_reported, lead_days).allocations)
 
 
 def avoidable(problem, history):

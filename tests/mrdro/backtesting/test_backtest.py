@@ -19,7 +19,7 @@ METHODS += [("pooled", fusion) for fusion in get_args(Fusion) if fusion != "quan
 
 
 def test_scores_match_a_hand_calculation():
-    problem = problem_of(2, budget=100)
+    problem = problem_of(2, budget=100, calibrate=False)
     history = [
         # Plan (30, 40): 10 short and 15 over. Hindsight loses nothing.
         period_of(problem, 0, [30, 40], [40, 25]),
@@ -37,7 +37,7 @@ def test_scores_match_a_hand_calculation():
 
 def test_coverage_counts_demand_inside_the_central_ranges():
     """The 50% range is 100 ± 6.7, and the 90% range 100 ± 16.4."""
-    problem = problem_of()
+    problem = problem_of(calibrate=False)
     history = [period_of(problem, n, [100], v, sd=10) for n, v in enumerate([94, 107, 84, 117])]
     summary = backtest(problem, history).summaries["learned"]
     assert (summary.coverage_50, summary.coverage_90) == (0.25, 0.75)
@@ -45,7 +45,7 @@ def test_coverage_counts_demand_inside_the_central_ranges():
 
 def test_each_strategy_plans_as_its_name_says():
     robust = {"ambiguity": "wasserstein-inf", "radius": 6}  # a margin of 6·(5 − 1)/(5 + 1)
-    problem = problem_of(trust_rule="fixed", sources={"a": {"prior": 4}}, **robust)
+    problem = problem_of(trust_rule="fixed", sources={"a": {"prior": 4}}, calibrate=False, **robust)
     history = [
         period_of(problem, 0, [100, 130, 160], 100),
         period_of(problem, 1, [np.nan, 130, 160], 100),
@@ -56,6 +56,7 @@ def test_each_strategy_plans_as_its_name_says():
         "learned": [119, 149],
         "equal": [134, 149],
         "no-robustness": [115, 145],
+        "uncalibrated": [119, 149],
         "only:a": [104, 149],
         "only:b": [134, 134],
         "only:c": [164, 164],
@@ -129,7 +130,7 @@ def test_as_reported_learns_from_each_report_only_once_it_is_out():
 
 
 def test_learned_trust_clearly_beats_equal_trust_when_a_source_is_biased():
-    problem = problem_of(3)
+    problem = problem_of(3, calibrate=False)
     history = history_of(problem, *season([1.0, 1.6], periods=30))
     equal = backtest(problem, history[::-1]).summaries["equal"]
     assert 0 < equal.difference_low < equal.difference < equal.difference_high

@@ -10,7 +10,7 @@ from tests.mrdro.histories import avoidable, day, history_of, period_of, problem
 
 def between_budgets(demands):
     """The forecast is 100. The current settings plan that, and their rival only 60."""
-    problem = problem_of()
+    problem = problem_of(calibrate=False)
     strategies = [Strategy(CURRENT, problem), Strategy("less", problem.changed(budget=60))]
     history = [period_of(problem, n, [100], value) for n, value in enumerate(demands)]
     return choose(strategies, replay(strategies, history))
@@ -48,7 +48,7 @@ def test_the_current_settings_win_a_tie():
 
 
 def test_finds_the_fusion_that_corrects_a_bias_that_all_sources_share():
-    problem = problem_of(2)
+    problem = problem_of(2, calibrate=False)
     history = history_of(problem, *season([0.6, 0.7], periods=8, regions=2))
     strategies = candidates_for(problem)
     tuning = choose(strategies, replay(strategies, history))
@@ -59,8 +59,9 @@ def test_finds_the_fusion_that_corrects_a_bias_that_all_sources_share():
     assert pasted.sum() == pytest.approx(best.earlier + best.later)
 
 
-@pytest.mark.parametrize(("radius", "count"), [(0, 6 * 4 * 4), (3, 6 * 4 * 5)])
+@pytest.mark.parametrize(("radius", "count"), [(0, 25 * 5 + 1), (3, 25 * 6 + 1)])
 def test_every_rule_fusion_and_radius_is_tried_once(radius, count):
+    """Each radius goes with 6 × 4 rules and fusions, and once more without calibration."""
     tried = [each.problem.model_dump_json() for each in candidates_for(problem_of(radius=radius))]
     assert len(tried) == len(set(tried)) == count
 

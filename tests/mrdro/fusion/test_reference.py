@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from mrdro import InputError, Problem
-from mrdro.allocation.from_problem import holdings_of, instance_of, limits_of
+from mrdro.allocation.from_problem import Amounts, holdings_of, instance_of, limits_of
 from mrdro.allocation.solve import solve
 from mrdro.fusion.reference import Reference, scenario_levels
 
@@ -66,8 +66,16 @@ def test_settings_reach_the_regions_that_they_name():
 
 def test_the_holdings_that_the_operator_gives_come_before_the_last_plan():
     held = problem(holdings={"north": 7})
-    assert holdings_of(held, np.array([1.0, 2.0, 3.0])).tolist() == [1, 7, 3]
-    assert np.isnan(holdings_of(held, None)).tolist() == [True, False, True]
+    unknown, last_plan = Amounts.unknown(held), Amounts.of(np.array([1.0, 2, 3]), date(2024, 1, 5))
+    assert holdings_of(held, unknown, last_plan).tolist() == [1, 7, 3]
+    assert np.isnan(holdings_of(held, unknown, unknown)).tolist() == [True, False, True]
+
+
+@pytest.mark.parametrize(("row_day", "expected"), [(4, 2), (5, 2), (6, 50)])
+def test_a_region_with_a_row_starts_from_the_later_of_that_and_its_last_plan(row_day, expected):
+    held, last_plan = problem(holdings=7), Amounts.of(np.array([1.0, 2, np.nan]), date(2024, 1, 5))
+    rows = Amounts.of(np.array([np.nan, 50, 60]), date(2024, 1, row_day))
+    assert holdings_of(held, rows, last_plan).tolist() == [7, expected, 60]
 
 
 def test_moving_is_free_where_holdings_are_unknown():

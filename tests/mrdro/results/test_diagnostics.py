@@ -28,11 +28,7 @@ def warnings(today=None, past=3, **settings):
     given = Period.of(problem, TODAY, today or forecasts(), {}).forecasts
     state, holdings = State.initial(problem), np.full(2, np.nan)
     inputs = pipeline.Inputs(problem, TODAY, state, history, given, problem.budget, holdings)
-    trust = pipeline.update_trust(inputs)
-    reference = pipeline.fuse_forecasts(inputs, trust)
-    return dict(
-        warnings_for(inputs, trust, reference, pipeline.solve_allocation(inputs, reference))
-    )
+    return dict(warnings_for(pipeline.plan_period(inputs)))
 
 
 def test_risk_counts_demand_that_is_just_met_as_met():
@@ -48,7 +44,7 @@ def test_an_ordinary_day_has_no_warnings(settings):
 
 
 def test_a_binding_budget_says_what_one_more_unit_would_save():
-    assert warnings(budget=120) == {
+    assert warnings(budget=120, calibrate=False) == {
         "budget-binds": "The budget of 120 crews binds: one more would save 5 in loss. "
         "The expected shortfall is 80 crews."
     }

@@ -80,7 +80,7 @@ def test_a_first_standoff_in_every_region_goes_to_the_total_nearest_the_budget()
 
 
 def test_a_lone_absurd_forecast_leaves_the_last_reference_standing():
-    problem = problem_of()
+    problem = problem_of(calibrate=False)
     history = [period_of(problem, n, [said], 100) for n, said in enumerate([110, 120_000, 90])]
     assert_allclose(plans(problem, history).ravel(), [110, 110, 90])
 
