@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection
 from datetime import date, timedelta
+from itertools import islice
 
 import numpy as np
 
@@ -25,6 +26,48 @@ def unusual_period(period: date, usual: Collection[date], today: date) -> str | 
             meant = period - timedelta(off)
             return f"{period} is a {period:%A}, and periods are {meant:%A}s. Did you mean {meant}?"
     return None
+
+
+def misaligned_dates(forecast: Collection[date], observed: Collection[date]) -> str | None:
+    """Return a warning if forecasts and observations date the same periods by different days.
+
+    A forecast is scored only against an observation of the same date. So nothing is learned when,
+    say, forecasts are dated at month ends and observations at month starts. That is taken to be so
+    if the latest forecast dates that lie less than a period from an observed one all miss it.
+
+    >>> ends, starts = [date(2026, 1, 31), date(2026, 2, 28)], [date(2026, 1, 1), date(2026, 2, 1)]
+    >>> misaligned_dates(ends, starts)[:66], misaligned_dates(starts, starts)
+    ('Forecasts are dated 2026-02-28 and so on, but observations 2026-02', None)
+    """
+    forecasts, observations = set(forecast), set(observed)
+    gaps = [np.diff(sorted(map(date.toordinal, days))) for days in (forecasts, observations)]
+    step = min((np.median(each) for each in gaps if len(each)), default=0)
+    if not observations or step <= 1:
+        return None
+    is_monthly = 28 <= step <= 31
+
+    def partner(day: date) -> date | None:
+        """Return the observed date that is most likely meant as the same period."""
+        if is_monthly:
+            near = [seen for seen in observations if seen.replace(day=1) == day.replace(day=1)]
+        else:
+            near = [seen for seen in observations if abs((seen - day).days) < step]
+        return min(near, key=lambda seen: (abs(seen - day), seen), default=None)
+
+    pairs = ((day, partner(day)) for day in sorted(forecasts, reverse=True))
+    latest = list(islice(((day, seen) for day, seen in pairs if seen), 2))
+    if not latest or any(seen in forecasts for _, seen in latest):
+        return None
+    day, seen = latest[0]
+    if len(latest) == 1 and day > max(observations) and not is_monthly:
+        return None  # its observation may be yet to come
+    as_span = f"months, such as {day:%Y-%m}" if is_monthly else f"weeks, such as {day:%G-W%V}"
+    other_way = f", or write its periods as {as_span}" if is_monthly or step == 7 else ""
+    return (
+        f"Forecasts are dated {day} and so on, but observations {seen}. Only equal dates are "
+        "compared, so no forecast is scored and no trust is learned. To line them up, take one of "
+        f"the two back (`mrdro withdraw import N`), and load it with the other's dates{other_way}."
+    )
 
 
 def lookalike(name: str, known: Collection[str]) -> str | None:

@@ -16,7 +16,7 @@ from mrdro.readers import read_problem
 def apply(path: Annotated[Path, Argument(help="A problem file, in TOML.")]) -> None:
     """Create a problem from its file, or update it."""
 
-    problem, database = read_problem(path), configured_database()
+    problem, database = read_problem(path, warn), configured_database()
     try:
         applied = apply_problem(database, problem)
     except InputError as error:

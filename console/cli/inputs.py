@@ -15,6 +15,7 @@ from db.inputs.intake import count_waiting, rows_set_aside
 from db.inputs.revisions import list_revisions
 from db.inputs.rows import list_rows
 from db.inputs.withdrawals import withdraw_import, withdraw_rows
+from db.queries.unusual_periods import input_periods
 from mrdro.errors import InputError, counted, listed
 from mrdro.readers import Kind, ReadOptions, ReadResult, read_files
 
@@ -22,10 +23,14 @@ _AMBIGUITY_PANEL = "When a file is ambiguous"
 _MAX_PERIOD_WARNINGS = 3
 
 
+def _percent(text: str) -> float:
+    return float(text.removesuffix("%"))
+
+
 def import_(
     kind: Annotated[Kind, Argument()],
     paths: Annotated[
-        list[Path], Argument(help="CSV, TSV, Excel, Parquet, JSON Lines, or folders.")
+        list[Path], Argument(help="CSV, TSV, Excel, ODS, Parquet, JSON, .gz, .zip, or folders.")
     ],
     problem: ProblemName = None,
     where: Annotated[
@@ -42,8 +47,22 @@ def import_(
     ] = None,
     as_of: Annotated[
         date | None,
-        Option(parser=iso_date, metavar="DATE", help="When these observations were reported."),
+        Option(parser=iso_date, metavar="DATE", help="When these were issued or reported."),
     ] = None,
+    region: Annotated[
+        str | None, Option(metavar="NAME", help="The region, for files that do not name it.")
+    ] = None,
+    level: Annotated[
+        float | None,
+        Option(
+            parser=_percent,
+            metavar="PERCENT",
+            help="The share of outcomes between lower and upper bounds.",
+        ),
+    ] = None,
+    skip_bad_files: Annotated[
+        bool, Option("--skip-bad-files", help="Leave out faulty files, and import the rest.")
+    ] = False,
     dry_run: Annotated[
         bool, Option("--dry-run", help="Show how the files would be read, and import nothing.")
     ] = False,
@@ -67,10 +86,6 @@ def import_(
     """
     gc.set_threshold(100_000)  # rows are many objects with few cycles, so collect garbage rarely
 
-    if as_of and kind != "observations":
-        raise InputError(f"--as-of goes with observations, not with {kind}.")
-    if source is not None and kind != "forecasts":
-        raise InputError(f"--source goes with forecasts, not with {kind}.")
     database, stored = open_problem(problem)
     options = ReadOptions(
         parse_pairs("--where", "COLUMN=VALUE", where),
@@ -82,6 +97,9 @@ def import_(
         encoding,
         sheet,
         as_of,
+        region,
+        level,
+        skip_bad_files,
     )
     try:
         with progress("Reading") as report:
@@ -91,6 +109,7 @@ def import_(
                 stored.problem,
                 options,
                 known_sources=known_sources(database, stored.problem.name),
+                known_periods=lambda: input_periods(database, stored.problem.name),
                 retired_regions=stored.retired_regions,
                 progress=report,
             )
@@ -134,6 +153,8 @@ def _report_import(noun: str, reading: ReadResult, imported: ImportSummary, dry_
     if len(periods := reading.rows["period"].unique()):
         span = sorted({str(min(periods)), str(max(periods))})
         say(f"  Periods read: {len(periods):,} ({' to '.join(span)})")
+    for line in reading.summary:
+        say(f"  {line}")
     if imported.new_sources:
         say(f"  New sources: {listed(imported.new_sources)}")
     unknown = listed(sorted(reading.skipped))
@@ -144,6 +165,7 @@ def _report_import(noun: str, reading: ReadResult, imported: ImportSummary, dry_
         (imported.repeated, "Already there"),
         (reading.missing, "Missing values (empty or NA), left out"),
         (sum(reading.skipped.values()), f"Rows skipped for unknown regions ({unknown})"),
+        (len(reading.bad_files), "Faulty files, left out"),
     ):
         if count:
             say(f"  {label}: {count:,}")
@@ -151,6 +173,8 @@ def _report_import(noun: str, reading: ReadResult, imported: ImportSummary, dry_
         warn(odd)
     if (more := len(imported.unusual_periods) - _MAX_PERIOD_WARNINGS) > 0:
         warn(f"The same goes for {counted(more, 'more period')}.")
+    if imported.misaligned:
+        warn(imported.misaligned)
     for new, known in imported.lookalikes.items():
         warn(f'Source "{new}" is new. Did you mean "{known}"?')
     if imported.superseded:

@@ -26,9 +26,9 @@ from db.inputs.rows import (
     stated_time,
 )
 from db.locks import problem_lock
-from db.queries.unusual_periods import unusual_periods
+from db.queries.unusual_periods import input_periods, unusual_periods
 from mrdro import sizes
-from mrdro.anomalies import lookalike
+from mrdro.anomalies import lookalike, misaligned_dates
 from mrdro.errors import counted, listed
 from mrdro.problem import Problem
 
@@ -50,6 +50,7 @@ class ImportSummary:
     new_sources: list[str] = field(default_factory=list)
     lookalikes: dict[str, str] = field(default_factory=dict)  # new source → a known one
     unusual_periods: list[str] = field(default_factory=list)
+    misaligned: str | None = None  # a warning that forecasts and observations differ in their dates
     copy_of: int | None = None  # an earlier import that had the same rows as one of the files
 
 
@@ -105,6 +106,12 @@ def _import(
         close = {new: lookalike(new, others) for new in result.new_sources}
         result.lookalikes = {new: other for new, other in close.items() if other}
     result.unusual_periods = unusual_periods(connection, problem, rows["period"].unique())
+    if kind in ("forecasts", "observations"):
+        dates = {
+            each: input_periods(connection, name, [each]) for each in ("forecasts", "observations")
+        }
+        dates[kind] += list(rows["period"].unique())
+        result.misaligned = misaligned_dates(*dates.values())
     files, earlier = _file_digests(rows), _files_imported(connection, name, kind)
     last_held = {file: digest for _, file, digest in earlier}
     unchanged = [file for file, digest in files.items() if last_held.get(file) == digest]

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from db import tables as t
 from db.database import now, reads
 from db.inputs.rows import is_active
-from mrdro.anomalies import FEWEST_PERIODS, unusual_period
+from mrdro.anomalies import FEWEST_PERIODS, misaligned_dates, unusual_period
 from mrdro.errors import InputError
 from mrdro.problem import Problem
 
@@ -24,13 +24,37 @@ def unusual_periods(
     If the problem has too few of those to show a pattern, `periods` are compared with each other
     too.
     """
-    period = t.forecasts.c.period
-    query = sa.select(period).where(is_active(t.forecasts, problem.name)).distinct()
-    usual = set(connection.scalars(query.order_by(period.desc()).limit(_RECENT_PERIODS)))
+    usual = set(input_periods(connection, problem.name, ["forecasts"])[-_RECENT_PERIODS:])
     if len(usual) < FEWEST_PERIODS:
         usual |= set(periods)
     today = now().astimezone(problem.zone).date()
     return [odd for day in sorted(periods) if (odd := unusual_period(day, usual, today))]
+
+
+@reads
+def misaligned_periods(connection: sa.Connection, problem: Problem) -> list[str]:
+    """Return a warning if forecasts and observations date the same periods by different days."""
+    warning = misaligned_dates(
+        *(input_periods(connection, problem.name, [kind]) for kind in ("forecasts", "observations"))
+    )
+    return [warning] if warning else []
+
+
+@reads
+def input_periods(
+    connection: sa.Connection, problem: str, kinds: Collection[str] = tuple(t.INPUTS)
+) -> list[date]:
+    """Return the periods that have input of these kinds, in order."""
+    periods = set()
+    for table in (t.INPUTS[kind] for kind in kinds):
+        # One look in the index for each period. DISTINCT would read every row.
+        first = sa.select(table.c.period).where(is_active(table, problem)).order_by(table.c.period)
+        following = first.where(table.c.period > sa.bindparam("after")).limit(1)
+        period = connection.scalar(first.limit(1))
+        while period:
+            periods.add(period)
+            period = connection.scalar(following, {"after": period})
+    return sorted(periods)
 
 
 @reads

@@ -2,7 +2,8 @@
 
 `reader.read_files` runs the steps. `formats` opens each file as a table, `layouts` works out what
 its columns mean, and `cells` parses its numbers, dates and names. That gives one record for each
-number (`records`). Once `duplicates` has checked them, `records_to_rows` makes a DataFrame.
+number (`records`). `duplicates` checks the records, `choose_form` picks those that describe each
+forecast, and `records_to_rows` makes a DataFrame.
 """
 
 import os

@@ -4,12 +4,15 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from mrdro.errors import counted
 from mrdro.readers.cells.columns import Cells
 from mrdro.readers.cells.name_matching import match_key
 from mrdro.readers.file_report import MAX_SIMILAR_FAULTS, FileReport, quoted
 from mrdro.readers.formats.table import Table
-from mrdro.readers.layouts.detect_layout import Layout
+from mrdro.readers.layouts.check_layout import is_oracle
+from mrdro.readers.layouts.layout import Layout
 from mrdro.readers.layouts.row_filters import suggest_where
 from mrdro.readers.options import Kind
 from mrdro.readers.records import KEY, Records
@@ -33,9 +36,33 @@ def drop_duplicates(records: Records, kind: Kind, reopen: Reopen) -> list[str]:
         faults.append(f"And {len(once) - len(pairs):,} more contradictions.")
     if pairs:
         faults[:0] = _where_suggestions(*pairs[0], reopen)
+    if kind in ("observations", "holdings") and not faults:
+        _warn_of_repeats(records, np.flatnonzero(~first), reopen)
     if not first.all():
         records.keep(first)
     return faults
+
+
+def fault_contradictory_files(records: Records, kind: Kind) -> None:
+    """Add a fault to the report of each file that contradicts itself."""
+    values = records.columns["value"]
+    repeats = ~records.group_starts(*KEY, "statistic", "file")[1:]
+    for report, _, rows in records.by_file(np.flatnonzero(repeats & (values[1:] != values[:-1]))):
+        report.faults.append(_contradiction(kind, records.at(rows[0]), records.at(rows[0] + 1)))
+
+
+def _warn_of_repeats(records: Records, repeats: NDArray[Any], reopen: Reopen) -> None:
+    """Warn of equal rows within a file, which may be separate orders that should be summed."""
+    files = records.columns["file"]
+    for report, line, rows in records.by_file(repeats[files[repeats] == files[repeats - 1]]):
+        table, layout = reopen(report)
+        if not is_oracle(table, layout):
+            report.warn(
+                f"this repeats an earlier row, as {counted(len(rows), 'value')} in all "
+                f"{'does' if len(rows) == 1 else 'do'}. Each counts once: rows are not added up. "
+                "If they are separate amounts, give their total in one row.",
+                line,
+            )
 
 
 def _contradiction(kind: Kind, earlier: dict[str, Any], later: dict[str, Any]) -> str:
@@ -52,7 +79,8 @@ def _contradiction(kind: Kind, earlier: dict[str, Any], later: dict[str, Any]) -
     }
     remedy = {
         "forecasts": "Remove one, or tell them apart with issued_at.",
-        "observations": "Remove one, or tell them apart with reported_at."
+        "observations": "Rows are not added up. Give their total, remove one, or tell them apart "
+        "with reported_at."
         if same_file
         else "If one file revises the other, import them in turn, the older first.",
         "budgets": "Remove one.",

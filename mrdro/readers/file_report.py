@@ -1,5 +1,6 @@
 """Collect the faults, warnings and notes about a file, and word them for the user."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
@@ -27,6 +28,8 @@ class FileReport:
     faults: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    missing: int = 0  # empty or NA values left out
+    skipped: Counter[str] = field(default_factory=Counter)  # unknown region → rows left out
 
     def row(self, line: int) -> str:
         """Name a line or row, counted from 1, as the user would look for it."""
@@ -72,13 +75,13 @@ class FileReport:
         self.notes.append(f"{self.path}: {text}")
 
 
-def raise_faults(faults: list[str]) -> None:
-    """Raise one `InputError` that lists the faults, or do nothing if there are none."""
+def raise_faults(faults: list[str], *advice: str) -> None:
+    """Raise one `InputError` that lists the faults and then the advice, if there are any faults."""
     faults = list(dict.fromkeys(faults))
     if len(faults) > MAX_FAULTS:
         faults[MAX_FAULTS:] = [f"And {len(faults) - MAX_FAULTS:,} more faults."]
     if faults:
-        raise InputError(*faults)
+        raise InputError(*faults, *advice)
 
 
 def quoted(text: str) -> str:

@@ -6,12 +6,20 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from typing import TYPE_CHECKING, Any, Literal
 
+from mrdro.errors import InputError, listed
+
 if TYPE_CHECKING:
     import pandas as pd
 
 Kind = Literal["forecasts", "observations", "budgets", "holdings"]
 # Takes an option's name on the command line and its value, and returns what the user would type.
 Spelling = Callable[[str, str | None], str]
+_ONLY_FOR = {
+    "as_of": ("forecasts", "observations"),
+    "source": ("forecasts",),
+    "level": ("forecasts",),
+    "region": ("forecasts", "observations", "holdings"),
+}
 
 
 @dataclass(frozen=True)
@@ -27,6 +35,16 @@ class ReadOptions:
     encoding: str | None = None
     sheet: str | None = None
     as_of: date | None = None
+    region: str | None = None
+    level: float | None = None  # the percentage of outcomes between a lower and an upper bound
+    skip_bad_files: bool = False
+
+    def check_suits(self, kind: Kind, option: Spelling) -> None:
+        """Raise `InputError` if an option is given that does not go with this kind of input."""
+        for name, kinds in _ONLY_FOR.items():
+            if getattr(self, name) is not None and kind not in kinds:
+                given = option(name.replace("_", "-"), None)
+                raise InputError(f"{given} goes with {listed(kinds)}, not with {kind}.")
 
 
 def as_flag(name: str, value: str | None = None) -> str:
@@ -61,6 +79,7 @@ class ReadResult:
     warnings: list[str]
     how: list[str]  # how each file was read, in sentences
     summary: list[str]  # how the forecasts and periods were understood, a line each
+    bad_files: list[str]  # the first fault of each file that `skip_bad_files` left out
 
     def by_period(self) -> Iterator[tuple[date, dict[str, Sequence[Any]]]]:
         """Yield each period in order, with its rows as the columns of the SQL table.

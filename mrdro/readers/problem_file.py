@@ -3,6 +3,8 @@
 import re
 import tomllib
 import unicodedata
+import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +17,10 @@ from mrdro.readers.formats.encoding import encoding_from_bom, undecodable_line
 from mrdro.readers.formats.input_file import InputFile
 
 
-def read_problem(path: Path) -> Problem:
+def read_problem(path: Path, warn: Callable[[str], None] = warnings.warn) -> Problem:
     """Return the problem in a TOML file, including the settings in its `region_table`.
 
+    `warn` is called with each warning, such as one about a column that is not read.
     Raises `InputError`, naming the file, if it cannot be read or a setting is invalid.
     """
     report = FileReport(path)
@@ -28,7 +31,7 @@ def read_problem(path: Path) -> Problem:
     if "region_table" in settings:
         from mrdro.readers.region_table import with_region_table
 
-        settings = with_region_table(settings, path)
+        settings = with_region_table(settings, path, warn)
     if isinstance(regions := settings.get("regions"), list):
         remedy = "Merge regions, or split the problem."
         report.check_size("the number of regions", len(regions), sizes.MAX_REGIONS, remedy)

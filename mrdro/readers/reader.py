@@ -1,7 +1,8 @@
 """Read the files or DataFrames of one import into checked rows."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Sequence
+from contextlib import ExitStack
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -9,25 +10,31 @@ from pathlib import Path
 import pandas as pd
 
 from mrdro import sizes
+from mrdro.errors import InputError
 from mrdro.problem import Problem
 from mrdro.readers import size_limits
 from mrdro.readers.cells.columns import Cells
-from mrdro.readers.cells.name_matching import NameMatcher
-from mrdro.readers.duplicates import drop_duplicates
+from mrdro.readers.cells.name_matching import NameMatcher, UnknownName
+from mrdro.readers.cells.periods import PeriodChooser
+from mrdro.readers.cells.quantile_levels import read_coverage
+from mrdro.readers.choose_form import keep_best_form
+from mrdro.readers.duplicates import drop_duplicates, fault_contradictory_files
 from mrdro.readers.file_report import FileReport, quoted_list, raise_faults
 from mrdro.readers.formats import data_frame
 from mrdro.readers.formats.input_file import InputFile
 from mrdro.readers.formats.open_files import collect_faults, find_files, open_table
 from mrdro.readers.formats.table import OpenRequest, Table
 from mrdro.readers.layouts.column_names import column_key
-from mrdro.readers.layouts.detect_layout import Layout, LayoutDetector
+from mrdro.readers.layouts.detect_layout import LayoutDetector
 from mrdro.readers.layouts.extract_records import RecordExtractor
+from mrdro.readers.layouts.layout import Layout
 from mrdro.readers.layouts.row_filters import RowFilter
 from mrdro.readers.options import Kind, ReadOptions, ReadResult, Spelling, as_flag
 from mrdro.readers.records import KEY
 from mrdro.readers.records_to_rows import records_to_rows
 
 _DEFAULTS = ReadOptions()
+_Inputs = dict[FileReport, InputFile | pd.DataFrame]
 
 
 def read_files(
@@ -54,75 +61,128 @@ def read_files(
     `known_periods` is called only if a period is given as a week or a month. `progress` is told the
     bytes read so far, and the bytes in all. `spelling` words the options that a message suggests.
     """
+    options.check_suits(kind, spelling)
     regions = NameMatcher(
         "region", {*problem.regions, *retired_regions}, f'problem "{problem.name}"', problem.labels
     )
-    sources = NameMatcher("source", {*known_sources, *problem.sources})
-    detector, row_filter = LayoutDetector(kind, options, regions), RowFilter(spelling)
-    extractor = RecordExtractor(kind, problem, options, regions, sources)
-    files, warnings = find_files([each for each in tables if isinstance(each, Path)])
+    _check_values(options, regions, spelling)
+    known = {*known_sources, *problem.sources}
+    sources, periods = NameMatcher("source", known), PeriodChooser(problem.zone, known_periods)
+    extractor = RecordExtractor(kind, problem, options, regions, sources, periods)
     frames = [each for each in tables if isinstance(each, pd.DataFrame)]
-    inputs: dict[FileReport, InputFile | pd.DataFrame] = {
-        FileReport(file.path, spelling): file for file in files
-    }
-    for k, frame in enumerate(frames):
-        inputs[FileReport(f"{kind}[{k}]" if len(frames) > 1 else kind, spelling)] = frame
-    file_sizes = [each.size for each in inputs.values()]
+    with ExitStack() as archives:
+        files, warnings = find_files([each for each in tables if isinstance(each, Path)], archives)
+        inputs: _Inputs = {FileReport(file.path, spelling): file for file in files}
+        for k, frame in enumerate(frames):
+            inputs[FileReport(f"{kind}[{k}]" if len(frames) > 1 else kind, spelling)] = frame
+        reader = _Reader(inputs, extractor, set(problem.labels.values()), RowFilter(spelling))
+        reader.read_all(progress or (lambda done, total: None))
+        bad = reader.check()
+    good = [report for report in inputs if report not in bad]
+    summary = keep_best_form(extractor.records) if kind == "forecasts" else []
+    rows = records_to_rows(kind, extractor.records)
+    warnings += [line for report in good for line in report.warnings]
+    warnings += _lookalike_sources(sources.known, known)
+    bad_files = [report.faults[0] for report in bad]
+    return ReadResult(
+        rows,
+        sum(report.missing for report in good),
+        dict(sum((report.skipped for report in good), Counter[str]())),
+        [*dict.fromkeys(warnings), *(f"Skipped {fault}" for fault in bad_files)],
+        [line for report in good for line in report.notes],
+        summary + periods.summary(),
+        bad_files,
+    )
 
-    def open_input(given: InputFile | pd.DataFrame, report: FileReport) -> tuple[Table, Layout]:
+
+class _Reader:
+    """Reads each input into the extractor's records, and then checks them as a whole."""
+
+    def __init__(
+        self, inputs: _Inputs, extractor: RecordExtractor, labels: set[str], row_filter: RowFilter
+    ) -> None:
+        self.inputs, self.extractor, self.row_filter = inputs, extractor, row_filter
+        self.kind, self.options = extractor.kind, extractor.options
+        self.region_names = extractor.regions.known | labels
+        self.detector = LayoutDetector(self.kind, self.options, extractor.regions)
+
+    def read_all(self, progress: Callable[[int, int], None]) -> None:
+        """Read every input. A fault goes to its file's report, and the next file is still read."""
+        done, total = 0, sum(each.size for each in self.inputs.values())
+
+        def advance(size: int, share: float) -> None:
+            progress(done + round(share * size), total)
+
+        for report, given in self.inputs.items():
+            with collect_faults(report):
+                self._read(report, partial(advance, given.size))
+            progress(done := done + given.size, total)
+        self.extractor.records.join()
+
+    def check(self) -> list[FileReport]:
+        """Raise `InputError` with the import's faults, or return the bad files that are skipped."""
+        records, bad = self.extractor.records, []
+        if self.options.skip_bad_files:
+            fault_contradictory_files(records, self.kind)
+            if not all(report.faults for report in self.inputs):
+                bad = [report for report in self.inputs if report.faults]
+                records.drop_files(bad)
+        faults = [fault for report in self.inputs if report not in bad for fault in report.faults]
+        if choices := self.row_filter.faults(left_out=bad):
+            raise_faults(choices + faults)  # first, since mixed rows also look like duplicates
+        sizes.check_size(
+            f"The number of {self.kind} in the import",
+            int(records.group_starts(*KEY).sum()),
+            size_limits.MAX_INPUTS,
+            size_limits.SPLIT_ADVICE,
+        )
+        faults += drop_duplicates(records, self.kind, self._reopen)
+        faulty = [report for report in self.inputs if report.faults]
+        advice = []
+        if 0 < len(faulty) < len(self.inputs) and not bad:
+            option = faulty[0].option("skip-bad-files", None)
+            advice = [f"To import the other files, and leave out {len(faulty):,}, give {option}."]
+        raise_faults(faults, *advice)
+        return bad
+
+    def _read(self, report: FileReport, progress: Callable[[float], None]) -> None:
+        table, layout = self._open(self.inputs[report], report)
+        self.extractor.check_total_size(table.size * len(layout.value_columns), report)
+        value_columns = [each.column for each in layout.value_columns]
+        cells = Cells(table, layout.text_columns, value_columns, progress)
+        if not cells.kept.any():
+            report.warn("there are no rows under the header.")
+        elif self.row_filter.apply(cells, layout):
+            self.extractor.add(cells, layout)
+
+    def _open(self, given: InputFile | pd.DataFrame, report: FileReport) -> tuple[Table, Layout]:
         if isinstance(given, pd.DataFrame):
             table = data_frame.open_table(given, report)
         else:
-            names = regions.known | sources.known | set(problem.labels.values())
-            table = open_table(OpenRequest(given, report, options, detector.header_score, names))
-        return table, detector.detect(table)
+            names, score = (
+                self.region_names | self.extractor.sources.known,
+                self.detector.header_score,
+            )
+            table = open_table(OpenRequest(given, report, self.options, score, names))
+        return table, self.detector.detect(table)
 
-    def reopen(report: FileReport) -> tuple[Table, Layout]:
-        return open_input(inputs[report], FileReport(report.path, spelling))
+    def _reopen(self, report: FileReport) -> tuple[Table, Layout]:
+        return self._open(self.inputs[report], FileReport(report.path, report.option))
 
-    def advance(file: int, share: float) -> None:
-        if progress:
-            progress(sum(file_sizes[:file]) + round(share * file_sizes[file]), sum(file_sizes))
 
-    def read_file(file: int, report: FileReport) -> None:
-        table, layout = open_input(inputs[report], report)
-        extractor.check_total_size(table.size * len(layout.value_columns), report)
-        labels = [*layout.labels.values(), *layout.where, *layout.targets]
-        value_columns = [each.column for each in layout.value_columns]
-        cells = Cells(table, labels, value_columns, partial(advance, file))
-        if not cells.kept.any():
-            report.warn("there are no rows under the header.")
-        elif row_filter.apply(cells, layout):
-            extractor.add(cells, layout)
-
-    for file, report in enumerate(inputs):
-        with collect_faults(report):
-            read_file(file, report)
-        advance(file, 1)
-
-    records = extractor.records
-    faults = [fault for report in inputs for fault in report.faults]
-    if choices := row_filter.faults():
-        raise_faults(choices + faults)  # first, since mixed rows also look like duplicates
-    records.sort()
-    sizes.check_size(
-        f"The number of {kind} in the import",
-        int(records.group_starts(*KEY).sum()),
-        size_limits.MAX_INPUTS,
-        size_limits.SPLIT_ADVICE,
-    )
-    raise_faults(faults + drop_duplicates(records, kind, reopen))
-    rows = records_to_rows(kind, records)
-    warnings += [line for report in inputs for line in report.warnings]
-    warnings += _lookalike_sources(sources.known, {*known_sources, *problem.sources})
-    return ReadResult(
-        rows,
-        records.missing,
-        dict(records.skipped),
-        list(dict.fromkeys(warnings)),
-        [line for report in inputs for line in report.notes],
-        [],
-    )
+def _check_values(options: ReadOptions, regions: NameMatcher, option: Spelling) -> None:
+    """Raise `InputError` if the options name an unknown region or an impossible level."""
+    try:
+        if options.level is not None:
+            read_coverage(f"{options.level:g}")
+    except ValueError as error:
+        raise InputError(f"{option('level', None)}: {error}") from None
+    try:
+        if options.region is not None:
+            regions.match(options.region)
+    except ValueError as error:
+        fault = regions.unknown_name_fault(str(error)) if isinstance(error, UnknownName) else error
+        raise InputError(f"{option('region', None)}: {fault}") from None
 
 
 def _lookalike_sources(sources: set[str], known_before: set[str]) -> list[str]:

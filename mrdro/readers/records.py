@@ -1,41 +1,17 @@
 """Hold an import in long format, one record for each number, whatever the layout of its files."""
 
-from collections import Counter
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
-from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mrdro.readers.cells.columns import Codebook, Mask
+from mrdro.readers.cells.columns import Codebook, Codes, Mask
+from mrdro.readers.cells.statistic import Form
+from mrdro.readers.file_report import FileReport
 
 KEY = ("source", "region", "period", "timestamp")  # the timestamp is issued_at or reported_at
-
-
-class Form(IntEnum):
-    """The kinds of number that can describe a forecast."""
-
-    QUANTILE = 0
-    SAMPLE = 1
-    MEAN = 2  # also an observation or a budget
-    SD = 3
-    SAMPLE_COUNT = 4  # a JSON list's length, so that lists of different lengths conflict
-
-
-class Statistic(NamedTuple):
-    """Says which number of a forecast a record holds, such as its mean or its 0.9 quantile."""
-
-    form: Form
-    level: float = 0.0
-    sample: str = ""
-
-    def __str__(self) -> str:
-        which = {Form.QUANTILE: f" {self.level:g}", Form.SAMPLE: f" {self.sample}"}
-        return self.form.name.lower().replace("_", " ") + which.get(self.form, "")
-
-
-MEAN, SD, MEDIAN = Statistic(Form.MEAN), Statistic(Form.SD), Statistic(Form.QUANTILE, 0.5)
 
 
 @dataclass
@@ -43,14 +19,13 @@ class Records:
     """All the numbers of an import, as NumPy columns of equal length.
 
     The columns are `value`, `line`, and one of integer codes for each of the `codebooks`. They are
-    empty until `sort` is called, after the last `add`.
+    empty until `join` is called, after the last `add`.
     """
 
     codebooks: dict[str, Codebook] = field(
         default_factory=lambda: {name: Codebook() for name in (*KEY, "statistic", "file")}
     )
-    missing: int = 0
-    skipped: Counter[str] = field(default_factory=Counter)
+    names: dict[Form, str] = field(default_factory=dict)  # a column that held each form
     columns: dict[str, NDArray[Any]] = field(default_factory=dict)
     _parts: list[dict[str, NDArray[Any]]] = field(default_factory=list)
 
@@ -63,13 +38,32 @@ class Records:
     def count(self) -> int:
         return sum(len(part["value"]) for part in self._parts)
 
-    def sort(self) -> None:
-        """Join all that was added into `columns`, sorted by key, then statistic, then arrival."""
+    def join(self) -> None:
+        """Join all that was added into `columns`, and sort it."""
         for name in (*self.codebooks, "line", "value"):
             parts = [part.pop(name) for part in self._parts]
             self.columns[name] = np.concatenate([np.empty(0, np.int8), *parts])
-        order = np.lexsort([self._ranks(name) for name in ("statistic", *reversed(KEY))])
-        self.keep(order)
+        self.sort()
+
+    def sort(self) -> None:
+        """Sort the records by key, then statistic, then arrival."""
+        self.keep(np.lexsort([self._ranks(name) for name in ("statistic", *reversed(KEY))]))
+
+    def drop_files(self, reports: Collection[FileReport]) -> None:
+        codes = [code for report, code in self.codebooks["file"].items() if report in reports]
+        self.keep(~np.isin(self.columns["file"], codes))
+
+    def forms(self) -> Codes:
+        """Return the `Form` of each record."""
+        forms = np.array([statistic.form for statistic in self.codebooks["statistic"]], np.int8)
+        return forms[self.columns["statistic"]]
+
+    def by_file(self, rows: NDArray[Any]) -> Iterator[tuple[FileReport, int, NDArray[Any]]]:
+        """Split these records by file. Yield each file's report, first line and records."""
+        reports, files = list(self.codebooks["file"]), self.columns["file"][rows]
+        for code in np.unique(files):
+            found = rows[files == code]
+            yield reports[code], self.columns["line"][found].min(), found
 
     def keep(self, rows: NDArray[Any]) -> None:
         for name, column in self.columns.items():

@@ -12,16 +12,19 @@ import pyarrow.compute as pc
 from mrdro.arrays import Floats
 from mrdro.errors import counted
 from mrdro.readers.cells.columns import Codes, Mask
+from mrdro.readers.cells.statistic import Form
 from mrdro.readers.options import Kind
-from mrdro.readers.records import KEY, MEDIAN, Form, Records
+from mrdro.readers.records import KEY, Records
 
 _BLOCK = 250_000  # numbers turned into text at a time
 
 
 def records_to_rows(kind: Kind, records: Records) -> pd.DataFrame:
-    """Return the rows that `read_files` describes. The records must be sorted and unique.
+    """Gather the records, one for each number, into a row for each forecast or other input.
 
-    Here and below, adding 0.0 turns a negative zero into zero.
+    A forecast's quantiles or samples become one cell of JSON, as the database stores them.
+    `read_files` lists the columns. The records must be sorted and free of repeats, and each
+    forecast must be in one form only. Adding 0.0 to a value turns a negative zero into zero.
     """
     if kind == "forecasts":
         return _forecasts(records)
@@ -34,11 +37,9 @@ def records_to_rows(kind: Kind, records: Records) -> pd.DataFrame:
 
 
 def _forecasts(records: Records) -> pd.DataFrame:
-    if not (chosen := _in_richest_form(records)).all():
-        records.keep(chosen)
     starts = records.group_starts(*KEY)
     firsts, forecast = np.flatnonzero(starts), np.cumsum(starts, dtype=np.int32) - 1
-    forms, values = _forms(records), records.columns["value"]
+    forms, values = records.forms(), records.columns["value"]
 
     columns = _key_columns(records, firsts)
     columns["issued_at"] = columns["timestamp"]
@@ -73,39 +74,6 @@ def _forecasts(records: Records) -> pd.DataFrame:
     return pd.DataFrame({name: columns[name] for name in names}, copy=False)
 
 
-def _forms(records: Records) -> Codes:
-    """Return the `Form` of each record."""
-    return np.array([statistic.form for statistic in records.codebooks["statistic"]], np.int8)[
-        records.columns["statistic"]
-    ]
-
-
-def _in_richest_form(records: Records) -> Mask:
-    """Mark the records to keep where a forecast is given in several forms.
-
-    The order of preference is quantiles, samples, a mean with its standard deviation, a median
-    alone, and a mean alone. Any form that has a spread thus beats a single number.
-    """
-    starts, forms = records.group_starts(*KEY), _forms(records)
-    firsts = np.flatnonzero(starts)
-
-    def has(these: Mask) -> Mask:
-        return np.logical_or.reduceat(these, firsts)
-
-    is_median = records.columns["statistic"] == records.codebooks["statistic"].get(MEDIAN, -1)
-    has_mean = has(forms == Form.MEAN)
-    ranking = [
-        (has((forms == Form.QUANTILE) & ~is_median), Form.QUANTILE),
-        (has(forms == Form.SAMPLE), Form.SAMPLE),
-        (has_mean & has(forms == Form.SD), Form.MEAN),
-        (has(is_median), Form.QUANTILE),
-        (has_mean, Form.MEAN),
-    ]
-    best = np.select([holds for holds, _ in ranking], [form for _, form in ranking], -1)
-    best = np.repeat(best.astype(np.int8), np.diff(firsts, append=len(forms)))
-    return (forms == best) | ((forms == Form.SD) & (best == Form.MEAN))
-
-
 def _key_columns(records: Records, rows: Any) -> dict[str, Any]:
     """Decode the source, region, period, timestamp and file of the given records."""
     codebooks = records.codebooks
@@ -132,7 +100,12 @@ def _blocks(firsts: Codes, size: int) -> Iterator[slice]:
 def _json_texts(
     records: Records, block: slice, starts: Mask, chosen: Mask, level_keys: pa.Array, name: str
 ) -> pa.Array:
-    """Return each forecast's `chosen` values as sorted JSON, or null if it has none."""
+    """Return one JSON text for each forecast in a `block` of records, or null if it has no values.
+
+    `name` is "quantiles", for texts such as {"0.1":80.0,"0.9":120.0}, or "samples", for texts such
+    as [80.0,120.0]. Within the block, `starts` marks each forecast's first record, and `chosen`
+    marks the records to write. `level_keys` has the text '"0.1":' and so on for each level.
+    """
     forecast = (np.cumsum(starts) - 1)[chosen]
     values = records.columns["value"][block][chosen]
     if (np.diff(values)[np.diff(forecast) == 0] < 0).any():
@@ -156,11 +129,9 @@ def _as_text(values: Floats) -> pa.Array:
 
 def _warn_of_crossing(records: Records, crossed: Codes, forecast: Codes) -> None:
     """Warn, once for each file, of forecasts whose quantiles fall as the level rises."""
-    files = records.columns["file"][crossed]
-    for code, report in enumerate(records.codebooks["file"]):
-        if len(rows := crossed[files == code]):
-            report.warn(
-                "a quantile is below the one before it. The quantiles of "
-                f"{counted(len(np.unique(forecast[rows])), 'forecast')} crossed, and were sorted.",
-                records.columns["line"][rows].min(),
-            )
+    for report, line, rows in records.by_file(crossed):
+        report.warn(
+            "a quantile is below the one before it. The quantiles of "
+            f"{counted(len(np.unique(forecast[rows])), 'forecast')} crossed, and were sorted.",
+            line,
+        )

@@ -1,18 +1,19 @@
 """Read a problem file's `region_table`, with a row for each region and a column per setting."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 from pydantic import Field, ValidationError
 
 from mrdro import sizes
-from mrdro.errors import listed, suggest
+from mrdro.errors import closest, suggest
 from mrdro.problem import Frozen, RegionSettings
 from mrdro.readers.cells.columns import Cells
-from mrdro.readers.cells.name_matching import NameMatcher, UnknownName, match_key
-from mrdro.readers.file_report import FileReport, quoted, raise_faults
+from mrdro.readers.cells.name_matching import NameMatcher, UnknownName, clean_text, match_key
+from mrdro.readers.file_report import FileReport, quoted, quoted_list, raise_faults
 from mrdro.readers.formats.input_file import InputFile
 from mrdro.readers.formats.open_files import collect_faults, open_table
 from mrdro.readers.formats.table import OpenRequest, Table
@@ -21,8 +22,17 @@ from mrdro.readers.options import ReadOptions
 
 _SETTINGS = list(RegionSettings.model_fields)
 _TOTALS = ("total", "totals", "grand total", "subtotal", "sum")
+_ALIASES = {
+    **REGION,
+    **dict.fromkeys(_SETTINGS, ""),
+    "latitude": "lat",
+    "longitude": "lon / lng / long",
+}
+_LABELS = ("locationname", "regionname", "name")  # where another column gives the region
+_LIKENESS = 0.7  # of a column's name to a setting's, above which it is taken for a misspelling
+_DEGREES = {"latitude": 90, "longitude": 180}
 
-ByRegion = dict[str, dict[str, float]]
+ByRegion = dict[str, dict[str, float | str]]
 
 
 class RegionTable(Frozen):
@@ -33,7 +43,8 @@ class RegionTable(Frozen):
     encoding: str | None = None
     sheet: str | None = None
     columns: dict[str, str] = Field(default_factory=dict)  # standard name → the file's name
-    ignore: tuple[str, ...] = ()
+    ignore: tuple[str, ...] = ()  # columns
+    skip: tuple[str, ...] = ()  # rows, by their region
 
 
 def _as_key(name: str, value: str | None = None) -> str:
@@ -43,7 +54,9 @@ def _as_key(name: str, value: str | None = None) -> str:
     return f'`region_table = {{path = "…", {setting}}}`'
 
 
-def with_region_table(settings: dict[str, Any], problem_file: Path) -> dict[str, Any]:
+def with_region_table(
+    settings: dict[str, Any], problem_file: Path, warn: Callable[[str], None]
+) -> dict[str, Any]:
     """Return the problem's settings with those of its region table merged in.
 
     Where both give a value for a particular region, the problem file wins.
@@ -57,6 +70,8 @@ def with_region_table(settings: dict[str, Any], problem_file: Path) -> dict[str,
     with collect_faults(report):
         by_region = _read(InputFile.on_disk(path), spec, list(map(str, named)), report)
     raise_faults(report.faults)
+    for warning in report.warnings:
+        warn(warning)
 
     region = dict(own)
     for name, row in by_region.items():
@@ -64,6 +79,12 @@ def with_region_table(settings: dict[str, Any], problem_file: Path) -> dict[str,
         if row and isinstance(its_own := own.get(name, {}), Mapping):
             region[name] = {**row, **its_own}
     return {"regions": list(by_region)} | settings | {"region": region}
+
+
+def _how_to_skip(region: str) -> str:
+    return (
+        f'To leave the row out, write `region_table = {{path = "…", skip = [{quoted(region)}]}}`.'
+    )
 
 
 def _has_value_for(setting: Any, region: str) -> bool:
@@ -88,7 +109,7 @@ def _parse_spec(given: Any, problem_file: FileReport) -> RegionTable:
 
 def _read(file: InputFile, spec: RegionTable, named: list[str], report: FileReport) -> ByRegion:
     """Return each region's settings. `named` is the problem file's `regions`, and may be empty."""
-    aliases = ColumnAliases({**REGION, **dict.fromkeys(_SETTINGS, "")}, list(spec.columns.items()))
+    aliases = ColumnAliases(_ALIASES, list(spec.columns.items()))
 
     options = ReadOptions(encoding=spec.encoding, sheet=spec.sheet)
     table = open_table(
@@ -97,8 +118,12 @@ def _read(file: InputFile, spec: RegionTable, named: list[str], report: FileRepo
     # Twice the limit leaves room for empty rows. The regions themselves are counted later.
     report.check_size("the number of rows", table.size, 2 * sizes.MAX_REGIONS, "Merge regions.")
     columns = _columns(table, aliases, spec.ignore)
-    region = columns.pop("region")
-    cells = Cells(table, [region], list(columns.values()))
+    region, label = columns.pop("region"), columns.pop("label", None)
+    cells = Cells(table, [region] if label is None else [region, label], list(columns.values()))
+    skip, texts = set(map(match_key, spec.skip)), cells.labels[region].texts
+    cells.kept &= cells.labels[region].rows_where(lambda text: match_key(text) not in skip)
+    if absent := [name for name in spec.skip if match_key(name) not in map(match_key, texts)]:
+        report.warn(f"`skip` has {quoted_list(absent)}, but the table has no such region.")
     if not named and not cells.kept.any():
         raise report.fatal("there are no rows under the header. Give one for each region.")
     names = NameMatcher("region", named, "`regions`")
@@ -106,25 +131,33 @@ def _read(file: InputFile, spec: RegionTable, named: list[str], report: FileRepo
     def match(text: str) -> str:
         if not named and match_key(text).rstrip(":") in _TOTALS:
             raise ValueError(
-                f"{quoted(text)} looks like a sum of the other rows. Remove the row, or if it is "
-                "a region, list the regions in `regions`."
+                f"{quoted(text)} looks like a sum of the other rows. {_how_to_skip(text)} If it "
+                "is a region, list the regions in `regions`."
             )
         try:
             return names.match(text) if named else NameMatcher("region").match_or_add(text)
         except UnknownName:
             raise ValueError(
-                f"{names.unknown_name_fault(text)} Add it there, or remove the row."
+                f"{names.unknown_name_fault(text)} Add it there. {_how_to_skip(text)}"
             ) from None
 
     matched = cells.parse(region, match)
     numbers = cells.numbers(spec.decimal, may_be_infinite=[k.startswith("max_") for k in columns])
-    cells.reject_numbers(numbers, numbers < 0, "is negative. Correct it, or leave it empty.")
+    most_degrees = np.array([_DEGREES.get(setting, np.inf) for setting in columns])
+    negative = (numbers < 0) & np.isinf(most_degrees)
+    cells.reject_numbers(numbers, negative, "is negative. Correct it, or leave it empty.")
+    cells.reject_numbers(
+        numbers, abs(numbers) > most_degrees, "is off the globe. Give it in degrees."
+    )
+    labels = {} if label is None else cells.parse(label, _label)
     by_region: ByRegion = {}
     lines: dict[str, int] = {}
     for row in cells.kept.nonzero()[0]:
         name, line = matched[cells.labels[region].codes[row]], cells.lines[row]
         given = zip(columns, numbers[row].tolist(), strict=True)
         values = {setting: value for setting, value in given if not math.isnan(value)}
+        if label is not None and (text := labels[cells.labels[label].codes[row]]):
+            values["label"] = text
         first = lines.setdefault(name, line)
         if by_region.setdefault(name, values) != values:
             report.fault(
@@ -135,23 +168,44 @@ def _read(file: InputFile, spec: RegionTable, named: list[str], report: FileRepo
 
 
 def _columns(table: Table, aliases: ColumnAliases, ignore: Sequence[str]) -> dict[str, int]:
-    """Return the column of the region and of each setting, and report any unknown column."""
-    ignored = set(map(column_key, ignore))
-    found = {
-        standard: k
-        for standard, k in aliases.find(table).items()
-        if column_key(table.header[k]) not in ignored
-    }
+    """Return the column of the region and of each setting.
+
+    Any other column is a fault if it looks like a misspelt setting, and is otherwise warned of.
+    """
+    ignored = [
+        k for k, name in enumerate(table.header) if column_key(name) in map(column_key, ignore)
+    ]
+    report, found = table.report, aliases.find(table, taken=ignored)
     if "region" not in found:
-        raise table.report.fatal(
-            aliases.missing_column_fault("region", table, found), table.header_line
+        raise report.fatal(
+            aliases.missing_column_fault("region", table, found.values()), table.header_line
         )
-    for column, name in enumerate(table.header):
-        if column not in found.values() and column_key(name) not in ignored and not is_index(name):
-            hint = suggest(name, _SETTINGS) or f" The settings are {listed(_SETTINGS, 20)}."
-            table.report.fault(
-                f"column {quoted(name)} is not a region setting.{hint} To leave it out, write "
-                f'`region_table = {{path = "…", ignore = ["{name}"]}}`.',
+    others = {
+        k: name for k, name in enumerate(table.header) if k not in [*found.values(), *ignored]
+    }
+    for column, name in others.items():
+        if column_key(name) in _LABELS:
+            found.setdefault("label", column)
+    unread = []
+    for name in (
+        name for k, name in others.items() if k != found.get("label") and not is_index(name)
+    ):
+        if meant := closest(name, _SETTINGS, _LIKENESS):
+            report.fault(
+                f'column {quoted(name)} is not a region setting. Did you mean "{meant}"? To leave '
+                f'it out, write `region_table = {{path = "…", ignore = ["{name}"]}}`.',
                 table.header_line,
             )
+        else:
+            unread.append(name)
+    if unread:
+        report.warn(
+            f"not read, since no region setting has such a name: {quoted_list(unread, 20)}. To "
+            "silence this, list them under `ignore` in `region_table`."
+        )
     return found
+
+
+def _label(text: str) -> str | None:
+    """Return a region's label, or None for an empty cell."""
+    return NameMatcher("label").match_or_add(text) if clean_text(text) else None

@@ -2,9 +2,11 @@
 
 from mrdro import sizes
 
-MAX_FILE_BYTES = 2_000_000_000  # for Parquet, unpacked
+MAX_FILE_BYTES = 2_000_000_000  # for Parquet and archives, unpacked too
+MAX_ARCHIVE_INDEX_BYTES = 5_000_000  # a zip archive's list of files: some 30,000 names
 MAX_PROBLEM_FILE_BYTES = 20_000_000
-# A sheet is held whole, with its empty cells, so workbooks have limits of their own.
+# A sheet is held whole, with its empty cells, so workbooks have limits of their own. The first
+# also holds for a Parquet file in an archive, which is unpacked into memory.
 MAX_WORKBOOK_BYTES = 200_000_000
 MAX_SHEET_CELLS = 10_000_000
 MAX_ROWS = 15_000_000

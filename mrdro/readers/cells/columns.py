@@ -95,8 +95,8 @@ class Cells:
             k: LabelColumn(list(codebooks[k]), np.concatenate(codes.pop(k))) for k in codebooks
         }
         self.kept_columns = np.ones(len(value_columns), bool)
-        self.kept: Mask = ~np.isnan(self._readings[0]).all(axis=1)
-        is_header = np.ones(done, bool)  # concatenated files repeat their header
+        self.kept: Mask = np.any(self.filled(), axis=1)
+        is_header = np.full(done, bool(labels))  # concatenated files repeat their header
         for k, column in self.labels.items():
             cleaned = np.array([clean_text(text) for text in column.texts], object)
             self.kept |= (cleaned != "")[column.codes]
@@ -145,6 +145,11 @@ class Cells:
         faults = map(worded, np.argsort(first))
         self.report.similar_faults(faults, len(first), self.table.header[column])
         self.kept[bad] = False
+
+    def filled(self) -> Mask:
+        """Mark the value cells that are not empty, with shape (rows, value columns)."""
+        filled: Mask = ~np.isnan(self._readings[0])
+        return filled
 
     def numbers(
         self, decimal: str | None, may_be_infinite: Sequence[bool] | bool = False

@@ -1,10 +1,12 @@
 """Parse dates and times, and detect whether a file puts the day or the month first."""
 
 import re
+from calendar import monthrange
 from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from typing import NamedTuple
 
 from mrdro.readers.cells.name_matching import MISSING, clean_text
 from mrdro.readers.file_report import quoted
@@ -20,7 +22,22 @@ _CLOCK = re.compile(
 )
 _YEAR_FIRST = re.compile(r"(\d{4})[-/. ](\d\d?)[-/. ](\d\d?)|(\d{4})(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
+_WEEK = re.compile(r"(?P<year>\d{4})[-/ ]?(?:w|wk|week) ?(?P<n>\d\d?)")
+_MONTH = re.compile(r"(?P<year>\d{4})(?:[-/ ]?m|[-/ ])(?P<n>\d\d?|[a-z]{3,9})")
+_MONTH_FIRST = re.compile(r"(?P<n>\d\d?(?=[-/])|[a-z]{3,9})\.?[-/ ](?P<year>\d{4})")
+_QUARTER = re.compile(r"(?P<year>\d{4})[- ]?q(?P<n>[1-4])")
+_FROM_TO = re.compile(r"(\d{4}-\d\d-\d\d)/(\d{4}-\d\d-\d\d)")  # as pandas writes a week
 _EXCEL_DAY_ZERO = datetime(1899, 12, 30)
+# Outside these years, a number is more likely to be a code, such as 20261 for a year and a week.
+_EXCEL_YEARS = range(1980, date.today().year + 20)
+
+
+class Span(NamedTuple):
+    """A week, a month or a quarter, with its first and last days."""
+
+    unit: str
+    first: date
+    last: date
 
 
 @dataclass(frozen=True)
@@ -30,16 +47,13 @@ class DateParser:
     order: str
     zone: tzinfo
 
-    def period(self, text: str) -> date:
-        """Parse a period's date. A time must be midnight, as written or in the problem's zone."""
-        moment = self._read(text)
-        if moment is None:
-            raise ValueError("the period is empty. Give a date in every row.")
-        local = moment.astimezone(self.zone) if moment.tzinfo else moment
-        for reading in (moment, local):
-            if reading.time() == time():
-                return reading.date()
-        raise ValueError(f"period {quoted(text)} has a time of day. Give the date alone.")
+    def period(self, text: str) -> datetime | Span:
+        """Parse a period, which is a date, a time, or a span such as a month."""
+        if span := _parse_span(_normalise(text)):
+            return span
+        if moment := self._read(text):
+            return moment
+        raise ValueError("the period is empty. Give a date in every row.")
 
     def instant(self, text: str) -> datetime | None:
         """Parse a time and convert it to UTC. Return None if the cell is empty."""
@@ -56,8 +70,18 @@ class DateParser:
         )
         raise ValueError(
             f"{quoted(text)} is not a date{in_other_order}. Write it as 2026-08-20, or with a "
-            "time as 2026-08-20 06:00+02:00."
+            "time as 2026-08-20 06:00+02:00. A period may also be a month or a week, as 2026-08 "
+            "or 2026-W34."
         )
+
+
+def looks_like_date(text: str) -> bool:
+    """Return whether text is meant as a period, even a mistyped one, and not as a mere number."""
+    text = _normalise(text)
+    if not 6 <= len(text) <= 40 or re.fullmatch(r"\d{,7}|\d*[.,]\d*|\d{9,12}", text):
+        return False
+    is_typed_as_date = re.match(r"\d{4}-\d\d?-\d|\d\d?/\d\d?/\d\d|\d{4}-w?\d\d$", text)
+    return bool(is_typed_as_date or _parse_span(text) or _parse_in_orders(text, DATE_ORDERS))
 
 
 def detect_date_order(texts: Iterable[str]) -> str | None:
@@ -95,8 +119,39 @@ def partly_converted_date(texts: Collection[str]) -> str | None:
 
 
 def _normalise(text: str) -> str:
-    """Return the text in lower case, without stray spaces or a leading weekday."""
-    return _WEEKDAY.sub("", clean_text(text).lower())
+    """Return the text in lower case, without stray spaces, a weekday, or the X that R adds."""
+    return _WEEKDAY.sub("", re.sub(r"^X(?=\d)", "", clean_text(text)).lower())
+
+
+def _parse_span(text: str) -> Span | None:
+    """Parse an ISO week, a month, a quarter or "first day/last day", or else return None."""
+    with suppress(ValueError, OverflowError):
+        if found := _FROM_TO.fullmatch(text):
+            first, last = map(date.fromisoformat, found.groups())
+            unit = {6: "week", 27: "month", 28: "month", 29: "month", 30: "month"}
+            span = Span(unit.get((last - first).days, "span of days"), first, last)
+        elif found := _WEEK.fullmatch(text):
+            monday = date.fromisocalendar(int(found["year"]), int(found["n"]), 1)
+            span = Span("week", monday, monday + timedelta(6))
+        elif found := _QUARTER.fullmatch(text):
+            span = _months("quarter", int(found["year"]), 3 * int(found["n"]) - 2, 3)
+        elif found := _MONTH.fullmatch(text) or _MONTH_FIRST.fullmatch(text):
+            month = int(found["n"]) if found["n"].isdigit() else _month_number(found["n"])
+            span = _months("month", int(found["year"]), month, 1)
+        else:
+            return None
+        return span if 1900 < span.first.year < 2200 and span.first <= span.last else None
+    return None
+
+
+def _months(unit: str, year: int, month: int, count: int) -> Span:
+    last = month + count - 1
+    return Span(unit, date(year, month, 1), date(year, last, monthrange(year, last)[1]))
+
+
+def _month_number(name: str) -> int:
+    (number,) = (n for n, month in enumerate(_MONTHS.split(), 1) if month.startswith(name))
+    return number
 
 
 def _parse_in_orders(text: str, orders: Iterable[str]) -> dict[str, datetime]:
@@ -114,7 +169,9 @@ def _parse_datetime(text: str, order: str) -> datetime:
     """Parse an Excel serial date, a Unix time in milliseconds, or a date with an optional time."""
     if re.fullmatch(r"[2-7]\d{4}([.,]\d+)?", text):
         seconds = round(float(text.replace(",", ".")) * 86_400)
-        return _EXCEL_DAY_ZERO + timedelta(seconds=seconds)
+        if (moment := _EXCEL_DAY_ZERO + timedelta(seconds=seconds)).year not in _EXCEL_YEARS:
+            raise ValueError(text)
+        return moment
     if re.fullmatch(r"1\d{12}", text):  # milliseconds since 1970, as pandas writes JSON
         return datetime.fromtimestamp(int(text) / 1000, UTC)
     clock = _CLOCK.search(text)
@@ -129,6 +186,8 @@ def _parse_datetime(text: str, order: str) -> datetime:
 
 
 def _parse_date(text: str, order: str) -> date:
+    if re.fullmatch(r"\d{4}-w\d\d-\d", text):
+        return date.fromisoformat(text.upper())
     if found := _YEAR_FIRST.fullmatch(text):
         return date(*(int(part) for part in found.groups() if part))
     if found := _YEAR_LAST.fullmatch(text):
@@ -136,13 +195,12 @@ def _parse_date(text: str, order: str) -> date:
         return date(_full_year(found[4]), int(month), int(day))
     parts = re.findall(r"\d+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b( of)?", "", text))
     (name,) = (part for part in parts if not part.isdigit())
-    (number,) = (n for n, month in enumerate(_MONTHS.split(), 1) if month.startswith(name))
     day, year = (part for part in parts if part.isdigit())
     if len(day) == 4:
         day, year = year, day
     if len(name) < 3 or len(day) > 2 or len(year) not in (2, 4):
         raise ValueError(text)
-    return date(_full_year(year), number, int(day))
+    return date(_full_year(year), _month_number(name), int(day))
 
 
 def _full_year(digits: str) -> int:

@@ -9,7 +9,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 
 import numpy as np
 import pyarrow as pa
@@ -17,6 +17,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from mrdro.readers import size_limits
+from mrdro.readers.cells.name_matching import clean_text
 from mrdro.readers.file_report import MAX_SIMILAR_FAULTS, FileReport, quoted
 from mrdro.readers.formats.input_file import InputFile
 from mrdro.readers.formats.table import (
@@ -43,8 +44,12 @@ def open_table(request: OpenRequest, encoding: str, lines: int) -> Table:
 
     def header_with(separator: str) -> tuple[int, int, list[str]]:
         # Line by line, so that a stray quote in a title cannot swallow the header.
-        rows = (next(csv.reader([t], delimiter=separator, skipinitialspace=True)) for t in top)
-        return find_header(enumerate(rows, 1), request)
+        def rows() -> Iterator[list[str]]:
+            return (next(csv.reader([t], delimiter=separator, skipinitialspace=True)) for t in top)
+
+        if stacked := _stacked_header(list(islice(rows(), 5))):
+            return request.header_score(stacked[1]), *stacked
+        return find_header(enumerate(rows(), 1), request)
 
     headers = {each: header_with(each) for each in (declared[1] if declared else SEPARATORS)}
     separator = max(headers, key=lambda each: (headers[each][0], len(headers[each][2])))
@@ -59,6 +64,25 @@ def open_table(request: OpenRequest, encoding: str, lines: int) -> Table:
     )
     body = _Body(request.file, report, encoding, separator, header_line, len(header))
     return Table(report, header, header_line, lines - header_line, separator == ",", body.batches)
+
+
+def _stacked_header(top: list[list[str]]) -> tuple[int, list[str]] | None:
+    """Join a header of several lines, as pandas writes for columns that have several levels.
+
+    Such lines start with empty cells above the index, and the first of them repeats a name. The
+    index's own names may follow on a line of their own. Return the last line and the names.
+    """
+    lines = list(takewhile(lambda row: len(row) == len(top[0]) > 1 and not row[0], top))
+    if not 1 < len(lines) < len(top) or not any(lines[0]):
+        return None
+    index = next(k for k, name in enumerate(lines[0]) if name)
+    if len(set(lines[0][index:])) == len(lines[0][index:]) or not all(
+        all(row[index:]) for row in lines
+    ):
+        return None
+    if len(after := top[len(lines)]) == len(top[0]) and not any(after[index:]):
+        lines.append(after)
+    return len(lines), [clean_text(" ".join(parts)) for parts in zip(*lines, strict=True)]
 
 
 @dataclass(frozen=True)

@@ -38,21 +38,27 @@ def encoding_from_bom(file: InputFile) -> str | None:
 
 
 def detect_encoding_and_count_lines(
-    file: InputFile, report: FileReport, given: str | None, names: Collection[str]
+    file: InputFile,
+    report: FileReport,
+    given: str | None,
+    names: Collection[str],
+    *,
+    has_rows_on_lines: bool,
 ) -> tuple[str, int]:
     """Return the file's encoding and its number of lines.
 
     A byte-order mark decides first, then the `given` encoding, then UTF-8 if it fits. Otherwise the
     code page is guessed from `names`, the regions and sources that the file is likely to hold.
+    Lines are counted and limited only if the file `has_rows_on_lines`, as a JSON array need not.
     """
     encoding = encoding_from_bom(file) or given
     if encoding is None:
         try:
-            return "utf-8", _count_lines(file, report, "utf-8")
+            return "utf-8", _count_lines(file, report, "utf-8", has_rows_on_lines)
         except UnicodeError:
             encoding = _guess_code_page(file, report, names)
     try:
-        return encoding, _count_lines(file, report, encoding)
+        return encoding, _count_lines(file, report, encoding, has_rows_on_lines)
     except LookupError:
         raise report.fatal(
             f"{quoted(encoding)} is not an encoding such as utf-8 or cp1252."
@@ -75,7 +81,9 @@ def undecodable_line(file: InputFile, encoding: str) -> int | None:
         return None
 
 
-def _count_lines(file: InputFile, report: FileReport, encoding: str) -> int:
+def _count_lines(
+    file: InputFile, report: FileReport, encoding: str, has_rows_on_lines: bool
+) -> int:
     """Count the lines, refusing binary data, overlong lines and too many rows along the way."""
     ended = unended = 0
     with file.text(encoding) as text:
@@ -85,6 +93,8 @@ def _count_lines(file: InputFile, report: FileReport, encoding: str) -> int:
                     "this is not a text file, or it is damaged. Save it again, as CSV.",
                     ended + block.count("\n", 0, block.index("\0")) + 1,
                 )
+            if not has_rows_on_lines:
+                continue
             end = block.find("\n")
             if unended + (len(block) if end < 0 else end) > size_limits.MAX_LINE_LENGTH:
                 raise report.fatal(

@@ -1,4 +1,4 @@
-"""Read a sheet of an Excel workbook."""
+"""Read a sheet of an Excel or OpenDocument workbook."""
 
 import re
 import zipfile
@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import IO
+from xml.parsers.expat import ExpatError
 
 from python_calamine import (
     CalamineError,
@@ -18,6 +19,8 @@ from python_calamine import (
 from mrdro.readers import size_limits
 from mrdro.readers.cells.name_matching import match_key
 from mrdro.readers.file_report import FileReport, quoted, quoted_list
+from mrdro.readers.formats.archives import check_member
+from mrdro.readers.formats.open_document import measure_open_document
 from mrdro.readers.formats.table import (
     HEADER_SEARCH_ROWS,
     Batch,
@@ -40,14 +43,14 @@ def open_table(request: OpenRequest) -> Table:
             _check_size(file, request.file.size, report)
         with request.file.open() as file, CalamineWorkbook.from_filelike(file) as book:
             sheet = book.get_sheet_by_name(_choose_sheet(book, request))
-    except (CalamineError, zipfile.BadZipFile, zlib.error) as error:
+    except (CalamineError, zipfile.BadZipFile, zlib.error, ExpatError) as error:
         raise report.fatal(
             f"this is not an Excel workbook, or it is damaged or locked ({error}). {_AS_CSV}"
         ) from None
     _, header_line, header = _header(sheet, request)
     if not header:
         raise report.fatal(f"sheet {quoted(sheet.name)} is empty.")
-    report.note(f"Excel, sheet {quoted(sheet.name)}, with the header in row {header_line}.")
+    report.note(f"a workbook, sheet {quoted(sheet.name)}, with the header in row {header_line}.")
 
     def batches(labels: Sequence[int], value_columns: Sequence[int]) -> Iterator[Batch]:
         rows = islice(_rows(sheet), header_line, None)
@@ -97,17 +100,24 @@ def _check_size(file: IO[bytes], size: int, report: FileReport) -> None:
         report.check_size(
             "the unpacked size in bytes", size, size_limits.MAX_WORKBOOK_BYTES, _AS_CSV
         )
-        if "xl/workbook.xml" not in archive.namelist():
-            raise report.fatal(f"this is not an .xlsx or .xls workbook. {_AS_CSV}")
+        if not {"xl/workbook.xml", "content.xml"} & set(archive.namelist()):
+            raise report.fatal(f"this is not an .xlsx, .xls or .ods workbook. {_AS_CSV}")
         for part in parts:
-            if part.filename.startswith("xl/worksheets/"):
+            check_member(part, report)
+            if part.filename.startswith("xl/worksheets/") or part.filename == "content.xml":
                 with archive.open(part) as xml:
-                    report.check_size(
-                        "rows × columns, up to the last filled cell,",
-                        _sheet_cells(xml),
-                        size_limits.MAX_SHEET_CELLS,
-                        "Clear stray cells far from the table, or save it as CSV.",
-                    )
+                    if part.filename == "content.xml":
+                        cells, characters = measure_open_document(xml)
+                    else:
+                        cells, characters = _sheet_cells(xml), 0
+                report.check_size(
+                    "rows × columns, up to the last filled cell,",
+                    cells,
+                    size_limits.MAX_SHEET_CELLS,
+                    "Clear stray cells far from the table, or save it as CSV.",
+                )
+                limit = size_limits.MAX_WORKBOOK_BYTES
+                report.check_size("the number of characters", characters, limit, _AS_CSV)
 
 
 def _sheet_cells(xml: IO[bytes]) -> int:

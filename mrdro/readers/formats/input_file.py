@@ -14,10 +14,17 @@ class InputFile:
     path: Path
     size: int  # in bytes
     open: Callable[[], IO[bytes]]
+    is_packed: bool = False  # whether it is unpacked as it is read
 
     @classmethod
     def on_disk(cls, path: Path) -> "InputFile":
-        return cls(path, path.stat().st_size, lambda: path.open("rb"))
+        """Return the file at `path`. If there is none, `open` raises the error."""
+        return cls(path, path.stat().st_size if path.is_file() else 0, lambda: path.open("rb"))
+
+    @property
+    def suffix(self) -> str:
+        """The suffix in lower case, ignoring a final ".gz"."""
+        return Path(self.path.name.lower().removesuffix(".gz")).suffix
 
     def start(self, length: int) -> bytes:
         with self.open() as file:

@@ -2,70 +2,97 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from mrdro.errors import InputError, listed, suggest
 from mrdro.readers import size_limits
 from mrdro.readers.file_report import FileReport, raise_faults
-from mrdro.readers.formats import csv_tsv, excel, json_lines, parquet
+from mrdro.readers.formats import archives, csv_tsv, excel, json_records, parquet
 from mrdro.readers.formats.encoding import detect_encoding_and_count_lines
 from mrdro.readers.formats.input_file import InputFile
 from mrdro.readers.formats.table import OpenRequest, Table
 
-SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".parquet", ".jsonl", ".ndjson")
+SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".jsonl", ".ndjson")
 _NOT_DATA = (".md", ".toml", ".yml", ".yaml", "")
 _JSON = (".json", ".jsonl", ".ndjson")
+# The first bytes of bzip2, xz, Zstandard, 7-Zip and RAR files.
+_OTHER_ARCHIVES = (b"BZh91AY", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!\x1a")
 
 
-def find_files(paths: Sequence[Path]) -> tuple[list[InputFile], list[str]]:
-    """Expand files and folders into a list of distinct files, with warnings of any passed over."""
+def find_files(
+    paths: Sequence[Path], open_archives: ExitStack
+) -> tuple[list[InputFile], list[str]]:
+    """Expand files, folders and zip archives into distinct files, and warn of any passed over.
+
+    Each archive is kept open until `open_archives` is closed.
+    """
     files, faults, warnings = [], [], []
+
+    def unzipped(file: InputFile) -> list[InputFile] | None:
+        """Return the tables in a zip archive, or None if the file is something else."""
+        members = archives.zip_members(file, open_archives)
+        if members is None or not all(member.is_packed for member in members):
+            return members  # no archive, or a refused one
+        return tables_among(members, file.path)
+
+    def tables_among(entries: list[InputFile], folder: Path) -> list[InputFile]:
+        tables, others = [], []
+        for entry in entries:
+            is_zip = entry.suffix == ".zip" and not entry.is_packed
+            if _is_table(entry):
+                tables.append(entry)
+            elif is_zip and (members := unzipped(entry)):
+                tables += members
+            elif entry.suffix not in _NOT_DATA or entry.path.is_dir():
+                others.append(str(entry.path.relative_to(folder)))
+        if others:
+            remedy = "name it in the command" if folder.is_dir() else "unpack it"
+            warnings.append(f"{folder}: passed over {listed(others)}. To read one, {remedy}.")
+        return tables
+
     for path in paths:
         if path.is_file():
-            files.append(path)
-        elif not path.exists():
-            near = (other.name for other in path.parent.glob("*"))
-            faults.append(f"{path}: there is no such file or folder.{suggest(path.name, near)}")
-        elif not path.is_dir():
-            faults.append(f"{path}: a pipe or device cannot be read. Save it as a file first.")
+            found = unzipped(file := InputFile.on_disk(path))
+            files += [file] if found is None else found
+        elif path.is_dir():
+            found = tables_among(list(map(InputFile.on_disk, sorted(_entries_in(path)))), path)
+            files += found
+        elif path.exists():
+            raise InputError(f"{path}: a pipe or device cannot be read. Save it as a file first.")
         else:
-            within = sorted(_entries_in(path))
-            tables = [file for file in within if file.suffix.lower() in SUFFIXES]
-            files += tables
-            if not tables:
-                faults.append(f"{path}: the folder has none of {listed(SUFFIXES, len(SUFFIXES))}.")
-            if others := [
-                str(other.relative_to(path))
-                for other in within
-                if other.is_dir() or other.suffix.lower() not in SUFFIXES + _NOT_DATA
-            ]:
-                warnings.append(
-                    f"{path}: passed over {listed(others)}. To read one, name it in the command."
-                )
+            near, found = (other.name for other in path.parent.glob("*")), None
+            faults.append(f"{path}: there is no such file or folder.{suggest(path.name, near)}")
+        if found == []:
+            holder = "folder" if path.is_dir() else "archive"
+            faults.append(f"{path}: the {holder} has none of {listed(SUFFIXES, len(SUFFIXES))}.")
     raise_faults(faults)
-    distinct = {file.resolve(): file for file in files}
-    return list(map(InputFile.on_disk, distinct.values())), warnings
+    return list({file.path.resolve(): file for file in files}.values()), warnings
 
 
 def open_table(request: OpenRequest) -> Table:
-    """Open a file as Parquet, Excel, JSON Lines or CSV, going mainly by its first bytes."""
+    """Open a file as Parquet, a workbook, JSON or CSV, going mainly by its first bytes."""
     file, report = request.file, request.report
-    start = file.start(4)
     report.check_size("the size in bytes", file.size, size_limits.MAX_FILE_BYTES)
-    if start == b"PAR1":
-        return parquet.open_table(request)
-    if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-        return excel.open_table(request)
-    if start.startswith(b"\x1f\x8b"):
-        raise report.fatal("the file is compressed. Unpack it first.")
+    if file.start(2) == archives.GZIP:
+        file = archives.gunzipped(file, report)
+    start = file.start(262)
+    if start.startswith((archives.GZIP, *_OTHER_ARCHIVES)) or start[257:] == b"ustar":
+        raise report.fatal("only a plain .zip or .gz archive can be read. Unpack it first.")
+    if start.startswith((b"PAR1", archives.ZIP, b"\xd0\xcf\x11\xe0")):
+        request = replace(request, file=archives.seekable(file, report))
+        return (parquet if start.startswith(b"PAR1") else excel).open_table(request)
+    request = replace(request, file=file)
+    is_array = json_records.is_array(file)
     encoding, lines = detect_encoding_and_count_lines(
-        file, report, request.options.encoding, request.names
+        file, report, request.options.encoding, request.names, has_rows_on_lines=not is_array
     )
     with file.text(encoding) as text:
         opening = text.read(1_000).lstrip()
-    is_json = opening.startswith("{") or file.path.suffix.lower() in _JSON
-    return (json_lines if is_json else csv_tsv).open_table(request, encoding, lines)
+    if is_array or opening.startswith("{") or file.suffix in _JSON:
+        return json_records.open_table(request, encoding, is_array)
+    return csv_tsv.open_table(request, encoding, lines)
 
 
 @contextmanager
@@ -75,8 +102,20 @@ def collect_faults(report: FileReport) -> Iterator[None]:
         yield
     except InputError as error:
         report.faults += error.args
+    except archives.DAMAGE as error:
+        report.fault(f"the archive is damaged ({error}). Make it again.")
     except OSError as error:
         report.fault(f"the file cannot be read: {error.strerror or error}.")
+
+
+def _is_table(file: InputFile) -> bool:
+    """Return whether to read a file that was found in a folder or an archive."""
+    if file.suffix != ".json":
+        return file.suffix in SUFFIXES
+    try:  # most such files hold settings
+        return file.path.suffix.lower() == ".gz" or json_records.is_array(file)
+    except (OSError, *archives.DAMAGE):
+        return False
 
 
 def _entries_in(folder: Path) -> Iterator[Path]:

@@ -1,9 +1,11 @@
 """Read Parquet files."""
 
+import json
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -18,6 +20,7 @@ def open_table(request: OpenRequest) -> Table:
     report.unit = "row"
     with _opened(request) as file:
         schema, metadata = file.schema_arrow, file.metadata
+        periods = _period_frequencies(schema)
     names = schema.names
     flat = {field.name for field in schema if not pa.types.is_nested(field.type)}
     groups = [metadata.row_group(k) for k in range(metadata.num_row_groups)]
@@ -32,13 +35,17 @@ def open_table(request: OpenRequest) -> Table:
     def batches(labels: Sequence[int], value_columns: Sequence[int]) -> Iterator[Batch]:
         wanted = list({names[k] for k in [*labels, *value_columns]})
         size, done = max(BATCH_CELLS // len(wanted), 1_000), 0
-        with _opened(request, as_codes=list(flat.intersection(wanted))) as file:
+        with _opened(request, as_codes=list(flat.intersection(wanted) - periods.keys())) as file:
             for batch in file.iter_batches(size, columns=wanted, use_threads=False):
                 readings = np.empty((2, len(batch), len(value_columns)))
                 for position, k in enumerate(value_columns):
                     readings[:, :, position] = parse_with_both_marks(_as_numbers(batch[names[k]]))
                 lines = np.arange(done + 1, (done := done + len(batch)) + 1, dtype=np.int32)
-                yield Batch(lines, [_as_text(batch[names[k]]) for k in labels], readings)
+                yield Batch(
+                    lines,
+                    [_as_text(batch[names[k]], periods.get(names[k])) for k in labels],
+                    readings,
+                )
 
     return Table(report, list(map(clean_text, names)), None, metadata.num_rows, True, batches)
 
@@ -52,14 +59,32 @@ def _opened(request: OpenRequest, as_codes: Sequence[str] = ()) -> Iterator[pq.P
             yield pq.ParquetFile(file, read_dictionary=as_codes, pre_buffer=False)
     except MemoryError:  # Arrow's is an ArrowException too, and no sign of damage
         raise
-    except (pa.ArrowException, UnicodeError, OverflowError) as error:
+    except (pa.ArrowException, UnicodeError, OverflowError, json.JSONDecodeError) as error:
         raise request.report.fatal(
             f"the Parquet file is damaged ({error}). Write it again."
         ) from None
 
 
-def _as_text(column: pa.Array) -> pa.Array:
-    """Convert a column to text, dictionary-encoded where possible to save memory."""
+def _period_frequencies(schema: pa.Schema) -> dict[str, str]:
+    """Return the frequency of each column of pandas periods, which are stored as integers."""
+    frequencies = {}
+    for field in schema:
+        metadata = field.metadata or {}
+        # Arrow knows the type only if pandas has already registered it in this process.
+        if getattr(field.type, "extension_name", "") == "pandas.period":
+            frequencies[field.name] = field.type.freq
+        elif metadata.get(b"ARROW:extension:name") == b"pandas.period":
+            frequencies[field.name] = json.loads(metadata[b"ARROW:extension:metadata"])["freq"]
+    return frequencies
+
+
+def _as_text(column: pa.Array, frequency: str | None = None) -> pa.Array:
+    """Convert a column to text, dictionary-encoded where possible to save memory.
+
+    With a `frequency`, the column holds pandas periods.
+    """
+    if isinstance(column, pa.ExtensionArray):
+        column = column.storage
     if pa.types.is_nested(column.type):
         return pa.array(map(cell_text, column.to_pylist(maps_as_pydicts="strict")), pa.string())
     if column.type == pa.float32():  # via text, or 0.1 would become 0.10000000149
@@ -69,7 +94,11 @@ def _as_text(column: pa.Array) -> pa.Array:
     if pa.types.is_binary(values.type):
         values = values.cast(pa.string())
     for_nulls = [""] if column.null_count else []
-    texts = pa.array([*map(cell_text, values.to_pylist()), *for_nulls], pa.string())
+    cells = values.to_pylist()
+    if frequency:
+        with suppress(ValueError):  # an unknown frequency leaves numbers, which are not dates
+            cells = [pd.Period(ordinal=ordinal, freq=frequency) for ordinal in cells]
+    texts = pa.array([*map(cell_text, cells), *for_nulls], pa.string())
     return pa.DictionaryArray.from_arrays(
         encoded.indices.cast(pa.int32()).fill_null(len(values)), texts
     )

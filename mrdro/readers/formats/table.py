@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from mrdro.arrays import Floats
 from mrdro.readers import size_limits
 from mrdro.readers.cells.decimal_numbers import parse_with_both_marks, without_decimal_mark
-from mrdro.readers.cells.name_matching import clean_text
+from mrdro.readers.cells.name_matching import MISSING, clean_text
 from mrdro.readers.file_report import FileReport
 from mrdro.readers.formats.input_file import InputFile
 from mrdro.readers.options import ReadOptions
@@ -67,6 +67,16 @@ class Table:
         self.report.check_size("the number of columns", len(self.header), size_limits.MAX_COLUMNS)
         self.report.check_size("the number of rows", self.size, size_limits.MAX_ROWS)
 
+    def first_texts(self, columns: Sequence[int], rows: int = 1_000) -> dict[int, list[str]]:
+        """Return the distinct filled cells in the first rows of each column."""
+        found: dict[int, dict[str, None]] = {k: {} for k in columns}
+        for batch in self.batches(columns, []) if columns else []:
+            for k, column in zip(columns, batch.labels, strict=True):
+                found[k] |= dict.fromkeys(map(clean_text, column[:rows].unique().to_pylist()))
+            if (rows := rows - len(batch.lines)) <= 0:
+                break
+        return {k: [t for t in texts if t.lower() not in MISSING] for k, texts in found.items()}
+
     def texts_at(self, lines: Collection[int], columns: Sequence[int]) -> dict[int, list[str]]:
         """Return the text of these cells by line, for a message.
 
@@ -84,7 +94,7 @@ class Table:
 def find_header(rows: Iterable[Row], request: OpenRequest) -> tuple[int, int, list[str]]:
     """Return the score, line and names of the row that looks most like a header.
 
-    If no row has a recognised name, that is the row with the most filled cells.
+    If no row has a recognised name, that is the row with the most cells that start with a letter.
     """
     best, best_rank = (0, 0, list[str]()), (0, 0)
     seen = 0
@@ -92,7 +102,8 @@ def find_header(rows: Iterable[Row], request: OpenRequest) -> tuple[int, int, li
         request.report.check_size("the number of columns", len(cells), size_limits.MAX_COLUMNS)
         names = [clean_text(cell_text(cell)) for cell in cells]
         header_score = request.header_score(names)
-        rank = (header_score, 0 if header_score > 1 else sum(map(bool, names)))
+        words = 0 if header_score > 1 else sum(name[:1].isalpha() for name in names)
+        rank = (header_score, words + any(names))
         if rank > best_rank:
             best, best_rank = (header_score, line, names), rank
         if (seen := seen + len(cells)) > 5 * size_limits.MAX_COLUMNS:
@@ -137,7 +148,11 @@ def batches_of_rows(
     *,
     typed: bool,
 ) -> Iterator[Batch]:
-    """Group rows of `width` cells into batches. Set `typed` if some cells may not be strings."""
+    """Turn a format's rows, each a list of `width` cells, into batches that are held by column.
+
+    The `labels` columns are kept as text, and the `value_columns` are parsed as numbers. Set
+    `typed` if a cell may be a number, a date or a list, as in a workbook, and not only a string.
+    """
 
     def batch() -> Batch:
         texts = [cells[k::width] for k in labels]

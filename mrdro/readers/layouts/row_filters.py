@@ -1,17 +1,22 @@
 """Filter rows by --where, and ask for a filter when an import mixes forecast targets."""
 
+import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from functools import partial
+from typing import Any
 
 from mrdro.errors import counted
 from mrdro.readers.cells.columns import Cells
 from mrdro.readers.cells.name_matching import match_key
-from mrdro.readers.file_report import quoted, quoted_list
+from mrdro.readers.file_report import FileReport, quoted, quoted_list
 from mrdro.readers.layouts.column_names import column_key
-from mrdro.readers.layouts.detect_layout import Layout
+from mrdro.readers.layouts.layout import Layout
 from mrdro.readers.options import Spelling
 
 _UNUSABLE_TYPES = ("pmf", "cdf")
+# Older hubs put the horizon in the target, as in "2 wk ahead inc death".
+_HORIZON = re.compile(r"^\s*-?\d+ (?=\w+ ahead )", re.IGNORECASE)
 
 
 class RowFilter:
@@ -21,8 +26,7 @@ class RowFilter:
         self._option = option
         self._any_match = False
         self._values_seen: dict[str, set[str]] = defaultdict(set)
-        # Column → match key of a value → its text, and the file and header it was first seen in.
-        self._targets: dict[str, dict[str, tuple[str, str, str]]] = defaultdict(dict)
+        self._targets: list[tuple[FileReport, str, str]] = []  # file, column's name, value
 
     def apply(self, cells: Cells, layout: Layout) -> bool:
         """Drop the rows that --where excludes, and those of an output type that cannot be used.
@@ -33,15 +37,18 @@ class RowFilter:
         for column, values in layout.where.items():
             labels, wanted = cells.labels[column], set(map(match_key, values))
             self._values_seen[header[column]] |= {labels.texts[k] for k in labels.codes_in(before)}
-            cells.kept &= labels.rows_where(lambda text: match_key(text) in wanted)  # noqa: B023
+            cells.kept &= labels.rows_where(partial(_is_wanted, wanted))
         self._any_match |= bool(cells.kept.any())
         if layout.where:
             cells.report.note(
-                f"--where keeps {cells.kept.sum():,} of {counted(before.sum(), 'row')}."
+                f"{self._option('where', None)} keeps {cells.kept.sum():,} of "
+                f"{counted(before.sum(), 'row')}."
             )
 
-        if "output_type" in layout.labels:
-            types = cells.labels[layout.labels["output_type"]]
+        if (
+            of_types := layout.labels.get("output_type", layout.labels.get("oracle_type"))
+        ) is not None:
+            types = cells.labels[of_types]
             unusable = cells.kept & types.rows_where(
                 lambda text: match_key(text) in _UNUSABLE_TYPES
             )
@@ -52,20 +59,21 @@ class RowFilter:
         is_mixed = False
         for column in layout.targets:
             labels = cells.labels[column]
-            texts = {
-                match_key(labels.texts[k]): labels.texts[k] for k in labels.codes_in(cells.kept)
-            }
+            targets = (_HORIZON.sub("", labels.texts[k]) for k in labels.codes_in(cells.kept))
+            texts = {match_key(target): target for target in targets}
             is_mixed |= len(texts) > 1
-            for folded, text in texts.items():
-                self._targets[column_key(header[column])].setdefault(
-                    folded, (text, str(cells.report.path), header[column])
-                )
+            self._targets += [(cells.report, header[column], text) for text in texts.values()]
         return not is_mixed
 
-    def faults(self) -> list[str]:
+    def faults(self, left_out: Collection[FileReport] = ()) -> list[str]:
         """Return the faults of the whole import: mixed targets, or a --where that fits no row."""
+        # Column → match key of a value → its text, and the file and header it was first seen in.
+        targets: dict[str, dict[str, tuple[str, Any, str]]] = defaultdict(dict)
+        for report, column, text in self._targets:
+            if report not in left_out:
+                targets[column_key(column)].setdefault(match_key(text), (text, report.path, column))
         faults = []
-        for seen in self._targets.values():
+        for seen in targets.values():
             if len(seen) > 1:
                 _, path, column = list(seen.values())[1]
                 values = [text for text, _, _ in seen.values()]
@@ -77,6 +85,14 @@ class RowFilter:
                 f"No row matches {self._option('where', None)}. Column {'; '.join(offers)}."
             )
         return faults
+
+
+def _is_wanted(wanted: set[str], text: str) -> bool:
+    """Match a cell to the values of --where. A target also matches without its horizon."""
+    spellings = [text]
+    if (target := _HORIZON.sub("", text)) != text:
+        spellings += [target, target.split(" ", 2)[2]]  # "wk ahead inc death" and "inc death"
+    return not wanted.isdisjoint(map(match_key, spellings))
 
 
 def suggest_where(column: str, values: list[str], option: Spelling) -> str:

@@ -72,3 +72,15 @@ def plain(reading, *columns):
     """The rows as tuples, with None where a value is missing. By default, all but the file."""
     rows = reading.rows[list(columns)] if columns else reading.rows.drop(columns="file")
     return [tuple(None if pd.isna(cell) else cell for cell in row) for row in rows.to_numpy(object)]
+
+
+def spreads(reading):
+    """Each forecast as {level: value}, as a list of samples, or as (mean, sd)."""
+    return [
+        json.loads(samples) if samples else by_level(quantiles) or (mean, sd)
+        for mean, sd, quantiles, samples in plain(reading, "mean", "sd", "quantiles", "samples")
+    ]
+
+
+def by_level(quantiles):
+    return {float(level): value for level, value in json.loads(quantiles or "{}").items()}

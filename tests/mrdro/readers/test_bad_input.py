@@ -1,5 +1,6 @@
 """What is ambiguous or wrong is refused, with the place, the value and the way out."""
 
+import bz2
 import gzip
 from datetime import date
 
@@ -96,8 +97,8 @@ def test_a_name_that_fits_two_regions_is_refused_even_when_skipping(file):
         (",2024-07-01,5", "line 2: the region is empty"),
         ("north,,5", "line 2: the period is empty"),
         ("north,2024-02-30,5", 'line 2: "2024-02-30" is not a date'),
-        ("north,2024-07,5", '"2024-07" is not a date'),
-        ("north,2024-07-01 09:30,5", "has a time of day"),
+        ("north,2024-13,5", '"2024-13" is not a date'),
+        ("north,2024-07-01 09:30,5\nnorth,2024-07-01 10:30,5", "several times in one day"),
         ("north,2150-07-01,5", 'line 2: period "2150-07-01" is after today'),
         ("north,13/07/2024,5\nnorth,07/14/2024,5", '"07/14/2024" is not a date written day first'),
         ("north,24-07-01,5\nnorth,24-07-02,5", "--date-order"),
@@ -199,8 +200,12 @@ def test_a_short_row_is_pointed_out(file):
     [
         (b"PAR1 cut short", "damaged"),
         (b"PK\x03\x04 cut short", "damaged"),
-        (gzip.compress(b"a,b", mtime=0), "Unpack it"),
-        (b'[{"region": "north"}]', "is not a JSON object"),
+        (gzip.compress(b"a,b", mtime=0)[:-6], "the archive is damaged"),
+        (bz2.compress(b"a,b"), "Unpack it"),
+        (b'[["north"]]', "is not a JSON object"),
+        (b'[{"region": "north"}, 5]', 'row 2: ", 5]" does not continue a JSON array'),
+        (b'[{"region": "north"}', "does not continue a JSON array"),
+        (b'[{"region": "north"}] [{}]', "does not continue a JSON array"),
     ],
 )
 def test_files_that_are_not_tables(tmp_path, content, expected):

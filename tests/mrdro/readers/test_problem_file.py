@@ -61,7 +61,8 @@ def test_a_region_table_in_any_format_gives_the_regions_and_their_settings(file,
     path, table = file(WITH_TABLE, "p.toml"), tmp_path / "regions.csv"
     text = "Costs\n\nRegion;Unmet cost;MAX_DEMAND\n01;2,5;40\nZürich;1.200;inf\n"
     file(text, table.name, "cp1252")
-    assert read_problem(path) == expected
+    with pytest.warns(UserWarning, match="read as cp1252"):
+        assert read_problem(path) == expected
     rows = [["region", "unmet_cost", "max_demand"], ["01", 2.5, 40], ["Zürich", 1200, None]]
     for write in (write_parquet, write_json_lines, lambda path, rows: write_excel(path, s=rows)):
         write(table, rows)

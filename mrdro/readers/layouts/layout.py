@@ -1,0 +1,47 @@
+"""The role of each column in a table."""
+
+from dataclasses import dataclass, field
+
+from mrdro.readers.cells.statistic import Statistic
+
+
+@dataclass(frozen=True)
+class ValueColumn:
+    """A column of numbers, with whatever its name says about them.
+
+    In a table with a column for each region, source or period, that field holds the header's text.
+    """
+
+    column: int
+    statistic: Statistic | None = None  # None unless the header names the statistic
+    region: str | None = None
+    source: str | None = None
+    period: str | None = None
+
+
+@dataclass
+class Layout:
+    """The role of each column in one table. Columns are given by position."""
+
+    labels: dict[str, int]  # standard name → column, for the columns read as text
+    value_columns: list[ValueColumn] = field(default_factory=list)
+    value: int | None = None  # the column called "value", or by one of its aliases
+    distributions: list[int] = field(default_factory=list)  # with cells such as N(100, 25)
+    where: dict[int, list[str]] = field(default_factory=dict)  # column → values that --where keeps
+    targets: list[int] = field(default_factory=list)  # columns that say what is forecast
+    unused: list[int] = field(default_factory=list)
+    source: str | None = None  # of the whole table, if neither a column nor the header gives it
+    region: str | None = None  # likewise
+
+    @property
+    def is_long(self) -> bool:
+        """Whether each row says which statistic its value is, as in a table of quantiles."""
+        return bool(self.labels.keys() & {"quantile", "sample", "output_type", "statistic"})
+
+    @property
+    def text_columns(self) -> list[int]:
+        return [*self.labels.values(), *self.distributions, *self.where, *self.targets]
+
+    def in_header(self, key: str) -> list[str]:
+        """Return each value column's "region", "source" or "period", or [] if they have none."""
+        return [text for each in self.value_columns if (text := getattr(each, key))]
