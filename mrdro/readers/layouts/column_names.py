@@ -25,7 +25,8 @@ _PERIOD: Columns = {
 }
 COLUMNS: dict[Kind, Columns] = {
     "forecasts": {
-        "source": "model_id model forecaster source_name source_id model_name / provider team / model_desc",
+        "source": "model_id model forecaster source_name source_id model_name / provider team"
+        " / model_desc",
         **REGION,
         **_PERIOD,
         "issued_at": "issued issued_on issue_date issue_time reference_date origin_date"

@@ -153,8 +153,6 @@ def _find_statistic(words: list[str]) -> tuple[Form, int, int | None] | None:
                 return form, last - 1, last
         if re.fullmatch(r"0\.\d+|.*%", words[last]):
             return Form.QUANTILE, last, last
-    ends = [(form, k) for k in (last, 0) if words and (form := _WORDS.get(words[k]))]
+    ends = [(_WORDS[words[k]], k) for k in (last, 0) if words and words[k] in _WORDS]
     # In "se_mean" and "mean_se", the mean is the subject.
-    for form, k in sorted(ends, key=lambda end: end[0] == Form.MEAN):
-        return form, k, None
-    return None
+    return (*min(ends, key=lambda end: end[0] == Form.MEAN), None) if ends else None

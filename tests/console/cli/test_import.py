@@ -269,7 +269,10 @@ def test_a_file_with_no_values_imports_nothing(applied, rows, options):
         (["observations", "obs.csv", "--as-of", "01/02/2024"], "is not a date"),
         (["observations", "obs.csv", "--source", "a"], "--source goes with forecasts"),
         (["observations", "obs.csv", "--problem", "releif"], 'Did you mean "relief"?'),
-        (["forecasts", "obs.csv", "--as-of", "2024-07-01"], "--as-of goes with observations"),
+        (
+            ["budgets", "obs.csv", "--as-of", "2024-07-01"],
+            "--as-of goes with forecasts and observations",
+        ),
         (["forecasts", "obs.csv"], "--source NAME"),
     ],
 )
