@@ -15,10 +15,12 @@ import sqlalchemy as sa
 from tenacity import Retrying, retry_if_exception, stop_after_attempt, wait_exponential, wait_random
 
 from db import migrations
-from db.errors import DatabaseError
+from db.disk import is_nearly_full
+from db.errors import DatabaseError, missing_grant
 from db.triggers import own_writes, refuse_replaced_tables
 
 URL_VARIABLE = "MRDRO_DATABASE_URL"
+UTF_8: dict[str, Any] = {"client_encoding": "utf8"}
 _EXAMPLES = "such as sqlite:///mrdro.db or postgresql://user:password@host/name"
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -33,10 +35,11 @@ class Database:
     def __init__(self, url: str, attempts: int = 6) -> None:
         self.url, self.attempts, self._migrated = _store_url(url), attempts, False
         self.file = Path(self.url.database or "") if self.url.drivername == "sqlite" else None
-        waiting = {"timeout": 60} if self.file else {"connect_timeout": 10}
+        # A PostgreSQL database in SQL_ASCII would otherwise answer in bytes.
+        options = {"timeout": 60} if self.file else {"connect_timeout": 10} | UTF_8
         try:
             self.engine = sa.create_engine(
-                self.url, connect_args=waiting, pool_pre_ping=True, hide_parameters=True
+                self.url, connect_args=options, pool_pre_ping=True, hide_parameters=True
             )
         except ImportError:
             raise DatabaseError(
@@ -99,12 +102,22 @@ class Database:
             yield
         except (sa.exc.SQLAlchemyError, sqlite3.Error) as error:
             cause = describe(error, self.url)
+            if advice := self._advice(cause):
+                raise DatabaseError(f"The database {self} failed: {cause}. {advice}") from None
             lost = isinstance(error, sa.exc.OperationalError | sa.exc.InterfaceError)
             transient = "locked" in cause if self.file else lost and "FATAL:  database" not in cause
             raise DatabaseError(
                 f"The database {self} failed: {cause}. Check that it is up, and {URL_VARIABLE}.",
                 transient or isinstance(error, sa.exc.TimeoutError),
             ) from None
+
+    def _advice(self, cause: str) -> str | None:
+        """Return how to mend a failure that trying again will not, if it is of a known kind."""
+        if any(sign in cause for sign in ("disk is full", "No space left")) or (
+            self.file and "locked" not in cause and is_nearly_full(self.file)
+        ):
+            return "Its disk is full. Free some space."
+        return None if self.file else missing_grant(cause, self.url.username or "ROLE")
 
     def retry_transient(self, action: Callable[[], R]) -> R:
         """Call `action`, and retry after a pause while the database is locked or unreachable."""

@@ -209,6 +209,7 @@ feeds = sa.Table(
     _required("position", sa.JSON),
     sa.Column("pulled_at", Instant),
     sa.Column("error", sa.Text),
+    sa.Column("announced_at", Instant),  # when an event told of this failure
 )
 
 feed_periods = sa.Table(

@@ -17,6 +17,18 @@ groups:
         annotations:
           summary: The database does not answer, so no plan can be made or read.
 
+      - alert: MrdroCannotStore
+        expr: mrdro_storage_ok == 0
+        labels: {severity: critical}
+        annotations:
+          summary: The database cannot be written, so no plan can be stored. Check its disk.
+
+      - alert: MrdroDiskLow
+        expr: mrdro_disk_free_bytes < 1e9
+        labels: {severity: warning}
+        annotations:
+          summary: "Only {{ $value | humanize }}B is free. Make room, or set keep_days."
+
       - alert: MrdroRunFailing
         expr: mrdro_failed_periods > 0
         for: 10m  # time for the first retries

@@ -2,12 +2,21 @@
 # docs/operations.md says how to start it, and which three passwords it needs.
 name: mrdro
 
+x-logging: &logging
+  driver: json-file
+  options: { max-size: 10m, max-file: "5" }
+
 x-mrdro: &mrdro
   build:
     context: ..
     dockerfile: deployments/Dockerfile
   init: true
   restart: unless-stopped
+  logging: *logging
+
+# Each feed's URL, as a line such as AGENCY_URL=postgresql://… in deployments/feeds.env.
+x-feeds: &feeds
+  - { path: feeds.env, required: false }
 
 x-client: &client
   MRDRO_DATABASE_URL: postgresql://mrdro@postgres/mrdro
@@ -20,6 +29,7 @@ services:
   postgres:
     image: postgres:17
     restart: unless-stopped
+    logging: *logging
     environment:
       POSTGRES_USER: mrdro
       POSTGRES_PASSWORD: ${POSTGRES_PASSWORD}
@@ -45,6 +55,9 @@ services:
       PREFECT_SERVER_UI_API_URL: /api
       PREFECT_SERVER_UI_STATIC_DIRECTORY: /home/mrdro/ui
       PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE: prefect.server.concurrency.lease_storage.filesystem
+      PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED: events,flow_runs
+      PREFECT_SERVER_SERVICES_DB_VACUUM_RETENTION_PERIOD: P30D
+      PREFECT_SERVER_EVENTS_RETENTION_PERIOD: P30D
     ports:
       - 127.0.0.1:4200:4200
     depends_on:
@@ -58,6 +71,7 @@ services:
   worker:
     <<: *mrdro
     command: [prefect, worker, start, --pool, mrdro, --type, process, --limit, "2", --prefetch-seconds, "0"]
+    env_file: *feeds
     environment:
       <<: *client
       PREFECT_WORKER_QUERY_SECONDS: "2"
@@ -77,6 +91,7 @@ services:
   mrdro:
     <<: *mrdro
     command: [mrdro, serve, --no-worker, --host, 0.0.0.0]
+    env_file: *feeds
     environment:
       <<: *client
       MRDRO_DASHBOARD_PASSWORD: ${MRDRO_DASHBOARD_PASSWORD:?Set it in deployments/.env}

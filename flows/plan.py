@@ -6,6 +6,7 @@ from prefect import flow, get_run_logger
 from prefect.runtime import flow_run
 
 from db.database import Database, configured_database, now
+from db.inputs.feeds import failures_to_announce
 from db.inputs.problems import load_problem
 from flows import notifications
 from flows.operations import plan as operations
@@ -49,7 +50,8 @@ def ingest(problem: str | None = None) -> None:
 
 def _pull(database: Database, problem: Problem) -> dict[str, str]:
     faults = operations.pull_feeds(database, problem.name, as_task)
-    for feed, fault in faults.items():
+    for fault in faults.values():
         get_run_logger().warning("%s", fault)
+    for feed, fault in failures_to_announce(database, problem).items() if faults else ():
         notifications.emit("feed.failed", problem.name, fault, feed=feed)
     return faults

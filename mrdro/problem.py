@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping
-from datetime import date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
 from itertools import compress
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -243,8 +243,14 @@ class Problem(RegionSettings):
         return ZoneInfo(self.timezone)
 
     def next_scheduled(self, after: datetime) -> datetime:
-        """Return the time of the first scheduled run after this moment."""
-        return next(CronSim(self.schedule, after.astimezone(self.zone)))
+        """Return the time of the first scheduled run after this moment, in UTC.
+
+        As in Prefect, a time that comes twice when the clocks go back counts the first time, and
+        one that is skipped when they go forward moves forward with them.
+        """
+        start = after.astimezone(self.zone).replace(tzinfo=None) - timedelta(hours=2)
+        times = (local.replace(tzinfo=self.zone, fold=0) for local in CronSim(self.schedule, start))
+        return next(moment for each in times if (moment := each.astimezone(UTC)) > after)
 
     def cut_off(self, period: date) -> datetime | None:
         """Return when the plan for `period` locks by itself, or None if it never does."""

@@ -20,7 +20,7 @@ def unavailable(reason):
 
 
 @contextmanager
-def new_postgres():
+def new_postgres(options=""):
     """The URL of an empty database on the test server."""
     if not (server := os.environ.get("MRDRO_TEST_POSTGRES_URL")):
         unavailable("MRDRO_TEST_POSTGRES_URL is not set")
@@ -28,12 +28,28 @@ def new_postgres():
     name = f"mrdro_test_{uuid.uuid4().hex}"
     admin = sa.create_engine(url, isolation_level="AUTOCOMMIT", poolclass=sa.NullPool)
     with admin.connect() as connection:
-        connection.exec_driver_sql(f"CREATE DATABASE {name}")
+        connection.exec_driver_sql(f"CREATE DATABASE {name} {options}")
     try:
         yield url.set(database=name).render_as_string(hide_password=False)
     finally:
         with admin.connect() as connection:
             connection.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@contextmanager
+def new_mariadb():
+    """The URL of an empty database on the MariaDB test server."""
+    if not (server := os.environ.get("MRDRO_TEST_MARIADB_URL")):
+        unavailable("MRDRO_TEST_MARIADB_URL is not set")
+    url, name = sa.make_url(server), f"mrdro_test_{uuid.uuid4().hex}"
+    admin = sa.create_engine(url, poolclass=sa.NullPool)
+    with admin.connect() as connection:
+        connection.exec_driver_sql(f"CREATE DATABASE {name} CHARACTER SET utf8mb4")
+    try:
+        yield url.set(database=name).render_as_string(hide_password=False)
+    finally:
+        with admin.connect() as connection:
+            connection.exec_driver_sql(f"DROP DATABASE {name}")
 
 
 @contextmanager

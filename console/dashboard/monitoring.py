@@ -11,7 +11,9 @@ from prometheus_client.registry import Collector
 from console.dashboard.api.overview import status
 from console.dashboard.context import AppContext, Context
 from db.database import now
+from db.disk import free_bytes
 from db.errors import DatabaseError
+from db.storage import storage_fault
 from flows.operations.health import Status
 from flows.operations.models import Model
 
@@ -21,7 +23,7 @@ _GAUGES = {
     "last_run_duration_seconds": "Of the last run, once it has ended.",
     "failed_periods": "Periods whose last run failed or died, and has not been made good.",
     "run_overdue_seconds": "Since the scheduled time of a run that has not started, else 0.",
-    "inputs_waiting": "Rows inserted by SQL that no run has taken in.",
+    "inputs_waiting": "Rows written by SQL that no run has taken in.",
     "input_wait_seconds": "Since the oldest input arrived that no run has seen, else 0.",
     "rows_set_aside": "Input rows that cannot be used.",
     "budget": "Of the current plan, in the problem's unit.",
@@ -76,6 +78,12 @@ class _StatusCollector(Collector):
         except DatabaseError:
             statuses, up = [], False
         yield GaugeMetricFamily("mrdro_database_up", "Whether the database answers.", up)
+
+        database = self.context.reader
+        if (fault := storage_fault(database.url)) or up:
+            yield GaugeMetricFamily("mrdro_storage_ok", "Whether plans can be stored.", not fault)
+            if database.file and (free := free_bytes(database.file)) is not None:
+                yield GaugeMetricFamily("mrdro_disk_free_bytes", "Beside the SQLite file.", free)
 
         gauges = {name: _gauge(name, meaning) for name, meaning in _GAUGES.items()}
         behind = _gauge("source_periods_behind", "Periods due that a source has missed.", "source")

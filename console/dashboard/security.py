@@ -11,6 +11,7 @@ from starlette.responses import PlainTextResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from console.dashboard.limits import MAX_ADDRESS_BYTES
+from mrdro.problem import is_printable
 
 PASSWORD_VARIABLE = "MRDRO_DASHBOARD_PASSWORD"
 # Inline styles are allowed because Plotly writes its own into the page.
@@ -77,7 +78,7 @@ class SecurityMiddleware:
 def _reject_malformed(scope: Scope) -> Response | None:
     if len(scope["raw_path"]) + len(scope["query_string"]) > MAX_ADDRESS_BYTES:
         return PlainTextResponse(f"An address may have up to {MAX_ADDRESS_BYTES:,} bytes.", 414)
-    if not scope["path"].isprintable() or b"%00" in scope["query_string"]:
+    if not is_printable(scope["path"]) or b"%00" in scope["query_string"]:
         return PlainTextResponse("An address cannot hold control codes.", 400)
     return None
 

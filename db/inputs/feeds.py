@@ -15,7 +15,7 @@ import sqlalchemy as sa
 
 from db import tables as t
 from db.database import Database, now, reads, writes
-from db.inputs.feed_query import FeedError, Rows, fetch, parse_feed_row
+from db.inputs.feed_query import MAX_ROWS, FeedError, Part, Rows, Start, fetch, parse_feed_row
 from db.inputs.imports import ImportSummary, new_rows, record_import
 from db.inputs.intake import take_in
 from db.inputs.revisions import log_event
@@ -26,38 +26,69 @@ from mrdro.problem import Problem
 # A slow transaction can commit a row with a low cursor value late, so each pull starts from the
 # cursor value of this long ago.
 OVERLAP = timedelta(hours=1)
+PART = 100_000  # new rows read and stored at a time
 _feeds = t.feeds.c
 
 
 def pull(database: Database, problem: Problem, name: str) -> int:
-    """Add a feed's new rows, and return how many. A failure is recorded, then raised."""
-    feed = problem.feeds[name]
-    checkpoints = _load_position(database, problem, name)["marks"]
-    try:
-        rows = fetch(feed, _decode_cursor(checkpoints[0][1]) if checkpoints else None)
-    except FeedError as error:
-        _save_status(database, problem, name, error=str(error))
-        raise FeedError(f'Feed "{name}" failed: {error}') from None
-    with problem_lock(database, problem.name):
-        return _store_rows(database, problem, name, rows)
+    """Add a feed's new rows, and return how many. A failure is recorded, then raised.
+
+    A feed with a cursor is read in parts, each of which is stored before the next is asked for.
+    """
+    added = 0
+    while True:
+        position = _load_position(database, problem, name)
+        start = _decode_cursor(position["marks"][0][1]) if position["marks"] else None
+        try:
+            # The rows that were read last time must fit too, or a stale one could seem the last.
+            part = fetch(problem.feeds[name], start, PART + position.get("overlap", MAX_ROWS))
+        except FeedError as error:
+            _save_status(database, problem, name, error=str(error))
+            raise FeedError(f'Feed "{name}" failed: {error}') from None
+        with problem_lock(database, problem.name):
+            # If another pull got in first, these rows may be older than its own.
+            if _load_position(database, problem, name) != position:
+                continue
+            added += _store_part(database, problem, name, part)
+        if part.is_last:
+            return added
+
+
+@reads
+def has_unannounced_failure(connection: sa.Connection, problem: Problem) -> bool:
+    new = sa.exists().where(_is_down(problem), _feeds.announced_at.is_(None))
+    return bool(connection.scalar(sa.select(new)))
+
+
+@writes
+def failures_to_announce(connection: sa.Connection, problem: Problem) -> dict[str, str]:
+    """Return a message for each feed that is down, but only once until that feed has recovered."""
+    update = t.feeds.update().where(_is_down(problem), _feeds.announced_at.is_(None))
+    failed = connection.execute(
+        update.values(announced_at=now()).returning(_feeds.feed, _feeds.error)
+    )
+    return {name: f'Feed "{name}" failed: {error}' for name, error in failed}
+
+
+def _is_down(problem: Problem) -> sa.ColumnElement[bool]:
+    ours = (_feeds.problem == problem.name) & _feeds.feed.in_(problem.feeds)
+    return ours & _feeds.error.is_not(None)
 
 
 @reads
 def feed_errors(connection: sa.Connection, problem: Problem) -> dict[str, str]:
     """Return the error message of each feed whose last pull failed."""
-    query = sa.select(_feeds.feed, _feeds.error).where(
-        _feeds.problem == problem.name, _feeds.error.is_not(None), _feeds.feed.in_(problem.feeds)
-    )
+    query = sa.select(_feeds.feed, _feeds.error).where(_is_down(problem))
     return dict(connection.execute(query).all())
 
 
 @writes
-def _store_rows(connection: sa.Connection, problem: Problem, name: str, rows: Rows) -> int:
+def _store_part(connection: sa.Connection, problem: Problem, name: str, part: Part) -> int:
     """Store the valid rows that are new, log the invalid ones once, and advance the cursor."""
     feed, position = problem.feeds[name], _load_position(connection, problem, name)
     take_in(connection, problem.name)
     by_period, refused, already_logged = defaultdict(list), [], set(position["refused"])
-    for row in rows:
+    for row in part.rows:
         try:
             period, record = parse_feed_row(row, feed, problem.zone)
         except (TypeError, ValueError) as error:
@@ -78,19 +109,26 @@ def _store_rows(connection: sa.Connection, problem: Problem, name: str, rows: Ro
         insert = t.INPUTS[feed.kind].insert().values(problem=problem.name, import_id=number)
         connection.execute(insert, new)
 
-    checkpoints = position["marks"]
-    cursors = [row[feed.cursor.lower()] for row in rows] if feed.cursor else []
-    if cursors := [cursor for cursor in cursors if cursor is not None]:
-        # The first checkpoint has no cursor, so that the first hour's pulls overlap too.
-        checkpoints = [
-            *(checkpoints or [(now().isoformat(), None)]),
-            (now().isoformat(), _encode_cursor(max(cursors))),
-        ]
-    while len(checkpoints) > 1 and datetime.fromisoformat(checkpoints[1][0]) <= now() - OVERLAP:
-        del checkpoints[0]
-    position |= {"marks": checkpoints, "refused": refused}
-    _save_status(connection, problem, name, position=position, pulled_at=now(), error=None)
+    marks = _advanced(position["marks"], part, feed.cursor)
+    overlap = len(part.rows) if part.is_last else 0
+    position |= {"marks": marks, "overlap": overlap, "refused": refused}
+    recovered = {"pulled_at": now(), "error": None, "announced_at": None}
+    _save_status(connection, problem, name, position=position, **recovered)
     return len(new)
+
+
+def _advanced(checkpoints: list[Any], part: Part, cursor: str | None) -> list[Any]:
+    """Return the checkpoints of (time, cursor value) after this part, oldest first."""
+    values = [row[cursor.lower()] for row in part.rows] if cursor else []
+    if values := [value for value in values if value is not None]:
+        latest = now().isoformat(), _encode_cursor(max(values), after=not part.is_last)
+        # The first checkpoint has no cursor, so that the first hour's pulls overlap too. A backlog
+        # is too large to read again.
+        earlier = checkpoints or [(now().isoformat(), None)]
+        checkpoints = [*earlier, latest] if part.is_last else [latest]
+    while len(checkpoints) > 1 and datetime.fromisoformat(checkpoints[1][0]) <= now() - OVERLAP:
+        checkpoints = checkpoints[1:]
+    return checkpoints
 
 
 def _changed_records(
@@ -123,29 +161,29 @@ def _digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, default=str).encode()).hexdigest()[:16]
 
 
-def _encode_cursor(cursor: Any) -> list[str]:
-    """Return a cursor value as [type name, text], so that it can be stored as JSON."""
-    return [type(cursor).__name__, str(cursor)]
+def _encode_cursor(cursor: Any, after: bool) -> list[Any]:
+    """Return a `Start` as [type name, text, after], so that it can be stored as JSON."""
+    return [type(cursor).__name__, str(cursor), after]
 
 
-def _decode_cursor(cursor: list[str] | None) -> Any:
+def _decode_cursor(cursor: list[Any] | None) -> Start | None:
     kinds: dict[str, Any] = {"int": int, "float": float, "Decimal": Decimal}
     kinds |= {"date": date.fromisoformat, "datetime": datetime.fromisoformat}
-    return cursor and kinds.get(cursor[0], str)(cursor[1])
+    return Start(kinds.get(cursor[0], str)(cursor[1]), *cursor[2:]) if cursor else None
 
 
 @reads
 def _load_position(connection: sa.Connection, problem: Problem, name: str) -> dict[str, Any]:
     """Return the feed's saved position. If its definition has changed, reading starts over.
 
-    "marks" holds checkpoints of (time, cursor value), oldest first, and "refused" holds digests of
-    the invalid rows that are already logged.
+    "marks" holds the checkpoints, "overlap" how many rows the last pull read, and "refused" digests
+    of the invalid rows that are already logged.
     """
     definition = problem.feeds[name].model_dump(exclude={"timeout_seconds"})
     query = sa.select(_feeds.position).where(_feeds.problem == problem.name, _feeds.feed == name)
     position = connection.scalar(query) or {"refused": []}
     if position.get("definition") != definition:
-        position |= {"definition": definition, "marks": []}
+        position |= {"definition": definition, "marks": [], "overlap": 0}
     return position
 
 

@@ -12,6 +12,7 @@ from db.queries.input_status import FeedState, SourceState, feed_states, source_
 from db.queries.plans import current_plan_run, list_runs
 from db.queries.run_status import count_runs, unplanned_since, unresolved_failures
 from db.results.current_plans import default_period
+from db.storage import storage_fault
 from flows.operations.models import AboutProblem, Model, Notice, Run, problem_fields, summarise_run
 from mrdro.errors import counted, listed
 from mrdro.results.diagnostics import ADVISORY_CODES
@@ -56,13 +57,15 @@ class Facts(AboutProblem):
     missed_run_at: datetime | None
     """The first scheduled time since `checked_at`, if it has passed."""
     inputs_waiting: int
-    """How many rows inserted by SQL no run has checked yet."""
+    """How many rows inserted, updated or deleted by SQL no run has checked yet."""
     unplanned_since: datetime | None
     """When the oldest row, import or change arrived that no run has seen."""
     rows_set_aside: int
     newest_set_aside: list[SetAside]
     sources: list[SourceState]
     feeds: list[FeedState]
+    storage_fault: str | None
+    """Why the database cannot take a run's results, such as a full disk."""
 
 
 class Status(Facts):
@@ -112,10 +115,13 @@ def _gather_facts(store: Store, stored: StoredProblem, prefect_ui: str | None) -
         newest_set_aside=[SetAside(**row) for row in rows_set_aside(store, name, _MAX_LISTED)],
         sources=sources,
         feeds=feed_states(store, problem),
+        storage_fault=storage_fault(store.engine.url),
     )
 
 
 def _run_findings(facts: Facts, longest_run: timedelta) -> Iterator[Finding]:
+    if facts.storage_fault:
+        yield Finding(level="error", code="storage-failed", message=facts.storage_fault)
     for run in facts.failures[:_MAX_LISTED]:
         cause = f"Run {run.id} for {run.period} {run.status}. {run.error}"
         yield Finding(level="error", code="run-failed", message=cause)

@@ -13,11 +13,12 @@ from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.actions import DeploymentScheduleCreate, WorkPoolCreate
 from prefect.client.schemas.responses import DeploymentResponse
 from prefect.events.schemas.automations import AutomationCore
-from prefect.exceptions import ObjectAlreadyExists
+from prefect.exceptions import ObjectAlreadyExists, ObjectNotFound
 from prefect.workers.process import ProcessWorker
 
 from flows import backtest, plan
 from flows.notifications import prefect_key
+from flows.service.chores import can_pull_here
 from mrdro.problem import Problem
 
 FLOWS = (plan.plan, plan.ingest, backtest.backtest, backtest.tune)
@@ -26,24 +27,33 @@ log = logging.getLogger(__name__)
 
 
 def register(client: SyncPrefectClient, pool: str) -> None:
-    """Create the work pool, and deploy each flow to it as `deployments/prefect.yaml` would."""
+    """Create the work pool, and deploy each flow to it as `deployments/prefect.yaml` would.
+
+    A deployment that exists is only updated, since creating it again would delete its schedules.
+    """
     template = ProcessWorker.get_default_base_job_template()
     with suppress(ObjectAlreadyExists):
         client.create_work_pool(
             WorkPoolCreate(name=pool, type="process", base_job_template=template)
         )
     for flow in FLOWS:
-        client.create_deployment(
-            client.create_flow(flow),
-            name=pool,
-            work_pool_name=pool,
-            description=flow.description,
-            entrypoint=f"{flow.fn.__module__}.{flow.fn.__name__}",
-            parameter_openapi_schema=flow.parameters.model_dump_for_openapi(),
-            pull_steps=[],
+        settings: dict[str, Any] = {
+            "work_pool_name": pool,
+            "description": flow.description,
+            "entrypoint": f"{flow.fn.__module__}.{flow.fn.__name__}",
+            "parameter_openapi_schema": flow.parameters.model_dump_for_openapi(),
+            "pull_steps": [],
             # Prefect's default command would start an extra process to prepare a workspace.
-            job_variables={"command": f"{shlex.quote(sys.executable)} -m prefect.engine"},
-        )
+            "job_variables": {"command": f"{shlex.quote(sys.executable)} -m prefect.engine"},
+        }
+        try:
+            found = client.read_deployment_by_name(f"{flow.name}/{pool}")
+        except ObjectNotFound:
+            client.create_deployment(client.create_flow(flow), name=pool, **settings)
+        else:
+            client.request(
+                "PATCH", "/deployments/{id}", path_params={"id": found.id}, json=settings
+            )
 
 
 def ensure_automations(client: SyncPrefectClient, pool: str, deployments: list[UUID]) -> None:
@@ -97,17 +107,21 @@ def ensure_automations(client: SyncPrefectClient, pool: str, deployments: list[U
 def plan_schedules(problems: Collection[Problem]) -> Iterator[DeploymentScheduleCreate]:
     """Yield the plan flow's cron schedule for each problem."""
     for problem in problems:
+        # As in cron, either field of days may match, unless one of them starts with a star.
+        _, _, days, _, weekdays = problem.schedule.split()
+        day_or = not (days.startswith("*") or weekdays.startswith("*"))
+        timing = {"cron": problem.schedule, "timezone": problem.timezone, "day_or": day_or}
         try:
-            yield _schedule(problem, {"cron": problem.schedule, "timezone": problem.timezone})
+            yield _schedule(problem, timing)
         except ValueError:
             # The watcher will see that the scheduled run was missed, and trigger it a little late.
             log.debug("Prefect cannot read the schedule of %s.", problem.name)
 
 
 def ingest_schedules(problems: Collection[Problem]) -> Iterator[DeploymentScheduleCreate]:
-    """Yield the ingest flow's interval schedule for each problem that has feeds."""
+    """Yield the ingest flow's interval schedule for each problem whose feeds need a worker."""
     for problem in problems:
-        if problem.feeds:
+        if problem.feeds and not can_pull_here(problem):
             every = timedelta(seconds=problem.feed_seconds)
             yield _schedule(problem, {"interval": every, "anchor_date": "2020-01-01T00:00:00Z"})
 

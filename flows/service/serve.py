@@ -17,6 +17,7 @@ from flows.service.processes import PrefectProcess
 from mrdro.errors import InputError, MrdroError
 
 POLL_SECONDS = 1.0
+DAYS_KEPT = 30  # of flow runs, events and logs, on a Prefect server of our own
 _WARNINGS_ONLY = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING"}
 
 
@@ -93,6 +94,10 @@ class Service:
             # Otherwise any web page open on this machine could start flow runs.
             "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": address,
             "PREFECT_SERVER_UI_API_URL": "/api",
+            # A flow run's logs and artifacts go with it.
+            "PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED": "events,flow_runs",
+            "PREFECT_SERVER_SERVICES_DB_VACUUM_RETENTION_PERIOD": f"P{DAYS_KEPT}D",
+            "PREFECT_SERVER_EVENTS_RETENTION_PERIOD": f"P{DAYS_KEPT}D",
         }
         arguments = ["server", "start", "--host", "127.0.0.1", "--port", str(self.port)]
         with FileLock(home / "mrdro-starting"):

@@ -17,14 +17,17 @@ from prefect.events import Event
 from prefect.exceptions import ObjectNotFound
 
 from db.database import Database, now
+from db.inputs.feeds import failures_to_announce, has_unannounced_failure
 from db.inputs.problems import load_problem
 from db.locks import problem_lock
 from db.queries.backlog import Backlog, backlogs
 from db.results.current_plans import lock_at_cut_off, past_cut_off
 from db.results.runs import find_dead, last_ended, runs_ended_after
+from db.storage import storage_fault
 from flows.notifications import resource_of
 from flows.prefect_settings import without_password
 from flows.service import deployments
+from flows.service.chores import Chores
 from flows.service.debounce import Debouncer
 from mrdro.errors import MrdroError
 from mrdro.problem import Problem
@@ -39,7 +42,8 @@ log = logging.getLogger(__name__)
 class Watcher:
     """Triggers runs when input arrives, and keeps Prefect's schedules in step with the problems.
 
-    It also locks plans at their cut-off time, and logs the runs that have ended.
+    It also pulls feeds, locks plans at their cut-off time, and reports the runs that have ended
+    and a database that cannot be written.
     """
 
     def __init__(self, database: Database, client: SyncPrefectClient, pool: str) -> None:
@@ -47,6 +51,8 @@ class Watcher:
         self.problems: dict[str, Problem] = {}
         self.debouncers: dict[str, Debouncer] = defaultdict(Debouncer)
         self.deployments: list[UUID] = []  # the ids of the plan and ingest deployments
+        self.chores = Chores(database)
+        self._storage_fault: str | None = None  # once it is announced
         self._revisions: dict[str, int] = {}
         self._reported: dict[str, int] = {}  # the last run logged for each problem
         self._last_errors: dict[str, str] = {}
@@ -57,11 +63,16 @@ class Watcher:
 
         An error is logged and never raised. The step that failed is tried again in a later poll.
         """
+        with self._logging_errors("Reporting on the disk"):
+            self._report_storage()
         with self._logging_errors("Watching"):
             found = backlogs(self.database)
             for name, backlog in found.items():
                 with self._logging_errors(f"Loading {name}"):
                     self._reload_if_changed(name, backlog)
+                    self.chores.pull_if_due(self.problems[name])
+            if self._storage_fault or any(each.due_since for each in self.debouncers.values()):
+                self.chores.try_writing()
             if now() >= self._housekeep_at:
                 self._housekeep_at = now() + HOUSEKEEPING_INTERVAL
                 for problem in self.problems.values():
@@ -92,6 +103,23 @@ class Watcher:
                 if held:
                     lock_at_cut_off(self.database, problem.name)
         self._report_runs(problem.name)
+        if problem.feeds and has_unannounced_failure(self.database, problem):
+            self.client.hello()  # a failure is handed out once, so not while Prefect is down
+            for feed, message in failures_to_announce(self.database, problem).items():
+                log.warning("%s: %s", problem.name, message)
+                self._emit("mrdro.feed.failed", problem.name, feed=feed, message=message)
+
+    def _report_storage(self) -> None:
+        """Emit an event for each problem when the database stops taking writes."""
+        fault = storage_fault(self.database.url)
+        if fault and not self._storage_fault and self.problems:
+            for name in self.problems:
+                self._emit("mrdro.storage.failed", name, message=fault)
+            log.warning("%s", fault)
+            self._storage_fault = fault
+        elif self._storage_fault and not fault:
+            log.info("The database can be written again.")
+            self._storage_fault = None
 
     def _report_runs(self, name: str) -> None:
         """Log each run that has ended since the last call, and emit an event for each that died."""

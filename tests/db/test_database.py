@@ -1,4 +1,6 @@
+import re
 import socket
+import uuid
 
 import pytest
 import sqlalchemy as sa
@@ -7,7 +9,9 @@ from db.database import Database, reads, writes
 from db.errors import DatabaseError
 from db.inputs.problems import problem_names
 from db.locks import problem_lock
-from tests.season import apply, sql
+from flows.operations.plan import plan_problem
+from tests.conftest import new_postgres, opened
+from tests.season import apply, current_plan, fill, sql
 
 
 @pytest.mark.parametrize(
@@ -80,3 +84,38 @@ def test_each_problem_has_one_turn(database):
             assert not still
     with problem_lock(database, "fire", wait=False) as freed:
         assert freed
+
+
+def test_a_postgres_database_in_sql_ascii_works():
+    regions = ("Zürich", "東京")
+    with (
+        new_postgres("ENCODING SQL_ASCII LOCALE 'C' TEMPLATE template0") as url,
+        opened(url) as old,
+    ):
+        apply(old, regions=regions)
+        fill(old, 1, regions)
+        plan_problem(old, "fire")
+        assert tuple(current_plan(old, 1)) == regions
+
+
+def test_a_role_without_rights_is_told_each_grant_that_it_lacks(postgres):
+    apply(postgres)
+    fill(postgres, 1)
+    role, granted = f"planner_{uuid.uuid4().hex}", []
+    sql(postgres, f"CREATE ROLE {role} LOGIN PASSWORD 'hunter2'")
+    sql(postgres, f"REVOKE CONNECT ON DATABASE {postgres.url.database} FROM PUBLIC")
+    url = postgres.url.set(username=role, password="hunter2")
+    try:
+        with opened(url.render_as_string(hide_password=False)) as theirs:
+            while len(granted) < 50 and not current_plan(postgres, 1):
+                try:
+                    said = plan_problem(theirs, "fire")[0].error
+                except DatabaseError as error:
+                    said = str(error)
+                for grant in re.findall("GRANT .*;", said):
+                    sql(postgres, grant)
+                granted.append(said)
+    finally:
+        sql(postgres, f"DROP OWNED BY {role}; DROP ROLE {role}")
+    assert current_plan(postgres, 1)
+    assert all(word in str(granted) for word in ("CONNECT ON DATABASE", "USAGE ON SEQUENCE"))

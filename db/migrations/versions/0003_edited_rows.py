@@ -35,6 +35,7 @@ OWN_COLUMNS: dict[str, dict[str, Any]] = {
 
 def upgrade() -> None:
     op.add_column("problems", sa.Column("closed_before", sa.Date()))
+    op.add_column("feeds", sa.Column("announced_at", first.INSTANT))
     op.add_column("runs", sa.Column("pruned_at", first.INSTANT))
     op.create_table("own_writes", sa.Column("id", sa.Integer(), primary_key=True))
     inspector = sa.inspect(op.get_bind())

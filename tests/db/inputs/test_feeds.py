@@ -1,18 +1,20 @@
 """Feeds pull from a second real database."""
 
+import threading
+import time
 from datetime import timedelta
 
 import pytest
 import sqlalchemy as sa
 
-from db.inputs import feeds
+from db.inputs import feed_query, feeds
 from db.inputs.feed_query import FeedError
-from db.inputs.feeds import feed_errors, pull
+from db.inputs.feeds import failures_to_announce, feed_errors, pull
 from db.inputs.revisions import list_revisions
 from db.inputs.withdrawals import withdraw_import
 from db.queries.plans import read_run
 from flows.operations.plan import plan_problem, pull_feeds
-from tests.conftest import new_postgres
+from tests.conftest import new_mariadb, new_postgres
 from tests.season import apply, current_plan, sql
 
 QUERY = "SELECT id, model AS source, area AS region, day AS period, crews AS mean FROM guesses"
@@ -27,7 +29,8 @@ class Theirs:
 
     def run(self, statement, **values):
         with sa.create_engine(self.url, poolclass=sa.NullPool).begin() as connection:
-            connection.execute(sa.text(statement), values)
+            result = connection.execute(sa.text(statement), values)
+            return result.all() if result.returns_rows else None
 
     def guess(self, number, crews, model="drone", day="2024-01-01"):
         statement = "INSERT INTO guesses VALUES (:id, :model, 'north', :day, :crews)"
@@ -47,7 +50,14 @@ def their_sqlite(monkeypatch, tmp_path):
     return Theirs(url)
 
 
-@pytest.fixture(params=["their_sqlite", "their_postgres"])
+@pytest.fixture
+def their_mariadb(monkeypatch):
+    with new_mariadb() as url:
+        monkeypatch.setenv("THEIR_URL", url)
+        yield Theirs(url)
+
+
+@pytest.fixture(params=["their_sqlite", "their_postgres", "their_mariadb"])
 def theirs(request):
     return request.getfixturevalue(request.param)
 
@@ -186,11 +196,69 @@ def test_the_plan_goes_ahead_while_a_feed_is_down_and_the_feed_recovers(database
     assert current_plan(database, 0)["north"] == pytest.approx(1.4 * before)
 
 
-def test_a_feed_that_hangs_times_out(sqlite, their_postgres):
-    problem = with_feed(sqlite, query=f"{QUERY}, pg_sleep(30)", timeout_seconds=0.3)
-    their_postgres.guess(1, 100)
+SLOW = {
+    "sqlite": """
+        (WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n) SELECT max(i) FROM n)""",
+    "postgresql": "(SELECT 0 FROM pg_sleep(100))",
+    "mysql": "SLEEP(100)",
+}
+RUNNING = {
+    "sqlite": "SELECT 1 WHERE false",
+    "postgresql": """SELECT 1 FROM pg_stat_activity
+        WHERE datname = current_database() AND wait_event = 'PgSleep'""",
+    "mysql": """SELECT 1 FROM information_schema.processlist
+        WHERE db = database() AND id <> connection_id()""",
+}
+
+
+def test_a_feed_that_hangs_times_out_and_its_query_is_cancelled(sqlite, theirs):
+    kind, threads = theirs.url.get_backend_name(), set(threading.enumerate())
+    problem = with_feed(sqlite, query=f"{QUERY} WHERE id > {SLOW[kind]}", timeout_seconds=0.3)
+    theirs.guess(1, 100)
     with pytest.raises(FeedError, match=r"no answer in 0\.3 s"):
         pull(sqlite, problem, "agency")
+    deadline = time.monotonic() + 30
+    while set(threading.enumerate()) - threads or theirs.run(RUNNING[kind]):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def test_without_a_cursor_the_last_row_in_the_querys_order_wins(sqlite, theirs):
+    for number, crews in ((2, 120), (3, 130), (1, 110)):
+        theirs.guess(number, crews)
+    pull(sqlite, with_feed(sqlite, query=f"{QUERY} ORDER BY id", cursor=None), "agency")
+    assert means(sqlite) == [130]
+
+
+def test_a_long_feed_catches_up_in_parts_if_it_has_a_cursor(sqlite, theirs, monkeypatch):
+    monkeypatch.setattr(feeds, "PART", 3)
+    monkeypatch.setattr(feed_query, "MAX_ROWS", 3)
+    # More rows share the cursor 3 than fit in a part.
+    for crews, number in enumerate([1, 2, 3, 3, 3, 3, 3, 4, 5, 6, 7], 100):
+        theirs.guess(number, crews, f"model {crews}")
+    with pytest.raises(FeedError, match=r"over 3 rows\. Give it a cursor"):
+        pull(sqlite, with_feed(sqlite, cursor=None), "agency")
+    problem = with_feed(sqlite)
+    assert [pull(sqlite, problem, "agency") for _ in range(2)] == [11, 0]
+    assert sorted(means(sqlite)) == [*range(100, 111)]
+    # Nor is a stale value taken for news, when the rows to read again outgrow a part.
+    for number in range(8, 14):
+        theirs.guess(number, 200 + number)
+        assert [pull(sqlite, problem, "agency") for _ in range(2)] == [1, 0]
+
+
+def test_a_feed_that_stays_down_is_announced_once_until_it_has_recovered(
+    database, their_sqlite, monkeypatch
+):
+    monkeypatch.setattr(feed_query.fetch.retry, "sleep", lambda _: None)
+    problem, announced = with_feed(database), []
+    for name in ("guesses", "gone", "gone", "guesses", "gone", "gone"):
+        [(now_called,)] = their_sqlite.run("SELECT name FROM sqlite_master")
+        if name != now_called:
+            their_sqlite.run(f"ALTER TABLE {now_called} RENAME TO {name}")
+        pull_feeds(database, "fire")
+        announced.append(len(failures_to_announce(database, problem)))
+    assert announced == [0, 1, 0, 0, 1, 0]
 
 
 @pytest.mark.parametrize(
