@@ -5,6 +5,7 @@ plan. So limits, moving costs and overrides cannot affect the radius, and it can
 """
 
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -69,13 +70,18 @@ def learned_radius(free: Instance, record: LossRecord) -> Radius:
 
 
 def _radius_reaching(free: Instance, allocation: Floats, target: float) -> tuple[float, bool]:
-    """Return the smallest radius at which the allocation's worst-case loss reaches `target`.
+    """Return the smallest radius at which the worst-case loss reaches `target`.
 
     If the bounds on demand stop it short, return the radius at which it stops rising, and True.
+    `allocation` is the plan at radius 0. In the type-1 ball the plan seldom moves, so that one is
+    priced. In the type-∞ ball it moves at once and lowers the worst case, so it is solved again.
     """
 
+    @cache
     def loss_at(radius: float) -> float:
-        return worst_case(replace(free, radius=radius), allocation).loss
+        wider = replace(free, radius=radius)
+        plan = allocation if free.radius_scale is None else quick_allocation(wider)
+        return worst_case(wider, plan).loss
 
     costs = np.maximum(free.unmet_cost, free.overserve_cost)
     steepest = costs.max() if free.radius_scale is None else costs @ free.radius_scale
@@ -92,5 +98,5 @@ def _radius_reaching(free: Instance, allocation: Floats, target: float) -> tuple
     if loss <= start * (1 + 1e-9):
         return 0.0, True
     goal = min(target, loss - 1e-6 * (loss - start))
-    found = scipy.optimize.brentq(lambda r: loss_at(r) - goal, 0, radius, xtol=1e-9 * radius)
+    found = scipy.optimize.brentq(lambda r: loss_at(r) - goal, 0, radius, xtol=1e-7 * radius)
     return float(found), loss < target

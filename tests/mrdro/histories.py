@@ -51,6 +51,26 @@ def history_of(problem, means, demand, bare=False):
     ]
 
 
+def simulated(
+    problem, sureness=1, bias=0, correlation=0, persistence=0, periods=80, seed=0, unit=1
+):
+    """Two like sources whose errors are normal, with a deviation of 10% of the forecast.
+
+    They state that deviation divided by `sureness`, and run high by `bias` deviations. Errors have
+    this `correlation` between regions, and this `persistence` from one period to the next.
+    """
+    random, regions, history = np.random.default_rng(seed), len(problem.regions), []
+    sizes, error = random.uniform(60, 240, regions) * unit, random.normal(size=regions)
+    for number in range(periods):
+        new = np.sqrt(correlation) * random.normal()
+        new += np.sqrt(1 - correlation) * random.normal(size=regions)
+        error = persistence * error + np.sqrt(1 - persistence**2) * new
+        centre = sizes * random.uniform(0.8, 1.2, regions)
+        said, sd = np.tile(centre * (1 + 0.1 * bias), (2, 1)), 0.1 * centre / sureness
+        history.append(period_of(problem, number, said, centre * (1 + 0.1 * error), sd))
+    return history
+
+
 def trusts(problem, history):
     """The trust with which each period is planned."""
     state, found = State.initial(problem), []
