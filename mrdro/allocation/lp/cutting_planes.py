@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mrdro.allocation.greedy.loss_curves import breakpoints
 from mrdro.allocation.instance import Instance
 from mrdro.arrays import Floats, Ints, sums_beyond, sums_up_to
 
@@ -26,6 +27,12 @@ class CuttingPlanes:
         self.constant -= overserve * sums_up_to(weights * instance.low)
         self.room_above = sums_beyond(weights * instance.room_above)
         self.room_below = sums_up_to(weights * instance.room_below)
+
+    def binding(self, allocation: Floats, price: float) -> Ints:
+        """Return the cut that binds just below each allocation, and just above: (2, regions)."""
+        points, here = breakpoints(self.instance, price), allocation[:, None]
+        slack = 1e-11 * (np.abs(here) + self.instance.typical_demand)
+        return np.array([(points < side).sum(axis=1) for side in (here - slack, here + slack)])
 
     def value(self, k: Ints, j: Ints, allocation: Floats, price: float) -> tuple[Floats, Floats]:
         """Return the value of cut j of region k at this allocation and λ, and its slope in λ.

@@ -43,8 +43,12 @@ class Formulation(ABC):
 
         moving, held = np.flatnonzero(instance.move_cost).tolist(), instance.holdings.tolist()
         model.moved = pyo.Var(moving, bounds=(0, None))
-        model.moved_in = pyo.Constraint(moving, rule=lambda m, k: x[k] - m.moved[k] <= held[k])
-        model.moved_out = pyo.Constraint(moving, rule=lambda m, k: x[k] + m.moved[k] >= held[k])
+        model.moved_in = pyo.Constraint(
+            moving, rule=lambda m, k: linear([1, -1], [x[k], m.moved[k]]) <= held[k]
+        )
+        model.moved_out = pyo.Constraint(
+            moving, rule=lambda m, k: linear([1, 1], [x[k], m.moved[k]]) >= held[k]
+        )
         moving_cost = linear(instance.move_cost[moving].tolist(), model.moved.values())
         radius_cost = linear([instance.type1_radius], [model.radius_price])
         model.worst_case_loss = pyo.Objective(expr=radius_cost + self.build_loss() + moving_cost)
@@ -52,6 +56,10 @@ class Formulation(ABC):
     @abstractmethod
     def build_loss(self) -> Any:
         """Add the loss's variables and constraints, and return its term of the objective."""
+
+    def warm_start(self) -> None:
+        """Give the solver a good point to start the LP from, if one is known."""
+        return
 
     def add_cuts(self, allocation: Floats, price: float) -> bool:
         """Add cuts if the model lacks one that binds at this point, and return whether it did."""

@@ -58,6 +58,7 @@ class Solver:
         terms, constant = _terms_of(objective.expr)
         self.set_costs(terms)
         self.highs.changeObjectiveOffset(constant)
+        self._columns_of(list(self.model.component_data_objects(pyo.Var)))  # also the unused
 
     def add(self, constraints: list[Any]) -> None:
         """Add new constraints of the model. Before it is loaded, there is nothing to do."""
@@ -99,9 +100,26 @@ class Solver:
             self.highs.changeColBounds(self.columns[id(variable)], *_limits(*variable.bounds))
 
     def start_from(self, variables: list[Any], values: Floats) -> None:
-        """Suggest values for the next solve to start from."""
+        """Suggest values of the integer variables, for the next solve to start from."""
         self.load()
         self.highs.setSolution(len(values), self._columns_of(variables), values)
+
+    def start_at_vertex(self, at_lower: Iterable[Any], at_upper: Iterable[Any]) -> None:
+        """Have the simplex method start with these variables and constraints at their bounds.
+
+        All others are basic. HiGHS mends a basis of the wrong size, so a poor one costs only time.
+        """
+        self.load()
+        status, basis = highspy.HighsBasisStatus, highspy.HighsBasis()
+        columns, rows = [status.kBasic] * len(self.columns), [status.kBasic] * len(self.rows)
+        for items, bound in ((at_lower, status.kLower), (at_upper, status.kUpper)):
+            for item in items:
+                if item.is_variable_type():
+                    columns[self.columns[id(item)]] = bound
+                else:
+                    rows[self.rows[item]] = bound
+        basis.col_status, basis.row_status = columns, rows
+        self.highs.setBasis(basis)
 
     def solve(self, **options: float) -> bool:
         """Solve the model with these HiGHS options, and return whether there is a solution to read.
@@ -139,15 +157,15 @@ class Solver:
             self.highs.setOptionValue(name, value)
 
     def _columns_of(self, variables: list[Any]) -> Any:
+        """Return the variables' columns, adding any that HiGHS does not have yet."""
+        if new := {id(v): v for v in variables if id(v) not in self.columns}:
+            self._add_columns(list(new.values()))
         return np.array([self.columns[id(variable)] for variable in variables], np.int32)
 
     def _sparse(self, terms: Sequence[tuple[float, Any]]) -> tuple[Any, Floats]:
-        """Return the terms' columns and coefficients. New variables get new columns."""
-        variables = [variable for _, variable in terms]
-        new = {id(v): v for v in variables if id(v) not in self.columns}
-        if new:
-            self._add_columns(list(new.values()))
-        return self._columns_of(variables), np.array([value for value, _ in terms], float)
+        """Return the terms' columns and their coefficients."""
+        columns = self._columns_of([variable for _, variable in terms])
+        return columns, np.array([value for value, _ in terms], float)
 
     def _add_columns(self, variables: list[Any]) -> None:
         self.columns.update({id(v): k for k, v in enumerate(variables, len(self.columns))})

@@ -3,6 +3,8 @@
 For K regions it has at most 4K + 1 variables, and one more for each region with a move cost.
 """
 
+from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,8 +14,9 @@ from mrdro.allocation.greedy.loss_curves import LossCurves, breakpoints
 from mrdro.allocation.greedy.nested_groups import allocate_nested
 from mrdro.allocation.instance import Instance
 from mrdro.allocation.lp.cutting_planes import CuttingPlanes
-from mrdro.allocation.lp.formulation import Formulation
+from mrdro.allocation.lp.formulation import Formulation, Solution
 from mrdro.allocation.lp.highs import linear
+from mrdro.allocation.lp.vertex import vertex_near
 from mrdro.allocation.worst_case import worst_case
 from mrdro.arrays import Bools, Floats
 
@@ -25,12 +28,14 @@ MAX_SCENARIOS_TO_GUESS_PRICE = 300
 class ReducedFormulation(Formulation):
     """Each region's loss is one variable θ, bounded below by the cuts added so far.
 
-    `present` marks which of the `CuttingPlanes` are in the model, as (regions, scenarios + 1).
+    `present` marks which of the `CuttingPlanes` are in the model, as (regions, scenarios + 1),
+    and `rows` has their constraints.
     """
 
     def __init__(self, instance: Instance) -> None:
         self.cuts = CuttingPlanes(instance)
         self.present = np.zeros(self.cuts.slope.shape, dtype=bool)
+        self.rows: dict[tuple[int, int], Any] = {}
         super().__init__(instance)
 
     def build_loss(self) -> Any:
@@ -59,9 +64,38 @@ class ReducedFormulation(Formulation):
             instance.known_price is None
             and instance.scenarios.shape[1] <= MAX_SCENARIOS_TO_GUESS_PRICE
         ):
-            price = worst_case(instance, self._greedy_guess(top)).rate
-        self._add_to_model(self._likely_cuts(price))
+            price = worst_case(instance, self._greedy_guess(top).allocation).rate
+        self.first_guess = self._greedy_guess(price)
+        self._add_to_model(self._likely_cuts(self.first_guess))
         return pyo.quicksum(self.theta)
+
+    def warm_start(self) -> None:
+        """Start at the greedy solution, which is optimal if λ is known and no groups cross."""
+        instance, model, (_, price, duals, _) = self.instance, self.model, self.first_guess
+        if not instance.limits.nested:
+            return
+        vertex = vertex_near(self.cuts, LossCurves.at(instance, price), self.first_guess)
+        self._add_to_model(vertex.cuts)
+        sums = [model.within_budget, *model.within_group.values()]
+        at_lower = [
+            *(self.rows[k, j] for k, j in np.argwhere(vertex.cuts).tolist()),
+            *compress(self.allocation, vertex.at_floor),
+            *compress(sums, duals < 0),
+            *(row for k, row in model.moved_out.items() if vertex.moved_out[k]),
+        ]
+        at_upper = [
+            *compress(self.allocation, vertex.at_cap),
+            *compress(sums, duals > 0),
+            *(row for k, row in model.moved_in.items() if vertex.moved_in[k]),
+        ]
+        for excess, covers, costs in (
+            (self.p, model.p_covers_cost, instance.unmet_cost),
+            (self.q, model.q_covers_cost, instance.overserve_cost),
+        ):
+            at_lower += [covers[k] if costs[k] >= price else excess[k] for k in excess]
+        if price in instance.price_range:
+            (at_upper if price == instance.price_range[1] else at_lower).append(model.radius_price)
+        self.solver.start_at_vertex(at_lower, at_upper)
 
     def add_cuts(self, allocation: Floats, price: float) -> bool:
         needed = self._binding_cuts(allocation, price)
@@ -69,7 +103,9 @@ class ReducedFormulation(Formulation):
             return False
         # With cuts missing, the LP's allocation can be far from the optimum. The greedy allocation
         # at the same λ points to better cuts, so try those first where it is exact.
-        rows = self._add_to_model(self._likely_cuts(price)) if self.instance.limits.nested else []
+        rows = []
+        if self.instance.limits.nested:
+            rows = self._add_to_model(self._likely_cuts(self._greedy_guess(price)))
         self.solver.add(rows or self._add_to_model(needed))
         return True
 
@@ -96,27 +132,23 @@ class ReducedFormulation(Formulation):
     def add_all_cuts(self) -> None:
         self._add_to_model(~self.present)
 
-    def _greedy_guess(self, price: float) -> Floats:
+    def _greedy_guess(self, price: float) -> Solution:
         """Return the greedy allocation at this λ. If any groups cross, all groups are ignored."""
         curves, limits = LossCurves.at(self.instance, price), self.instance.limits
-        return (
-            allocate_nested(curves, limits)
-            if limits.nested
-            else curves.allocate_up_to(limits.budget)
-        )[0]
+        allocation, duals = allocate_nested(
+            curves, limits if limits.nested else replace(limits, groups={})
+        )
+        return Solution(allocation, price, duals)
 
-    def _likely_cuts(self, price: float) -> Bools:
-        """Mark the cuts that bind at the greedy allocation for this λ, and their neighbours."""
-        rows = np.pad(self._binding_cuts(self._greedy_guess(price), price), ((0, 0), (1, 1)))
+    def _likely_cuts(self, guess: Solution) -> Bools:
+        """Mark the cuts that bind at this guess, and their neighbours."""
+        rows = np.pad(self._binding_cuts(guess.allocation, guess.price), ((0, 0), (1, 1)))
         return rows[:, :-2] | rows[:, 1:-1] | rows[:, 2:]
 
     def _binding_cuts(self, allocation: Floats, price: float) -> Bools:
         """Mark the cuts that bind just below and just above each region's allocation."""
-        points, here = breakpoints(self.instance, price), allocation[:, None]
-        slack = 1e-11 * (np.abs(here) + self.instance.typical_demand)
         wanted = np.zeros_like(self.present)
-        for side in (here - slack, here + slack):
-            wanted[np.arange(len(points)), (points < side).sum(axis=1)] = True
+        wanted[np.arange(len(allocation)), self.cuts.binding(allocation, price)] = True
         return wanted
 
     def _add_to_model(self, wanted: Bools) -> list[Any]:
@@ -125,13 +157,14 @@ class ReducedFormulation(Formulation):
         self.present |= new
         columns = (self.cuts.slope, self.cuts.constant, self.cuts.room_above, self.cuts.room_below)
         rows = []
-        for k, slope, constant, room_above, room_below in zip(
-            np.nonzero(new)[0].tolist(), *(column[new].tolist() for column in columns), strict=True
+        for (k, j), slope, constant, room_above, room_below in zip(
+            np.argwhere(new).tolist(), *(column[new].tolist() for column in columns), strict=True
         ):
             terms = [(1.0, self.theta[k]), (-slope, self.allocation[k])]
             if k in self.p:
                 terms.append((-room_above, self.p[k]))
             if k in self.q:
                 terms.append((-room_below, self.q[k]))
-            rows.append(self.model.covers.add(linear(*zip(*terms, strict=True)) >= constant))
+            self.rows[k, j] = self.model.covers.add(linear(*zip(*terms, strict=True)) >= constant)
+            rows.append(self.rows[k, j])
         return rows

@@ -34,6 +34,7 @@ class Relaxation:
         self.unit = scale_for(max(instance.typical_demand, farthest / 1e12))
         self.cost = scale_for(instance.largest_cost)
         self.program = formulation(instance.rescaled(self.unit, self.cost))
+        self.program.warm_start()
 
     def solve(self, radius: float, budget: float) -> Solution:
         unit, cost = self.unit, self.cost

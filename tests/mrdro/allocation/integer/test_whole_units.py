@@ -131,3 +131,8 @@ def test_trillions_of_units_stay_whole_and_within_the_budget():
     assert (plan.allocation % 1 == 0).all()
     assert plan.allocation.sum() == 8e12 + 1
     assert plan.allocation == approx([1.5e12, 2.5e12, 4e12], abs=2)
+
+
+def test_the_solver_can_branch_when_no_row_or_cost_involves_lambda():
+    problem = oracle.random_problem(597, whole=True)  # crossing groups, in the type-∞ ball
+    checks.assert_optimal(problem, allocate(**problem, gap=0).allocation)
