@@ -1,13 +1,15 @@
 """Time `mrdro import forecasts` against `pandas.read_csv`, and at ten times the rows.
 
-    python benchmarks/importing.py FOLDER
+    python benchmarks/importing.py FOLDER [--beside OTHER_MRDRO]
 
 FOLDER holds a problem.toml and a forecasts.parquet. Each import runs as a command of its own,
 start-up included, into a new SQLite database, with its address space capped at 2 GB (Linux).
-Exits with 1 if a target is missed.
+`--beside` names another version's `mrdro` command, and compares the two on 10,000 regions, 5
+sources and 20 periods. Exits with 1 if a target is missed.
 """
 
 import argparse
+import json
 import os
 import resource
 import subprocess
@@ -20,6 +22,8 @@ from pathlib import Path
 SCALE = 10
 MAX_TIMES_PANDAS = 20
 MAX_TIMES_SMALL = 12
+MIN_TIMES_OTHER = 2
+MRDRO = Path(sys.executable).with_name("mrdro")
 MAX_BYTES = 10**9
 CAP_BYTES = 2 * 10**9
 
@@ -58,10 +62,37 @@ def write_inputs(forecasts: Path, scratch: Path) -> tuple[int, float, float]:
     return len(rows), *min(seconds_to_read() for _ in range(3))
 
 
-def run_import(problem: Path, forecasts: Path) -> tuple[float, float, int]:
+def write_many_regions(scratch: Path) -> None:
+    """Write a problem of 10,000 regions, and a million forecasts for it."""
+    import numpy as np
+    import pandas as pd
+
+    regions = [f"r{k:05}" for k in range(10_000)]
+    settings = 'name = "large"\nbudget = 1e6\nunmet_cost = 5\noverserve_cost = 1\n'
+    (scratch / "regions.toml").write_text(f"{settings}regions = {json.dumps(regions)}\n")
+    keys = [pd.date_range("2024-01-06", periods=20, freq="7D"), list("abcde"), regions]
+    index = pd.MultiIndex.from_product(keys, names=["period", "source", "region"])
+    mean = np.random.default_rng(0).gamma(5, 20, len(index))
+    pd.DataFrame({"mean": mean, "sd": mean / 5}, index).round(2).to_csv(scratch / "regions.csv")
+
+
+def compare_with(other: Path, scratch: Path) -> bool:
+    """Print the two versions' times for many regions, and return whether the targets are met."""
+    files = scratch / "regions.toml", scratch / "regions.csv"
+    (seconds, cpu, peak), (before, cpu_before, _) = (run_import(*files, m) for m in (MRDRO, other))
+    met = before >= MIN_TIMES_OTHER * seconds and peak <= MAX_BYTES
+    print(
+        f"10,000 regions: {seconds:.2f} s, {before / seconds:.1f} × as fast as the other version "
+        f"({cpu_before / cpu:.1f} × in CPU time; target {MIN_TIMES_OTHER}), "
+        f"{peak / 1e6:,.0f} MB{'' if met else ', MISSED'}"
+    )
+    return met
+
+
+def run_import(problem: Path, forecasts: Path, mrdro: Path = MRDRO) -> tuple[float, float, int]:
     """Run one import, and return its wall seconds, CPU seconds and peak resident bytes."""
-    mrdro = Path(sys.executable).with_name("mrdro")
-    environment = os.environ | {"MRDRO_DATABASE_URL": f"sqlite:///{forecasts}.db"}
+    folder = tempfile.mkdtemp(dir=forecasts.parent)
+    environment = os.environ | {"MRDRO_DATABASE_URL": f"sqlite:///{folder}/mrdro.db"}
     subprocess.run([mrdro, "apply", problem], env=environment, check=True, stdout=sys.stderr)
     start = time.perf_counter()
     process = subprocess.Popen(
@@ -79,13 +110,18 @@ def run_import(problem: Path, forecasts: Path) -> tuple[float, float, int]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
-    folder = parser.parse_args().folder
+    parser.add_argument("--beside", type=Path)
+    arguments = parser.parse_args()
+    folder = arguments.folder
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         # In a process of its own, since a child starts with its parent's peak memory.
         with ProcessPoolExecutor(1) as pool:
             written = pool.submit(write_inputs, folder / "forecasts.parquet", scratch)
             rows, pandas, cpu = written.result()
+            if arguments.beside:
+                pool.submit(write_many_regions, scratch).result()
+        all_met = not arguments.beside or compare_with(arguments.beside, scratch)
         runs = {
             (size, form): run_import(folder / "problem.toml", scratch / f"{size}.{form}")
             for form in ("parquet", "csv")
@@ -93,7 +129,6 @@ def main() -> None:
         }
 
     print(f"pandas.read_csv, {rows:,} rows: {pandas:.2f} s ({cpu:.2f} s CPU)")
-    all_met = True
     for (size, form), (seconds, cpu, peak) in runs.items():
         if size == "small":
             count, base, most, memory = rows, pandas, MAX_TIMES_PANDAS, MAX_BYTES

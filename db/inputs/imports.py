@@ -1,12 +1,12 @@
 """Store the rows read from files in one transaction, skipping those that are already stored."""
 
-import functools
 import hashlib
 from collections import defaultdict, namedtuple
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from datetime import date
-from itertools import chain
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ import pandas as pd
 import sqlalchemy as sa
 
 from db import tables as t
+from db.bulk_insert import bulk_insert, without_row_checks
 from db.database import Database, now, reads, writes
 from db.inputs.intake import take_in
 from db.inputs.revisions import invalidate_results, new_revision
@@ -31,8 +32,8 @@ from mrdro import sizes
 from mrdro.anomalies import lookalike, misaligned_dates
 from mrdro.errors import counted, listed
 from mrdro.problem import Problem
+from mrdro.readers.options import as_lists
 
-_ROWS_PER_STATEMENT = 200
 _BATCH = 20_000  # rows held as Python objects at a time
 
 
@@ -124,16 +125,23 @@ def _import(
     batches = _group_positions(
         rows["period"], rows["file"].isin(unchanged), _source_blocks(rows, problem)
     )
-    for (period, file_unchanged, _), positions in batches.items():
-        incoming = _as_dicts(rows.iloc[positions], kind)
-        new = new_rows(connection, problem, kind, period, incoming, result, bool(file_unchanged))
-        if new and not dry_run:
-            import_columns = import_columns or _start_import(connection, name, kind, files)
-            _bulk_insert(
-                connection, table, {"problem": name, "period": period, **import_columns}, new
-            )
-            periods.add(period)
-        progress(len(positions))
+    names = [*KEY_COLUMNS[kind], *VALUE_COLUMNS[kind], *TIME_COLUMNS[kind]]
+    is_large = len(rows) > _BATCH and not dry_run
+    with without_row_checks(connection, table) if is_large else nullcontext():
+        for (period, file_unchanged, _), positions in batches.items():
+            batch = rows.iloc[positions][names]
+            columns = as_lists(batch)
+            new = _new_positions(connection, problem, kind, period, columns, result, file_unchanged)
+            if new and not dry_run:
+                import_columns = import_columns or _start_import(connection, name, kind, files)
+                if len(new) < len(batch):
+                    columns = as_lists(batch.iloc[new])
+                filled = {key: cells for key, cells in columns.items() if batch[key].notna().any()}
+                bulk_insert(
+                    connection, table, {"problem": name, "period": period, **import_columns}, filled
+                )
+                periods.add(period)
+            progress(len(positions))
     if dry_run:
         connection.rollback()
     elif import_columns:
@@ -154,33 +162,55 @@ def new_rows(
     period: date,
     incoming: Sequence[dict[str, Any]],
     counts: ImportSummary,
-    file_unchanged: bool = False,
 ) -> list[dict[str, Any]]:
-    """Return those of one period's incoming rows that should be stored, and update `counts`.
+    """Return those of one period's incoming rows that should be stored, and update `counts`."""
+    names = (*KEY_COLUMNS[kind], *VALUE_COLUMNS[kind], *TIME_COLUMNS[kind])
+    columns = {name: [row[name] for row in incoming] for name in names}
+    return [incoming[k] for k in _new_positions(connection, problem, kind, period, columns, counts)]
 
-    A row that repeats the current value is skipped. If its file is unchanged since it was last
-    imported, a row that repeats an older value is skipped too, so that importing the file again
-    does not undo later revisions. Withdrawn rows do not count as stored.
+
+def _new_positions(
+    connection: sa.Connection,
+    problem: Problem,
+    kind: str,
+    period: date,
+    columns: dict[str, list[Any]],
+    counts: ImportSummary,
+    file_unchanged: bool = False,
+) -> list[int]:
+    """Return the positions of one period's rows that should be stored, and update `counts`.
+
+    `columns` holds the rows' key, value and time columns, in that order. A row that repeats the
+    current value is skipped. If its file is unchanged since it was last imported, a row that
+    repeats an older value is skipped too, so that importing the file again does not undo later
+    revisions. Withdrawn rows do not count as stored.
     """
-    table, keys, zone = t.INPUTS[kind], KEY_COLUMNS[kind], problem.zone
-    columns = (*keys, *VALUE_COLUMNS[kind], *TIME_COLUMNS[kind], "received_at")
-    Row = namedtuple("Row", columns)  # type: ignore[misc]
-    values = slice(len(keys), len(keys) + len(VALUE_COLUMNS[kind]))
-    query = sa.select(*table.c[columns]).where(
+    table, zone, width = t.INPUTS[kind], problem.zone, len(KEY_COLUMNS[kind])
+    Row = namedtuple("Row", [*columns, "received_at"])  # type: ignore[misc]
+    values = slice(width, width + len(VALUE_COLUMNS[kind]))
+    query = sa.select(*table.c[Row._fields]).where(
         is_active(table, problem.name), table.c.period == period
     )
-    if kind == "forecasts" and len(sources := {r["source"] for r in incoming}) <= sizes.MAX_SOURCES:
+    if kind == "forecasts" and len(sources := set(columns["source"])) <= sizes.MAX_SOURCES:
         query = query.where(table.c.source.in_(sources))
     stored_by_key: dict[tuple[Any, ...], list[Any]] = defaultdict(list)
-    for stored in connection.execute(query.order_by(table.c.id)):
-        stored_by_key[stored[: len(keys)]].append(stored)
+    for stored in connection.execute(query.order_by(table.c.id)).all():
+        stored_by_key[stored[:width]].append(stored)
 
+    keys = list(zip(*(columns[name] for name in KEY_COLUMNS[kind]), strict=True))
+    if not stored_by_key and len(set(keys)) == len(keys) > 0:  # the usual case: all are new
+        counts.added += len(keys)
+        return list(range(len(keys)))
     new, received = [], now()
-    rows = [(r, Row(**r, received_at=received)) for r in incoming]  # type: ignore[call-arg]
-    timed = {row[: len(keys)] for _, row in rows if stated_time(row, kind)}
-    for record, row in rows:
-        key, timestamp = row[: len(keys)], stated_time(row, kind)
-        if versions := stored_by_key[key]:
+    timed = {key for name in TIME_COLUMNS[kind] for key in compress(keys, columns[name])}
+    for position, cells in enumerate(zip(*columns.values(), strict=True)):
+        versions = stored_by_key[key := cells[:width]]
+        if len(versions) == 1 and versions[0][:-1] == cells:  # the usual repeat, found quickly
+            counts.repeated += 1
+            continue
+        row = Row._make((*cells, received))
+        if versions:
+            timestamp = stated_time(row, kind)
             current = in_order_of_precedence(versions, kind, zone)[-1][1]
             # Compare an untimed row with the current value, unless the import has timed rows for
             # the same key. Then compare each row with the last one that has the same time.
@@ -202,7 +232,7 @@ def new_rows(
             else:
                 counts.outdated += 1
         versions.append(row)
-        new.append(record)
+        new.append(position)
     counts.added += len(new)
     return new
 
@@ -219,28 +249,6 @@ def record_import(
     insert = t.imports.insert().returning(t.imports.c.id)
     values = {"problem": problem, "kind": kind, "origin": origin, "files": files, "added": added}
     return int(connection.scalars(insert, values | {"created_at": now()}).one())
-
-
-def _bulk_insert(
-    connection: sa.Connection, table: sa.Table, shared: dict[str, Any], rows: list[dict[str, Any]]
-) -> None:
-    """Insert `rows`, each with the `shared` values, directly through the database driver.
-
-    Having SQLAlchemy bind each cell would take as long as the insert itself.
-    """
-    dialect = connection.dialect
-    columns = {name: [value] * len(rows) for name, value in shared.items()}
-    columns |= {name: [row[name] for row in rows] for name in rows[0]}
-    for name, values in columns.items():
-        if bind := table.c[name].type.dialect_impl(dialect).bind_processor(dialect):
-            columns[name] = list(map(functools.cache(bind), values))
-    placeholders = ", ".join(["?" if dialect.paramstyle == "qmark" else "%s"] * len(columns))
-    cells = tuple(chain.from_iterable(zip(*columns.values(), strict=True)))
-    for start in range(0, len(cells), step := _ROWS_PER_STATEMENT * len(columns)):
-        some = cells[start : start + step]
-        tuples = ", ".join([f"({placeholders})"] * (len(some) // len(columns)))
-        statement = f"INSERT INTO {table.name} ({', '.join(columns)}) VALUES {tuples}"
-        connection.exec_driver_sql(statement, some)
 
 
 def _start_import(
@@ -271,10 +279,15 @@ def _files_imported(
 def _file_digests(rows: pd.DataFrame) -> dict[str, str]:
     """Hash each file's parsed rows, so that a copy matches even under another name or format."""
     digests, values = {}, rows.drop(columns="file")
+    for name in values.columns.intersection(["source", "region", "period", "quantiles", "samples"]):
+        # The hashes are the same, but a value that repeats is hashed once in each part.
+        if name not in VALUE_COLUMNS["forecasts"] or values[name].isna().all():
+            codes, distinct = values[name].factorize(use_na_sentinel=False)
+            values[name] = pd.Categorical.from_codes(codes, pd.Index(list(map(str, distinct))))
     for file, positions in _group_positions(rows["file"]).items():
         digest = hashlib.sha256()
-        for start in range(0, len(positions), _BATCH):
-            part = values.iloc[positions[start : start + _BATCH]]
+        for start in range(0, len(positions), step := 10 * _BATCH):
+            part = values.iloc[positions[start : start + step]]
             hashes = pd.util.hash_pandas_object(part, index=False, categorize=False)
             digest.update(hashes.to_numpy().tobytes())
         digests[file] = digest.hexdigest()
@@ -292,16 +305,3 @@ def _source_blocks(rows: pd.DataFrame, problem: Problem) -> pd.Series:
 def _group_positions(*columns: pd.Series) -> dict[Any, Any]:
     """Return the row positions for each combination of values, without copying the rows."""
     return dict(columns[0].groupby(list(columns)).indices)
-
-
-def _as_dicts(rows: pd.DataFrame, kind: str) -> list[dict[str, Any]]:
-    """Convert rows to dicts of plain Python values, with None for a missing one."""
-    names = [*KEY_COLUMNS[kind], *VALUE_COLUMNS[kind]]
-    columns = [rows[name].astype(object).where(rows[name].notna(), None).tolist() for name in names]
-    for name in TIME_COLUMNS[kind]:
-        # Times repeat, so each is converted once. A missing one has the code -1.
-        codes, times = rows[name].factorize()
-        moments = [*pd.DatetimeIndex(times).to_pydatetime(), None]
-        names.append(name)
-        columns.append([moments[code] for code in codes.tolist()])
-    return [dict(zip(names, values, strict=True)) for values in zip(*columns, strict=True)]

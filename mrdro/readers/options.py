@@ -103,5 +103,6 @@ def as_lists(rows: "pd.DataFrame") -> dict[str, list[Any]]:
             moments = [*(time.to_pydatetime() for time in times), None]
             columns[str(name)] = [moments[code] for code in codes.tolist()]
         else:
-            columns[str(name)] = column.astype(object).where(column.notna(), None).tolist()
+            cells = column.to_numpy(object, na_value=None)  # type: ignore[call-overload]
+            columns[str(name)] = cells.tolist()
     return columns

@@ -1,9 +1,10 @@
 from datetime import date, timedelta
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from mrdro.anomalies import lookalike, unusual_demand, unusual_period
+from mrdro.anomalies import lookalike, misaligned_dates, unusual_demand, unusual_period
 from mrdro.errors import amount
 
 TODAY = date(2024, 1, 29)  # a Monday
@@ -59,3 +60,36 @@ def test_demand_is_odd_only_far_outside_a_record_of_some_size():
 
 def test_noise_does_not_decide_how_an_amount_rounds():
     assert amount(3.775 + 1e-14) == amount(3.775 - 1e-14)
+
+
+def dates(first, count, every):
+    return list(pd.date_range(first, periods=count, freq=every).date)
+
+
+@pytest.mark.parametrize(
+    ("forecast", "observed", "advice"),
+    [
+        (dates("2024-01-31", 6, "ME"), dates("2024-01-01", 4, "MS"), "months, such as 2024-04"),
+        (dates("2024-01-01", 6, "MS"), dates("2024-01-31", 1, "ME"), "months, such as 2024-01"),
+        (dates("2024-01-06", 6, "7D"), dates("2024-01-01", 4, "7D"), "weeks, such as 2024-W04"),
+        (dates("2024-03-31", 4, "QE"), dates("2024-01-01", 4, "QS"), "the other's dates."),
+    ],
+)
+def test_different_days_for_the_same_periods_are_pointed_out(forecast, observed, advice):
+    assert advice in misaligned_dates(forecast, observed)
+
+
+@pytest.mark.parametrize(
+    ("forecast", "observed"),
+    [
+        (dates("2024-03-01", 2, "MS"), dates("2023-10-01", 5, "MS")),  # February is short
+        (dates("2024-01-06", 9, "7D"), dates("2023-12-02", 8, "7D")),
+        (dates("2024-01-06", 9, "7D"), dates("2024-01-01", 30, "D")),
+        (dates("2024-01-31", 3, "ME"), dates("2024-01-31", 2, "ME")),
+        (dates("2024-01-25", 1, "D"), dates("2024-01-01", 2, "19D")),  # its own may yet come
+        (dates("2024-01-06", 2, "7D"), []),
+        ([], dates("2024-01-06", 2, "7D")),
+    ],
+)
+def test_dates_that_agree_or_have_yet_to_meet_are_not(forecast, observed):
+    assert misaligned_dates(forecast, observed) is None

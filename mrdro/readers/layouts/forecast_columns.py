@@ -35,6 +35,7 @@ FORMS = {
 }
 # Names for a column that says what share of outcomes each row's range covers, the best first.
 _COVERAGE = "level width intervalwidth intervallevel confidencelevel conflevel cilevel confidence"
+_FEWEST_SAMPLES = 3  # columns. One or two with such names as s1 are likely something else.
 
 Group = dict[int, ParsedName]
 
@@ -53,6 +54,9 @@ class ForecastColumns:
         """Read the standard columns, and those `spare` ones whose names give a statistic."""
         labels = self.layout.labels
         parsed = {k: parts for k, name in spare.items() if (parts := parse_name(name))}
+        samples = {k for k, name in parsed.items() if name.form == Form.SAMPLE}
+        if len(samples) < _FEWEST_SAMPLES:
+            parsed = {k: name for k, name in parsed.items() if k not in samples}
         self._reinterpret_level_column(parsed, spare)
         if not self.layout.is_long and {"value", "mean"} <= labels.keys():
             del labels["mean" if labels["value"] in self.mapped else "value"]
@@ -65,6 +69,7 @@ class ForecastColumns:
         role = self._role_of_subjects(groups)
         for subject, group in groups.items():
             statistics = self._statistics(group, level_is_given or "coverage" in labels)
+            statistics = _without_synonyms(statistics, group, standard)
             self.layout.value_columns += [
                 ValueColumn(k, statistic, **({role: subject} if role else {}))
                 for k, statistic in statistics.items()
@@ -106,7 +111,7 @@ class ForecastColumns:
         header = self.table.header
         centres = {header[k] for k, name in standard.items() if name.form in CENTRES}
         by_name = {name: k for k, name in enumerate(header) if k in spare or k in standard}
-        groups: dict[str, Group] = defaultdict(dict, {"": standard})
+        groups: dict[str, Group] = defaultdict(dict, {"": dict(standard)})
         for k, name in parsed.items():
             # statsmodels calls the bounds of a variable "lower sales" and "upper sales".
             is_bound_of_centre = centres and header[k].startswith(("lower ", "upper "))
@@ -174,13 +179,7 @@ class ForecastColumns:
             statistics = {k: each for k, each in statistics.items() if each.form not in BOUNDS}
         if Form.SD in forms:
             statistics = {k: each for k, each in statistics.items() if each.form != Form.VARIANCE}
-        # Two names for one quantile must agree. Of two for anything else, the first is used.
-        first = {each: k for k, each in reversed(statistics.items())}
-        return {
-            k: each
-            for k, each in statistics.items()
-            if first[each] == k or (each.form == Form.QUANTILE and not group[k].subject)
-        }
+        return statistics
 
     def _levels(self, group: Group) -> dict[int, Statistic]:
         """Apply `to_statistics`, taking the levels that the user has mapped as they stand."""
@@ -202,6 +201,20 @@ class ForecastColumns:
         except ValueError as error:
             fault = str(error)
         raise report.fatal(fault, self.table.header_line)
+
+
+def _without_synonyms(
+    statistics: dict[int, Statistic], names: Group, standard: Group
+) -> dict[int, Statistic]:
+    """Where several columns hold one statistic, keep those with the plainest name.
+
+    If that leaves more than one, their values must agree. The order of columns never decides.
+    """
+    ranks = {
+        k: (names[k].is_of_estimate, bool(names[k].subject), k not in standard) for k in statistics
+    }
+    best = {statistics[k]: ranks[k] for k in sorted(ranks, key=ranks.__getitem__, reverse=True)}
+    return {k: each for k, each in statistics.items() if ranks[k] == best[each]}
 
 
 def _is_forecast(group: Group) -> bool:

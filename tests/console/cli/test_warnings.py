@@ -134,3 +134,14 @@ def test_mending_a_file_of_observations_keeps_what_was_decided(weekly, mrdro, lo
     mrdro("import", "observations", "again.csv")
     assert current_plan(weekly, OPEN) == decided
     assert sql(weekly, "SELECT run_id FROM scores") == [(1,)]
+
+
+def test_an_import_says_how_it_read_ranges_and_weeks_and_what_it_left_out(weekly, mrdro):
+    Path("good.csv").write_text("ds,yhat,yhat_lower,yhat_upper\n2024-W08,100,60,140\n")
+    Path("bad.csv").write_text("ds,yhat\n2024-W09,1e23\n")
+    words = ["import", "forecasts", "good.csv", "bad.csv", "--source", "new", "--region", "north"]
+    words += ["--level", "95%", "--as-of", "2024-02-15"]
+    assert "--skip-bad-files" in mrdro(*words, code=1).err
+    said = mrdro(*words, "--skip-bad-files")
+    assert "a median and a 95% range" in said.err and "Skipped bad.csv, line 2" in said.err
+    assert 'the problem\'s period within it: "2024-W08" is 2024-02-19' in said.err

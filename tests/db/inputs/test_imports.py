@@ -6,12 +6,14 @@ import pytest
 import sqlalchemy as sa
 
 from db import tables as t
+from db.errors import DatabaseError
 from db.inputs import imports
 from db.inputs.imports import import_rows, known_sources, list_imports
 from db.inputs.intake import count_waiting
 from db.inputs.problems import load_problem
 from db.inputs.rows import in_order_of_precedence, is_active
 from db.inputs.withdrawals import withdraw_import, withdraw_rows
+from db.queries.unusual_periods import misaligned_periods
 from mrdro import sizes
 from mrdro.errors import InputError
 from mrdro.readers import ReadOptions, read_files
@@ -177,6 +179,51 @@ def test_a_period_too_large_for_one_batch_is_imported_whole(importer, monkeypatc
     second = importer.load("forecasts", "b.csv", FORECASTS + "".join(rows))
     assert (second.added, second.repeated) == (1, 5)
     assert sql(importer.database, "SELECT count(*) FROM forecasts") == [(6,)]
+
+
+def test_the_tables_checks_hold_after_a_large_import_even_an_interrupted_one(importer, monkeypatch):
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    def assert_checked():
+        for problem, sd in (("fire", -1), ("no such", 1)):
+            values = f"'{problem}', '{day(0)}', 'a', 'north', 5, {sd}"
+            with pytest.raises(DatabaseError, match=r"constraint|no such problem"):
+                sql(importer.database, f"{statement} VALUES ({values})")
+
+    monkeypatch.setattr(imports, "_BATCH", 1)
+    statement = "INSERT INTO forecasts (problem, period, source, region, mean, sd)"
+    text = f"{FORECASTS}a,north,{day(0)},1,\na\\b,east,{day(0)},2,\n"
+    with pytest.raises(KeyboardInterrupt):
+        importer.load("forecasts", "a.csv", text, progress=interrupt)
+    assert_checked()
+    assert importer.load("forecasts", "a.csv", text).added == 2
+    assert_checked()
+    assert known_sources(importer.database, "fire") == ["a", "a\\b"]
+    columns = "problem, period, source, region, mean, taken_in"
+    sql(importer.database, f"INSERT INTO forecasts ({columns}) SELECT {columns} FROM forecasts")
+    assert count_waiting(importer.database, "fire") == 2
+
+
+def test_a_file_has_the_digest_that_the_first_release_stored(importer):
+    importer.forecast("a.csv", "1,", "2.5,2023-12-30")
+    with importer.database.transaction(write=False) as connection:
+        (digest,) = connection.scalars(sa.select(t.imports.c.files)).one().values()
+    assert digest.startswith("4de45cd71f47ffd7")
+
+
+def test_forecasts_at_month_ends_and_observations_at_month_starts_are_pointed_out(importer):
+    def load(kind, *days):
+        rows = "".join(f"a,north,2024-{each},5\n" for each in days)
+        return importer.load(kind, f"{kind}.csv", "source,region,period,value\n" + rows)
+
+    assert not load("forecasts", "01-31", "02-29", "03-31").misaligned
+    wrong = load("observations", "01-01", "02-01")
+    assert "dated 2024-02-29 and so on, but observations 2024-02-01" in wrong.misaligned
+    assert misaligned_periods(importer.database, importer.problem) == [wrong.misaligned]
+    withdraw_import(importer.database, "fire", wrong.number, "")
+    assert not load("observations", "01-31", "02-29").misaligned
+    assert misaligned_periods(importer.database, importer.problem) == []
 
 
 def test_problems_do_not_share_their_imports(importer):
