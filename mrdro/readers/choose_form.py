@@ -25,7 +25,13 @@ from mrdro.readers.cells.statistic import MEAN, Form, Statistic
 from mrdro.readers.records import KEY, Records
 
 _HALF = Statistic(Form.QUANTILE, 0.5)
-_NAMES = {Form.MEAN: "mean", Form.MEDIAN: "median", Form.SD: "sd", Form.SAMPLE: "samples"}
+_NAMES = {
+    Form.QUANTILE: "a lone quantile",
+    Form.MEAN: "mean",
+    Form.MEDIAN: "median",
+    Form.SD: "sd",
+    Form.SAMPLE: "samples",
+}
 
 
 def keep_best_form(records: Records) -> list[str]:
@@ -76,6 +82,7 @@ class _Choice:
         # A mean may lie outside the quantiles on either side of 0.5, and then cannot be the median.
         lower = np.where(below > 0, values[firsts + below - 1], -np.inf)
         upper = np.where(above > 0, values[np.where(above > 0, firsts + count - above, 0)], np.inf)
+        lower, upper = np.minimum(lower, upper), np.maximum(lower, upper)  # they may have crossed
         is_outside = (centre == mean) & ((values[centre] < lower) | (values[centre] > upper))
         has_middle = (centre >= 0) & ~is_outside
         sides = below + above

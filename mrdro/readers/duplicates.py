@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mrdro.errors import counted
 from mrdro.readers.cells.columns import Cells
 from mrdro.readers.cells.name_matching import match_key
 from mrdro.readers.file_report import MAX_SIMILAR_FAULTS, FileReport, quoted
@@ -58,9 +57,8 @@ def _warn_of_repeats(records: Records, repeats: NDArray[Any], reopen: Reopen) ->
         table, layout = reopen(report)
         if not is_oracle(table, layout):
             report.warn(
-                f"this repeats an earlier row, as {counted(len(rows), 'value')} in all "
-                f"{'does' if len(rows) == 1 else 'do'}. Each counts once: rows are not added up. "
-                "If they are separate amounts, give their total in one row.",
+                "this repeats an earlier row. Rows are not added up, so a repeated value counts "
+                f"once ({len(rows):,} in all). If they are separate amounts, give their total.",
                 line,
             )
 

@@ -13,6 +13,18 @@ from mrdro.readers.layouts.statistic_names import means_the_forecast, parse_name
 from mrdro.readers.options import Kind, ReadOptions
 
 _ONLY_IN_FORECASTS = {"outputtype", "quantile", "quantiles", "horizon"}
+_OF_SHAPE = {
+    "min",
+    "max",
+    "minimum",
+    "maximum",
+    "skew",
+    "skewness",
+    "kurtosis",
+    "shape",
+    "df",
+    "nu",
+}
 # A tool's name for its lower bound → the tool, and the coverage that it uses by default.
 _DEFAULT_COVERAGE = {"yhat_lower": ("Prophet", "80"), "obs_ci_lower": ("statsmodels", "95")}
 
@@ -153,8 +165,13 @@ def _doubtful_columns(
         )
 
 
+def _has_bounds_alone(table: Table, layout: Layout) -> bool:
+    names = [parse_name(table.header[each.column]) for each in layout.value_columns]
+    return bool(names) and all(name and name.form in BOUNDS for name in names)
+
+
 def _warn_of_unread_spread(unused: list[str], table: Table, layout: Layout) -> None:
-    """Warn of unread columns that name a spread, and of all if the forecasts have no spread."""
+    """Warn of unread columns that name a spread, and of all if a centre or spread is lacking."""
     report = table.report
     has_spread = bool(
         layout.is_long
@@ -178,21 +195,32 @@ def _warn_of_unread_spread(unused: list[str], table: Table, layout: Layout) -> N
             f"outcomes their range covers. To use them, give {report.option('level', 'PERCENT')}."
         )
         spreads = {name: parts for name, parts in spreads.items() if name not in bounds}
-    names = list(spreads) if has_spread else [name for name in unused if name != "y"]
+    if not has_spread:
+        names, lacking = unused, "spread"
+    elif _has_bounds_alone(table, layout):
+        names, lacking = unused, "centre"
+    else:
+        names = [name for name in unused if name in spreads or column_key(name) in _OF_SHAPE]
+        lacking = ""
+    # Beside "ds", "y" is what was observed.
+    names = [name for name in names if name != "y" or "ds" not in table.header]
     if not names:
         return
-    if len(names) == 1 and re.fullmatch(r"spread|s?d|s|dev|std.*|±", column_key(names[0])):
+    if (
+        not has_spread
+        and len(names) == 1
+        and re.fullmatch(r"spread|s?d|s|dev|std.*|±", column_key(names[0]))
+    ):
         advice = f"If it is a standard deviation, give {report.option('column', f'sd={names[0]}')}."
     else:
         advice = (
-            f"To use a column, give {report.option('column', 'WHAT=COLUMN')}, where WHAT is sd, "
-            "variance, lower, upper, or a quantile such as q0.1."
+            f"To use a column, give {report.option('column', 'WHAT=COLUMN')}, where WHAT is mean, "
+            "sd, variance, lower, upper, or a quantile such as q0.1."
         )
     subject = (
         f"column {quoted(names[0])} is"
         if len(names) == 1
         else f"columns {quoted_list(names, 12)} are"
     )
-    report.warn(
-        f"{subject} not read{', so these forecasts have no spread' * (not has_spread)}. {advice}"
-    )
+    consequence = lacking and f", so these forecasts have no {lacking}"
+    report.warn(f"{subject} not read{consequence}. {advice}")

@@ -34,7 +34,7 @@ FORMS = {
     "upper": Form.UPPER,
 }
 # Names for a column that says what share of outcomes each row's range covers, the best first.
-_COVERAGE = "level width intervalwidth intervallevel confidencelevel conflevel cilevel confidence"
+_COVERAGE = "level .width intervalwidth intervallevel confidencelevel conflevel cilevel confidence"
 _FEWEST_SAMPLES = 3  # columns. One or two with such names as s1 are likely something else.
 
 Group = dict[int, ParsedName]
@@ -85,11 +85,11 @@ class ForecastColumns:
         labels, header = self.layout.labels, self.table.header
         forms = {name.form for name in parsed.values()}
         forms |= {FORMS[name] for name in labels.keys() & FORMS.keys()}
-        candidates = {column_key(name): k for k, name in spare.items()}
+        candidates = {key: k for k, name in spare.items() for key in (name, column_key(name))}
         level = labels.get("quantile")
         is_vague = level is not None and column_key(header[level]) == "level"
         has_spread = forms >= BOUNDS or Form.QUANTILE in forms or self.mapped_levels
-        if is_vague and has_spread and level not in self.mapped:
+        if is_vague and (has_spread or self.layout.value is None) and level not in self.mapped:
             candidates["level"] = labels.pop("quantile")
         if forms >= BOUNDS:
             for key in filter(candidates.__contains__, _COVERAGE.split()):
