@@ -309,7 +309,7 @@ trust = sa.Table(
     _key("source", sa.Text),
     *_numbers("trust", "q05", "median", "q95"),
     _required("implausible", sa.Boolean),
-    *_numbers("error", "bias", "coverage", nullable=True),
+    *_numbers("error", "bias", "coverage", "pinball_loss", "others_pinball_loss", nullable=True),
 )
 
 current_runs = sa.Table(
@@ -328,7 +328,8 @@ scores = sa.Table(
     _key("period", sa.Date),
     _run(key=False),
     *_score_columns(),
-    *_numbers("override_gain", nullable=True),
+    *_numbers("override_gain", "total_observed", nullable=True),
+    sa.Column("reliability", sa.JSON),
 )
 
 backtests = sa.Table(

@@ -10,6 +10,7 @@ from db.inputs.feeds import failures_to_announce
 from db.inputs.problems import load_problem
 from flows import notifications
 from flows.operations import plan as operations
+from flows.operations.backtest import replay_history
 from flows.operations.plan import Result, RunsFailed
 from flows.tasks import as_task
 from mrdro.errors import MrdroError
@@ -22,7 +23,10 @@ def _run_name() -> str:
 
 @flow(name="plan", flow_run_name=_run_name, persist_result=False)
 def plan(
-    problem: str | None = None, period: date | None = None, pull_feeds: bool = True
+    problem: str | None = None,
+    period: date | None = None,
+    pull_feeds: bool = True,
+    replay: bool = True,
 ) -> list[Result]:
     """Learn trust, fuse forecasts, allocate and publish, for each open period that has changed."""
     database = configured_database()
@@ -35,6 +39,9 @@ def plan(
         get_run_logger().info("%s: %s, run %s", result.period, result.status, result.run)
         notifications.report_result(database, settings, result)
     notifications.report_stale_sources(database, settings)
+    if replay:
+        with notifications.reporting_failures(problem):
+            as_task(replay_history, database, settings.name)
     if any(result.status == "failed" for result in results):
         raise RunsFailed(results)
     return results

@@ -59,7 +59,7 @@ class State:
             digest=b"",
             sources=(),
             rule_state=RuleState(),
-            track_record=TrackRecord(no_errors, no_errors),
+            track_record=TrackRecord(no_errors, no_errors, np.empty((0, regions, 2))),
             attendance=np.empty((0, regions, ATTENDANCE_WINDOW)),
             demand=np.full((regions, DEMAND_WINDOW), np.nan),
             reference=Reference.blank(problem),
@@ -86,9 +86,7 @@ class State:
             self,
             sources=sources,
             rule_state=RuleState(by_source, self.rule_state.overall),
-            track_record=TrackRecord(
-                rows(self.track_record.errors), rows(self.track_record.covered)
-            ),
+            track_record=TrackRecord(*map(rows, vars(self.track_record).values())),
             attendance=rows(self.attendance),
         )
 

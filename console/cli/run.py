@@ -12,6 +12,7 @@ from console.cli.plan import budget_use
 from db.database import Database
 from db.queries.plans import last_forecast_period, read_run, why_no_plan
 from db.results.current_plans import current_run
+from flows.operations.backtest import replay_history
 from flows.operations.plan import Result, RunsFailed, inputs_left_out, plan_problem, pull_feeds
 from flows.prefect_settings import connected
 from mrdro.errors import InputError
@@ -25,11 +26,14 @@ def run(
         Option(parser=iso_date, metavar="DATE", help="Plan this one, from what came before it."),
     ] = None,
     direct: Annotated[bool, Option("--direct", help="The same steps, without Prefect.")] = False,
+    replay: Annotated[
+        bool, Option(help="Also replay past periods that have no plan, for the dashboard.")
+    ] = True,
 ) -> None:
     """Plan each open period whose inputs have changed, and publish the plans."""
 
     database, stored = open_problem(problem)
-    results = make_plans(database, stored.problem.name, period, direct)
+    results = make_plans(database, stored.problem.name, period, direct, replay)
     for result in results:
         _report(database, result)
     if all(result.status != "published" for result in results):
@@ -41,17 +45,22 @@ def run(
         raise typer.Exit(1)
 
 
-def make_plans(database: Database, name: str, period: date | None, direct: bool) -> list[Result]:
+def make_plans(
+    database: Database, name: str, period: date | None, direct: bool, replay: bool = True
+) -> list[Result]:
     """Plan through the Prefect flow, or in this process if `direct`. Failures are returned too."""
     with progress("Planning"):
         if direct:
             pull_feeds(database, name)
-            return plan_problem(database, name, period)
+            results = plan_problem(database, name, period)
+            if replay:
+                replay_history(database, name)
+            return results
         with connected(database):
             from flows.plan import plan  # loads Prefect, so only when it is needed
 
             try:
-                return plan(name, period)
+                return plan(name, period, replay=replay)
             except RunsFailed as error:
                 return error.results
 

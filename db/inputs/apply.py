@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -15,6 +16,7 @@ from db.inputs.rows import is_active
 from db.locks import problem_lock
 from db.results.cached_state import forget_from
 from db.results.current_plans import lock_at_cut_off
+from db.results.replayed import mark_replayed_before
 from mrdro.allocation.from_problem import limits_of, without_limits
 from mrdro.errors import listed
 from mrdro.problem import Problem
@@ -61,6 +63,8 @@ def _apply(connection: sa.Connection, problem: Problem) -> Applied:
         new_revision(connection, name, "apply", f"Changed {listed(changed, 20)}")
     if without_limits(problem).plan_settings() != without_limits(before.problem).plan_settings():
         forget_from(connection, name, date.min)
+    elif _replayed_under(problem) != _replayed_under(before.problem):
+        mark_replayed_before(connection, name, date.min)
     if "regions" in changed:
         # No run has used the rows set aside, and some may be for a region that now exists.
         for table in t.INPUTS.values():
@@ -68,6 +72,10 @@ def _apply(connection: sa.Connection, problem: Problem) -> Applied:
             connection.execute(again.values(taken_in=None, fault=None))
     own_budgets = _own_budgets(connection, problem) if "budget" in changed else []
     return Applied(False, changed, retiring, own_budgets)
+
+
+def _replayed_under(problem: Problem) -> tuple[dict[str, Any], int]:
+    return problem.plan_settings(), problem.default_lead_days
 
 
 def _store_labels(connection: sa.Connection, problem: Problem) -> None:

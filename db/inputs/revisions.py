@@ -11,12 +11,13 @@ from typing import Any
 import sqlalchemy as sa
 
 from db import tables as t
-from db.database import now, reads
+from db.database import now, reads, writes
 from db.inputs.problems import update_problem
 from db.results.cached_state import forget_from
 from db.results.scores import rescore
 
 
+@writes
 def log_event(connection: sa.Connection, problem: str, kind: str, text: str) -> int:
     """Add an entry to the problem's log without changing its revision, and return its number."""
     values = {"problem": problem, "created_at": now(), "kind": kind, "note": text}

@@ -15,7 +15,7 @@ import sqlalchemy as sa
 
 import mrdro
 from db import tables as t
-from db.database import writes
+from db.database import reads, writes
 from db.inputs.problems import load_problem
 from mrdro.allocation.learned_radius import LossRecord
 from mrdro.fusion.calibration import Calibration
@@ -41,6 +41,7 @@ def is_kept(periods: int, latest: int) -> bool:
     return periods % KEEP_EVERY == 0 or periods > latest - KEEP_EVERY
 
 
+@reads
 def state_before(connection: sa.Connection, problem: Problem, period: date) -> State:
     """Return the latest cached state from before `period`, or the initial state if none is."""
     query = sa.select(t.trust_states).where(
@@ -72,7 +73,13 @@ def save_state(connection: sa.Connection, problem: str, revision: int, state: St
 
 
 def forget_from(connection: sa.Connection, problem: str, period: date) -> None:
-    """Drop the cached states of this period and all later ones, whose inputs have changed."""
+    """Record that this period's inputs have changed, so what was learned from then on is wrong.
+
+    The cached states of this and later periods are deleted, and their replay is marked as outdated.
+    """
+    progress = t.replay_progress.c
+    outdated = (progress.problem == problem) & (progress.outdated_from > period)
+    connection.execute(t.replay_progress.update().where(outdated).values(outdated_from=period))
     connection.execute(
         t.trust_states.delete().where(_states.problem == problem, _states.period >= period)
     )
@@ -84,6 +91,7 @@ def _pack(state: State) -> bytes:
         "sources": np.array(state.sources, dtype=str),
         "errors": state.track_record.errors,
         "covered": state.track_record.covered,
+        "pinball": state.track_record.pinball,
         "attendance": state.attendance,
         "demand": state.demand,
         "quantiles": state.reference.quantiles,
@@ -112,7 +120,7 @@ def _unpack(day: date, periods: int, packed: bytes) -> State:
         arrays["digest"].tobytes(),
         tuple(arrays["sources"].tolist()),
         RuleState(by_source, overall),
-        TrackRecord(arrays["errors"], arrays["covered"]),
+        TrackRecord(arrays["errors"], arrays["covered"], arrays["pinball"]),
         arrays["attendance"],
         arrays["demand"],
         Reference(arrays["quantiles"], arrays["made_for"]),

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from db import tables as t
 from db.inputs.history import read_observed
 from mrdro.allocation.from_problem import instance_of
-from mrdro.backtesting.scores import score
+from mrdro.backtesting.scores import reliability, score
 from mrdro.problem import problem_of_run
 
 
@@ -33,13 +33,21 @@ def rescore(connection: sa.Connection, name: str, periods: Collection[date]) -> 
         if np.isnan(observed).all():
             continue
         columns = t.allocations.c[
-            "region", "allocation", "holdings", "without_overrides", *t.RANGE_COLUMNS
+            "region",
+            "allocation",
+            "holdings",
+            "without_overrides",
+            *t.RANGE_COLUMNS,
+            *t.UNCALIBRATED_COLUMNS,
         ]
         rows = connection.execute(sa.select(*columns).where(t.allocations.c.run_id == run.id))
         table = np.array([row[1:] for row in sorted(rows)], dtype=float)
-        (allocation, holdings, without_overrides), ranges = table[:, :3].T, table[:, 3:]
+        (allocation, holdings, without_overrides), ranges = table[:, :3].T, table[:, 3:8]
         instance = instance_of(problem, ranges, run.budget, holdings)
         result = score(instance, allocation, ranges, observed)._asdict()
+        uncalibrated = table[:, 8:] if run.method_version else ranges
+        result["reliability"] = reliability(ranges, uncalibrated, observed)
+        result["total_observed"] = None if np.isnan(observed).any() else float(observed.sum())
         if not np.isnan(without_overrides).any():
             otherwise = score(instance, without_overrides, ranges, observed)
             result["override_gain"] = otherwise.loss - result["loss"]

@@ -1,19 +1,26 @@
-"""Run a backtest or tuning on a problem's stored history."""
+"""Replay a problem's stored history: for a backtest, for tuning, or for the dashboard's pages."""
 
 from collections.abc import Callable, Mapping, Sequence
+from datetime import date, timedelta
 from typing import Any
 
 from db.database import Database
 from db.inputs.history import read_history
 from db.inputs.intake import up_to_date
-from db.inputs.problems import StoredProblem
+from db.inputs.problems import StoredProblem, load_problem
+from db.inputs.revisions import log_event
+from db.locks import problem_lock
 from db.queries.run_inputs import first_holdings
+from db.results import replayed
 from db.results.backtests import save_backtest
-from mrdro.backtesting.decision_days import Conditions
-from mrdro.backtesting.replay import Replay, replay
+from db.results.cached_state import state_before
+from mrdro.backtesting.decision_days import Conditions, known_at_each_decision
+from mrdro.backtesting.replay import Replay, plan_in_turn, replay
 from mrdro.backtesting.result import Backtest
-from mrdro.backtesting.strategies import Strategy, strategies_for
+from mrdro.backtesting.stored_form import arrays_of, figures_of
+from mrdro.backtesting.strategies import LEARNED, Strategy, strategies_for
 from mrdro.backtesting.tuning import Tuning, candidates_for, choose
+from mrdro.errors import InputError, SolveError
 from mrdro.history import Period
 
 # Replays strategies over a history: in this process, or spread over workers.
@@ -46,6 +53,48 @@ def run_tuning(
     stored, history, conditions = _whole_history(database, name, as_reported, lead_days)
     candidates = candidates_for(stored.problem)
     return choose(candidates, replayer(candidates, history, conditions), conditions.lead_days)
+
+
+def replay_history(database: Database, name: str) -> None:
+    """Bring up to date what the service would have done in observed periods that have no plan.
+
+    The figures are those of a backtest as reported, at the default lead. Only periods whose inputs
+    have changed are replayed, so while each period gets a published plan there is nothing to do.
+    """
+    with problem_lock(database, name):
+        stored = load_problem(database, name)
+        if (first := replayed.drop_outdated(database, name)) == date.max:
+            return
+        if last := replayed.last_without_plan(database, name, first):
+            try:
+                _replay_up_to(database, stored, last)
+            except (InputError, SolveError) as error:
+                # A past period's budget may not fit today's limits. That must not fail the run.
+                log_event(database, name, "replay", f"The replay stopped early. {error}")
+        replayed.mark_replayed_before(database, name, date.max)
+
+
+def _replay_up_to(database: Database, stored: StoredProblem, last: date) -> None:
+    """Go on from the last replayed plan, or from the start, and store each period up to `last`."""
+    problem, revision = stored.problem, stored.revision
+    conditions = Conditions.of(problem, True, None, first_holdings(database, problem, revision))
+    done, plan, start, first = date.min, None, None, date.min
+    if found := replayed.last_replayed_plan(database, problem):
+        done, plan = found
+        # A cached state has learned from final observations, so it must come before any revision.
+        settled = replayed.first_revised_after(
+            database, problem.name, conditions.decision_day(done)
+        )
+        start = state_before(database, problem, settled)
+        first = start.day + timedelta(1) if start.day else date.min
+    history = read_history(database, problem, revision, first)
+    known = known_at_each_decision(problem, history, conditions, start, after=done)
+    for step in plan_in_turn([Strategy(LEARNED, problem)], known, conditions.first_holdings, plan):
+        day = step.known.period.day
+        if step.score:
+            replayed.save_replayed(database, problem.name, day, figures_of(step), arrays_of(step))
+        if day >= last:
+            break
 
 
 def _whole_history(

@@ -12,7 +12,6 @@ from db.inputs.overrides import override_amounts
 from db.queries.plans import Record, read_allocations, sources_of_run
 from db.queries.run_inputs import read_column, read_scenarios
 from flows.operations.published_run import inputs_of, problem_of
-from mrdro.allocation.budget_curve import CurvePoint, budget_curve
 from mrdro.allocation.decision import Decision, adjusted, decide
 from mrdro.allocation.from_problem import instance_of
 from mrdro.allocation.instance import Instance
@@ -22,6 +21,7 @@ from mrdro.arrays import Floats, changed_regions
 from mrdro.errors import InputError, suggest
 from mrdro.pipeline import calibrate, fuse_forecasts, solve_allocation, update_trust
 from mrdro.problem import Problem
+from mrdro.results.budget_curve import CurvePoint, budget_curve
 
 
 @dataclass(frozen=True, eq=False)

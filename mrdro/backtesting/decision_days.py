@@ -80,15 +80,20 @@ def periods_to_plan(problem: Problem, history: Sequence[Period], lead_days: int)
 
 
 def known_at_each_decision(
-    problem: Problem, history: Sequence[Period], conditions: Conditions, start: State | None = None
+    problem: Problem,
+    history: Sequence[Period],
+    conditions: Conditions,
+    start: State | None = None,
+    after: date = date.min,
 ) -> Iterator[Known]:
     """Yield what was known at each decision, learning only from what had arrived by then.
 
     `start` is the state before the first of `history`, if that is not the problem's first period.
+    Periods up to `after` are only learned from.
     When an observation has been revised, learning starts again from the period that it is for.
     """
     history = [replace(period, with_late=None) for period in history]
-    wanted = periods_to_plan(problem, history, conditions.lead_days)
+    wanted = {day for day in periods_to_plan(problem, history, conditions.lead_days) if day > after}
     state = start or State.initial(problem, _horizons_used(history, wanted, conditions))
     # `state` covers the first `settled` periods, which are known in full. Each later period is in
     # `unsettled` as it was last seen, with the state after it.

@@ -38,6 +38,7 @@ class Step:
 
     strategy: str
     known: Known
+    budget: float
     reference: Reference
     allocation: Floats
     stated: Stated
@@ -130,6 +131,7 @@ def _plan(strategy: Strategy, inputs: Inputs, known: Known, reference: Reference
     return Step(
         strategy.name,
         known,
+        inputs.budget,
         reference,
         np.where(reference.known, allocation, np.nan),
         stated,

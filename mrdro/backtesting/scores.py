@@ -70,3 +70,15 @@ def score(instance: Instance, allocation: Floats, ranges: Floats, observed: Floa
         int((above[:, 1] & below[:, 3]).sum()),
         int((above[:, 0] & below[:, 4]).sum()),
     )
+
+
+def reliability(ranges: Floats, uncalibrated: Floats, observed: Floats) -> dict[str, list[float]]:
+    """Count the regions whose demand fell below each stated quantile, before and after calibration.
+
+    Demand that equals a quantile counts as half, since zero demand often equals several.
+    """
+    counts = ~np.isnan(observed) & ~np.isnan(ranges[:, 0])
+    return {
+        name: np.heaviside(quantiles[counts] - observed[counts, None], 0.5).sum(axis=0).tolist()
+        for name, quantiles in (("calibrated", ranges), ("uncalibrated", uncalibrated))
+    }

@@ -75,20 +75,34 @@ def move_columns(planned: Planned) -> dict[str, Any]:
     }
 
 
-def trust_columns(trust: Trust) -> dict[str, Any]:
-    """Return the trust, track record and own forecast of each source in each of its regions."""
+def trust_arrays(trust: Trust) -> dict[str, Any]:
+    """Return each source's trust, track record and own forecast, as (sources, regions).
+
+    The forecast is NaN where the source has none.
+    """
     forecasts, record = trust.candidates.forecasts, trust.state.track_record
-    source, region = cells = np.nonzero(forecasts.present)
-    low, median, high = forecasts.at(np.array([0.05, 0.5, 0.95]))[cells].T
+    quantiles = np.moveaxis(forecasts.at(np.array([0.05, 0.5, 0.95])), 2, 0)
+    low, median, high = np.where(forecasts.present, quantiles, np.nan)
     return {
-        "region": np.array(forecasts.regions)[region],
-        "source": np.array(forecasts.sources)[source],
-        "trust": trust.weights[cells],
-        "error": record.error[cells],
-        "bias": record.bias[cells],
-        "coverage": record.coverage[cells],
+        "trust": trust.weights,
+        "error": record.error,
+        "bias": record.bias,
+        "coverage": record.coverage,
         "q05": low,
         "median": median,
         "q95": high,
-        "implausible": trust.implausible[cells],
+        "implausible": trust.implausible,
+        "pinball_loss": record.pinball[..., 0],
+        "others_pinball_loss": record.pinball[..., 1],
+    }
+
+
+def trust_columns(trust: Trust) -> dict[str, Any]:
+    """Return `trust_arrays` with an entry for each source and region that has a forecast."""
+    forecasts = trust.candidates.forecasts
+    source, region = cells = np.nonzero(forecasts.present)
+    return {
+        "region": np.array(forecasts.regions)[region],
+        "source": np.array(forecasts.sources)[source],
+        **{name: values[cells] for name, values in trust_arrays(trust).items()},
     }

@@ -11,6 +11,8 @@ from mrdro.forecasts import Forecasts
 DECAY = 0.7
 # Demand near zero changes by huge factors, so a spread follows it by at most this one.
 MAX_GROWTH = 4.0
+_LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+_SKILL_FORGETTING = 0.95
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +21,9 @@ class TrackRecord:
 
     errors: Floats  # median forecast less observed demand
     covered: Floats  # 1 where demand fell in the source's 90% range, else 0
+    # Not a window, but two running sums: the source's pinball loss, and the other sources' mean
+    # pinball loss in the same periods. NaN until it has been scored beside another source.
+    pinball: Floats
 
     @property
     def error(self) -> Floats:
@@ -41,10 +46,17 @@ class TrackRecord:
 
     def updated(self, forecasts: Forecasts, observed: Floats, scored: Bools) -> "TrackRecord":
         """Return the record with one more period added, for the forecasts marked in `scored`."""
-        low, high = np.moveaxis(forecasts.at(np.array([0.05, 0.95])), 2, 0)
+        quantiles = forecasts.at(_LEVELS)
+        low, high = quantiles[..., 0], quantiles[..., -1]
+        above = observed[:, None] - quantiles
+        own = np.maximum(_LEVELS * above, (_LEVELS - 1) * above).mean(axis=2) * scored
+        peers = scored.sum(axis=0) - 1
+        newest = np.stack([own, ratio(own.sum(axis=0) - own, peers)], axis=2)
+        summed = _SKILL_FORGETTING * np.nan_to_num(self.pinball) + newest
         return TrackRecord(
             slide_in(self.errors, forecasts.median - observed, scored),
             slide_in(self.covered, (low <= observed) & (observed <= high), scored),
+            np.where((scored & (peers > 0))[..., None], summed, self.pinball),
         )
 
 

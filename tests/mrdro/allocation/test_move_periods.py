@@ -3,10 +3,10 @@ import numpy as np
 import pytest
 
 from mrdro import InputError, allocate
-from mrdro.allocation.budget_curve import budget_curve
 from mrdro.allocation.instance import make_instance
 from mrdro.allocation.lp.export import write_model
 from mrdro.allocation.solve import quick_allocation
+from mrdro.results.budget_curve import budget_curve
 from tests.mrdro.allocation import checks, oracle
 
 # Moving a unit saves 5 + 1 a period, and costs 4 at each end.

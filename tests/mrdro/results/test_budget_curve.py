@@ -3,8 +3,8 @@ import pytest
 from pytest import approx
 
 from mrdro import Group
-from mrdro.allocation.budget_curve import budget_curve
 from mrdro.allocation.instance import make_instance
+from mrdro.results.budget_curve import budget_curve
 from tests.mrdro.allocation import checks, oracle
 
 

@@ -1,0 +1,44 @@
+"""A replayed plan under the names that a published plan has, so that pages can show either."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mrdro.allocation.plan import risk_of
+from mrdro.arrays import mean_of_known
+from mrdro.backtesting.replay import Step
+from mrdro.backtesting.scores import reliability
+from mrdro.results.columns import RANGE_COLUMNS, UNCALIBRATED_COLUMNS, trust_arrays
+
+
+def figures_of(step: Step) -> dict[str, Any]:
+    """Return the period's score, what its plan stated, and each source's mean trust."""
+    assert step.score
+    trust, observed = step.known.trust, step.known.period.observed
+    present = trust.candidates.forecasts.present
+    means = mean_of_known(np.where(present, trust.weights, np.nan), axis=1).tolist()
+    by_source = zip(trust.state.sources, means, strict=True)
+    return {
+        **step.score._asdict(),
+        **step.stated._asdict(),
+        "budget": step.budget,
+        "allocated": float(np.nansum(step.allocation)),
+        "reliability": reliability(step.reference.ranges, step.known.fused.ranges, observed),
+        "has_forecasts": bool(present.any()),
+        "mean_trust": {source: mean for source, mean in by_source if not np.isnan(mean)},
+    }
+
+
+def arrays_of(step: Step) -> dict[str, NDArray[Any]]:
+    """Return the plan by region. Names that start with "source." are by source and region."""
+    trust, reference = step.known.trust, step.reference
+    return {
+        "region": np.array(trust.candidates.forecasts.regions),
+        "source": np.array(trust.state.sources, dtype=str),
+        "allocation": step.allocation,
+        **risk_of(reference.scenarios, step.allocation)._asdict(),
+        **dict(zip(RANGE_COLUMNS, reference.ranges.T, strict=True)),
+        **dict(zip(UNCALIBRATED_COLUMNS, step.known.fused.ranges.T, strict=True)),
+        **{f"source.{name}": values for name, values in trust_arrays(trust).items()},
+    }

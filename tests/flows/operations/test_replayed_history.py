@@ -1,0 +1,97 @@
+"""What the service would have done in the past is cached, and always equals a backtest."""
+
+from datetime import UTC, datetime, time
+
+import numpy as np
+import pytest
+
+from db.inputs.problems import load_problem
+from db.results.replayed import replayed_figures, replayed_rows
+from flows.operations.backtest import replay_history, run_backtest
+from flows.operations.plan import plan_problem
+from tests import season
+from tests.season import day, insert, sql
+
+
+def run(database):
+    plan_problem(database, "fire")
+    replay_history(database, "fire")
+
+
+def assert_equals_the_backtest(database, numbers):
+    run(database)
+    figures = replayed_figures(database, "fire")
+    assert list(figures) == [day(number) for number in numbers]
+    learned = run_backtest(database, "fire", {}, as_reported=True)[1].replays["learned"]
+    for period, found in figures.items():
+        k = learned.days.index(period)
+        rows, _ = replayed_rows(database, load_problem(database, "fire").problem, [period])
+        assert [row["allocation"] for row in rows] == pytest.approx(learned.allocations[k])
+        assert [row["q95"] for row in rows] == pytest.approx(learned.ranges[k][:, 2])
+        assert found["loss"] == pytest.approx(learned.scores[k].loss)
+        assert found["worst_case_loss"] == pytest.approx(learned.stated[k].worst_case_loss)
+
+
+def report(database, number, on, times=1.0):
+    when = str(datetime.combine(day(on), time(), UTC))
+    rows = [
+        {"region": region, "period": day(number), "value": value * times, "reported_at": when}
+        for region, value in season.demand(number).items()
+    ]
+    insert(database, "observations", *rows)
+
+
+@pytest.mark.parametrize("lock", [{}, {"lock_at": "06:00", "lock_days_before": 2}])
+def test_the_replay_follows_new_input_revisions_deletions_and_settings(database, lock):
+    settings = {"radius": "learned", "move_cost": 1, "scenarios": 20, **lock}
+    season.apply(database, **settings)
+    insert(database, "holdings", {"region": "east", "period": day(1), "value": 5})
+    for number in range(6):
+        season.forecast(database, number)
+        report(database, number, on=number + 1, times=0.7)
+        report(database, number, on=number + 3)
+    assert_equals_the_backtest(database, range(6))
+    assert sql(database, "SELECT count(*) FROM current_plan") == [(0,)]
+    assert sql(database, "SELECT count(*) FROM scores") == [(0,)]
+
+    season.forecast(database, 6)
+    report(database, 6, on=7)
+    season.forecast(database, 7)  # open, so this run caches states for the next replay to use
+    assert_equals_the_backtest(database, range(7))
+    report(database, 5, on=8, times=1.5)
+    report(database, 4, on=6, times=1.2)
+    assert_equals_the_backtest(database, range(7))
+
+    sql(database, "DELETE FROM observations WHERE period = :day", {"day": str(day(2))})
+    report(database, 7, on=8)  # its published plan takes the place of a replay
+    assert_equals_the_backtest(database, [0, 1, 3, 4, 5, 6])
+    season.apply(database, **settings, max_allocation=100)
+    assert_equals_the_backtest(database, [0, 1, 3, 4, 5, 6])
+
+
+def test_one_regions_rows_have_each_sources_own_forecast(sqlite):
+    problem = season.apply(sqlite)
+    season.fill(sqlite, 3)
+    run(sqlite)
+    plans, trust = replayed_rows(sqlite, problem, [day(0), day(2)], "north")
+    assert [(row["period"], row["region"]) for row in plans] == [
+        (day(0), "north"),
+        (day(2), "north"),
+    ]
+    sent = "SELECT mean FROM forecasts WHERE region = 'north' AND period IN (:a, :b) ORDER BY id"
+    means = np.ravel(sql(sqlite, sent, {"a": str(day(0)), "b": str(day(2))}))
+    assert [row["median"] for row in trust] == pytest.approx(means)
+    drone, satellite = trust[2:]
+    assert drone["pinball_loss"] == pytest.approx(satellite["others_pinball_loss"])
+    assert drone["pinball_loss"] < satellite["pinball_loss"] / 2
+
+
+def test_a_past_budget_that_cannot_hold_does_not_fail_the_run(sqlite):
+    season.apply(sqlite, min_allocation=50)
+    season.fill(sqlite, 3)
+    insert(sqlite, "budgets", {"period": day(1), "budget": 10})
+    run(sqlite)
+    assert list(replayed_figures(sqlite, "fire")) == [day(0)]
+    assert season.current_plan(sqlite, 3)
+    [(note,)] = sql(sqlite, "SELECT note FROM revisions WHERE kind = 'replay'")
+    assert str(day(1)) in note
