@@ -1,1 +1,1 @@
-"""`mrdro demo`: the command, and the simulated season that it plans."""
+"""`mrdro demo`: the command, and the simulated seasons that it plans."""

@@ -10,25 +10,32 @@ from typing import Annotated
 
 from typer import Option
 
-from console.cli.explain import show_trust
+from console.cli.orders import moves, outlook
 from console.cli.output import progress, say
 from console.cli.plan import show_plan
 from console.cli.run import make_plans
-from console.demo.wildfire import write_season
+from console.demo.paper import paper_season
+from console.demo.wildfire import fire_season
 from db.database import URL_VARIABLE, Database, now
 from db.inputs.apply import apply_problem
 from db.inputs.imports import import_rows
 from db.queries.plans import current_plan_run, read_trust
 from flows.operations.backtest import run_backtest
 from flows.operations.plan import plan_problem
-from mrdro.errors import InputError, MrdroError, amount
+from flows.operations.trust import source_means
+from mrdro.errors import InputError, MrdroError
 from mrdro.readers import read_files, read_problem
+
+PLANNED_DAYS = 21  # how many of the past days get a published plan
 
 
 def demo(
     folder: Annotated[
         Path | None, Option(help="A new or empty folder. By default, mrdro-demo.")
     ] = None,
+    paper: Annotated[
+        bool, Option("--paper", help="Simulate the paper's case: three regions and two sources.")
+    ] = False,
 ) -> None:
     """Simulate a wildfire season in a folder of its own, and plan today."""
 
@@ -36,20 +43,23 @@ def demo(
     if folder.exists() and any(folder.iterdir()):
         raise InputError(f"{folder} is not empty. Name a new folder with --folder.")
     folder.mkdir(parents=True, exist_ok=True)
-    *past, today = write_season(folder, now().date())
-    say(f"Simulated {len(past)} days of wildfire crew demand and two biased forecasters.")
+    today = now().date()
+    season = (paper_season if paper else fire_season)(today)
+    season.write(folder)
+    say(f"Simulated {season.description}")
 
     database = Database(f"sqlite:///{folder.resolve() / 'mrdro.db'}")
     problem = read_problem(folder / "problem.toml")
     apply_problem(database, problem)
-    for kind in ("forecasts", "observations"):
+    for kind in season.tables:
         reading = read_files(kind, [folder / f"{kind}.csv"], problem)
         import_rows(database, problem, kind, reading.rows)
     with progress("Planning the past days") as report:
+        past = season.past_days[-PLANNED_DAYS:]
         for done, day in enumerate(past):
             plan_problem(database, problem.name, day)
             report(done, len(past))
-    summaries = run_backtest(database, problem.name, {})[1].summaries
+    _, backtest = run_backtest(database, problem.name, {})
 
     say("Planning today through Prefect. Its temporary server takes a while to start.\n")
     had_own_database = URL_VARIABLE in os.environ
@@ -59,10 +69,16 @@ def demo(
             raise MrdroError(result.error)
     run = current_plan_run(database, problem, today)
     show_plan(database, problem, run, "table")
-    say("")
-    show_trust(today, read_trust(database, run["id"]), "table")
-    learned, equal = (amount(round(summaries[s].avoidable_loss)) for s in ("learned", "equal"))
-    say(f"\nAvoidable loss over those days: {learned} with learned trust, {equal} with equal.")
+    if not paper:
+        say("")
+        moves(problem.name, today)
+        say("\nThe days ahead", "bold")
+        outlook(problem.name)
+    sources = source_means(read_trust(database, run["id"]))
+    say("\nLearned trust, on average over the regions", "bold")
+    say(", ".join(f"{row['source']} {row['trust']:.0%}" for row in sources))
+    say("\nWhat a backtest of the simulated season concluded", "bold")
+    say(backtest.conclusion)
     _suggest_next(folder, f"unset {URL_VARIABLE}; " if had_own_database else "")
 
 
@@ -86,4 +102,4 @@ def _suggest_next(folder: Path, prefix: str) -> None:
         "serve": "plan daily, and whenever input arrives",
     }.items():
         say(f"  mrdro {command:<17} # {purpose}")
-    say("Its problem.toml, forecasts.csv and observations.csv are templates for your own.")
+    say("Its problem.toml and CSV files are templates for your own.")
