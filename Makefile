@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint pins
+.PHONY: install demo test lint lowest pins
 
 install: .venv/installed
 
@@ -23,6 +23,10 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+# Run the demo and the dashboard on the lowest versions that pyproject.toml allows.
+lowest: install
+	.ci/wheel lowest
 
 # Add ARGS=--upgrade to move every pin to its newest version.
 pins:

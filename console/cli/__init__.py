@@ -43,6 +43,7 @@ COMMANDS = {
         "dashboard": ("cli.service:dashboard", "Serve the read-only dashboard."),
         "lock": ("cli.plan:lock", "Freeze a period's plan."),
         "unlock": ("cli.plan:unlock", "Let a locked period follow its newest run again."),
+        "prune": ("cli.upkeep:prune", "Drop the scenarios and trust of old, superseded runs."),
         "repair": ("cli.upkeep:repair", "Mend an input table that was dropped and made again."),
         "withdraw": ("cli.inputs:withdraw", "Withdraw a mistaken import or rows."),
     },

@@ -14,6 +14,7 @@ from db.queries.plans import current_plan_run, newest_run, read_allocations, rea
 from db.results import current_plans
 from db.results.current_plans import open_plans
 from flows.operations.orders import labelled, opening_sentences
+from flows.operations.published_run import restore_if_pruned
 from flows.operations.staleness import staleness_warnings
 from mrdro.errors import amount, listed
 from mrdro.problem import Problem
@@ -166,7 +167,9 @@ def lock(
         read_run(database, run, name) if run else current_plan_run(database, stored.problem, period)
     )
     named, period = bool(period or run), period or chosen["period"]
-    say(f"Locked {period} on run {current_plans.lock(database, name, period, run)}.")
+    run = current_plans.lock(database, name, period, run)
+    restore_if_pruned(database, run)
+    say(f"Locked {period} on run {run}.")
     warn_about_plan(database, stored, period, named)
 
 
@@ -176,6 +179,7 @@ def unlock(problem: ProblemName = None, period: Period = None) -> None:
     database, stored = open_problem(problem)
     period = current_plan_run(database, stored.problem, period)["period"]
     run = current_plans.unlock(database, stored.problem.name, period)
+    restore_if_pruned(database, run)
     say(f"Unlocked {period}. Its plan is run {run}.")
     if current_plans.past_cut_off(database, stored.problem):
         warn("Its cut-off has passed, so it will lock again on that run.")

@@ -83,16 +83,17 @@ def _show_run(database: Database, current: Problem, run: dict[str, Any], form: F
 
     seen = count_inputs(database, run)
     if form == "json":
-        plan, trust = (
-            labelled(current, read(database, run["id"])) for read in (read_allocations, read_trust)
-        )
+        plan = labelled(current, read_allocations(database, run["id"]))
+        trust = [] if run["pruned_at"] else labelled(current, read_trust(database, run["id"]))
+        if run["pruned_at"]:
+            warn(f"Run {run['id']} was pruned, so its trust is not shown.")
         show_json(run | {"inputs": seen, "allocations": plan, "trust": trust})
         return
     if form == "table":
         problem = problem_of_run(run["settings"], run["method_version"])
         settings = problem.model_dump(mode="json", exclude_defaults=True, exclude={"regions"})
         keys = ["id", "problem", "period", "status", "error", "started_at", "finished_at"]
-        keys += ["current", "locked_at", "flow_run_id", "budget_price", "radius_price"]
+        keys += ["current", "locked_at", "pruned_at", "flow_run_id", "budget_price", "radius_price"]
         facts = {key.replace("_", " "): format_cell(key, run[key], problem.zone) for key in keys}
         rows = listed([counted(count, kind.removesuffix("s")) for kind, count in seen.items()])
         facts["inputs"] = f"revision {run['revision']}: {rows}"

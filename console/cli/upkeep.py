@@ -1,9 +1,39 @@
 """`mrdro repair` and `prune`, which look after the database."""
 
-from console.cli.options import existing_database
+from typing import Annotated
+
+from typer import Option
+
+from console.cli.options import ProblemName, existing_database, open_problem
 from console.cli.output import say
 from db import repair as repairs
+from db.locks import problem_lock
+from db.results import pruning
 from mrdro.errors import counted
+
+
+def prune(
+    problem: ProblemName = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Only say what would be dropped.")] = False,
+) -> None:
+    """Drop the scenarios and trust of superseded runs that are older than `keep_days`.
+
+    Every run does this too. A pruned run keeps its allocations, and can still be verified.
+    """
+    database, stored = open_problem(problem)
+    if (days := stored.problem.keep_days) is None:
+        say("Nothing was pruned. Set `keep_days` in the problem file, and apply it.")
+        return
+    if dry_run:
+        runs = pruning.prunable_runs(database, stored.problem)
+        rows = [pruning.count_prunable_rows(database, run) for run in runs]
+    else:
+        with problem_lock(database, stored.problem.name):
+            rows = pruning.prune(database, stored.problem)
+    print(
+        f"{'Would prune' if dry_run else 'Pruned'} {counted(len(rows), 'superseded run')} older "
+        f"than {counted(days, 'day')}: {counted(sum(rows), 'row')} of scenarios and trust."
+    )
 
 
 def repair() -> None:

@@ -12,6 +12,7 @@ from db.inputs.history import first_open_period, open_periods
 from db.inputs.intake import count_set_aside, count_waiting
 from db.inputs.rows import is_active, with_old_versions
 from db.results.current_plans import current_run, default_period, is_published
+from db.results.pruning import refuse_if_pruned
 from mrdro.errors import InputError, counted
 from mrdro.problem import Problem
 
@@ -128,6 +129,7 @@ def allocation_by_region(connection: sa.Connection, run: int) -> dict[str, float
 @reads
 def read_trust(connection: sa.Connection, run: int) -> list[Record]:
     """Return a run's trust rows, sorted by region and then by source."""
+    refuse_if_pruned(connection, run)
     rows = connection.execute(sa.select(t.trust).where(t.trust.c.run_id == run))
     return sorted((row._asdict() for row in rows), key=lambda row: (row["region"], row["source"]))
 
@@ -174,5 +176,6 @@ def count_forecasts(connection: sa.Connection, run: Record, limit: int) -> int:
 @reads
 def sources_of_run(connection: sa.Connection, run: int) -> list[str]:
     """Return the sorted names of the sources that had a forecast in a run."""
+    refuse_if_pruned(connection, run)
     query = sa.select(t.trust.c.source).where(t.trust.c.run_id == run).distinct()
     return sorted(connection.scalars(query))

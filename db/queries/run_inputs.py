@@ -14,6 +14,7 @@ from db.inputs.problems import load_problem
 from db.inputs.rows import is_active, with_old_versions
 from db.results.cached_state import state_before
 from db.results.current_plans import previous_plan_run
+from db.results.pruning import refuse_if_pruned
 from mrdro.allocation.from_problem import Amounts, holdings_of
 from mrdro.arrays import Floats
 from mrdro.forecasts import Forecasts
@@ -99,6 +100,7 @@ def read_column(connection: sa.Connection, problem: Problem, run: int, column: s
 @reads
 def read_scenarios(connection: sa.Connection, run: int) -> Floats:
     """Return a run's stored reference distribution, as (regions, scenarios)."""
+    refuse_if_pruned(connection, run)
     stored = t.reference_distributions.c
     rows = connection.execute(
         sa.select(stored.region, stored.scenarios).where(stored.run_id == run)

@@ -171,17 +171,32 @@ def publish(connection: sa.Connection, run: Run, planned: Planned, warnings: lis
         "warnings": [warning._asdict() for warning in warnings],
     }
     connection.execute(t.runs.update().where(_runs.id == run.id), plan_figures(planned) | published)
-    scenarios = {"region": inputs.problem.regions, "scenarios": planned.reference.scenarios}
-    for table, columns in (
-        (t.allocations, region_columns(planned)),
-        (t.moves, move_columns(planned)),
-        (t.reference_distributions, scenarios),
-        (t.trust, trust_columns(planned.trust)),
-    ):
-        if rows := records(**columns):
-            connection.execute(table.insert().values(run_id=run.id), rows)
+    _insert(connection, t.allocations, run.id, region_columns(planned))
+    _insert(connection, t.moves, run.id, move_columns(planned))
+    _insert_prunable(connection, run.id, planned.trust, planned.reference)
     update_current_run(connection, name, inputs.period, run.id)
     lock_at_cut_off(connection, name)
+
+
+@writes
+def restore_pruned(connection: sa.Connection, run: int, trust: Trust, reference: Reference) -> None:
+    """Store a pruned run's recomputed trust and reference again. The caller need hold no lock."""
+    pruned = t.runs.update().where(_runs.id == run, _runs.pruned_at.is_not(None))
+    if connection.execute(pruned.values(pruned_at=None)).rowcount:
+        _insert_prunable(connection, run, trust, reference)
+
+
+def _insert_prunable(
+    connection: sa.Connection, run: int, trust: Trust, reference: Reference
+) -> None:
+    scenarios = {"region": trust.candidates.forecasts.regions, "scenarios": reference.scenarios}
+    _insert(connection, t.reference_distributions, run, scenarios)
+    _insert(connection, t.trust, run, trust_columns(trust))
+
+
+def _insert(connection: sa.Connection, table: sa.Table, run: int, columns: dict[str, Any]) -> None:
+    if rows := records(**columns):
+        connection.execute(table.insert().values(run_id=run), rows)
 
 
 def records(**columns: Any) -> list[dict[str, Any]]:

@@ -21,6 +21,7 @@ from db.queries.run_inputs import read_inputs
 from db.queries.unusual_periods import refuse_if_mistyped, unusual_periods
 from db.results import runs
 from db.results.cached_state import is_kept, save_state
+from db.results.pruning import prune
 from db.results.runs import Run
 from mrdro import pipeline
 from mrdro.errors import InputError, MrdroError, SolveError, counted
@@ -100,6 +101,7 @@ def plan_problem(
         ]
         if not period and not any(result.worth_retrying for result in results):
             runs.end_check(database, name)
+            prune(database, stored.problem)
     return results
 
 

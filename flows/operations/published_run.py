@@ -5,11 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from db.database import Database
-from db.queries.plans import Record
+from db.queries.plans import Record, read_run
 from db.queries.run_inputs import read_column, read_inputs
+from db.results.runs import restore_pruned
 from mrdro.arrays import changed_regions
 from mrdro.errors import InputError
-from mrdro.pipeline import Inputs
+from mrdro.fusion.reference import Reference
+from mrdro.pipeline import Inputs, Trust, calibrate, fuse_forecasts, update_trust
 from mrdro.problem import Problem, problem_of_run
 
 
@@ -26,6 +28,19 @@ def inputs_of(database: Database, run: Record, problem: Problem) -> Inputs:
     return read_inputs(
         database, problem, run["period"], run["revision"], holdings, from_scratch=True
     )
+
+
+def relearn(database: Database, run: Record) -> tuple[Trust, Reference]:
+    """Recompute the trust and the reference distribution of a run, as for one that was pruned."""
+    inputs = inputs_of(database, run, problem_of(run))
+    trust = update_trust(inputs)
+    return trust, calibrate(inputs, trust, fuse_forecasts(inputs, trust))
+
+
+def restore_if_pruned(database: Database, number: int) -> None:
+    """Give a run that has become its period's plan the rows that pruning took from it."""
+    if (run := read_run(database, number))["pruned_at"]:
+        restore_pruned(database, number, *relearn(database, run))
 
 
 def allocation_changes(before: Mapping[str, float], after: Mapping[str, float]) -> dict[str, float]:

@@ -11,7 +11,7 @@ from db.database import Database
 from db.inputs.overrides import override_amounts
 from db.queries.plans import Record, read_allocations, sources_of_run
 from db.queries.run_inputs import read_column, read_scenarios
-from flows.operations.published_run import inputs_of, problem_of
+from flows.operations.published_run import inputs_of, problem_of, relearn
 from mrdro.allocation.decision import Decision, adjusted, decide
 from mrdro.allocation.from_problem import instance_of
 from mrdro.allocation.instance import Instance
@@ -107,7 +107,11 @@ def _as_published(
     holdings, medians = (
         read_column(database, problem, run["id"], key) for key in ("holdings", "median")
     )
-    instance = instance_of(problem, read_scenarios(database, run["id"]), problem.budget, holdings)
+    if run["pruned_at"]:
+        scenarios = relearn(database, run)[1].scenarios
+    else:
+        scenarios = read_scenarios(database, run["id"])
+    instance = instance_of(problem, scenarios, problem.budget, holdings)
     return instance, medians, override_amounts(database, problem, run["period"], run["revision"])
 
 

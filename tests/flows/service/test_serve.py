@@ -14,11 +14,13 @@ from subprocess import Popen
 import httpx
 import pytest
 import sqlalchemy as sa
+from prefect.client.orchestration import SyncPrefectClient
 
 from db.database import Database
 from db.inputs.problems import load_problem
 from db.queries.plans import list_runs, read_run
 from db.results.runs import start_run
+from flows.service.deployments import register
 from tests.conftest import new_postgres, opened
 from tests.processes import BIN, ROOT, code_blocks, eventually, free_port, run, running
 from tests.season import apply, current_plan, day, fill, insert, sql
@@ -42,6 +44,11 @@ class Service:
 
     def ask(self, path, **body):
         return self.prefect.post(path, json=body).raise_for_status().json()
+
+    def events(self, name, *resources):
+        wanted = {"event": {"name": [name]}, "occurred": {"since": "2020-01-01T00:00:00Z"}}
+        wanted |= {"resource": {"id": resources}} if resources else {}
+        return self.ask("/events/filter", filter=wanted)["events"]
 
     def flow_runs(self, problem):
         started = {"flow_runs": {"start_time": {"is_null_": False}}}
@@ -79,6 +86,7 @@ def _served(folder, pooled):
         else:
             for name in ("flows.py", "db.py"):
                 (folder / name).write_text("raise SystemExit('a file of the user was imported')")
+            environment["PREFECT_SERVER_SERVICES_DB_VACUUM_LOOP_SECONDS"] = "15"
         how = ["--no-worker"] if pooled else ["--prefect-port", prefect_port]
         process = stack.enter_context(
             running(folder, environment, "mrdro", "serve", "--port", port, *how)
@@ -245,8 +253,7 @@ def test_a_failing_problem_stops_no_other_and_the_manuals_alerts_go_out(service,
 def test_a_run_that_died_is_marked_and_announced(service):
     eventually(lambda: service.published("early"))
     run = start_run(service.database, load_problem(service.database, "early"), day(2), None)
-    died = {"event": {"name": ["mrdro.run.died"]}}
-    [event] = eventually(lambda: service.ask("/events/filter", filter=died)["events"])
+    [event] = eventually(lambda: service.events("mrdro.run.died"))
     assert event["payload"]["run"] == run.id
     assert read_run(service.database, run.id)["status"] == "died"
 
@@ -275,6 +282,99 @@ def test_a_run_by_hand_uses_the_services_server(service):
     assert "published run" in done.stdout, done.stderr
     newest = service.published("early")[0]
     assert service.flow_run_of(newest)["parameters"]["period"] == str(day(1))
+
+
+@alone
+def test_only_a_pull_with_news_starts_a_flow_run_and_a_failure_is_announced_once(service):
+    def theirs(statement):
+        with closing(sqlite3.connect(service.folder / "theirs.db", isolation_level=None)) as other:
+            other.execute(statement)
+
+    def after_three_pulls():
+        query, seen = "SELECT pulled_at FROM feeds WHERE problem = 'fed'", set()
+        eventually(lambda: seen.update(sql(service.database, query)) or len(seen) > 3)
+
+    theirs("CREATE TABLE outlook (source, region, period, mean, sd)")
+    feed = {"kind": "forecasts", "url_env": "THEIR_URL", "query": "SELECT * FROM outlook"}
+    settings = {"name": "fed", "regions": ["north"], "schedule": "0 3 1 1 *"}
+    apply(service.database, feeds={"agency": feed}, feed_seconds=10, **settings)
+    eventually(lambda: service.flow_runs("fed"))  # for the new problem
+    theirs("INSERT INTO outlook VALUES ('drone', 'north', '2024-01-01', 60, 0)")
+    eventually(lambda: service.published("fed"))
+    runs = len(service.flow_runs("fed"))
+    after_three_pulls()
+    assert len(service.flow_runs("fed")) == runs <= 3
+
+    for outages in (1, 2):
+        theirs("ALTER TABLE outlook RENAME TO away")
+        eventually(lambda outages=outages: len(service.events("mrdro.feed.failed")) >= outages)
+        time.sleep(6)  # through more pulls, and the watcher's next look at them
+        theirs("ALTER TABLE away RENAME TO outlook")
+        after_three_pulls()
+        assert len(service.events("mrdro.feed.failed")) == outages
+    apply(service.database, **settings)
+
+
+@alone
+def test_a_schedule_that_someone_added_survives_a_restart(service):
+    deployment = service.prefect.get("/deployments/name/plan/mrdro").json()["id"]
+    path = f"/deployments/{deployment}/schedules"
+    theirs = {"schedule": {"cron": "0 4 1 1 *"}, "parameters": {"problem": "early"}}
+    [added] = service.prefect.post(path, json=[theirs]).raise_for_status().json()
+    with SyncPrefectClient(str(service.prefect.base_url)) as client:
+        register(client, "mrdro")  # as each start of the service does
+    assert added in service.prefect.get(path).json()
+
+
+def old_flow_run(service, days):
+    """Make a flow run that ended this long ago, with a log, and return its id."""
+    then = str(datetime.now(UTC) - timedelta(days))
+    flow = service.ask("/flows/", name="theirs")["id"]
+    made = service.ask("/flow_runs/", flow_id=flow, state={"type": "COMPLETED"})["id"]
+    line = {"name": "old", "level": 20, "message": "old", "timestamp": then, "flow_run_id": made}
+    service.prefect.post("/logs/", json=[line]).raise_for_status()
+    # Prefect's API will not date a state in the past.
+    with closing(sqlite3.connect(service.folder / ".mrdro/prefect.db", timeout=60)) as own, own:
+        own.execute("UPDATE flow_run SET end_time = ? WHERE id = ?", (then[:-6], made))
+    event = {"event": "old", "occurred": then, "resource": {"prefect.resource.id": made}}
+    service.prefect.post("/events", json=[event | {"id": made}]).raise_for_status()
+    return made
+
+
+@alone
+def test_its_own_prefect_forgets_flow_runs_logs_and_events_after_thirty_days(service):
+    made = [old_flow_run(service, days) for days in (31, 29)]
+
+    def left():
+        runs = service.ask("/flow_runs/filter", flow_runs={"id": {"any_": made}})
+        logs = service.ask("/logs/filter", logs={"flow_run_id": {"any_": made}})
+        events = service.events("old")
+        return [each.get("flow_run_id", each["id"]) for each in (*runs, *logs, *events)]
+
+    eventually(lambda: left() == made[1:] * 3)
+
+
+@alone
+def test_a_flow_run_whose_heartbeat_stops_is_marked_crashed(service):
+    deployment = service.prefect.get("/deployments/name/tune/mrdro").json()["id"]
+    path = f"/deployments/{deployment}/create_flow_run"
+    # Dated so that its four minutes of silence are over, and so that the test need not wait.
+    last_beat = datetime.now(UTC) - timedelta(seconds=241)
+    silent = service.ask(path, state={"type": "RUNNING"})["id"]
+    heartbeat = {
+        "id": silent,
+        "event": "prefect.flow-run.heartbeat",
+        "occurred": str(last_beat),
+        "resource": {"prefect.resource.id": f"prefect.flow-run.{silent}"},
+        "related": [
+            {
+                "prefect.resource.id": f"prefect.deployment.{deployment}",
+                "prefect.resource.role": "deployment",
+            }
+        ],
+    }
+    service.prefect.post("/events", json=[heartbeat]).raise_for_status()
+    eventually(lambda: service.flow_run_of({"flow_run_id": silent})["state_type"] == "CRASHED")
 
 
 @pooled

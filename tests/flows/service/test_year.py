@@ -1,0 +1,79 @@
+"""A year of daily inputs, through both changes of the clocks, on a simulated clock.
+
+Prefect's own reading of the schedule starts the scheduled checks, and the watcher's debouncer
+starts any others.
+"""
+
+import asyncio
+import time
+from collections import Counter
+from datetime import UTC, datetime, timedelta
+from statistics import median
+
+import pytest
+from prefect.server.schemas.schedules import CronSchedule
+
+from db import database as clock
+from db import tables
+from db.inputs.problems import load_problem
+from db.queries.backlog import backlogs
+from flows.operations.health import check_health
+from flows.operations.plan import plan_problem
+from flows.service.debounce import Debouncer
+from flows.service.deployments import plan_schedules
+from tests.season import apply, day, forecast, insert, observe, sql
+
+DAYS, STEP = 366, timedelta(minutes=15)
+START = datetime(2024, 1, 1, tzinfo=UTC)
+# The inputs and their journal, and what is kept for each plan and each run.
+MAY_GROW = {*tables.INPUTS, "revisions", "runs", "allocations", "moves", "current_runs", "scores"}
+
+
+def rows_beyond_current_plans(database):
+    counts = {}
+    for name in tables.metadata.tables.keys() - MAY_GROW:
+        superseded = "WHERE run_id NOT IN (SELECT run_id FROM current_runs)"
+        which = superseded if name in ("trust", "reference_distributions") else ""
+        [(counts[name],)] = sql(database, f"SELECT count(*) FROM {name} {which}")
+    return counts
+
+
+@pytest.mark.xdist_group("year")
+def test_a_year_has_one_scheduled_check_a_day_and_neither_slows_nor_swells(sqlite, monkeypatch):
+    now = START
+    monkeypatch.setattr(clock, "datetime", type("Clock", (), {"now": lambda _: now}))
+    problem = apply(sqlite, schedule="30 2 * * *", timezone="Europe/Paris", keep_days=7)
+    [given] = plan_schedules([problem])
+    schedule = CronSchedule(**given.schedule.model_dump())
+    scheduled = {each.timestamp() for each in asyncio.run(schedule.get_dates(DAYS, START))}
+    debouncer, checks, seconds, sizes = Debouncer(), Counter(), [], {}
+    plan_problem(sqlite, "fire")
+    backlog = backlogs(sqlite)["fire"]
+
+    for step in range(timedelta(DAYS) // STEP):
+        now = START + step * STEP
+        today = (now - START).days
+        if (now.hour, now.minute) == (12, 0):
+            forecast(sqlite, today + 1)
+            observe(sqlite, today)
+            backlog = backlogs(sqlite)["fire"]
+        elif (now.hour, now.minute) == (15, 0) and today % 7 == 0:
+            insert(sqlite, "budgets", {"period": day(today + 1), "budget": 300})
+            backlog, sizes[today] = backlogs(sqlite)["fire"], rows_beyond_current_plans(sqlite)
+        if now.timestamp() in scheduled or debouncer.is_due(problem, backlog, now):
+            started = time.process_time()
+            plan_problem(sqlite, "fire")
+            if not backlog.has_new_input:
+                checks[now.astimezone(problem.zone).date()] += 1
+            elif now.hour == 12:
+                seconds.append(time.process_time() - started)
+            backlog = backlogs(sqlite)["fire"]
+        if (now.month, now.day) in ((3, 31), (10, 27)) and now.hour < 4:
+            status = check_health(sqlite, load_problem(sqlite, "fire"))
+            assert (status.missed_run_at, status.next_run_at > now) == (None, True)
+
+    assert checks == {day(number): 1 for number in range(DAYS)}
+    print(median(seconds[5:14]), median(seconds[-9:]), sizes[182], sizes[364])
+    assert median(seconds[-9:]) <= 1.5 * median(seconds[5:14])
+    assert sizes[364] == sizes[182]
+    assert sql(sqlite, "SELECT count(*) FROM scores") == [(DAYS - 1,)]
