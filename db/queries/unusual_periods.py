@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from datetime import date
+from itertools import count, islice
 
 import sqlalchemy as sa
 
@@ -24,7 +25,7 @@ def unusual_periods(
     If the problem has too few of those to show a pattern, `periods` are compared with each other
     too.
     """
-    usual = set(input_periods(connection, problem.name, ["forecasts"])[-_RECENT_PERIODS:])
+    usual = set(input_periods(connection, problem.name, ["forecasts"], _RECENT_PERIODS))
     if len(usual) < FEWEST_PERIODS:
         usual |= set(periods)
     today = now().astimezone(problem.zone).date()
@@ -35,25 +36,32 @@ def unusual_periods(
 def misaligned_periods(connection: sa.Connection, problem: Problem) -> list[str]:
     """Return a warning if forecasts and observations date the same periods by different days."""
     warning = misaligned_dates(
-        *(input_periods(connection, problem.name, [kind]) for kind in ("forecasts", "observations"))
+        *(
+            input_periods(connection, problem.name, [kind], _RECENT_PERIODS)
+            for kind in ("forecasts", "observations")
+        )
     )
     return [warning] if warning else []
 
 
 @reads
 def input_periods(
-    connection: sa.Connection, problem: str, kinds: Collection[str] = tuple(t.INPUTS)
+    connection: sa.Connection,
+    problem: str,
+    kinds: Collection[str] = tuple(t.INPUTS),
+    latest: int | None = None,
 ) -> list[date]:
-    """Return the periods that have input of these kinds, in order."""
+    """Return the periods that have input of these kinds, in order: all, or each kind's `latest`."""
     periods = set()
     for table in (t.INPUTS[kind] for kind in kinds):
         # One look in the index for each period. DISTINCT would read every row.
-        first = sa.select(table.c.period).where(is_active(table, problem)).order_by(table.c.period)
-        following = first.where(table.c.period > sa.bindparam("after")).limit(1)
-        period = connection.scalar(first.limit(1))
-        while period:
-            periods.add(period)
-            period = connection.scalar(following, {"after": period})
+        query = sa.select(table.c.period).where(is_active(table, problem))
+        query = query.where(table.c.period < sa.bindparam("before"))
+        query, period = query.order_by(table.c.period.desc()).limit(1), date.max
+        for _ in islice(count(), latest):
+            if not (earlier := connection.scalar(query, {"before": period})):
+                break
+            periods.add(period := earlier)
     return sorted(periods)
 
 

@@ -27,8 +27,9 @@ from mrdro.trust.rule import RuleState
 from mrdro.trust.timeliness import Timeliness
 from mrdro.trust.track_record import TrackRecord
 
-# The latest 16 states are kept, and every 16th before them, so a revision replays from close by.
-KEEP_EVERY = 16
+# The latest 16 states are kept, and every 16th of the latest 128, so a revision replays from close
+# by. One that is older than that replays the whole history.
+KEEP_EVERY, KEEP_WITHIN = 16, 128
 # Other code may learn differently, even under the same version number, so its states are not used.
 _CODE_VERSION = hashlib.sha256(
     b"".join(map(Path.read_bytes, sorted(Path(mrdro.__file__).parent.rglob("*.py"))))
@@ -38,7 +39,7 @@ _states = t.trust_states.c
 
 def is_kept(periods: int, latest: int) -> bool:
     """Return whether to cache the state after this many periods, when the newest has `latest`."""
-    return periods % KEEP_EVERY == 0 or periods > latest - KEEP_EVERY
+    return periods > latest - (KEEP_EVERY if periods % KEEP_EVERY else KEEP_WITHIN)
 
 
 @reads
@@ -56,7 +57,8 @@ def save_state(connection: sa.Connection, problem: str, revision: int, state: St
     """Cache a state that was learned at `revision`, and drop those that are no longer kept."""
     if load_problem(connection, problem, hold=True).revision != revision:
         return  # learned from inputs that have since changed
-    outdated = (_states.periods <= state.periods - KEEP_EVERY) & (_states.periods % KEEP_EVERY != 0)
+    kept_for = sa.case((_states.periods % KEEP_EVERY == 0, KEEP_WITHIN), else_=KEEP_EVERY)
+    outdated = _states.periods <= state.periods - kept_for
     replaced = (_states.period == state.day) | (_states.version != _CODE_VERSION)
     connection.execute(
         t.trust_states.delete().where(_states.problem == problem, outdated | replaced)

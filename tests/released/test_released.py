@@ -1,43 +1,76 @@
-"""Each folder here holds a release's problem file, and a database that it made. Never edit one."""
+"""Each folder here holds a release's problem file, and databases that it made. Never edit one."""
 
 import sqlite3
 from contextlib import closing
 from pathlib import Path
 
 import pytest
+import sqlalchemy as sa
 
+from db.errors import DatabaseError
 from db.inputs.apply import apply_problem
 from db.inputs.problems import load_problem
+from db.queries.plans import read_run
+from db.repair import repair
 from flows.operations.plan import plan_problem
+from flows.operations.verify import recompute
 from mrdro.readers import read_problem
-from tests.season import current_plan, day, forecast, observe
+from tests.season import current_plan, day, forecast, observe, sql
 
 RELEASES = sorted(file.parent for file in Path(__file__).parent.glob("*/sqlite.sql"))
-each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
 
-@each_release
-def test_a_released_database_opens_whole_and_goes_on(release, sqlite):
-    with closing(sqlite3.connect(sqlite.file)) as old:
-        old.executescript((release / "sqlite.sql").read_text())
-        names = old.execute("SELECT name FROM sqlite_schema WHERE type IN ('table', 'view')")
-        rows = {}
-        for name in {name for (name,) in names} - {"alembic_version", "trust_states"}:
-            found = old.execute(f"SELECT * FROM {name}")
-            columns = ", ".join(f'"{column[0]}"' for column in found.description)
-            rows[f"SELECT {columns} FROM {name}"] = set(found)
-        load_problem(sqlite, "fire")
-        assert {query: set(old.execute(query)) for query in rows} == rows
-
-    observe(sqlite, 2)
-    forecast(sqlite, 3)
-    assert [(r.period, r.status) for r in plan_problem(sqlite, "fire")] == [(day(3), "published")]
-    assert len(current_plan(sqlite, 3)) == 3
+@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
+def release(request, database):
+    """Fill the database as that release left it, and return the release's folder."""
+    if database.file:
+        with closing(sqlite3.connect(database.file)) as old:
+            old.executescript((request.param / "sqlite.sql").read_text())
+    else:
+        with closing(database.engine.raw_connection()) as old:
+            old.cursor().execute((request.param / "postgres.sql").read_text())
+            old.commit()
+    return request.param
 
 
-@each_release
-def test_a_released_problem_file_means_what_it_meant(release, sqlite):
-    with closing(sqlite3.connect(sqlite.file)) as old:
-        old.executescript((release / "sqlite.sql").read_text())
-    applied = apply_problem(sqlite, read_problem(release / "problem.toml"))
+def test_a_released_database_opens_whole_and_goes_on(release, database):
+    def read(query):
+        with database.engine.connect() as connection:  # which does not migrate
+            return sorted(map(str, connection.exec_driver_sql(query)))
+
+    schema, rows = sa.inspect(database.engine), {}
+    for name in {*schema.get_table_names(), *schema.get_view_names()} - {"alembic_version"}:
+        columns = ", ".join(f'"{column["name"]}"' for column in schema.get_columns(name))
+        query = f"SELECT {columns} FROM {name}"
+        rows[query] = read(query)
+    assert len(rows) == 19 and all(rows.values())
+    load_problem(database, "fire")
+    assert {query: read(query) for query in rows} == rows
+
+    observe(database, 2)
+    forecast(database, 3)
+    sql(database, "UPDATE observations SET value = value + 5")
+    sql(database, "DELETE FROM forecasts WHERE period = '2024-01-01'")
+    results = plan_problem(database, "fire")
+    assert [(result.period, result.status) for result in results] == [(day(3), "published")]
+    assert len(current_plan(database, 3)) == 3
+    for run in (1, 2, 3, results[0].run):
+        check = recompute(database, read_run(database, run))
+        assert check.same_inputs and check.same_plan, run
+
+
+def test_a_released_problem_file_means_what_it_meant(release, database):
+    applied = apply_problem(database, read_problem(release / "problem.toml"))
     assert (applied.created, applied.changed) == (False, [])
+
+
+def test_a_table_that_was_replaced_before_the_upgrade_can_be_repaired(release, database):
+    with database.begin(write=True) as connection:
+        connection.exec_driver_sql(
+            "CREATE TABLE theirs AS SELECT problem, period, budget FROM budgets"
+        )
+        connection.exec_driver_sql("DROP TABLE budgets")
+        connection.exec_driver_sql("ALTER TABLE theirs RENAME TO budgets")
+    with pytest.raises(DatabaseError, match="mrdro repair"):
+        load_problem(database, "fire")
+    assert repair(database) == {"budgets": 2}

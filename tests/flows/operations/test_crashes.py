@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import random
 import signal
+import time
 
 import pytest
 import sqlalchemy as sa
@@ -11,10 +12,12 @@ import sqlalchemy as sa
 from db.errors import DatabaseError
 from db.locks import problem_lock
 from db.queries.backlog import backlogs
+from db.queries.plans import read_run
 from db.results.runs import find_dead
 from flows.operations.plan import directly, plan_problem, publish
+from flows.operations.verify import recompute
 from tests.conftest import opened
-from tests.season import apply, current_plan, fill, forecast, observe, sql
+from tests.season import REGIONS, apply, current_plan, day, fill, forecast, insert, observe, sql
 
 KILLS = 50
 END_THE_LOCKS_CONNECTION = """
@@ -66,7 +69,7 @@ def outputs(database, name):
     """For each run: its status, and how many rows it has in each table of outputs."""
     counts = ", ".join(
         f"(SELECT count(*) FROM {table} WHERE run_id = runs.id)"
-        for table in ("allocations", "reference_distributions", "trust")
+        for table in ("allocations", "moves", "reference_distributions", "trust")
     )
     return set(sql(database, f"SELECT status, {counts} FROM runs WHERE problem = :p", {"p": name}))
 
@@ -79,7 +82,7 @@ def current_trust(database, name):
 
 def test_a_run_killed_at_any_moment_leaves_nothing_behind(database, processes):
     for name in ("fire", "calm"):
-        apply(database, name=name, scenarios=20)
+        apply(database, name=name, scenarios=20, keep_days=0)
         fill(database, 1, problem=name)
         plan_problem(database, name)
     moments, statuses, steps = random.Random(4), set(), processes.Value("i")
@@ -87,6 +90,12 @@ def test_a_run_killed_at_any_moment_leaves_nothing_behind(database, processes):
         for name in ("fire", "calm"):
             observe(database, number, problem=name)
             forecast(database, number + 1, problem=name)
+            held = [{"region": each, "period": day(number + 1), "value": 50} for each in REGIONS]
+            insert(database, "holdings", *held, problem=name)
+            correct = (
+                "UPDATE observations SET value = value + 1 WHERE problem = :p AND period = :day"
+            )
+            sql(database, correct, {"p": name, "day": str(day(number - 1))})
         if number == 1:
             assert exit_code(started(processes, database, "calm", counted=steps)) == 0
         plan_problem(database, "calm")
@@ -102,14 +111,66 @@ def test_a_run_killed_at_any_moment_leaves_nothing_behind(database, processes):
         with problem_lock(database, "fire"):  # would wait for ever on a stuck lock
             pass
         find_dead(database, "fire")
-        assert outputs(database, "fire") <= {("published", 3, 3, 6), ("died", 0, 0, 0)}
+        # Only the first run had no holdings to move from.
+        whole = {("published", 3, 3, 3, 6), ("published", 3, 0, 3, 6), ("died", 0, 0, 0, 0)}
+        assert outputs(database, "fire") <= whole
 
         statuses.add(plan_problem(database, "fire")[0].status)
         assert current_plan(database, number + 1) == current_plan(database, number + 1, "calm")
     assert current_trust(database, "fire") == current_trust(database, "calm")
     # The kills fell before, during and after publishing.
     assert statuses == {"published", "unchanged"}
-    assert ("died", 0, 0, 0) in outputs(database, "fire")
+    assert ("died", 0, 0, 0, 0) in outputs(database, "fire")
+    retired = "SELECT problem, count(replaced_in) FROM old_observations GROUP BY problem"
+    assert dict(sql(database, retired)) == {"fire": 3 * KILLS, "calm": 3 * KILLS}
+
+
+def test_pruning_that_is_killed_drops_all_of_a_runs_rows_or_none(database, processes):
+    apply(database)
+    fill(database, 1)
+    for budget in (300, 310):
+        insert(database, "budgets", {"period": day(1), "budget": budget})
+        plan_problem(database, "fire")
+    apply(database, keep_days=0)
+    url = database.environment()["MRDRO_DATABASE_URL"]
+    (process := processes.Process(target=_prune_and_die, args=(url,))).start()
+    assert exit_code(process) == -signal.SIGKILL
+    assert outputs(database, "fire") == {("published", 3, 0, 3, 6)}
+    assert sql(database, "SELECT count(pruned_at) FROM runs") == [(0,)]
+
+
+def _prune_and_die(url):
+    def die(connection, cursor, statement, *_):
+        if statement.startswith("DELETE FROM trust "):
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    with opened(url) as database:
+        sa.event.listen(database.engine, "before_cursor_execute", die)
+        plan_problem(database, "fire")
+
+
+def test_rows_that_are_edited_under_racing_runs_leave_every_run_verifiable(database, processes):
+    for name in ("fire", "calm"):
+        apply(database, name=name)
+        fill(database, 2, problem=name)
+    plan_problem(database, "fire")
+    barrier = processes.Barrier(5)
+    runs = [started(processes, database, "fire", barrier=barrier) for _ in range(4)]
+    barrier.wait()
+    while any(run.is_alive() for run in runs):
+        sql(database, "UPDATE observations SET value = value + 0.125")
+        sql(database, "UPDATE forecasts SET mean = mean + 0.125 WHERE period = '2024-01-03'")
+        time.sleep(0.02)
+    assert [exit_code(run) for run in runs] == [0] * 4
+    for name in ("fire", "calm"):
+        plan_problem(database, name)
+    assert current_trust(database, "fire") == current_trust(database, "calm")
+    assert current_plan(database, 2) == current_plan(database, 2, "calm")
+    for (run,) in sql(database, "SELECT id FROM runs"):
+        assert recompute(database, read_run(database, run)).same_inputs
+        assert sql(database, f"SELECT count(*) FROM run_observations WHERE run_id = {run}") == [
+            (6,)
+        ]
 
 
 def test_eight_runs_started_together_publish_one_plan(database, processes):

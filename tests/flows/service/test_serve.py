@@ -43,7 +43,10 @@ class Service:
     process: Popen
 
     def ask(self, path, **body):
-        return self.prefect.post(path, json=body).raise_for_status().json()
+        # 503 means that Prefect's own SQLite file is busy, and its clients then ask again.
+        while (answer := self.prefect.post(path, json=body)).status_code == 503:
+            time.sleep(0.3)
+        return answer.raise_for_status().json()
 
     def events(self, name, *resources):
         wanted = {"event": {"name": [name]}, "occurred": {"since": "2020-01-01T00:00:00Z"}}
@@ -290,28 +293,25 @@ def test_only_a_pull_with_news_starts_a_flow_run_and_a_failure_is_announced_once
         with closing(sqlite3.connect(service.folder / "theirs.db", isolation_level=None)) as other:
             other.execute(statement)
 
-    def after_three_pulls():
-        query, seen = "SELECT pulled_at FROM feeds WHERE problem = 'fed'", set()
-        eventually(lambda: seen.update(sql(service.database, query)) or len(seen) > 3)
-
     theirs("CREATE TABLE outlook (source, region, period, mean, sd)")
     feed = {"kind": "forecasts", "url_env": "THEIR_URL", "query": "SELECT * FROM outlook"}
     settings = {"name": "fed", "regions": ["north"], "schedule": "0 3 1 1 *"}
     apply(service.database, feeds={"agency": feed}, feed_seconds=10, **settings)
-    eventually(lambda: service.flow_runs("fed"))  # for the new problem
+    pulls = "SELECT pulled_at FROM feeds WHERE problem = 'fed'"
+    eventually(lambda: sql(service.database, pulls))
     theirs("INSERT INTO outlook VALUES ('drone', 'north', '2024-01-01', 60, 0)")
     eventually(lambda: service.published("fed"))
-    runs = len(service.flow_runs("fed"))
-    after_three_pulls()
-    assert len(service.flow_runs("fed")) == runs <= 3
-
-    for outages in (1, 2):
-        theirs("ALTER TABLE outlook RENAME TO away")
-        eventually(lambda outages=outages: len(service.events("mrdro.feed.failed")) >= outages)
-        time.sleep(6)  # through more pulls, and the watcher's next look at them
-        theirs("ALTER TABLE away RENAME TO outlook")
-        after_three_pulls()
-        assert len(service.events("mrdro.feed.failed")) == outages
+    theirs("DROP TABLE outlook")
+    [event] = eventually(lambda: service.events("mrdro.feed.failed"))
+    assert "no such table" in event["payload"]["message"]
+    # One run for the new problem and one for the new row, and none is the flow that pulls.
+    assert [run["parameters"]["pull_feeds"] for run in service.flow_runs("fed")] in (
+        [False],
+        [False, False],
+    )
+    assert service.prefect.get("/deployments/name/ingest/mrdro").json()["schedules"] == []
+    service.mrdro("run", "--problem", "fed")  # its pull fails too
+    assert service.events("mrdro.feed.failed") == [event]
     apply(service.database, **settings)
 
 

@@ -17,6 +17,7 @@ from db import database as clock
 from db import tables
 from db.inputs.problems import load_problem
 from db.queries.backlog import backlogs
+from db.results.cached_state import KEEP_EVERY
 from flows.operations.health import check_health
 from flows.operations.plan import plan_problem
 from flows.service.debounce import Debouncer
@@ -73,7 +74,6 @@ def test_a_year_has_one_scheduled_check_a_day_and_neither_slows_nor_swells(sqlit
             assert (status.missed_run_at, status.next_run_at > now) == (None, True)
 
     assert checks == {day(number): 1 for number in range(DAYS)}
-    print(median(seconds[5:14]), median(seconds[-9:]), sizes[182], sizes[364])
     assert median(seconds[-9:]) <= 1.5 * median(seconds[5:14])
-    assert sizes[364] == sizes[182]
+    assert sizes[364] == sizes[364 - 2 * 7 * KEEP_EVERY]
     assert sql(sqlite, "SELECT count(*) FROM scores") == [(DAYS - 1,)]
