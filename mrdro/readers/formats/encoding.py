@@ -49,7 +49,7 @@ def detect_encoding_and_count_lines(
 
     A byte-order mark decides first, then the `given` encoding, then UTF-8 if it fits. Otherwise the
     code page is guessed from `names`, the regions and sources that the file is likely to hold.
-    Lines are counted and limited only if the file `has_rows_on_lines`, as a JSON array need not.
+    Unless the file `has_rows_on_lines`, it is a JSON array, and its objects are counted instead.
     """
     encoding = encoding_from_bom(file) or given
     if encoding is None:
@@ -94,6 +94,8 @@ def _count_lines(
                     ended + block.count("\n", 0, block.index("\0")) + 1,
                 )
             if not has_rows_on_lines:
+                ended += block.count("{")
+                report.check_size("the number of objects so far", ended, size_limits.MAX_ROWS)
                 continue
             end = block.find("\n")
             if unended + (len(block) if end < 0 else end) > size_limits.MAX_LINE_LENGTH:

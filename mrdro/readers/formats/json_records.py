@@ -27,10 +27,10 @@ def open_table(request: OpenRequest, encoding: str, is_array: bool) -> Table:
     report.unit = "row" if is_array else "line"
     keys: dict[str, Any] = {}
     size = 0
-    for size, record in records(request, encoding):
+    for line, record in records(request, encoding):
+        size = line
         keys |= record
         report.check_size("the number of columns", len(keys), size_limits.MAX_COLUMNS)
-        report.check_size("the number of rows so far", size - 1, size_limits.MAX_ROWS)
     if not keys:
         raise report.fatal("the file is empty.")
     report.note(f"{'a JSON array' if is_array else 'JSON Lines'} in {encoding}.")
