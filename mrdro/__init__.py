@@ -6,7 +6,7 @@ The names below are the whole of the public Python interface.
 from mrdro.allocation import allocate
 from mrdro.allocation.limits import Group
 from mrdro.allocation.plan import Plan
-from mrdro.backtesting import backtest
+from mrdro.dataframes import backtest, run
 from mrdro.errors import InputError, MrdroError, SolveError
 from mrdro.forecasts import Forecast
 from mrdro.history import Period
@@ -23,4 +23,5 @@ __all__ = [
     "SolveError",
     "allocate",
     "backtest",
+    "run",
 ]

@@ -6,7 +6,8 @@ from collections.abc import Callable, Collection, Mapping
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
 from itertools import compress
-from typing import Annotated, Any, ClassVar, Literal, Self
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
@@ -27,6 +28,9 @@ from pydantic_core import ErrorDetails
 from mrdro import sizes
 from mrdro.arrays import Bools, Floats
 from mrdro.errors import InputError, amount, listed, suggest
+
+if TYPE_CHECKING:
+    from _typeshed import StrPath
 
 TrustRule = Literal["pooled", "loss", "min-max", "exponential", "variable-share", "fixed"]
 Fusion = Literal["quantile", "normal", "mixture", "errors"]
@@ -168,6 +172,13 @@ class Problem(RegionSettings):
             raise InputError(
                 *(line for fault in error.errors() for line in _reword(fault).splitlines())
             ) from None
+
+    @classmethod
+    def from_file(cls, path: "StrPath") -> "Problem":
+        """Read a problem file, as `mrdro apply` does. Raise `InputError` if it is wrong."""
+        from mrdro.readers import read_problem  # the readers build on this module
+
+        return read_problem(Path(path))
 
     def changed(self, **settings: Any) -> Self:
         """Return a copy with these settings replaced. Raise `InputError` if it is invalid."""

@@ -8,11 +8,11 @@ from importlinter import Contract, ContractCheck, fields, output
 class NoCircles(Contract):
     """No module imports itself through others. Imports inside functions count too."""
 
-    ignore_imports = fields.SetField(subfield=fields.StringField(), required=False)
+    ignored_imports = fields.SetField(subfield=fields.StringField(), required=False)
 
     def check(self, graph, verbose):
         imports = {name: graph.find_modules_directly_imported_by(name) for name in graph.modules}
-        for ignored in self.ignore_imports or ():
+        for ignored in self.ignored_imports or ():
             importer, imported = ignored.split(" -> ")
             imports[importer].remove(imported)
         try:

@@ -22,7 +22,7 @@ from flows.operations.backtest import Replayer, run_backtest, run_tuning
 from flows.prefect_settings import connected
 from mrdro.backtesting.replay import replay
 from mrdro.backtesting.result import Backtest
-from mrdro.backtesting.strategies import ALONE, LEARNED
+from mrdro.backtesting.strategies import LEARNED
 from mrdro.backtesting.summary import Summary
 from mrdro.backtesting.tuning import Tuning
 from mrdro.errors import InputError, amount, counted
@@ -107,8 +107,7 @@ def backtest(
     answer(result.conclusion, form)
     for note in result.notes:
         say(note, "yellow")
-    ranked = sorted(result.summaries.values(), key=lambda s: (s.strategy.startswith(ALONE), s.loss))
-    rows = [asdict(summary) | {"verdict": _verdict(summary)} for summary in ranked]
+    rows = [asdict(summary) | {"verdict": _verdict(summary)} for summary in result.ranked()]
     show([_rounded(row) for row in rows] if form == "table" else rows, _SUMMARY, form)
     say("Avoidable: the loss above that of a planner who knew the demand, within the same limits.")
     say("Gaps: how often a lone source had no forecast, so the others filled in at equal trust.")

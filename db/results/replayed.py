@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 from db import tables as t
 from db.database import reads, writes
 from db.inputs.rows import is_active
-from db.results.runs import records
 from mrdro.allocation.from_problem import Amounts
 from mrdro.problem import Problem
+from mrdro.results.columns import records
 
 Record = dict[str, Any]
 _BLOCK = 256

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import Any
 
-import numpy as np
 import sqlalchemy as sa
 
 from db import tables as t
@@ -20,7 +19,7 @@ from db.locks import problem_lock
 from db.results.current_plans import current_run, is_published, lock_at_cut_off, update_current_run
 from mrdro.fusion.reference import Reference
 from mrdro.pipeline import Inputs, Planned, Trust, fingerprint
-from mrdro.results.columns import move_columns, plan_figures, region_columns, trust_columns
+from mrdro.results.columns import move_columns, plan_figures, records, region_columns, trust_columns
 from mrdro.results.diagnostics import Notice
 
 _runs = t.runs.c
@@ -197,14 +196,3 @@ def _insert_prunable(
 def _insert(connection: sa.Connection, table: sa.Table, run: int, columns: dict[str, Any]) -> None:
     if rows := records(**columns):
         connection.execute(table.insert().values(run_id=run), rows)
-
-
-def records(**columns: Any) -> list[dict[str, Any]]:
-    """Turn named columns into a list of rows with plain Python values, and None for NaN."""
-    plain = [
-        column.tolist() if isinstance(column, np.ndarray) else column for column in columns.values()
-    ]
-    return [
-        {name: value if value == value else None for name, value in zip(columns, row, strict=True)}
-        for row in zip(*plain, strict=True)
-    ]

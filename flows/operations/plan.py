@@ -18,7 +18,7 @@ from db.inputs.intake import count_set_aside, take_in
 from db.inputs.problems import StoredProblem, load_problem
 from db.locks import problem_lock
 from db.queries.run_inputs import read_inputs
-from db.queries.unusual_periods import refuse_if_mistyped, unusual_periods
+from db.queries.unusual_periods import misaligned_periods, refuse_if_mistyped, unusual_periods
 from db.results import runs
 from db.results.cached_state import is_kept, save_state
 from db.results.pruning import prune
@@ -136,6 +136,8 @@ def publish(database: Database, run: Run, planned: Planned) -> None:
     inputs, warnings = planned.inputs, warnings_for(planned)
     for odd in unusual_periods(database, inputs.problem, [inputs.period]):
         warnings.append(Notice("period-unusual", odd))
+    for message in misaligned_periods(database, inputs.problem):
+        warnings.append(Notice("periods-misaligned", message))
     warnings += inputs_left_out(database, inputs.problem)
     runs.publish(database, run, planned, warnings)
 

@@ -12,10 +12,9 @@ from db.inputs.intake import up_to_date
 from db.queries.plans import Record, last_forecast_period, read_trust
 from db.queries.run_inputs import read_inputs
 from db.results.current_plans import current_run
-from db.results.runs import records
 from mrdro.errors import InputError
 from mrdro.pipeline import update_trust
-from mrdro.results.columns import trust_columns
+from mrdro.results.columns import records, trust_columns
 
 
 def trust_for_period(

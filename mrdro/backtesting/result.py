@@ -1,8 +1,10 @@
 """A backtest's result, and its conclusion in words."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import reduce
+from html import escape
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,13 +12,18 @@ from mrdro.backtesting.decision_days import Conditions, periods_to_plan
 from mrdro.backtesting.replay import Replay
 from mrdro.backtesting.strategies import ALONE, EQUAL, LEARNED
 from mrdro.backtesting.summary import Summary, require_periods, summarise
-from mrdro.errors import counted, listed
+from mrdro.errors import counted, listed, round_estimate
 from mrdro.history import Period
 from mrdro.problem import Problem
+from mrdro.results.plots import losses_figure
 from mrdro.trust.timeliness import Timeliness
 
+if TYPE_CHECKING:
+    import pandas as pd
+    from plotly.graph_objects import Figure
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
     """The result of `backtest`.
 
@@ -66,6 +73,41 @@ class Backtest:
                 stated = f"stated worst case, which {'held' if times <= 1 else 'did not hold'}"
             held += f"; the loss came to {times:.0%} of the {stated}"
         return " ".join([*sentences, f"{held}."])
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """A row for each strategy, with the columns of `mrdro backtest --format csv`."""
+        import pandas as pd
+
+        rows = [asdict(each) | {"verdict": each.verdict} for each in self.ranked()]
+        return pd.DataFrame(rows).set_index("strategy")
+
+    def ranked(self) -> list[Summary]:
+        """Return the summaries with the lowest loss first, and the single sources last."""
+        return sorted(self.summaries.values(), key=lambda s: (s.strategy.startswith(ALONE), s.loss))
+
+    def plot(self) -> "Figure":
+        """Return a Plotly figure of how avoidable loss builds up, with the best single source's."""
+        alone = [each.strategy for each in self.ranked() if each.strategy.startswith(ALONE)]
+        return losses_figure(
+            {
+                name: (each.days, np.cumsum([s.avoidable_loss for s in each.scores]).tolist())
+                for name, each in self.replays.items()
+                if name not in alone[1:]
+            }
+        )
+
+    def __repr__(self) -> str:
+        return "\n\n".join([self.conclusion, self._shown().to_string(), *self.notes])
+
+    def _repr_html_(self) -> str:
+        first, *notes = (f"<p>{escape(text)}</p>" for text in (self.conclusion, *self.notes))
+        return "".join([first, self._shown().to_html(), *notes])
+
+    def _shown(self) -> "pd.DataFrame":
+        shown = self.table.head(10)
+        figures = shown[["loss", "avoidable_loss", "coverage_90"]].map(round_estimate)
+        return figures.assign(verdict=shown["verdict"].fillna(""))
 
     def _against(self, strategy: str, called: str) -> str:
         """Return a phrase such as "8% less avoidable loss than equal trust (may be luck)"."""

@@ -106,3 +106,14 @@ def trust_columns(trust: Trust) -> dict[str, Any]:
         "source": np.array(forecasts.sources)[source],
         **{name: values[cells] for name, values in trust_arrays(trust).items()},
     }
+
+
+def records(**columns: Any) -> list[dict[str, Any]]:
+    """Turn named columns into a list of rows with plain Python values, and None for NaN."""
+    plain = [
+        column.tolist() if isinstance(column, np.ndarray) else column for column in columns.values()
+    ]
+    return [
+        {name: value if value == value else None for name, value in zip(columns, row, strict=True)}
+        for row in zip(*plain, strict=True)
+    ]

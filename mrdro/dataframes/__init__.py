@@ -1,0 +1,146 @@
+"""The library's interface for tables: `run` and `backtest`, with no database and no Prefect.
+
+pandas, Plotly and the readers are slow to import, so they are loaded only once they are needed.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
+from typing import TYPE_CHECKING, Any
+
+from mrdro.backtesting.decision_days import Conditions
+from mrdro.backtesting.replay import replay
+from mrdro.backtesting.result import Backtest
+from mrdro.backtesting.strategies import strategies_for
+from mrdro.errors import InputError, listed
+from mrdro.history import Period
+from mrdro.problem import Problem
+
+if TYPE_CHECKING:
+    from mrdro.dataframes.result import Result
+    from mrdro.readers.python_tables import Tables
+
+
+def run(
+    problem: Problem,
+    forecasts: "Tables",
+    observations: "Tables | None" = None,
+    *,
+    period: date | str | None = None,
+    budgets: "Tables | None" = None,
+    holdings: "Tables | None" = None,
+    **options: Any,
+) -> "Result":
+    """Learn from the history, and plan one period, exactly as `mrdro run` would.
+
+    Each table is a DataFrame, a path or a list of those, in any layout that `mrdro import` reads.
+    No table is changed.
+
+    Args:
+        problem: The regions, budget, costs and method.
+        forecasts: Every source's forecasts, for past periods and for the one to plan.
+        observations: The demand that was observed in past periods.
+        period: The period to plan, from what came before it. By default it is the earliest open
+            one: the first that has forecasts and has not been observed.
+        budgets: A budget for each period that differs from the problem's.
+        holdings: What each region has going into a period. The moves start from there.
+        options: The flags of `mrdro import` for the forecasts, as in `level=80` or
+            `source="arima"`. `skip_unknown_regions`, `region`, `date_order`, `decimal` and
+            `encoding` hold for every table. Give others for another table as in
+            `observations_options={"sheet": "2025"}`.
+
+    Returns:
+        A `Result`, with `plan`, `trust`, `quantiles`, `total_demand`, `moves`, `warnings` and
+        `plot()`.
+
+    Raises:
+        InputError: A table is wrong, no period is open, or the limits cannot all hold.
+        SolveError: The solver ended without an optimal plan.
+
+    >>> import pandas as pd
+    >>> problem = Problem(name="beds", regions=["a", "b"], budget=9, unmet_cost=5, overserve_cost=1)
+    >>> said = {"source": "ward", "period": "2026-03-02", "region": ["a", "b"], "mean": [3, 4]}
+    >>> run(problem, pd.DataFrame(said)).plan["allocation"].to_dict()
+    {'a': 3.0, 'b': 4.0}
+    """
+    from mrdro.dataframes.result import Result
+    from mrdro.dataframes.tables import plan_from_tables, read_tables
+
+    tables = read_tables(problem, forecasts, observations, budgets, holdings, options)
+    return Result.of(plan_from_tables(tables, period), tables.warnings)
+
+
+def backtest(
+    problem: Problem,
+    history: Sequence[Period] | None = None,
+    *,
+    strategies: Mapping[str, Mapping[str, Any]] | None = None,
+    as_reported: bool = False,
+    lead_days: int | None = None,
+    forecasts: "Tables | None" = None,
+    observations: "Tables | None" = None,
+    budgets: "Tables | None" = None,
+    holdings: "Tables | None" = None,
+    **options: Any,
+) -> Backtest:
+    """Plan each period of a history in turn, from only what came before it, and score the plans.
+
+    Give either the tables `forecasts` and `observations`, or a `history` of periods. The strategies
+    compared are "learned" (the problem's own settings), "equal" (equal trust), "no-robustness"
+    (radius 0), "uncalibrated", "only:NAME" for each source as it was sent, and any in `strategies`.
+
+    Args:
+        problem: The regions, budget, costs and method.
+        history: Periods built with `Period.of`, in any order.
+        strategies: More strategies to try, each as a name and the settings that it changes.
+        as_reported: Learn only from observations as they stood at the time, before any revision.
+        lead_days: Decide each period this many days before its date. The default is the problem's
+            `lock_days_before` if its plans lock, and otherwise 0.
+        forecasts, observations, budgets, holdings, options: As for `run`.
+
+    Returns:
+        A `Backtest`. Its `conclusion` is a few sentences, its `table` has a row for each strategy,
+        and `plot()` draws their losses. `replays` has the plans and scores period by period.
+
+    Raises:
+        InputError: No period has both forecasts and observations, or an input is invalid.
+
+    >>> from mrdro import Forecast
+    >>> problem = Problem(name="beds", regions=["north"], budget=9, unmet_cost=5, overserve_cost=1)
+    >>> monday = Period.of(problem, date(2026, 3, 2), [Forecast("a", "north", 8)], {"north": 9})
+    >>> backtest(problem, [monday]).summaries["learned"].loss
+    5.0
+    """
+    given = [table is not None for table in (forecasts, observations, budgets, holdings)]
+    first_holdings, warnings = None, []
+    if history is None and forecasts is not None and observations is not None:
+        from mrdro.dataframes.tables import read_tables
+
+        tables = read_tables(problem, forecasts, observations, budgets, holdings, options)
+        history, first_holdings = tables.history, tables.first_holdings()
+        warnings = [warning.message for warning in tables.warnings]
+    elif history is None or any(given) or options:
+        raise InputError(
+            "Give either forecasts= and observations=, with any options for reading them, or else "
+            "a history of periods."
+        )
+    history = _checked_history(problem, history)
+    conditions = Conditions.of(problem, as_reported, lead_days, first_holdings)
+    replays = replay(strategies_for(problem, history, strategies or {}), history, conditions)
+    result = Backtest.of(problem, replays, history, conditions)
+    result.notes.extend(warnings)
+    return result
+
+
+def _checked_history(problem: Problem, history: Sequence[Period]) -> list[Period]:
+    """Return the periods in order, or raise `InputError` if they do not belong to this problem."""
+    periods = list(history) if isinstance(history, Iterable) else [history]
+    if not all(isinstance(period, Period) for period in periods):
+        raise InputError("history must be a list of `Period`. Give a table as forecasts=… instead.")
+    if len({period.day for period in periods}) < len(periods):
+        raise InputError("The history has a period twice. Give each once.")
+    if other := next((p for p in periods if p.forecasts.regions != problem.regions), None):
+        raise InputError(
+            f"The period {other.day} was built for the regions {listed(other.forecasts.regions)}, "
+            f"and this problem has {listed(problem.regions)}. Build it again with this problem."
+        )
+    return sorted(periods, key=lambda period: period.day)

@@ -1,0 +1,132 @@
+"""What `mrdro.run` returns: a plan and its explanation, as DataFrames and sentences."""
+
+from dataclasses import dataclass
+from datetime import date
+from html import escape
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from mrdro.errors import round_estimate
+from mrdro.fusion.total_demand import Situation, TotalDemand
+from mrdro.pipeline import Planned
+from mrdro.results import headline, plots
+from mrdro.results.columns import (
+    RANGE_COLUMNS,
+    UNCALIBRATED_COLUMNS,
+    move_columns,
+    plan_figures,
+    records,
+    region_columns,
+    trust_columns,
+)
+from mrdro.results.diagnostics import Notice, warnings_for
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+_PLAN = ["period", "allocation", "q05", "median", "q95", "shortfall_chance", "expected_shortfall"]
+_PLAN += ["expected_surplus", "worst_case_raised", "worst_case_lowered", "holdings", "carried_from"]
+_PLAN += ["label", "uncalibrated_q05", "uncalibrated_median", "uncalibrated_q95"]
+_ROWS_SHOWN = 12
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """One period's plan. Printing it gives the headline and the regions most at risk.
+
+    Attributes:
+        period: The period that was planned.
+        headline: Whether there is enough and where it is worst, in two sentences.
+        situation: "covered", "tight" or "short".
+        plan: Indexed by region, with the columns of `mrdro plan --format csv` that need no
+            database.
+        trust: A row for each region and source: its weight, track record and own forecast.
+        quantiles: Indexed by region: the fused forecast, after calibration and before it.
+        total_demand: Its `q05`, `median`, `q90`, `q95` and `over_budget_chance`.
+        moves: A row for each transfer from the holdings to the plan. A missing region is the
+            reserve.
+        expected_loss: The plan's mean loss under the fused forecast, with the cost of moving.
+        worst_case_loss: Its mean loss under the worst distribution within the radius.
+        radius: The radius that was used. At 0, the worst case is only the expected loss.
+        notes: Sentences on those losses, and on where the radius came from.
+        warnings: Each has a `code` and a `message`.
+        unit: The problem's unit.
+    """
+
+    period: date
+    headline: str
+    situation: Situation | None
+    plan: pd.DataFrame
+    trust: pd.DataFrame
+    quantiles: pd.DataFrame
+    total_demand: TotalDemand
+    moves: pd.DataFrame
+    expected_loss: float
+    worst_case_loss: float
+    radius: float
+    notes: list[str]
+    warnings: list[Notice]
+    unit: str
+
+    @classmethod
+    def of(cls, planned: Planned, from_reading: list[Notice]) -> "Result":
+        problem, period = planned.inputs.problem, planned.inputs.period
+        labels, figures = problem.labels, plan_figures(planned)
+        columns = region_columns(planned) | {"label": list(labels.values())}
+        rows, regions = records(**columns), pd.DataFrame(columns).set_index("region")
+        trust = pd.DataFrame(trust_columns(planned.trust))
+        trust = trust.sort_values(["region", "trust"], ascending=[True, False], ignore_index=True)
+        moves = pd.DataFrame({"period": period, **move_columns(planned)}).drop(columns="number")
+        moves = moves.assign(
+            from_label=moves["from_region"].map(labels), to_label=moves["to_region"].map(labels)
+        )
+        enough = headline.is_there_enough(figures, rows, problem.unit)
+        return cls(
+            period,
+            f"{enough} {headline.where_is_it_worst(rows, problem.unit)}",
+            headline.situation(figures, rows),
+            regions.assign(period=period)[_PLAN],
+            trust.assign(label=trust["region"].map(labels)),
+            regions[[*RANGE_COLUMNS, *UNCALIBRATED_COLUMNS]],
+            planned.total,
+            moves,
+            figures["expected_loss"],
+            figures["worst_case_loss"],
+            figures["radius"],
+            headline.about_losses(figures),
+            [*from_reading, *warnings_for(planned)],
+            problem.unit,
+        )
+
+    def plot(self) -> "Figure":
+        """Return a Plotly figure of each region's allocation against its range of demand."""
+        return plots.plan_figure(self._by_risk(), f"Plan for {self.period}", self.unit)
+
+    def plot_trust(self) -> "Figure":
+        """Return a Plotly figure of how far each source is trusted in each region."""
+        return plots.trust_figure(self.trust, f"Trust for {self.period}")
+
+    def __repr__(self) -> str:
+        parts = [f"Plan for {self.period}. {self.headline}", self._shown().to_string()]
+        return "\n\n".join([*parts, "\n".join(self._closing_lines())])
+
+    def _repr_html_(self) -> str:
+        closing = "".join(f"<p>{escape(line)}</p>" for line in self._closing_lines())
+        opening = f"<p><b>Plan for {self.period}.</b> {escape(self.headline)}</p>"
+        return opening + self._shown().to_html() + closing
+
+    def _by_risk(self) -> pd.DataFrame:
+        rows = headline.by_risk(self.plan.reset_index().to_dict("records"))  # type: ignore[type-var]
+        return self.plan.loc[[row["region"] for row in rows]]
+
+    def _shown(self) -> pd.DataFrame:
+        top = self._by_risk().head(_ROWS_SHOWN).set_index("label").rename_axis("region")
+        return top[_PLAN[1:7]].map(round_estimate)
+
+    def _closing_lines(self) -> list[str]:
+        cut = (
+            f"These are the {_ROWS_SHOWN} regions most at risk. `.plan` has all {len(self.plan):,}."
+        )
+        warnings = [f"Warning: {warning.message}" for warning in self.warnings]
+        return [*[cut] * (len(self.plan) > _ROWS_SHOWN), " ".join(self.notes), *warnings]
