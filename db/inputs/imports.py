@@ -1,5 +1,7 @@
 """Store the rows read from files in one transaction, skipping those that are already stored."""
 
+from __future__ import annotations
+
 import hashlib
 from collections import defaultdict, namedtuple
 from collections.abc import Callable, Iterable, Sequence
@@ -8,9 +10,8 @@ from dataclasses import dataclass, field
 from datetime import date
 from itertools import compress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
 import sqlalchemy as sa
 
 from db import tables as t
@@ -33,6 +34,10 @@ from mrdro.anomalies import lookalike, misaligned_dates
 from mrdro.errors import counted, listed
 from mrdro.problem import Problem
 from mrdro.readers.options import as_lists
+
+# pandas loads Arrow, which must come after `mrdro.readers` has chosen its allocator.
+if TYPE_CHECKING:
+    import pandas as pd
 
 _BATCH = 20_000  # rows held as Python objects at a time
 
@@ -278,6 +283,8 @@ def _files_imported(
 
 def _file_digests(rows: pd.DataFrame) -> dict[str, str]:
     """Hash each file's parsed rows, so that a copy matches even under another name or format."""
+    import pandas as pd
+
     digests, values = {}, rows.drop(columns="file")
     for name in values.columns.intersection(["source", "region", "period", "quantiles", "samples"]):
         # The hashes are the same, but a value that repeats is hashed once in each part.
@@ -296,6 +303,8 @@ def _file_digests(rows: pd.DataFrame) -> dict[str, str]:
 
 def _source_blocks(rows: pd.DataFrame, problem: Problem) -> pd.Series:
     """Group the sources into numbered blocks, so that one period of a block fits in a batch."""
+    import pandas as pd
+
     if "source" not in rows:
         return pd.Series(0, rows.index)
     codes, _ = pd.factorize(rows["source"])

@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+import subprocess
 import sys
 from contextlib import closing
 from datetime import date, timedelta
@@ -279,3 +280,9 @@ def test_a_file_with_no_values_imports_nothing(applied, rows, options):
 def test_a_mistaken_command_says_what_to_do(applied, words, expected):
     save("obs.csv", OBSERVED + "01,2024-07-01,1\n")
     assert expected in applied("import", *words, fails=True).err
+
+
+def test_the_command_avoids_the_allocator_that_reserves_a_gigabyte(monkeypatch):
+    monkeypatch.delenv("ARROW_DEFAULT_MEMORY_POOL", raising=False)
+    code = "import console.cli.inputs, pyarrow; print(pyarrow.default_memory_pool().backend_name)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "system"
