@@ -80,13 +80,6 @@ def why_no_plan(connection: sa.Connection, problem: Problem, period: date | None
 
 
 @reads
-def run_replaced_by(connection: sa.Connection, run: Record) -> int | None:
-    """Return the last run that was published for the same period before this one."""
-    earlier = is_published(run["problem"], run["period"]) & (_runs.id < run["id"])
-    return connection.scalar(sa.select(sa.func.max(_runs.id)).where(earlier))
-
-
-@reads
 def read_moves(connection: sa.Connection, run: int) -> list[Record]:
     query = sa.select(t.moves).where(t.moves.c.run_id == run).order_by(t.moves.c.number)
     return [row._asdict() for row in connection.execute(query)]

@@ -10,13 +10,13 @@ from db.inputs.history import open_periods, read_budget
 from db.inputs.intake import take_in
 from db.inputs.overrides import log_override, override_amounts, overrides_in_force
 from db.locks import problem_lock
+from db.queries.plan_history import earlier_run
 from db.queries.plans import (
     Record,
     allocation_by_region,
     read_allocations,
     read_moves,
     read_run,
-    run_replaced_by,
 )
 from db.queries.unusual_periods import refuse_if_mistyped
 from db.results.current_plans import current_run, open_plans, run_before
@@ -71,7 +71,7 @@ def opening_sentences(store: Store, problem: Problem, run: Record, rows: list[Re
     """Say whether there is enough, where it is worst, and what changed. `rows` are `labelled`."""
     unit = run["settings"]["unit"]
     sentences = [headline.is_there_enough(run, rows, unit), headline.where_is_it_worst(rows, unit)]
-    if earlier := run_replaced_by(store, run):
+    if earlier := earlier_run(store, run):
         since = f"run {earlier}"
     elif earlier := run_before(store, problem.name, run["period"]):
         since = f"the plan for {read_run(store, earlier)['period']}"

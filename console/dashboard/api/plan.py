@@ -173,7 +173,7 @@ def _worst_case(run: Record, problem: Problem, rows: list[Allocation]) -> WorstC
     raised = {row.region: row.worst_case_raised for row in rows}
     lowered = {row.region: row.worst_case_lowered for row in rows}
     return WorstCase(
-        radius=problem.radius,
+        radius=run["radius"],
         relative_radius=problem.relative_radius,
         ambiguity=problem.ambiguity,
         attained=run["worst_case_attained"],
