@@ -23,7 +23,7 @@ MAX_PAIRS_AT_ONCE = 2_500  # an LP with more pairs than this starts with the lik
 MAX_ITERATIONS = 50_000  # of the simplex method, after which no pairs are added
 CLUSTER = 4  # how many points become one in the coarser problem
 NEIGHBOURS = 3  # how many of each point's nearest partners are likely
-BLOCK = 32  # how many origins are searched for improving pairs at once
+BLOCK = 16  # how many origins are searched for improving pairs at once
 TOLERANCE = 1e-10  # of reduced costs, in radians: under a millimetre on the Earth
 
 # HiGHS's tolerances are 1e-7. Scaled so, they are below one unit of amount, and TOLERANCE.
