@@ -4,7 +4,7 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 from mrdro import sizes
 from mrdro.arrays import Bools, Floats, Ints, even_levels, reindex_sources
 from mrdro.errors import InputError
+
+_NUMBERS = (float, int, np.floating, np.integer)
 
 
 class Forecast(NamedTuple):
@@ -54,25 +56,32 @@ class Forecast(NamedTuple):
 
 
 def _all_numbers(values: Collection[Any]) -> bool:
-    return len(values) > 0 and all(
-        isinstance(value, float | int | np.floating | np.integer)
-        and not isinstance(value, bool)
-        and bool(-sizes.MAX_VALUE <= value <= sizes.MAX_VALUE)
-        for value in values
-    )
+    most = sizes.MAX_VALUE
+    for value in values:
+        is_number = isinstance(value, _NUMBERS) and not isinstance(value, bool)
+        if not (is_number and -most <= value <= most):
+            return False
+    return len(values) > 0
 
 
 def _fault_in_quantiles(quantiles: Mapping[Any, float]) -> str | None:
     try:
-        points = sorted((float(level), value) for level, value in quantiles.items())
+        keys, has_repeats = _in_order_of_level(tuple(quantiles.keys()))
     except (AttributeError, TypeError, ValueError):
-        points = []
-    levels, values = [level for level, _ in points], [value for _, value in points]
-    if not _all_numbers(values) or not all(0 <= level <= 1 for level in levels):
+        keys, has_repeats = (), False
+    if not _all_numbers(values := [quantiles[key] for key in keys]):
         return 'quantiles must map levels from 0 to 1 to numbers, such as {"0.1": 8, "0.9": 15}'
-    if len(set(levels)) < len(levels):
+    if has_repeats:
         return "quantiles give one level twice"
     return None if values == sorted(values) else "quantiles fall as their level rises"
+
+
+@lru_cache  # most forecasts share their levels
+def _in_order_of_level(keys: tuple[Any, ...]) -> tuple[tuple[Any, ...], bool]:
+    """Sort the keys of quantiles, and tell whether two are one level. Raise if one is no level."""
+    if not all(0 <= float(key) <= 1 for key in keys):
+        raise ValueError
+    return tuple(sorted(keys, key=float)), len(set(map(float, keys))) < len(keys)
 
 
 class _QuantileTable(NamedTuple):

@@ -5,7 +5,6 @@ revised. The version with the latest time is in force, and of several with that 
 arrive. A version without a time replaces all that arrived before it.
 """
 
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, time
@@ -14,6 +13,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic_core import from_json
 
 from mrdro.arrays import Bools, Floats, Ints
 from mrdro.forecasts import Forecasts
@@ -137,7 +137,7 @@ class ForecastVersions:
                 self.sources[self.source[rows]],
                 self.region[rows],
                 self.moments[:, rows],
-                ((row, json.loads(texts[row])) for row in np.flatnonzero(texts).tolist()),
+                ((row, from_json(texts[row])) for row in np.flatnonzero(texts).tolist()),
             )
         self._chosen[wanted] = self._chosen[winners]
         return self._chosen[wanted]

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
-from itertools import chain, groupby
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -156,9 +154,17 @@ def last_observed(connection: sa.Connection, problem: str) -> date | None:
     return max(filter(None, periods), default=None)
 
 
-def _unconverted(table: sa.Table, *names: str) -> list[sa.Label[Any]]:
-    """Dates and times repeat, so they are fetched as they are, and each is converted only once."""
-    return [sa.type_coerce(table.c[name], sa.types.NULLTYPE).label(name) for name in names]
+def _periods(
+    connection: sa.Connection, tables: Sequence[sa.Table], problem: str, first: date, last: date
+) -> list[date]:
+    """Return the periods from `first` to `last` that have any row, active or not."""
+    queries = (
+        sa.select(each.c.period)
+        .where(each.c.problem == problem, each.c.period.between(first, last))
+        .distinct()
+        for each in tables
+    )
+    return sorted(set(connection.scalars(sa.union_all(*queries))))
 
 
 def _by_period(
@@ -171,22 +177,28 @@ def _by_period(
     last: date,
 ) -> Iterator[tuple[date, Columns]]:
     """Yield each period with these columns of its active rows, in the order of their ids."""
+    both, wanted = with_old_versions(table), sa.bindparam("wanted", type_=sa.Date)
     query = sa.union_all(
         *(
-            sa.select(*_unconverted(each, "period", "id", *names)).where(
-                is_active(each, problem.name, revision), each.c.period.between(first, last)
+            sa.select(*each.c["id", *names]).where(
+                is_active(each, problem.name, revision), each.c.period == wanted
             )
-            for each in with_old_versions(table)
+            for each in both
         )
-    ).order_by("period", "id")
-    with connection.execute(query.execution_options(yield_per=20_000)) as result:
-        for period, rows in groupby(chain.from_iterable(result.partitions()), key=itemgetter(0)):
-            columns: Columns = dict(zip(names, [*zip(*rows, strict=True)][2:], strict=True))
+    ).order_by("id")
+    periods = [first] if first == last else _periods(connection, both, problem.name, first, last)
+    for period in periods:
+        # The driver's own rows are far cheaper than SQLAlchemy's. Times repeat, so each of those
+        # is converted only once.
+        with connection.execute(query, {"wanted": period}) as result:
+            rows = result.cursor.fetchall()
+        if rows:
+            columns: Columns = dict(zip(names, [*zip(*rows, strict=True)][1:], strict=True))
             for name in names:
                 if name.endswith("_at"):
                     moments = {each: each and t.in_utc(each) for each in set(columns[name])}
-                    columns[name] = [moments[each] for each in columns[name]]
-            yield date.fromisoformat(str(period)), columns
+                    columns[name] = [*map(moments.get, columns[name])]
+            yield period, columns
     refuse_if_truncated(connection, table)
 
 

@@ -5,13 +5,14 @@ and from which its old version is not. A row that cannot be used is set aside wi
 blocks nothing else.
 """
 
-import json
 from collections import Counter
 from collections.abc import Callable, Iterator
 from datetime import date, datetime
+from itertools import chain
 from typing import Any
 
 import sqlalchemy as sa
+from pydantic_core import from_json
 
 from db import tables as t
 from db.database import Database, reads, writes
@@ -174,41 +175,40 @@ def _set_aside_faulty(
     added: Counter[date],
 ) -> set[date]:
     """Check the rows just taken in, and return the periods that have a usable one among them."""
-    table, usable = t.INPUTS[kind], set()
-    for period, count in added.items():
-        rows = (table.c.problem == stored.problem.name) & (table.c.period == period)
-        rows &= table.c.taken_in == revision
-        if faults := dict(_faults(connection, table, rows, period, stored)):
-            update = table.update().where(table.c.id == sa.bindparam("row"))
-            connection.execute(update, [{"row": row, "fault": why} for row, why in faults.items()])
-        if len(faults) < count:
-            usable.add(period)
-    return usable
+    table = t.INPUTS[kind]
+    rows = (table.c.problem == stored.problem.name) & (table.c.taken_in == revision)
+    rows &= table.c.period.between(min(added), max(added))  # which has an index
+    if not (faults := dict(_faults(connection, table, rows, stored))):
+        return set(added)
+    update = table.update().where(table.c.id == sa.bindparam("row"))
+    connection.execute(update, [{"row": row, "fault": why} for row, why in faults.items()])
+    usable = sa.select(table.c.period).where(rows, table.c.fault.is_(None))
+    return set(connection.scalars(usable.distinct()))
 
 
 def _faults(
-    connection: sa.Connection,
-    table: sa.Table,
-    rows: sa.ColumnElement[bool],
-    period: date,
-    stored: StoredProblem,
+    connection: sa.Connection, table: sa.Table, rows: sa.ColumnElement[bool], stored: StoredProblem
 ) -> Iterator[tuple[int, str]]:
     """Yield the id and the fault of each unusable row. Of a row's faults, the gravest is last."""
     problem, regions = stored.problem, {*stored.problem.regions, *stored.retired_regions}
 
-    def check(column: str, fault_of: Callable[[Any], str | None]) -> Iterator[tuple[int, str]]:
+    def each(query: sa.Select[*tuple[Any, ...]]) -> Iterator[Any]:
+        result = connection.execute(query.where(rows).execution_options(yield_per=20_000))
+        return chain.from_iterable(result.partitions())
+
+    def check(fault_of: Callable[..., str | None], *names: str) -> Iterator[tuple[int, str]]:
         """Check each distinct value once, and look for the rows only if some value is faulty."""
-        values = connection.scalars(sa.select(table.c[column]).where(rows).distinct()).all()
-        if faults := {value: fault for value in values if (fault := fault_of(value))}:
-            found = connection.execute(sa.select(*table.c["id", column]).where(rows))
-            yield from ((row, faults[value]) for row, value in found if value in faults)
+        values = each(sa.select(*table.c[names]).distinct())
+        if faults := {tuple(value): fault for value in values if (fault := fault_of(*value))}:
+            found = each(sa.select(*table.c["id", *names]))
+            yield from ((row[0], faults[row[1:]]) for row in found if row[1:] in faults)
 
     def of_region(region: str) -> str | None:
         if region in regions:
             return None
         return f'Region "{region}" is not in the problem.{suggest(region, problem.regions)}'
 
-    def of_arrival(received: datetime) -> str | None:
+    def of_arrival(period: date, received: datetime) -> str | None:
         if period <= (arrived := received.astimezone(problem.zone).date()):
             return None
         return f"It is dated {period}, in the future when it arrived on {arrived}."
@@ -216,15 +216,15 @@ def _faults(
     if table is t.forecasts:
         # The table's constraints have checked means and deviations.
         has_json = table.c.quantiles.is_not(None) | table.c.samples.is_not(None)
-        query = sa.select(*table.c["id", "quantiles", "samples"]).where(rows, has_json)
-        for row, quantiles, samples in connection.execute(query):
+        query = sa.select(*table.c["id", "quantiles", "samples"]).where(has_json)
+        for row, quantiles, samples in each(query):
             if fault := _fault_in_distribution(quantiles, samples):
                 yield row, f"Its {fault}."
-        yield from check("source", _fault_in_source)
+        yield from check(_fault_in_source, "source")
     if table is t.observations:
-        yield from check("received_at", of_arrival)
+        yield from check(of_arrival, "period", "received_at")
     if "region" in table.c:
-        yield from check("region", of_region)
+        yield from check(of_region, "region")
 
 
 def _fault_in_source(source: str) -> str | None:
@@ -233,11 +233,12 @@ def _fault_in_source(source: str) -> str | None:
     return f"Source {source!r} has stray spaces or control codes."
 
 
-def _fault_in_distribution(*texts: str | None) -> str | None:
+def _fault_in_distribution(quantiles: str | None, samples: str | None) -> str | None:
     try:
-        quantiles, samples = (None if text is None else json.loads(text) for text in texts)
-    except (ValueError, RecursionError):
+        levels = None if quantiles is None else from_json(quantiles)
+        draws = None if samples is None else from_json(samples)
+    except ValueError:
         return "quantiles or samples are not valid JSON"
-    if (quantiles if texts[0] is not None else samples) is None:
+    if (draws if quantiles is None else levels) is None:
         return "quantiles or samples are the JSON value null, where SQL's NULL was meant"
-    return Forecast("", "", quantiles=quantiles, samples=samples).fault()
+    return Forecast("", "", None, None, levels, draws).fault()
