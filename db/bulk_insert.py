@@ -22,7 +22,8 @@ def bulk_insert(
 ) -> None:
     """Insert rows in order, with COPY on PostgreSQL.
 
-    `columns` holds plain Python values, one for each row. Every row also gets the `shared` values.
+    `columns` holds plain Python values, one for each row, and JSON as its text. Every row also gets
+    the `shared` values.
     """
     dialect = connection.dialect
 
@@ -30,7 +31,7 @@ def bulk_insert(
         kind = table.c[name].type
         bind = (
             None
-            if isinstance(kind, sa.Float)
+            if isinstance(kind, sa.Float | sa.JSON)
             else kind.dialect_impl(dialect).bind_processor(dialect)
         )
         return list(map(functools.cache(bind), values)) if bind else values

@@ -103,6 +103,11 @@ class Period:
         """Return the newest forecasts, including any that were issued too late to earn trust."""
         return self.with_late or self.forecasts
 
+    @property
+    def is_observed(self) -> bool:
+        """Whether any region's demand is known."""
+        return not np.isnan(self.observed).all()
+
     def forecasts_ahead(self, days: int) -> Forecasts:
         """Return the forecasts as they stood this many days before the period's date."""
         if self.versions is None or not days:
@@ -135,7 +140,7 @@ class Period:
         anything else that was learned from. A period without observations teaches nothing, so it
         leaves the hash as it was.
         """
-        if np.isnan(self.observed).all():
+        if not self.is_observed:
             return earlier
         parts = [earlier, repr((self.day, self.budget)).encode(), self.observed.tobytes()]
         parts += [self.forecasts.digest(), carried.tobytes(), more]

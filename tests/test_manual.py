@@ -52,26 +52,47 @@ def test_getting_started_ends_in_a_served_plan(tmp_path):
         assert eventually(lambda: plan_in(database)["hills"] > first["hills"] + 1)
 
 
-def test_the_worked_example_shows_the_best_of_all_plans(tmp_path):
-    [(shown, printed)] = follow("worked-example.md", tmp_path, ExitStack())
-    assert shown.split() == printed.split()
-
-    # With no history the sources count the same. By district: marsh, pass, ridge, town.
-    means, sds, costs, held = (3, 10, 16, 10), (1, 2, 3, 2), (4, 8, 8, 20), (15, 7, 8, 10)
+def best_of_all_plans(means, sds, held, marsh=None):
+    """Search every plan that the worked example allows. By district: marsh, pass, ridge, town."""
     normal = np.array([NormalDist().inv_cdf((k + 0.5) / 200) for k in range(200)])
     crews, losses = np.arange(41), []
-    for mean, sd, cost, holdings in zip(means, sds, costs, held, strict=True):
-        short = mean + sd * normal - crews[:, None]
+    for mean, sd, cost, holdings in zip(means, sds, (4, 8, 8, 20), held, strict=True):
+        short = (mean + sd * normal).clip(0) - crews[:, None]
         worst = np.maximum(cost * (short + sd / 2), sd / 2 - short).mean(axis=1)
         losses.append(worst + 1.5 * abs(crews - holdings))
-    allowed = (
-        plan
-        for plan in itertools.product(range(4, 29), range(4, 19), range(4, 15), range(4, 29))
-        if sum(plan) <= 40 and plan[1] + plan[2] <= 22
-    )
-    best = min(allowed, key=lambda plan: sum(map(np.ndarray.item, losses, plan)))
+    ranges = [marsh] if marsh else range(4, 29), range(4, 19), range(4, 15), range(4, 29)
+    allowed = (p for p in itertools.product(*ranges) if sum(p) <= 40 and p[1] + p[2] <= 22)
+    return min(allowed, key=lambda plan: sum(map(np.ndarray.item, losses, plan)))
+
+
+def test_the_worked_example_is_a_dispatcher_s_two_days(tmp_path):
+    outputs = list(follow("worked-example.md", tmp_path, ExitStack()))
+    assert len(outputs) == 4
+    for shown, printed in outputs:
+        assert shown.split() == printed.split()
+
     with opened(f"sqlite:///{tmp_path}/mrdro.db") as database:
-        assert tuple(plan_in(database).values()) == best
+
+        def column(name, run):
+            query = f"SELECT {name} FROM allocations WHERE run_id = ({run}) ORDER BY region"
+            return tuple(value for (value,) in sql(database, query))
+
+        first, second = (
+            f"SELECT run_id FROM current_runs WHERE period = '2026-08-{n}'" for n in (20, 21)
+        )
+        # With no history the sources count the same.
+        morning = (3, 10, 16, 10), (1, 2, 3, 2), (15, 7, 8, 10)
+        free, pinned = best_of_all_plans(*morning), best_of_all_plans(*morning, marsh=7)
+        assert column("allocation", "SELECT 1") == column("without_overrides", first) == free
+        assert column("allocation", first) == pinned
+        assert column("holdings", second) == (7, 9, 12, pinned[3])
+
+        def loss(plan):
+            short, moved = np.subtract((6, 10, 17, 10), plan), np.subtract(plan, morning[2])
+            return np.maximum(short * (4, 8, 8, 20), -short).sum() + 1.5 * abs(moved).sum()
+
+        scored = sql(database, "SELECT loss, override_gain FROM scores")
+        assert scored == [(loss(pinned), loss(free) - loss(pinned))]
 
 
 def test_every_setting_is_in_the_manual():

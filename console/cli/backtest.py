@@ -61,7 +61,7 @@ _SUMMARY = {
     "total_coverage": "",
     "loss_to_worst_case": "",
 }
-_ALLOCATIONS = ["strategy", "period", "region", "allocation", "q05", "median", "q95"]
+_ALLOCATIONS = ["strategy", "period", "region", "allocation", "q05", "median", "q95", "label"]
 _CANDIDATES = {"name": "Settings", "earlier": "Avoidable loss, earlier", "later": "Later"}
 
 
@@ -97,8 +97,7 @@ def backtest(
                     database, name, named, as_reported, replayer, lead_days
                 )
         if draft:
-            with draft.open("w", encoding="utf-8", newline="") as file:
-                write_csv(_allocation_rows(result), _ALLOCATIONS, file)
+            _write_allocations(draft, result, stored.problem.labels)
 
     days = result.replays[LEARNED].days
     ahead = f", decided {counted(result.lead_days, 'day')} ahead" if result.lead_days else ""
@@ -155,16 +154,20 @@ def _replayer_with_progress() -> Iterator[Replayer]:
         )
 
 
-def _allocation_rows(result: Backtest) -> Iterator[dict[str, Any]]:
-    return (
-        dict(zip(_ALLOCATIONS, (name, day, region, value, *quantiles), strict=True))
+def _write_allocations(path: Path, result: Backtest, labels: dict[str, str]) -> None:
+    """Write every replayed plan as CSV, with a last column of labels if the problem has any."""
+    rows = (
+        dict(zip(_ALLOCATIONS, (name, day, region, value, *quantiles, label), strict=True))
         for name, each in result.replays.items()
         for day, plan, ranges in zip(each.days, each.allocations, each.ranges, strict=True)
-        for region, value, quantiles in zip(
-            result.regions, plan.tolist(), ranges.tolist(), strict=True
+        for (region, label), value, quantiles in zip(
+            labels.items(), plan.tolist(), ranges.tolist(), strict=True
         )
         if not math.isnan(value)
     )
+    has_labels = any(label != region for region, label in labels.items())
+    with path.open("w", encoding="utf-8", newline="") as file:
+        write_csv(rows, _ALLOCATIONS if has_labels else _ALLOCATIONS[:-1], file)
 
 
 def _round_if_large(value: float) -> float:

@@ -27,9 +27,9 @@ from mrdro.trust.rule import RuleState
 from mrdro.trust.timeliness import Timeliness
 from mrdro.trust.track_record import TrackRecord
 
-# The latest 16 states are kept, and every 16th of the latest 128, so a revision replays from close
-# by. One that is older than that replays the whole history.
-KEEP_EVERY, KEEP_WITHIN = 16, 128
+# States are kept densely for recent periods and sparsely for older ones, so a revision is learned
+# again from close by. One that is older than this many periods goes through the whole history.
+KEEP_WITHIN = 64
 # Other code may learn differently, even under the same version number, so its states are not used.
 _CODE_VERSION = hashlib.sha256(
     b"".join(map(Path.read_bytes, sorted(Path(mrdro.__file__).parent.rglob("*.py"))))
@@ -37,9 +37,12 @@ _CODE_VERSION = hashlib.sha256(
 _states = t.trust_states.c
 
 
-def is_kept(periods: int, latest: int) -> bool:
-    """Return whether to cache the state after this many periods, when the newest has `latest`."""
-    return periods > latest - (KEEP_EVERY if periods % KEEP_EVERY else KEEP_WITHIN)
+def is_kept(periods: int, last_observed: int) -> bool:
+    """Return whether to cache the state after this many periods, given the last that is observed.
+
+    Every state is kept for 2 periods, every second one for 4, every fourth for 8, and so on.
+    """
+    return last_observed - periods < min(2 * (periods & -periods), KEEP_WITHIN)
 
 
 @reads
@@ -57,8 +60,11 @@ def save_state(connection: sa.Connection, problem: str, revision: int, state: St
     """Cache a state that was learned at `revision`, and drop those that are no longer kept."""
     if load_problem(connection, problem, hold=True).revision != revision:
         return  # learned from inputs that have since changed
-    kept_for = sa.case((_states.periods % KEEP_EVERY == 0, KEEP_WITHIN), else_=KEEP_EVERY)
-    outdated = _states.periods <= state.periods - kept_for
+    cached = connection.scalars(sa.select(_states.periods).where(_states.problem == problem)).all()
+    observed = state.day and state.day.toordinal() in state.observed_days
+    outdated = _states.periods.in_(
+        [n for n in cached if observed and not is_kept(n, state.periods)]
+    )
     replaced = (_states.period == state.day) | (_states.version != _CODE_VERSION)
     connection.execute(
         t.trust_states.delete().where(_states.problem == problem, outdated | replaced)
@@ -92,9 +98,9 @@ def _pack(state: State) -> bytes:
         "digest": np.frombuffer(state.digest, dtype=np.uint8),
         "sources": np.array(state.sources, dtype=str),
         "errors": state.track_record.errors,
-        "covered": state.track_record.covered,
+        "covered": state.track_record.covered.astype(np.float16),  # 0, 1 or NaN
         "pinball": state.track_record.pinball,
-        "attendance": state.attendance,
+        "attendance": state.attendance.astype(np.float16),
         "demand": state.demand,
         "quantiles": state.reference.quantiles,
         "made_for": state.reference.made_for,
@@ -106,7 +112,8 @@ def _pack(state: State) -> bytes:
         **{f"overall.{name}": values for name, values in state.rule_state.overall.items()},
     }
     packed = io.BytesIO()
-    np.savez_compressed(packed, allow_pickle=False, **arrays)
+    # Compressing would take longer than learning, and floats hardly shrink.
+    np.savez(packed, allow_pickle=False, **arrays)
     return packed.getvalue()
 
 
@@ -122,8 +129,8 @@ def _unpack(day: date, periods: int, packed: bytes) -> State:
         arrays["digest"].tobytes(),
         tuple(arrays["sources"].tolist()),
         RuleState(by_source, overall),
-        TrackRecord(arrays["errors"], arrays["covered"], arrays["pinball"]),
-        arrays["attendance"],
+        TrackRecord(arrays["errors"], arrays["covered"].astype(float), arrays["pinball"]),
+        arrays["attendance"].astype(float),
         arrays["demand"],
         Reference(arrays["quantiles"], arrays["made_for"]),
         tuple(arrays["observed_days"].tolist()),

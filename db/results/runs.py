@@ -7,9 +7,11 @@ from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import Any
 
+import pydantic_core
 import sqlalchemy as sa
 
 from db import tables as t
+from db.bulk_insert import bulk_insert
 from db.database import Database, now, reads, writes
 from db.errors import DatabaseError
 from db.inputs.history import first_open_period
@@ -19,7 +21,13 @@ from db.locks import problem_lock
 from db.results.current_plans import current_run, is_published, lock_at_cut_off, update_current_run
 from mrdro.fusion.reference import Reference
 from mrdro.pipeline import Inputs, Planned, Trust, fingerprint
-from mrdro.results.columns import move_columns, plan_figures, records, region_columns, trust_columns
+from mrdro.results.columns import (
+    move_columns,
+    plain_columns,
+    plan_figures,
+    region_columns,
+    trust_columns,
+)
 from mrdro.results.diagnostics import Notice
 
 _runs = t.runs.c
@@ -188,11 +196,11 @@ def restore_pruned(connection: sa.Connection, run: int, trust: Trust, reference:
 def _insert_prunable(
     connection: sa.Connection, run: int, trust: Trust, reference: Reference
 ) -> None:
-    scenarios = {"region": trust.candidates.forecasts.regions, "scenarios": reference.scenarios}
+    as_json = [pydantic_core.to_json(row).decode() for row in reference.scenarios.tolist()]
+    scenarios = {"region": trust.candidates.forecasts.regions, "scenarios": as_json}
     _insert(connection, t.reference_distributions, run, scenarios)
     _insert(connection, t.trust, run, trust_columns(trust))
 
 
 def _insert(connection: sa.Connection, table: sa.Table, run: int, columns: dict[str, Any]) -> None:
-    if rows := records(**columns):
-        connection.execute(table.insert().values(run_id=run), rows)
+    bulk_insert(connection, table, {"run_id": run}, plain_columns(columns))

@@ -122,10 +122,11 @@ def _plan_period(
 
 def update_trust(database: Database, run: Run, inputs: Inputs) -> Trust:
     """Run the pipeline's step of this name, and cache the states that it passes through."""
-    latest = inputs.state.periods + len(inputs.history)
+    observed = [k for k, period in enumerate(inputs.history, 1) if period.is_observed]
+    last_observed = inputs.state.periods + max(observed, default=0)
 
     def keep(state: State) -> None:
-        if is_kept(state.periods, latest):
+        if is_kept(state.periods, last_observed):
             save_state(database, inputs.problem.name, run.revision, state)
 
     return pipeline.update_trust(inputs, keep)

@@ -142,7 +142,7 @@ def _horizons_used(
             observed = (
                 earlier.day.toordinal()
                 for earlier in reversed(history[:count])
-                if not np.isnan(earlier.as_known_on(day, conditions.as_reported).observed).all()
+                if earlier.as_known_on(day, conditions.as_reported).is_observed
             )
             used.add(horizon_of(tuple(islice(observed, HORIZONS[-1] + 1))[::-1], period.day))
     return sorted(used)

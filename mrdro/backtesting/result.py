@@ -130,7 +130,7 @@ class Backtest:
 def notes_on_history(problem: Problem, history: Sequence[Period], lead_days: int) -> Iterator[str]:
     """Say which observed periods a replay leaves out, and which forecasts it takes on trust."""
     planned = periods_to_plan(problem, history, lead_days)
-    observed = [period.day for period in history if not np.isnan(period.observed).all()]
+    observed = [period.day for period in history if period.is_observed]
     left_out = [day for day in observed if day not in planned and day > min(planned, default=day)]
     if after := [day for day in left_out if day > max(planned)]:
         yield (

@@ -1,5 +1,6 @@
 """A plan's results under the names that they have in SQL, in CSV and in DataFrames."""
 
+from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
@@ -108,12 +109,17 @@ def trust_columns(trust: Trust) -> dict[str, Any]:
     }
 
 
+def plain_columns(columns: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """Return each column as a list of plain Python values, with None for NaN."""
+    return {
+        name: np.where(values == values, values, np.array(None)).tolist()
+        if isinstance(values, np.ndarray)
+        else list(values)
+        for name, values in columns.items()
+    }
+
+
 def records(**columns: Any) -> list[dict[str, Any]]:
     """Turn named columns into a list of rows with plain Python values, and None for NaN."""
-    plain = [
-        column.tolist() if isinstance(column, np.ndarray) else column for column in columns.values()
-    ]
-    return [
-        {name: value if value == value else None for name, value in zip(columns, row, strict=True)}
-        for row in zip(*plain, strict=True)
-    ]
+    rows = zip(*plain_columns(columns).values(), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]

@@ -116,4 +116,6 @@ def _softmax_over_usable(logs: Floats, usable: Bools) -> Floats:
 
 def _pinball_loss(quantiles: Floats, observed: Floats) -> Floats:
     """Return the mean pinball (quantile) loss over the last axis, which holds `LEVELS`."""
+    if quantiles.ndim > 2 and quantiles.size > 100_000:  # slices that fit the cache are faster
+        return np.array([_pinball_loss(each, observed) for each in quantiles])
     return (((observed < quantiles) - LEVELS) * (quantiles - observed)).mean(axis=-1)

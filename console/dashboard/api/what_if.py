@@ -113,7 +113,7 @@ def what_if(
         **about,
         sources=sources,
         without=list(without),
-        current=PlanTotals(**run, radius=run["settings"]["radius"]),
+        current=PlanTotals(**run),
         what_if=figures,
         allocations=page_request.of(rows),
         paging=page_request.paging(len(rows)),

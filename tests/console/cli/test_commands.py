@@ -131,13 +131,14 @@ def test_an_exported_model_has_the_runs_optimum(planned, mrdro, name):
 
 def test_backtest_compares_strategies_and_writes_every_plan(planned, mrdro, tmp_path):
     options = ["--strategy", "wide=fusion=mixture,scenarios=50", "--allocations", "plans.csv"]
+    options += ["--strategy", "plain=trust_rule=fixed,calibrate=false"]
     summaries = {
         row["strategy"]: row for row in mrdro("backtest", *options, "--format", "json").json
     }
-    assert summaries["learned"]["avoidable_loss"] < summaries["equal"]["avoidable_loss"]
+    assert summaries["uncalibrated"]["avoidable_loss"] < summaries["plain"]["avoidable_loss"]
     with (tmp_path / "plans.csv").open() as file:
         header, *rows = csv.reader(file)
-    assert header == ["strategy", "period", "region", "allocation"]
+    assert header == ["strategy", "period", "region", "allocation", "q05", "median", "q95"]
     assert "wide" in summaries
     assert len(rows) == len(summaries) * 12 * len(REGIONS)
 
@@ -162,7 +163,11 @@ def test_names_stay_text_in_a_terminal_and_a_spreadsheet(sqlite, mrdro):
     ("arguments", "message"),
     [
         (["plan", "--problem", "fires"], 'Did you mean "fire"?'),
-        (["plan", "--period", "2030-01-01"], "mrdro run --period 2030-01-01"),
+        (["plan", "--period", "2024-01-02"], "mrdro run --period 2024-01-02"),
+        (["plan", "--period", "2030-01-01"], "The last forecasts are for 2024-01-13"),
+        (["override", "north", 5], "--reason"),
+        (["override", "north", 5, "--clear"], "either an amount"),
+        (["override", "nroth", 5, "--reason", "x"], 'Did you mean "north"?'),
         (["runs", 99], "no run 99"),
         (["trust", "--source", "dorne"], 'Did you mean "drone"?'),
         (["what-if"], "--budget"),

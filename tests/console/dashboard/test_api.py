@@ -132,7 +132,14 @@ def test_performance_has_the_scores_and_the_backtest(season):
     assert answer["totals"]["periods"] == answer["paging"]["total"] == OBSERVED
     assert answer["totals"]["loss"] == approx(sum(row["loss"] for row in scores))
     curves = by("strategy", answer["backtest"]["cumulative"], "loss")
-    assert set(curves) == {"learned", "equal", "only:drone", "only:satellite", "no-robustness"}
+    assert set(curves) == {
+        "learned",
+        "equal",
+        "only:drone",
+        "only:satellite",
+        "no-robustness",
+        "uncalibrated",
+    }
     for name, curve in curves.items():
         query = f"SELECT loss FROM backtest_scores WHERE strategy = '{name}' ORDER BY period"
         assert curve == approx(list(accumulate(r["loss"] for r in rows(season.database, query))))

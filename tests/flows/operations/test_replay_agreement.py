@@ -210,4 +210,8 @@ def test_a_run_is_recomputed_from_its_own_inputs_whatever_came_later(database):
 
     sql(database, "UPDATE forecasts SET mean = mean + 20 WHERE region = 'north'")
     check = recompute(database, read_run(database, result.run))
+    assert (check.same_inputs, check.same_plan) == (True, True)
+
+    sql(database, "UPDATE old_forecasts SET mean = mean + 20 WHERE region = 'north'")
+    check = recompute(database, read_run(database, result.run))
     assert (check.same_inputs, check.same_plan) == (False, False)

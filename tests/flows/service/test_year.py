@@ -17,7 +17,7 @@ from db import database as clock
 from db import tables
 from db.inputs.problems import load_problem
 from db.queries.backlog import backlogs
-from db.results.cached_state import KEEP_EVERY
+from db.results.cached_state import KEEP_WITHIN
 from flows.operations.health import check_health
 from flows.operations.plan import plan_problem
 from flows.service.debounce import Debouncer
@@ -75,5 +75,5 @@ def test_a_year_has_one_scheduled_check_a_day_and_neither_slows_nor_swells(sqlit
 
     assert checks == {day(number): 1 for number in range(DAYS)}
     assert median(seconds[-9:]) <= 1.5 * median(seconds[5:14])
-    assert sizes[364] == sizes[364 - 2 * 7 * KEEP_EVERY]
+    assert sizes[364] == sizes[364 - 7 * KEEP_WITHIN // 2]
     assert sql(sqlite, "SELECT count(*) FROM scores") == [(DAYS - 1,)]
