@@ -1,8 +1,8 @@
-"""Time a daily run with a short history, and with ten times as much.
+"""Time a daily run with a short history, with ten times as much, and without calibration.
 
     python benchmarks/daily.py [--periods 30] [--url URL]
 
-Two problems of 52 regions and 10 sources share one database, and their runs take turns. Each day
+Three problems of 52 regions and 10 sources share one database, and their runs take turns. Each day
 brings yesterday's observations and today's forecasts by plain INSERT. The database is a new SQLite
 file, unless URL names an empty one. Exits with 1 if the target is missed.
 """
@@ -19,6 +19,7 @@ import numpy as np
 from db import tables
 from db.database import Database
 from db.inputs.apply import apply_problem
+from flows.operations.backtest import replay_history
 from flows.operations.plan import plan_problem
 from mrdro import Problem
 
@@ -53,6 +54,7 @@ def add_day(database: Database, problem: str, number: int) -> None:
 def seconds_to_plan(database: Database, problem: str) -> float:
     start = time.perf_counter()
     [result] = plan_problem(database, problem)
+    replay_history(database, problem)
     if result.status != "published":
         sys.exit(f"A run of {problem} was {result.status}. {result.error}")
     return time.perf_counter() - start
@@ -64,11 +66,12 @@ def main() -> None:
     parser.add_argument("--url")
     options = parser.parse_args()
     histories = {"short": options.periods, "long": SCALE * options.periods}
+    histories["uncalibrated"] = options.periods
     timings: dict[str, list[float]] = {name: [] for name in histories}
     with tempfile.TemporaryDirectory() as scratch:
         database = Database(options.url or f"sqlite:///{scratch}/daily.db")
         for name, periods in histories.items():
-            costs = {"unmet_cost": 5, "overserve_cost": 1}
+            costs = {"unmet_cost": 5, "overserve_cost": 1, "calibrate": name != "uncalibrated"}
             apply_problem(database, Problem(name=name, regions=REGIONS, budget=7800, **costs))
             for number in range(periods):
                 add_day(database, name, number)
@@ -78,11 +81,16 @@ def main() -> None:
                 add_day(database, name, periods + number)
                 timings[name].append(seconds_to_plan(database, name))
 
+    seconds = {name: median(each) for name, each in timings.items()}
     for name, periods in histories.items():
-        print(f"{periods} periods of history: {median(timings[name]):.3f} s, the median run")
-    ratio = median(timings["long"]) / median(timings["short"])
-    print(f"{ratio:.2f} × (target {MOST_TIMES}){'' if ratio <= MOST_TIMES else ', MISSED'}")
-    sys.exit(ratio > MOST_TIMES)
+        print(f"{name}, {periods} periods of history: {seconds[name]:.3f} s, the median run")
+    ratios = {
+        "Ten times the history": seconds["long"] / seconds["short"],
+        "Calibration": seconds["short"] / seconds["uncalibrated"],
+    }
+    for name, ratio in ratios.items():
+        print(f"{name}: {ratio:.2f} × (target {MOST_TIMES}){', MISSED' * (ratio > MOST_TIMES)}")
+    sys.exit(max(ratios.values()) > MOST_TIMES)
 
 
 if __name__ == "__main__":

@@ -8,36 +8,23 @@ Prints a Markdown table. Below 1 is better than the yardstick.
 """
 
 import argparse
-import tempfile
 from pathlib import Path
 from typing import get_args
 
-from db.database import Database
-from db.inputs.apply import apply_problem
-from db.inputs.history import read_history
-from db.inputs.imports import import_rows
-from db.inputs.intake import take_in
 from mrdro import Period, Problem, backtest
 from mrdro.backtesting.replay import replay
 from mrdro.backtesting.strategies import ALONE, Strategy
+from mrdro.dataframes.tables import read_tables
 from mrdro.problem import Fusion, TrustRule
-from mrdro.readers import read_files, read_problem
 
 METHODS = [(rule, fusion) for rule in get_args(TrustRule) for fusion in get_args(Fusion)]
 
 
 def load(folder: Path, forecasts: str = "forecasts.*") -> tuple[Problem, list[Period]]:
-    """A folder's problem and history, by way of a database, as `mrdro backtest` gets them."""
-    problem = read_problem(folder / "problem.toml")
-    with tempfile.TemporaryDirectory() as scratch:
-        database = Database(f"sqlite:///{scratch}/mrdro.db")
-        apply_problem(database, problem)
-        for kind, pattern in (("forecasts", forecasts), ("observations", "observations.csv")):
-            reading = read_files(kind, sorted(folder.glob(pattern)), problem)
-            import_rows(database, problem, kind, reading.rows)
-        history = read_history(database, problem, take_in(database, problem.name).revision)
-        database.engine.dispose()
-    return problem, history
+    """Return a folder's problem, and its history with the final observations."""
+    problem = Problem.from_file(folder / "problem.toml")
+    files, observations = sorted(folder.glob(forecasts)), folder / "observations.csv"
+    return problem, read_tables(problem, files, observations, None, None, {}).history
 
 
 def avoidable_losses(strategies: list[Strategy], history: list[Period]) -> list[float]:
@@ -47,7 +34,8 @@ def avoidable_losses(strategies: list[Strategy], history: list[Period]) -> list[
 def yardstick(folder: Path, problem: Problem, history: list[Period]) -> tuple[str, float]:
     """Its name and its avoidable loss."""
     if (folder / "hub-ensemble.parquet").exists():
-        alone = Strategy("hub", problem.changed(trust_rule="fixed", screen_forecasts=False))
+        as_sent = problem.changed(trust_rule="fixed", screen_forecasts=False, calibrate=False)
+        alone = Strategy("hub", as_sent)
         _, ensemble = load(folder, "hub-ensemble.parquet")
         return "the hub's ensemble", avoidable_losses([alone], ensemble)[0]
     summaries = backtest(problem, history).summaries

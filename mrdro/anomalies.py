@@ -65,8 +65,9 @@ def misaligned_dates(forecast: Collection[date], observed: Collection[date]) -> 
     other_way = f", or write its periods as {as_span}" if is_monthly or step == 7 else ""
     return (
         f"Forecasts are dated {day} and so on, but observations {seen}. Only equal dates are "
-        "compared, so no forecast is scored and no trust is learned. To line them up, take one of "
-        f"the two back (`mrdro withdraw import N`), and load it with the other's dates{other_way}."
+        "compared, so no forecast is scored and no trust is learned. To line them up, give one "
+        f"table the other's dates{other_way}. If it is imported already, first take it back with "
+        "`mrdro withdraw import N`."
     )
 
 

@@ -106,6 +106,8 @@ def _options(
 def main() -> None:
     # Idle BLAS threads cost memory and start-up time, and no step here is a large matrix product.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Arrow's own allocator reserves a gigabyte of address space, which counts against a memory cap.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     try:
         app(prog_name="mrdro")
     except MrdroError as error:

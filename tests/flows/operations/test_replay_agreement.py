@@ -102,8 +102,9 @@ def test_new_holdings_keep_the_stored_trust(sqlite):
     apply(sqlite, move_cost=1)
     fill(sqlite, 3)
     plan_problem(sqlite, "fire")
+    cached = sql(sqlite, "SELECT * FROM trust_states")
     apply(sqlite, move_cost=1, holdings={"north": 90})
-    assert sql(sqlite, "SELECT count(*) FROM trust_states") == [(3,)]
+    assert sql(sqlite, "SELECT * FROM trust_states") == cached != []
     apply(sqlite, fusion="normal")
     assert sql(sqlite, "SELECT count(*) FROM trust_states") == [(0,)]
 

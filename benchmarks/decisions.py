@@ -1,0 +1,111 @@
+"""Measure how good the plans are, and whether their stated risks hold, on real histories.
+
+    python benchmarks/decisions.py FOLDER...
+
+Each FOLDER holds a problem.toml, forecasts.* with their dates of issue, the final observations.csv,
+and yardstick.*: the forecast that a planner would otherwise use. If it also has reports.*, the
+observations as they were published, the replay learns only from those. Plans are made with default
+settings and a learned radius, on the day and, where sources forecast that far, 14 days before.
+Prints a Markdown table, which docs/results.md explains.
+"""
+
+import argparse
+from functools import partial
+from pathlib import Path
+from statistics import geometric_mean
+
+import numpy as np
+
+from mrdro import Period, Problem, allocate
+from mrdro.arrays import even_levels
+from mrdro.backtesting.decision_days import Conditions
+from mrdro.backtesting.replay import Replay, replay
+from mrdro.backtesting.strategies import Strategy
+from mrdro.backtesting.summary import summarise
+from mrdro.dataframes.tables import read_tables
+
+AMPLE = 1e12
+METHODS = {
+    "default": {},
+    "uncalibrated": {"calibrate": False},
+    "equal trust": {"trust_rule": "fixed"},
+}
+
+
+def read_history(folder: Path, problem: Problem, forecasts: str) -> list[Period]:
+    observations = sorted(folder.glob("reports.*")) or [folder / "observations.csv"]
+    files = sorted(folder.glob(f"{forecasts}.*"))
+    return read_tables(problem, files, observations, None, None, {}).history
+
+
+def loss_ratio(problem: Problem, ours: Replay, yardstick: list[Period], lead: int) -> float:
+    """Return our avoidable loss over the yardstick's, where both have a forecast and demand is in.
+
+    Where the yardstick lacks some regions, it gets the budget that our plan left for the others.
+    """
+    plans, losses = dict(zip(ours.days, ours.allocations, strict=True)), np.zeros(2)
+    for period in (period for period in yardstick if period.day in plans):
+        plan, theirs = plans[period.day], period.forecasts_ahead(lead)
+        both = theirs.present.any(axis=0) & ~np.isnan(period.observed + plan)
+        if not both.any():
+            continue
+        budget, demand = max(problem.budget - np.nansum(plan[~both]), 0), period.observed[both]
+        short, over = (problem.per_region(key)[both] for key in ("unmet_cost", "overserve_cost"))
+        best_for = partial(allocate, unmet_cost=short, overserve_cost=over, budget=budget)
+        scenarios = theirs.at(even_levels(problem.scenarios))[0, both].clip(0).T
+        given = np.array(
+            [plan[both], best_for(scenarios).allocation, best_for([demand]).allocation]
+        )
+        lost = np.maximum(short * (demand - given), over * (given - demand)).sum(axis=1)
+        losses += lost[:2] - lost[2]
+    return float(losses[0] / losses[1])
+
+
+def measure(folder: Path) -> dict[int, dict[str, float | None]]:
+    """Return the figures at each lead, by column."""
+    problem = Problem.from_file(folder / "problem.toml").changed(radius="learned")
+    history, yardstick = (
+        read_history(folder, problem, name) for name in ("forecasts", "yardstick")
+    )
+    dated_ahead = [
+        p for p in yardstick if p.forecasts_ahead(14).sources and not p.undated_sources()
+    ]
+    figures: dict[int, dict[str, float | None]] = {}
+    for lead in (0, 14) if len(dated_ahead) > len(yardstick) / 2 else (0,):
+        row, summaries = figures.setdefault(lead, {}), {}
+        for name, settings in METHODS.items():
+            tight = problem.changed(**settings)
+            budgets = [tight, tight.changed(budget=AMPLE, radius=0)]
+            strategies = [Strategy(str(k), each) for k, each in enumerate(budgets)]
+            replays = replay(strategies, history, Conditions(True, lead))
+            pairs = zip(budgets, replays, strict=True)
+            row[f"Loss, {name}"] = geometric_mean(loss_ratio(*p, yardstick, lead) for p in pairs)
+            summaries[name] = summarise(replays[0], replays[0])
+        row |= {f"In 90%, {name}": summaries[name].coverage_90 for name in list(METHODS)[:2]}
+        row["Total in 90%"] = summaries["default"].total_coverage
+        row["Loss to worst case"] = summaries["default"].loss_to_worst_case
+    return figures
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folders", type=Path, nargs="+")
+    sets = {folder.resolve().name: measure(folder) for folder in parser.parse_args().folders}
+    columns = list(next(iter(sets.values()))[0])
+    overall = {
+        column: geometric_mean(
+            geometric_mean(row[column] or np.nan for row in leads.values())
+            for leads in sets.values()
+        )
+        for column in columns[: len(METHODS)]
+    }
+    rows = [(name, lead, row) for name, leads in sets.items() for lead, row in leads.items()]
+    print("| History | Days ahead |", " | ".join(columns), "|")
+    print("|---|", "---:|" * (len(columns) + 1), sep="")
+    for name, lead, row in [*rows, ("Overall", "", overall)]:
+        cells = ["" if row.get(column) is None else f"{row[column]:.2f}" for column in columns]
+        print(f"| {name} | {lead} |", " | ".join(cells), "|")
+
+
+if __name__ == "__main__":
+    main()
