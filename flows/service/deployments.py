@@ -23,6 +23,7 @@ from mrdro.problem import Problem
 
 FLOWS = (plan.plan, plan.ingest, backtest.backtest, backtest.tune)
 PLAN_DUE_EVENT = "mrdro.plan.due"
+LONGEST_SILENCE = 240  # seconds: above Prefect's own heartbeat interval, which workers may keep
 log = logging.getLogger(__name__)
 
 
@@ -90,7 +91,7 @@ def ensure_automations(client: SyncPrefectClient, pool: str, deployments: list[U
                 "prefect.resource.id": [f"prefect.deployment.{d}" for d in deployments]
             },
             "for_each": ["prefect.resource.id"],
-            "within": 240,  # above Prefect's own heartbeat interval, which other workers may keep
+            "within": LONGEST_SILENCE,
         },
         "actions": [
             {"type": "change-flow-run-state", "state": "CRASHED", "message": "No heartbeat."}

@@ -20,7 +20,7 @@ from db.database import Database
 from db.inputs.problems import load_problem
 from db.queries.plans import list_runs, read_run
 from db.results.runs import start_run
-from flows.service.deployments import register
+from flows.service import deployments
 from tests.conftest import new_postgres, opened
 from tests.processes import BIN, ROOT, code_blocks, eventually, free_port, run, running
 from tests.season import apply, current_plan, day, fill, insert, sql
@@ -322,7 +322,7 @@ def test_a_schedule_that_someone_added_survives_a_restart(service):
     theirs = {"schedule": {"cron": "0 4 1 1 *"}, "parameters": {"problem": "early"}}
     [added] = service.prefect.post(path, json=[theirs]).raise_for_status().json()
     with SyncPrefectClient(str(service.prefect.base_url)) as client:
-        register(client, "mrdro")  # as each start of the service does
+        deployments.register(client, "mrdro")  # as each start of the service does
     assert added in service.prefect.get(path).json()
 
 
@@ -355,26 +355,21 @@ def test_its_own_prefect_forgets_flow_runs_logs_and_events_after_thirty_days(ser
 
 
 @alone
-def test_a_flow_run_whose_heartbeat_stops_is_marked_crashed(service):
-    deployment = service.prefect.get("/deployments/name/tune/mrdro").json()["id"]
-    path = f"/deployments/{deployment}/create_flow_run"
-    # Dated so that its four minutes of silence are over, and so that the test need not wait.
-    last_beat = datetime.now(UTC) - timedelta(seconds=241)
-    silent = service.ask(path, state={"type": "RUNNING"})["id"]
-    heartbeat = {
-        "id": silent,
-        "event": "prefect.flow-run.heartbeat",
-        "occurred": str(last_beat),
-        "resource": {"prefect.resource.id": f"prefect.flow-run.{silent}"},
-        "related": [
-            {
-                "prefect.resource.id": f"prefect.deployment.{deployment}",
-                "prefect.resource.role": "deployment",
-            }
-        ],
-    }
-    service.prefect.post("/events", json=[heartbeat]).raise_for_status()
-    eventually(lambda: service.flow_run_of({"flow_run_id": silent})["state_type"] == "CRASHED")
+def test_a_flow_run_whose_heartbeat_stops_is_marked_crashed(service, monkeypatch):
+    [real, *_] = eventually(lambda: service.events("prefect.flow-run.heartbeat"))
+    plan = service.prefect.get("/deployments/name/plan/mrdro").json()["id"]
+    monkeypatch.setattr(deployments, "LONGEST_SILENCE", 10)
+    with SyncPrefectClient(str(service.prefect.base_url)) as client:
+        deployments.ensure_automations(client, "impatient", [plan])
+        [automation] = client.read_automations_by_name("impatient: crash runs that stop beating")
+        flow = service.ask("/flows/", name="theirs")["id"]
+        silent = service.ask("/flow_runs/", flow_id=flow, state={"type": "RUNNING"})["id"]
+        # A copy of a real run's heartbeat, which is the last that this one sends.
+        beat = {"id": silent, "occurred": str(datetime.now(UTC)), "event": real["event"]}
+        beat["resource"] = {"prefect.resource.id": f"prefect.flow-run.{silent}"}
+        service.prefect.post("/events", json=[beat | {"related": real["related"]}])
+        eventually(lambda: service.flow_run_of({"flow_run_id": silent})["state_type"] == "CRASHED")
+        client.delete_automation(automation.id)
 
 
 @pooled
