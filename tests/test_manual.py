@@ -14,18 +14,18 @@ from db import tables
 from db.inputs.intake import count_set_aside, take_in
 from mrdro import Problem
 from tests.conftest import opened
-from tests.processes import ROOT, code_blocks, eventually, run, running
+from tests.processes import ROOT, code_blocks, eventually, free_port, run, running
 from tests.season import apply, sql
 
 
-def follow(page, folder, stack):
+def follow(page, folder, stack, prefect_port=0):
     """Save the page's files and run its commands, yielding each block that is neither."""
     printed, home = "", {"HOME": str(folder)}
     for prose, language, text in code_blocks(page):
         if name := re.search(r"Save .*?as `(\S+)`", prose):
             (folder / name[1]).write_text(text)
         elif text == "mrdro serve\n":
-            ports = ["--port", 0, "--prefect-port", 0]
+            ports = ["--port", 0, "--prefect-port", prefect_port]
             stack.enter_context(running(folder, home, "mrdro", "serve", *ports))
         elif language == "sh":
             for line in text.splitlines():
@@ -44,12 +44,29 @@ def plan_in(database):
 def test_getting_started_ends_in_a_served_plan(tmp_path):
     with ExitStack() as stack:
         database = stack.enter_context(opened(f"sqlite:///{tmp_path}/mrdro.db"))
-        [(statement, _)] = follow("getting-started.md", tmp_path, stack)
+        [(statement, _)] = follow("getting-started.md", tmp_path, stack, port := free_port())
         first = plan_in(database)
         assert sum(first.values()) == pytest.approx(300)
         assert sql(database, "SELECT count(flow_run_id) FROM runs") == [(1,)]
         sql(database, statement)
         assert eventually(lambda: plan_in(database)["hills"] > first["hills"] + 1)
+
+        blocks = [text for _, language, text in code_blocks("python.md") if language == "python"]
+        served = {"HOME": str(tmp_path), "PREFECT_API_URL": f"http://127.0.0.1:{port}/api"}
+        done = run(tmp_path, served, "python", "-c", "\n".join(blocks[-2:]))
+        assert re.findall(r"coast|hills|valley", done.stdout) == ["coast", "hills", "valley"], (
+            done.stderr
+        )
+
+
+def test_the_python_tutorial_prints_what_it_shows(capsys):
+    names, blocks = {}, code_blocks("python.md")[:-2]  # the last two need the service
+    for _, language, text in blocks:
+        if language == "python":
+            exec(text, names)
+        else:
+            assert capsys.readouterr().out.split() == text.split()
+    assert names["result"].plan["allocation"].sum() <= 300
 
 
 def best_of_all_plans(means, sds, held, marsh=None):
