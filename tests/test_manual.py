@@ -117,6 +117,11 @@ def test_every_setting_is_in_the_manual():
     assert [key for key in Problem.model_fields if not re.search(rf"[`\[]{key}[`.]", page)] == []
 
 
+# Columns that are mrdro's own, or that the page describes once for every input table.
+NOT_LISTED = {"id", "received_at", "import_id", "taken_in", "withdrawn_in", "fault", "revision"}
+NOT_LISTED |= {"was_open", "fingerprint", "worst_case_attained", "strategies"}
+
+
 def test_the_public_tables_are_as_the_manual_says(database):
     apply(database, name="wildfire")
     for _, _, text in code_blocks("tables.md"):
@@ -126,10 +131,13 @@ def test_the_public_tables_are_as_the_manual_says(database):
     assert count_set_aside(database, "wildfire") == 0
     page = (ROOT / "docs/tables.md").read_text()
     described = re.findall(r"^\| `([a-z_]+)` \|(.*\|.*)\|$", page, re.MULTILINE)
-    assert len(described) == 11
+    assert len(described) == 14
+    with database.transaction(write=False) as connection:
+        assert all(view in page for view in sa.inspect(connection).get_view_names())
     for table, rest in described:
         columns = set(re.findall(r"`(\w+)`", re.sub(r"\(.*?\)|`learned`|`scores`", "", rest)))
         sql(database, str(sa.select(*tables.metadata.tables[table].c[tuple(columns)])))
+        assert set(tables.metadata.tables[table].c.keys()) - columns <= NOT_LISTED, table
 
 
 def test_no_link_in_the_manual_is_broken():
