@@ -323,7 +323,8 @@ def fingerprint(inputs: Inputs, trust: Trust, fused: Reference) -> str:
     if problem.method_version == 1:
         holdings = holdings[problem.per_region("move_cost", 0.0) > 0]
     else:
-        settings += [problem.method_version, sorted(inputs.overrides.items())]
+        warned_of = trust.state.timeliness.in_hindsight  # changes no plan, but must be published
+        settings += [problem.method_version, sorted(inputs.overrides.items()), warned_of]
     parts = [
         json.dumps(settings, sort_keys=True).encode(),
         trust.state.digest,

@@ -111,7 +111,10 @@ class Limits:
         )
 
     def rounded_to_whole_units(self) -> "Limits":
-        """In whole units, return the limits with floors rounded up, and caps and budget down."""
+        """Return these limits as whole numbers, if the plan is in whole units, and else unchanged.
+
+        Floors are rounded up. Caps and the budget are rounded down.
+        """
         if not self.whole_units:
             return self
         groups = {

@@ -26,7 +26,8 @@ def implausible(
     until it fills.
     """
     present, median = forecasts.present, forecasts.median
-    top = np.where(present, forecasts.at(np.array([0.95]))[..., 0], np.nan)
+    ends = np.moveaxis(forecasts.at(np.array([0.05, 0.95])), 2, 0)
+    bottom, top = np.where(present, ends, np.nan)
     has_peers, has_history = present.sum(axis=0) > 1, ~np.isnan(recent_demand[:, -1])
     both = has_peers & has_history
     factor = np.where(both | (present.sum(axis=0) > 2), FAR, VERY_FAR)
@@ -46,9 +47,8 @@ def implausible(
     too_low = (top < floor / factor) & (both | (top != 0))
     tiny = (median < floor / VERY_FAR) & (median != 0)
     if method_version > 1:
-        # A median at or near zero is no sign of a wrong unit if the range reaches the other
-        # sources.
-        tiny &= top < floor / FAR
+        # If a range spans zero, its median can be near zero in any unit, so only its top is judged.
+        tiny &= (bottom >= 0) | (top < floor / FAR)
     too_low |= tiny
 
     too_high = (median > factor * ceiling) | (top > VERY_FAR * ceiling)

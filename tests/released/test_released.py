@@ -12,6 +12,7 @@ from db.inputs.apply import apply_problem
 from db.inputs.problems import load_problem
 from db.queries.plans import read_run
 from db.repair import repair
+from db.results.scores import rescore
 from flows.operations.plan import plan_problem
 from flows.operations.verify import recompute
 from mrdro.readers import read_problem
@@ -74,3 +75,13 @@ def test_a_table_that_was_replaced_before_the_upgrade_can_be_repaired(release, d
     with pytest.raises(DatabaseError, match="mrdro repair"):
         load_problem(database, "fire")
     assert repair(database) == {"budgets": 2}
+
+
+def test_a_released_plan_is_scored_as_it_was(release, database):
+    query = "SELECT period, loss, avoidable_loss, unmet, surplus, inside_50, inside_90 FROM scores"
+    before = sorted(sql(database, query))
+    with database.transaction(write=True) as connection:
+        rescore(connection, "fire", {day(number) for number in range(3)})
+    after = sorted(sql(database, query))
+    assert [row[0] for row in after] == [row[0] for row in before] != []
+    assert [row[1:] for row in after] == [pytest.approx(row[1:]) for row in before]

@@ -125,9 +125,10 @@ class LossCurves:
         return self.edges[regions, start], self.edges[regions, stop]
 
     def allocate_up_to(self, budget: float) -> tuple[Floats, float]:
-        """Return the best allocation within `budget`, and the slope of the loss at its last unit.
+        """Return the best allocation that spends at most `budget`, and the budget's marginal value.
 
-        Units that lower no loss are not spent. If some budget is left, the slope is 0.
+        The second result is the change in loss from the last unit spent, so it is negative. A unit
+        that would lower no loss is not spent, and if any budget is left that result is 0.
         """
         wanted, _ = self.range_with_slope(0.0)
         return (wanted, 0.0) if wanted.sum() <= budget else self.allocate_exactly(budget)

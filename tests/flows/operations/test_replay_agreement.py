@@ -216,3 +216,24 @@ def test_a_run_is_recomputed_from_its_own_inputs_whatever_came_later(database):
     sql(database, "UPDATE old_forecasts SET mean = mean + 20 WHERE region = 'north'")
     check = recompute(database, read_run(database, result.run))
     assert (check.same_inputs, check.same_plan) == (False, False)
+
+
+def test_a_source_that_refits_on_known_demand_gains_no_trust_and_draws_a_warning(sqlite):
+    def trust_and_warnings():
+        [result] = plan_problem(sqlite, "fire")
+        query = "SELECT trust FROM trust WHERE run_id = :run ORDER BY region, source"
+        codes = [warning["code"] for warning in read_run(sqlite, result.run)["warnings"]]
+        return sql(sqlite, query, {"run": result.run}), codes
+
+    apply(sqlite)
+    fill(sqlite, 4)
+    before, _ = trust_and_warnings()
+    refit = [
+        {"source": "satellite", "region": region, "period": day(number), "mean": value, "sd": 1}
+        for number in range(4)
+        for region, value in demand(number).items()
+    ]
+    insert(sqlite, "forecasts", *refit)
+    after, codes = trust_and_warnings()
+    assert after == before
+    assert "forecast-hindsight" in codes

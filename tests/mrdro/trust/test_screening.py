@@ -93,3 +93,9 @@ def test_an_absurd_observation_does_not_swell_a_bare_values_spread():
 
 def test_screening_can_be_switched_off():
     assert doubted([100, 100_000], [100], screen_forecasts=False) == [False, False]
+
+
+def test_a_median_just_below_zero_counts_if_its_range_reaches_the_others():
+    assert doubted([4, 5, -0.1], sd=[[2], [2], [3]]) == [False, False, False]
+    assert doubted([4, 5, 0.01], demand_before=[4, 5], sd=[[2], [2], [3]]) == [False, False, False]
+    assert doubted([4, 5, 0.004], sd=[[2], [2], [0.003]]) == [False, False, True]
