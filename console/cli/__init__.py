@@ -31,6 +31,7 @@ COMMANDS = {
         "moves": ("cli.orders:moves", "Show who sends how much to whom."),
         "override": ("cli.orders:override", "Pin one region's allocation for one period."),
         "outlook": ("cli.orders:outlook", "Show demand against the budget for each open period."),
+        "report": ("dashboard.report.command:report", "Write a plan as a web page or a workbook."),
     },
     "Understand": {
         "trust": ("cli.explain:trust", "Show how far each source is trusted, and why."),

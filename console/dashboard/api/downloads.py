@@ -1,4 +1,4 @@
-"""The routes that download a whole plan as CSV or Excel."""
+"""The routes that download a whole plan as CSV or Excel, or a report on it."""
 
 import io
 import re
@@ -11,13 +11,21 @@ from fastapi import APIRouter, Depends, Response
 from console.dashboard.api.common import Name, Period, RunNumber
 from console.dashboard.api.plan import Against, Plan, whole_plan
 from console.dashboard.context import AppContext
+from console.dashboard.report.cells import write_cell
+from console.dashboard.report.content import Report, read_report
+from console.dashboard.report.page import as_html
+from console.dashboard.report.workbook import as_workbook
 from console.spreadsheets import write_csv
-from flows.operations.allocations import Allocation
 
 router = APIRouter(default_response_class=Response)
 _CSV, _EXCEL = "text/csv", "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+_HTML = "text/html"
+# People's spreadsheets depend on these columns and their order, so add none to them.
 _COLUMNS = [
-    *dict.fromkeys(["period", "region", "allocation", "unit", *Allocation.model_fields, "run_id"])
+    *("period", "region", "allocation", "unit", "min_allocation", "max_allocation", "at_limit"),
+    *("q05", "q25", "median", "q75", "q95", "previous", "change", "shortfall_chance"),
+    *("expected_shortfall", "expected_surplus", "observed", "holdings", "move"),
+    *("worst_case_raised", "worst_case_lowered", "carried_from", "run_id"),
 ]
 
 
@@ -32,16 +40,22 @@ def _requested_plan(
         return whole_plan(snapshot, snapshot.plan(period, run), against)
 
 
+def _requested_report(context: AppContext, name: Name, period: Period = None) -> Report:
+    with context.snapshot(name) as snapshot:
+        return read_report(snapshot.store, snapshot.stored, snapshot.plan(period))
+
+
 WholePlan = Annotated[Plan, Depends(_requested_plan)]
+PeriodReport = Annotated[Report, Depends(_requested_report)]
 
 
 @router.get("/{name:path}/plan.csv", responses={200: {"content": {_CSV: {}}}})
 def plan_as_csv(plan: WholePlan) -> Response:
     """Every region of a plan, as CSV."""
-    write_csv(_rows(plan), _COLUMNS, text := io.StringIO())
+    write_csv(_rows(plan), [*_COLUMNS, "label"], text := io.StringIO())
     # Without a byte-order mark, Excel misreads accents.
     encoding = "utf-8" if text.getvalue().isascii() else "utf-8-sig"
-    return _attachment(text.getvalue().encode(encoding), _CSV, plan, "csv")
+    return _attachment(text.getvalue().encode(encoding), _CSV, plan.problem, f"{plan.period}.csv")
 
 
 @router.get("/{name:path}/plan.xlsx", responses={200: {"content": {_EXCEL: {}}}})
@@ -53,13 +67,25 @@ def plan_as_excel(plan: WholePlan) -> Response:
         sheet.write_row(0, 0, _COLUMNS, book.add_format({"bold": True}))
         for line, row in enumerate(_rows(plan), 1):
             for column, key in enumerate(_COLUMNS):
-                # `write` would take some names for formulas or links.
-                write = sheet.write_string if isinstance(row[key], str) else sheet.write
-                write(line, column, row[key])
+                write_cell(sheet, line, column, row[key])
         sheet.freeze_panes(1, 2)
         sheet.autofilter(0, 0, len(plan.allocations), len(_COLUMNS) - 1)
         sheet.autofit()
-    return _attachment(file.getvalue(), _EXCEL, plan, "xlsx")
+    return _attachment(file.getvalue(), _EXCEL, plan.problem, f"{plan.period}.xlsx")
+
+
+@router.get("/{name:path}/report.html", responses={200: {"content": {_HTML: {}}}})
+def report_as_html(report: PeriodReport) -> Response:
+    """A report on a period's plan, as one web page that opens offline and prints."""
+    run = report.run
+    return _attachment(as_html(report), _HTML, run["problem"], f"{run['period']}-report.html")
+
+
+@router.get("/{name:path}/report.xlsx", responses={200: {"content": {_EXCEL: {}}}})
+def report_as_excel(report: PeriodReport) -> Response:
+    """A report on a period's plan, as a workbook: a summary, the plan, moves and outlook."""
+    run = report.run
+    return _attachment(as_workbook(report), _EXCEL, run["problem"], f"{run['period']}-report.xlsx")
 
 
 def _rows(plan: Plan) -> list[dict[str, Any]]:
@@ -67,9 +93,9 @@ def _rows(plan: Plan) -> list[dict[str, Any]]:
     return [row.model_dump() | shared for row in plan.allocations]
 
 
-def _attachment(content: bytes, media_type: str, plan: Plan, suffix: str) -> Response:
-    stem = re.sub(r"[^\w-]+", "_", plan.problem).strip("_-")[:60] or "plan"
-    name = f"{stem}-{plan.period}.{suffix}"
+def _attachment(content: bytes, media_type: str, problem: str, ending: str) -> Response:
+    stem = re.sub(r"[^\w-]+", "_", problem).strip("_-")[:60] or "plan"
+    name = f"{stem}-{ending}"
     plain = re.sub(r"[^ -~]", "_", name)
     disposition = f"attachment; filename=\"{plain}\"; filename*=UTF-8''{quote(name)}"
     return Response(content, 200, {"Content-Disposition": disposition}, media_type)

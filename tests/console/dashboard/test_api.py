@@ -83,7 +83,7 @@ def test_downloads_hold_the_plan(season):
 
     book = season.client.get(f"{API}/plan.xlsx", params={"period": day(3)}).content
     heading, *cells = openpyxl.load_workbook(io.BytesIO(book)).active.values
-    assert list(heading) == list(table[0])
+    assert [*heading, "label"] == list(table[0])
     assert {row[1]: row[2] for row in cells} == expected
     assert {row[0].date() for row in cells} == {day(3)}
 
