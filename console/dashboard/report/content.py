@@ -10,7 +10,7 @@ from db.inputs.overrides import overrides_in_force
 from db.inputs.problems import StoredProblem
 from db.queries.performance import score_totals
 from db.queries.plan_history import observed_demand
-from db.queries.plans import Record, read_allocations
+from db.queries.plans import Record, newest_run, read_allocations
 from flows.operations.orders import labelled, moves_of, opening_sentences, outlook_of
 from flows.operations.staleness import staleness_warnings
 from mrdro.errors import amount
@@ -37,8 +37,9 @@ class Report:
     """The largest come first."""
     outlook: list[Record]
     overrides: list[str]
+    override_cost: str
     notes: list[str]
-    """The losses and what overrides cost, what changed, and the run's warnings."""
+    """The losses, what changed, and the run's warnings."""
 
     @property
     def title(self) -> str:
@@ -53,7 +54,9 @@ def read_report(store: Store, stored: StoredProblem, run: Record) -> Report:
     outlook = [line.model_dump() for line in outlook_of(store, problem)]
     later = [line for line in outlook if line["period"] > run["period"]]
     enough, worst, *changed = opening_sentences(store, problem, run, regions)
-    notes = [" ".join(headline.about_losses(run)), *changed]
+    losses = headline.about_losses(run | {"override_cost": None})
+    override_cost = [each for each in headline.about_losses(run) if each not in losses]
+    notes = [" ".join(losses), *changed]
     notes += [warning["message"] for warning in run["warnings"]]
     if any(row["holdings"] is not None for row in regions):
         notes += headline.notes_on_moves(run, regions, moves)
@@ -77,6 +80,7 @@ def read_report(store: Store, stored: StoredProblem, run: Record) -> Report:
         moves=sorted(moves, key=lambda move: -move["amount"]),
         outlook=outlook,
         overrides=_overrides(store, problem, run, regions),
+        override_cost=" ".join(override_cost),
         notes=notes,
     )
 
@@ -96,7 +100,9 @@ def _cautions(store: Store, stored: StoredProblem, run: Record) -> list[str]:
         cautions.append("This period is past, so this plan is a record and not one to act on.")
     if run["locked_at"]:
         when = _local(run["locked_at"], problem)
-        cautions.append(f"This plan was locked on {when}, so later runs do not replace it.")
+        newest = newest_run(store, problem.name, period)
+        others = "later runs do" if newest == run["id"] else f"run {newest}, which is newer, does"
+        cautions.append(f"This plan was locked on {when}, so {others} not replace it.")
     if warnings := [each.message for each in staleness_warnings(store, stored, period)]:
         cautions.append(" ".join(["This plan is out of date.", *warnings]))
     return cautions

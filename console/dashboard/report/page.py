@@ -11,6 +11,8 @@ from db.queries.plans import Record
 from mrdro.errors import amount
 from mrdro.results import headline
 
+_ROWS_ON_TWO_PAGES = 68  # below the opening answers, on A4 or US Letter
+
 
 @dataclass(frozen=True)
 class Scale:
@@ -53,4 +55,22 @@ _templates.filters |= {
 
 
 def as_html(report: Report) -> bytes:
-    return _templates.get_template("report.html").render(report=report).encode()
+    template = _templates.get_template("report.html")
+    return template.render(report=report, printed=_printed(report)).encode()
+
+
+def _printed(report: Report) -> dict[str, int]:
+    """Return how many items of each list to print, so that the report fits on two pages.
+
+    The regions get the room that the other lists leave. A sentence takes about two rows of a table.
+    """
+    printed = {
+        "moves": min(len(report.moves), 12),
+        "periods": min(len(report.outlook), 7),
+        "overrides": min(len(report.overrides), 4),
+        "notes": min(len(report.notes), 5),
+    }
+    sentences = printed["overrides"] + printed["notes"] + len(report.cautions)
+    headings = sum(count > 0 for count in printed.values())
+    taken = printed["moves"] + printed["periods"] + 2 * sentences + 3 * headings
+    return printed | {"regions": _ROWS_ON_TWO_PAGES - taken}

@@ -28,7 +28,7 @@ class Column(NamedTuple):
 _PLAN = {
     "label": Column("Region"),
     "region": Column("Code"),
-    "holdings": Column("Has"),
+    "holdings": Column("Holdings"),
     "allocation": Column("Allocation"),
     "q05": Column("Demand 5%"),
     "median": Column("Median demand"),
@@ -64,7 +64,9 @@ _OUTLOOK = {
 
 def as_workbook(report: Report) -> bytes:
     moves = [
-        move | {key: move[key] or "(reserve)" for key in ("from_label", "to_label")}
+        move
+        | {key: move[key] or "(reserve)" for key in ("from_label", "to_label")}
+        | {"distance_km": move["distance_km"] or None}
         for move in report.moves
     ]
     outlook = [
@@ -100,6 +102,7 @@ def _add_summary(book: Workbook, report: Report) -> None:
         ("Budget", report.run["budget"]),
         ("Allocated", report.run["allocated"]),
         *(("Override", text) for text in report.overrides),
+        *([("Cost of overrides", report.override_cost)] if report.overrides else []),
         *(("Note", text) for text in report.notes),
     ]
     for below, (topic, value) in enumerate(details, row + 21):  # the chart is 18 rows high
