@@ -15,6 +15,7 @@ from db.queries.plans import Record
 
 _INK, _BLUE, _GREY = "#17212E", "#8DB6E8", "#526072"
 _WASHES = {"covered": "#E3F4E9", "tight": "#FDF2D9", "short": "#FDE8E8", None: "#EDF2F9"}
+_CHANCE = '[>=0.995]"over 99%";[<0.005]"under 1%";0%'  # no forecast is certain
 _CHARTED_REGIONS = 15
 _SUMMARY_WIDTH = 100  # characters
 
@@ -33,7 +34,7 @@ _PLAN = {
     "q05": Column("Demand 5%"),
     "median": Column("Median demand"),
     "q95": Column("Demand 95%"),
-    "shortfall_chance": Column("Chance short", "0%"),
+    "shortfall_chance": Column("Chance short", _CHANCE),
     "expected_shortfall": Column("Expected short"),
     "expected_surplus": Column("Expected spare"),
     "observed": Column("Observed"),
@@ -55,7 +56,7 @@ _OUTLOOK = {
     "total_q05": Column("Demand 5%"),
     "total_median": Column("Median demand"),
     "total_q95": Column("Demand 95%"),
-    "over_budget_chance": Column("Chance over budget", "0%"),
+    "over_budget_chance": Column("Chance over budget", _CHANCE),
     "total_q90": Column("Enough 9 times in 10"),
     "most_at_risk_labels": Column("Most at risk"),
     "most_at_risk": Column("Their codes"),
@@ -120,7 +121,7 @@ def _add_line(
 
 
 def _chart(book: Workbook, report: Report) -> Chart:
-    """Chart the regions most at risk: a bar for the allocation, and whiskers for the demand."""
+    """Chart the regions most at risk: a bar for the allocation, and marks for the demand."""
     rows = report.regions[:_CHARTED_REGIONS]
 
     def cells(key: str) -> list[Any]:
@@ -130,16 +131,11 @@ def _chart(book: Workbook, report: Report) -> Chart:
     chart, demand = book.add_chart({"type": "column"}), book.add_chart({"type": "line"})
     bars = {"name": "Allocation", "fill": {"color": _BLUE}, "gap": 60}
     chart.add_series(bars | {"categories": cells("label"), "values": cells("allocation")})
-    whiskers = {
-        "type": "custom",
-        "plus_values": [round(row["q95"] - row["median"], 6) for row in rows],
-        "minus_values": [round(row["median"] - row["q05"], 6) for row in rows],
-    }
-    dot = {"type": "circle", "size": 7, "fill": {"color": _INK}, "border": {"none": True}}
-    dots = {"name": "Median demand, and its 90% range", "line": {"none": True}, "marker": dot}
-    demand.add_series(
-        dots | {"categories": cells("label"), "values": cells("median"), "y_error_bars": whiskers}
-    )
+    for key, shape in {"q05": "long_dash", "median": "circle", "q95": "long_dash"}.items():
+        marker = {"type": shape, "size": 7, "fill": {"color": _INK}, "border": {"none": True}}
+        marks = {"name": _PLAN[key].heading, "line": {"none": True}, "marker": marker}
+        demand.add_series(marks | {"categories": cells("label"), "values": cells(key)})
+    demand.set_high_low_lines({"line": {"color": _INK}})
     chart.combine(demand)
     which = "each region" if rows == report.regions else f"the {len(rows)} regions most at risk"
     chart.set_title({"name": f"Allocation and demand in {which}", "name_font": {"size": 12}})
