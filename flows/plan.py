@@ -10,7 +10,7 @@ from db.inputs.feeds import failures_to_announce
 from db.inputs.problems import load_problem
 from flows import notifications
 from flows.operations import plan as operations
-from flows.operations.backtest import replay_history
+from flows.operations.backtest import HistoryRead, replay_history
 from flows.operations.plan import Result, RunsFailed
 from flows.tasks import as_task
 from mrdro.errors import MrdroError
@@ -29,19 +29,21 @@ def plan(
     replay: bool = True,
 ) -> list[Result]:
     """Learn trust, fuse forecasts, allocate and publish, for each open period that has changed."""
-    database = configured_database()
+    database, read = configured_database(), HistoryRead()
     with notifications.reporting_failures(problem):
         settings = load_problem(database, problem).problem
         if pull_feeds:
             _pull(database, settings)
-        results = operations.plan_problem(database, settings.name, period, as_task, flow_run.id)
+        results = operations.plan_problem(
+            database, settings.name, period, as_task, flow_run.id, read
+        )
     for result in results:
         get_run_logger().info("%s: %s, run %s", result.period, result.status, result.run)
         notifications.report_result(database, settings, result)
     notifications.report_stale_sources(database, settings)
     if replay:
         with notifications.reporting_failures(problem):
-            as_task(replay_history, database, settings.name)
+            as_task(replay_history, database, settings.name, read)
     if any(result.status == "failed" for result in results):
         raise RunsFailed(results)
     return results

@@ -179,7 +179,8 @@ def solve_allocation(inputs: Inputs, trust: Trust, reference: Reference) -> Deci
 
 def sum_demand(inputs: Inputs, trust: Trust, reference: Reference) -> TotalDemand:
     """Return the range of total demand, and the chance that it exceeds the budget."""
-    correlation = trust.state.record_for(inputs.period).correlation.value
+    horizon = horizon_of(trust.state.observed_days, inputs.period)
+    correlation = trust.state.by_horizon[horizon].correlation.with_margin(horizon)
     levels = reference_levels(inputs.problem, inputs.period)
     return total_demand(reference.quantiles[reference.known], levels, correlation, inputs.budget)
 

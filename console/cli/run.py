@@ -12,7 +12,7 @@ from console.cli.plan import budget_use
 from db.database import Database
 from db.queries.plans import last_forecast_period, read_run, why_no_plan
 from db.results.current_plans import current_run
-from flows.operations.backtest import replay_history
+from flows.operations.backtest import HistoryRead, replay_history
 from flows.operations.plan import Result, RunsFailed, inputs_left_out, plan_problem, pull_feeds
 from flows.prefect_settings import connected
 from mrdro.errors import InputError
@@ -52,9 +52,9 @@ def make_plans(
     with progress("Planning"):
         if direct:
             pull_feeds(database, name)
-            results = plan_problem(database, name, period)
+            results = plan_problem(database, name, period, read=(read := HistoryRead()))
             if replay:
-                replay_history(database, name)
+                replay_history(database, name, read)
             return results
         with connected(database):
             from flows.plan import plan  # loads Prefect, so only when it is needed

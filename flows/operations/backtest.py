@@ -25,6 +25,8 @@ from mrdro.history import Period
 
 # Replays strategies over a history: in this process, or spread over workers.
 Replayer = Callable[[Sequence[Strategy], Sequence[Period], Conditions], list[Replay]]
+# The first periods of a problem's history, by the revision at which they were read.
+HistoryRead = dict[int, Sequence[Period]]
 
 
 def run_backtest(
@@ -55,11 +57,12 @@ def run_tuning(
     return choose(candidates, replayer(candidates, history, conditions), conditions.lead_days)
 
 
-def replay_history(database: Database, name: str) -> None:
+def replay_history(database: Database, name: str, read: HistoryRead | None = None) -> None:
     """Bring up to date what the service would have done in observed periods that have no plan.
 
     The figures are those of a backtest as reported, at the default lead. Only periods whose inputs
     have changed are replayed, so while each period gets a published plan there is nothing to do.
+    `read` has any history that the run before has read, since reading it is slow.
     """
     with problem_lock(database, name):
         stored = load_problem(database, name)
@@ -67,14 +70,16 @@ def replay_history(database: Database, name: str) -> None:
             return
         if last := replayed.last_without_plan(database, name, first):
             try:
-                _replay_up_to(database, stored, last)
+                _replay_up_to(database, stored, last, (read or {}).get(stored.revision, []))
             except (InputError, SolveError) as error:
                 # A past period's budget may not fit today's limits. That must not fail the run.
                 log_event(database, name, "replay", f"The replay stopped early. {error}")
         replayed.mark_replayed_before(database, name, date.max)
 
 
-def _replay_up_to(database: Database, stored: StoredProblem, last: date) -> None:
+def _replay_up_to(
+    database: Database, stored: StoredProblem, last: date, read: Sequence[Period]
+) -> None:
     """Go on from the last replayed plan, or from the start, and store each period up to `last`."""
     problem, revision = stored.problem, stored.revision
     conditions = Conditions.of(problem, True, None, first_holdings(database, problem, revision))
@@ -87,7 +92,9 @@ def _replay_up_to(database: Database, stored: StoredProblem, last: date) -> None
         )
         start = state_before(database, problem, settled)
         first = start.day + timedelta(1) if start.day else date.min
-    history = read_history(database, problem, revision, first)
+    history = [period for period in read if period.day >= first]
+    unread = history[-1].day + timedelta(1) if history else first
+    history += read_history(database, problem, revision, unread)
     known = known_at_each_decision(problem, history, conditions, start, after=done)
     for step in plan_in_turn([Strategy(LEARNED, problem)], known, conditions.first_holdings, plan):
         day = step.known.period.day

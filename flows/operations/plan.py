@@ -23,6 +23,7 @@ from db.results import runs
 from db.results.cached_state import is_kept, save_state
 from db.results.pruning import prune
 from db.results.runs import Run
+from flows.operations.backtest import HistoryRead
 from mrdro import pipeline
 from mrdro.errors import InputError, MrdroError, SolveError, counted
 from mrdro.pipeline import (
@@ -88,15 +89,20 @@ def plan_problem(
     period: date | None = None,
     call: Caller = directly,
     flow_run: str | None = None,
+    read: HistoryRead | None = None,
 ) -> list[Result]:
-    """Plan `period`, or each open period whose inputs have changed."""
+    """Plan `period`, or each open period whose inputs have changed.
+
+    If a run has to read the history from its start, it leaves it in `read` for the replay.
+    """
+    read = {} if read is None else read
     with problem_lock(database, name):
         stored = take_in(database, name) if period else runs.begin_check(database, name)
         runs.mark_dead(database, name)
         if period:
             refuse_if_mistyped(database, stored.problem, period)
         results = [
-            _attempt(database, stored, each, call, flow_run)
+            _attempt(database, stored, each, call, flow_run, read)
             for each in ([period] if period else open_periods(database, stored.problem))
         ]
         if not period and not any(result.worth_retrying for result in results):
@@ -106,9 +112,16 @@ def plan_problem(
 
 
 def _plan_period(
-    database: Database, stored: StoredProblem, period: date, run: Run, call: Caller
+    database: Database,
+    stored: StoredProblem,
+    period: date,
+    run: Run,
+    call: Caller,
+    read: HistoryRead,
 ) -> Result:
     inputs = call(read_inputs, database, stored.problem, period, run.revision)
+    if inputs.state.day is None:
+        read.setdefault(run.revision, inputs.history)
     trust = call(update_trust, database, run, inputs)
     fused = call(fuse_forecasts, inputs, trust)
     if earlier := runs.drop_if_unchanged(database, run, inputs, trust, fused):
@@ -156,7 +169,12 @@ def inputs_left_out(database: Database, problem: Problem) -> list[Notice]:
 
 
 def _attempt(
-    database: Database, stored: StoredProblem, period: date, call: Caller, flow_run: str | None
+    database: Database,
+    stored: StoredProblem,
+    period: date,
+    call: Caller,
+    flow_run: str | None,
+    read: HistoryRead,
 ) -> Result:
     """Plan one period. A failure is recorded and returned, so that other periods still run."""
     run = runs.start_run(database, stored, period, flow_run)
@@ -168,7 +186,7 @@ def _attempt(
         return result
 
     try:
-        return _plan_period(database, stored, period, run, timed)
+        return _plan_period(database, stored, period, run, timed, read)
     except MrdroError as error:
         runs.fail_run(database, run, str(error))
         lasting = isinstance(error, InputError | SolveError)

@@ -267,8 +267,10 @@ def make_instance(
 
     limits = Limits(float(total), floor, cap, named, bool(whole_units)).rounded_to_whole_units()
     require_feasible(limits, [f"region {k}" for k in range(count)])
-    order = np.argsort(demand.T, axis=1, kind="stable")
-    demand, shares = (np.take_along_axis(values.T, order, axis=1) for values in (demand, shares))
+    demand, shares = np.array(demand.T, order="C"), np.ascontiguousarray(shares.T)
+    if (demand[:, 1:] < demand[:, :-1]).any():
+        order = np.argsort(demand, axis=1, kind="stable")
+        demand, shares = (np.take_along_axis(values, order, axis=1) for values in (demand, shares))
     reach = None
     if ambiguity == "wasserstein-inf":
         reach = _standard_deviation(demand, shares) if relative_radius else np.ones(count)

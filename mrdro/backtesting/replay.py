@@ -119,10 +119,11 @@ def _plan(strategy: Strategy, inputs: Inputs, known: Known, reference: Reference
     if costs := strategy.scored_at:
         instance = replace(instance, **costs_of(costs, reference.known, inputs.holdings))
     total, counts = sum_demand(inputs, trust, reference), reference.known & ~np.isnan(observed)
+    expected = instance.expected_loss(allocation)
     stated = Stated(
         instance.radius,
-        instance.expected_loss(allocation),
-        worst_case(instance, allocation).loss,
+        expected,
+        worst_case(instance, allocation).loss if instance.radius else expected,
         total.q05,
         total.median,
         total.q95,

@@ -115,8 +115,7 @@ class Calibration(NamedTuple):
         widening, narrowing = seen / (seen + 16 - 15 * in_tail), 1 - np.exp(-((seen / 16) ** 2))
         share = np.where(np.abs(past) > np.abs(own), widening, narrowing)
         z = own + share * (past - own) + (shift + median * seen / (seen + 8))[:, None]
-        order = np.argsort(levels, kind="stable")
-        z[:, order] = np.sort(z[:, order], axis=1)
+        z = np.sort(z, axis=1).take(levels.argsort().argsort(), axis=1)  # quantiles must not cross
         return (centre + scale * z).clip(0) ** 2
 
     def _quantiles(self, levels: Floats) -> Floats:

@@ -29,10 +29,20 @@ class Correlation(NamedTuple):
 
     covariance: float = 3 * 0.7
     variance: float = 3.0
+    periods: float = 0.0
 
     @property
     def value(self) -> float:
         return float(np.clip(ratio(self.covariance, self.variance), 0, 1))
+
+    def with_margin(self, horizon: int) -> float:
+        """Return ρ moved some way towards 1, the more so for a long horizon and a short history.
+
+        Plans made h periods ahead share most of their errors with their neighbours. So a history
+        holds few independent ones, and has seldom shown how far the regions can err together.
+        """
+        margin = 4 * (horizon - 1) / (4 * (horizon - 1) + self.periods + 1)
+        return self.value + margin * (1 - self.value)
 
     def updated(self, ranges: Floats, observed: Floats, counts: Bools) -> "Correlation":
         """Take in one period, from the regions marked in `counts`. Wider forecasts weigh more.
@@ -50,6 +60,7 @@ class Correlation(NamedTuple):
             FORGETTING * self.covariance
             + float((weighted.sum() ** 2 - weighted @ weighted) / pairs),
             FORGETTING * self.variance + float(others @ scores**2),
+            FORGETTING * self.periods + 1,
         )
 
 

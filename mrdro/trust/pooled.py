@@ -6,6 +6,7 @@ region, and that of two traits of a forecast, being higher than the others and b
 step size suits all data, so several run side by side and are weighed by their own recent loss.
 """
 
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -29,9 +30,7 @@ class Pooled:
     def trust(self, state: RuleState, candidates: Candidates) -> Floats:
         """Return the mean trust over all step sizes, favouring those with less recent loss."""
         setting_weights = scipy.special.softmax(-LEARNING_RATE * _setting_losses(state))
-        return np.tensordot(
-            setting_weights, _trust_by_setting(state, candidates, _traits(candidates)), 1
-        )
+        return np.tensordot(setting_weights, _trust_by_setting(state, candidates)[1], 1)
 
     def learn(self, state: RuleState, candidates: Candidates, outcome: Outcome) -> RuleState:
         """Add one period's gains to the credits, and each step size's loss to its total."""
@@ -50,12 +49,15 @@ class Pooled:
         gain = ratio(gain, scale).clip(-1, 1) * judged
         shared_gain = ratio(gain @ size, judged @ size)
 
-        traits = _traits(candidates)
+        traits, by_setting = _trust_by_setting(state, candidates)
         higher, wider = (outcome.trust * gain * traits).sum(axis=1) @ size
-        tried = np.einsum(
-            "esr,srl->erl", _trust_by_setting(state, candidates, traits), quantiles, optimize=True
-        )
-        setting_losses = ratio(_pinball_loss(tried, observed), scale) @ size
+        if candidates.problem.method_version == 1:
+            # Slower, but rounded as in the first release, whose runs hashed a carried reference.
+            tried = np.einsum("esr,srl->erl", by_setting, quantiles, optimize=True)
+            tried_losses = _pinball_loss(tried, observed)
+        else:
+            tried_losses = _pinball_loss_of_mixes(by_setting, quantiles - observed)
+        setting_losses = ratio(tried_losses, scale) @ size
 
         shared, local = _credit(state, candidates)
         return RuleState(
@@ -72,15 +74,17 @@ class Pooled:
         )
 
 
-def _trust_by_setting(state: RuleState, candidates: Candidates, traits: Floats) -> Floats:
-    """Return trust ∝ prior·exp(steps · credits) for each row of `STEP_SIZES`.
+@lru_cache(maxsize=1)  # `learn` asks for what `trust` has just computed
+def _trust_by_setting(state: RuleState, candidates: Candidates) -> tuple[Floats, Floats]:
+    """Return the traits, and trust ∝ prior·exp(steps · credits) for each row of `STEP_SIZES`.
 
-    The shape is (settings, sources, regions).
+    The trust is (settings, sources, regions).
     """
+    traits = _traits(candidates)
     shared, local = _credit(state, candidates)
     higher, wider = (state.overall.get(name, 0.0) for name in ("higher", "wider"))
     credits = np.broadcast_arrays(shared[:, None], local, higher * traits[0] + wider * traits[1])
-    return _softmax_over_usable(
+    return traits, _softmax_over_usable(
         np.log(candidates.prior) + np.tensordot(STEP_SIZES, credits, 1), candidates.usable
     )
 
@@ -111,11 +115,28 @@ def _setting_losses(state: RuleState) -> Floats:
 
 def _softmax_over_usable(logs: Floats, usable: Bools) -> Floats:
     """Return exp(logs), scaled to add up to 1 over each region's usable sources."""
-    return scipy.special.softmax(np.where(usable, logs, -1e9), axis=1) * usable
+    shares = np.where(usable, logs, -1e9)
+    shares -= shares.max(axis=1, keepdims=True)
+    np.exp(shares, out=shares)
+    shares /= shares.sum(axis=1, keepdims=True)
+    return np.multiply(shares, usable, out=shares)
 
 
 def _pinball_loss(quantiles: Floats, observed: Floats) -> Floats:
     """Return the mean pinball (quantile) loss over the last axis, which holds `LEVELS`."""
-    if quantiles.ndim > 2 and quantiles.size > 100_000:  # slices that fit the cache are faster
-        return np.array([_pinball_loss(each, observed) for each in quantiles])
     return (((observed < quantiles) - LEVELS) * (quantiles - observed)).mean(axis=-1)
+
+
+def _pinball_loss_of_mixes(weights: Floats, errors: Floats) -> Floats:
+    """Return the mean pinball loss of each weighted mix of the sources, as (settings, regions).
+
+    `weights` is (settings, sources, regions), and `errors` is each source's quantiles less demand,
+    as (sources, regions, levels). The loss of an error e at level τ is max(e, 0) − τ·e.
+    """
+    weights, errors = weights.transpose(2, 0, 1), errors.transpose(1, 0, 2)
+    losses = -(weights @ (errors @ LEVELS)[..., None])[..., 0]
+    for start in range(0, len(losses), 128):  # a block of regions fits the processor's cache
+        block = slice(start, start + 128)
+        mixed = np.ascontiguousarray(weights[block]) @ errors[block]
+        losses[block] += np.maximum(mixed, 0, out=mixed) @ np.ones(len(LEVELS))
+    return losses.T / len(LEVELS)

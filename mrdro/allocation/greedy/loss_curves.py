@@ -67,8 +67,13 @@ class LossCurves:
 
     @cached_property
     def _slopes(self) -> tuple[Floats, Floats]:
-        """Each piece's slope, and the tolerance for a tie with it, both as (regions, pieces)."""
-        adding, saving = sums_up_to(self.added), sums_beyond(self.saved)
+        """Each piece's slope, and the tolerance for a tie with it, both as (regions, pieces).
+
+        If every region has the same slopes, as it does under equal costs, they are one row.
+        """
+        alike = (self.added == self.added[:1]).all() and (self.saved == self.saved[:1]).all()
+        rows = slice(1 if alike else None)
+        adding, saving = sums_up_to(self.added[rows]), sums_beyond(self.saved[rows])
         return adding - saving, TIE_TOLERANCE * (adding + saving)
 
     def at_whole_units(self) -> "LossCurves":
@@ -156,7 +161,10 @@ class LossCurves:
     def _piece_at(self, total: float | Floats) -> Any:
         """Return the flat index of the piece that the greedy method is filling at `total`."""
         order = np.argsort(self._slopes[0], axis=None)
-        spent = np.diff(self.edges, axis=1).ravel()[order].cumsum()
+        lengths = np.diff(self.edges, axis=1)
+        spent = (
+            (lengths if lengths.size == order.size else lengths.sum(axis=0)).ravel()[order].cumsum()
+        )
         return order.take(np.searchsorted(spent, total - self.edges[:, 0].sum()), mode="clip")
 
 

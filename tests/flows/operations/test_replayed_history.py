@@ -14,8 +14,8 @@ from tests.season import day, insert, sql
 
 
 def run(database):
-    plan_problem(database, "fire")
-    replay_history(database, "fire")
+    plan_problem(database, "fire", read=(read := {}))
+    replay_history(database, "fire", read)
 
 
 def assert_equals_the_backtest(database, numbers):

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from mrdro.arrays import even_levels
-from mrdro.fusion.total_demand import situation_of, total_demand
+from mrdro.fusion.total_demand import Correlation, situation_of, total_demand
 from tests.mrdro.histories import problem_of, replayed, simulated, trusts
 
 LEVELS = even_levels(2000)
@@ -64,3 +64,9 @@ def test_the_correlation_is_learned_and_the_total_s_range_then_holds(correlation
 )
 def test_the_situation_in_a_word(over_budget, worst_region, word):
     assert situation_of(over_budget, worst_region) == word
+
+
+def test_the_correlation_has_a_margin_only_beyond_the_next_period():
+    learned = Correlation(covariance=2, variance=10, periods=15)
+    assert learned.with_margin(1) == pytest.approx(0.2)
+    assert learned.with_margin(3) == pytest.approx(0.2 + 0.8 * 8 / 24)
