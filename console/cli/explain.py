@@ -2,16 +2,16 @@
 
 from dataclasses import asdict
 from datetime import date
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Option
 
 from console.cli.options import Format, Period, ProblemName, iso_date, open_problem
 from console.cli.output import Formats, Rows, progress, say, show, warn
 from console.cli.plan import warn_about_plan
-from db.queries.plans import current_plan_run
+from db.queries.plans import Record, current_plan_run
 from flows.operations.orders import labelled
-from flows.operations.trust import source_means, trust_for_period
+from flows.operations.trust import notes_on_trust, source_means, trust_for_period, with_skill
 from flows.operations.what_if import solve_budget_curve, solve_what_if
 from mrdro.errors import InputError, amount, suggest
 from mrdro.results.diagnostics import about_radius
@@ -26,8 +26,15 @@ _BY_REGION = {
     **_TRACK_RECORD,
     "implausible": "Left out",
     "label": "",
+    "skill": "Skill",
 }
-_BY_SOURCE = {"source": "Source", "regions": "Regions", "trust": "Mean trust", **_TRACK_RECORD}
+_BY_SOURCE = {
+    "source": "Source",
+    "regions": "Regions",
+    "trust": "Mean trust",
+    "skill": "Skill",
+    **_TRACK_RECORD,
+}
 _MAX_TABLE_ROWS = 60
 
 
@@ -43,22 +50,28 @@ def trust(
     source: Annotated[str | None, Option(metavar="NAME", help="Only this source.")] = None,
     form: Format = "table",
 ) -> None:
-    """Show how far each source is trusted, with its recent error, bias and coverage."""
+    """Show how far each source is trusted, with its skill, recent error, bias and coverage."""
 
     database, stored = open_problem(problem)
     with progress("Learning"):
         period, rows = trust_for_period(database, stored.problem.name, period)
-    rows = labelled(stored.problem, rows)
+    rows = with_skill(labelled(stored.problem, rows))
     if region is not None and all(row["region"] != region for row in rows):
         region = stored.problem.find_region(region)
-    for key, wanted in (("region", region), ("source", source)):
-        if wanted is not None:
-            known = {row[key] for row in rows}
-            if wanted not in known:
-                hint = suggest(wanted, known)
-                raise InputError(f'{period} has no forecast with {key} "{wanted}".{hint}')
-            rows = [row for row in rows if row[key] == wanted]
+    rows = _only(rows, "region", region, period)
+    notes = notes_on_trust(stored.problem, source_means(rows))
+    rows = _only(rows, "source", source, period)
     show_trust(period, rows, form, in_full=region is not None or source is not None)
+    for note in notes:
+        say(note)
+
+
+def _only(rows: list[Record], key: str, wanted: str | None, period: date) -> list[Record]:
+    """Keep the rows of one region or source, if one is `wanted`."""
+    known = {row[key] for row in rows}
+    if wanted is not None and wanted not in known:
+        raise InputError(f'{period} has no forecast with {key} "{wanted}".{suggest(wanted, known)}')
+    return [row for row in rows if wanted in (None, row[key])]
 
 
 def show_trust(period: date, rows: Rows, form: Formats, in_full: bool = False) -> None:
@@ -71,6 +84,7 @@ def show_trust(period: date, rows: Rows, form: Formats, in_full: bool = False) -
         show(source_means(rows), _BY_SOURCE, form)
         say("These are means over each source's regions. For more, add --region or --source.")
     say("Error is the mean distance from observed demand. A bias above 0 runs high.")
+    say("Skill is a source's pinball loss over the others'. Below 1, it is the more accurate.")
 
 
 _WHAT_IF = {
@@ -111,11 +125,23 @@ def what_if(
     problem: ProblemName = None,
     period: Period = None,
     form: Format = "table",
+    ambiguity: Annotated[
+        Literal["wasserstein", "wasserstein-inf"] | None, Option(help="Another ambiguity set.")
+    ] = None,
+    calibrate: Annotated[
+        bool | None, Option("--calibrate/--no-calibrate", help="Switch calibration on or off.")
+    ] = None,
+    min_share: Annotated[float | None, Option(help="Another fair share, from 0 to 1.")] = None,
 ) -> None:
-    """Try another budget or radius, or leave out a source, and compare with the current plan."""
+    """Try another budget or other settings, or leave out a source, beside the current plan."""
 
-    if curve == (budget is not None or radius is not None or bool(without)):
-        raise InputError("Give any of --budget, --radius and --without, or else --curve alone.")
+    given = {"ambiguity": ambiguity, "calibrate": calibrate, "min_share": min_share}
+    settings: Record = {key: value for key, value in given.items() if value is not None}
+    if curve == (budget is not None or radius is not None or bool(without or settings)):
+        raise InputError(
+            "Give any of --budget, --radius, --without, --ambiguity, --no-calibrate and "
+            "--min-share, or else --curve alone."
+        )
     database, stored = open_problem(problem)
     run = current_plan_run(database, stored.problem, period)
     say(f"{run['problem']}, {run['period']}: beside run {run['id']}. Nothing is published.", "bold")
@@ -128,7 +154,7 @@ def what_if(
         return
 
     with progress("Solving"):
-        other = solve_what_if(database, run, budget, radius, without or ())
+        other = solve_what_if(database, run, budget, radius, without or (), **settings)
     rows = labelled(stored.problem, other.rows)
     show([row | {"period": run["period"]} for row in rows], _WHAT_IF, form)
     for key, label in _TOTALS.items():
@@ -140,5 +166,5 @@ def what_if(
     if radius is not None:
         for notice in about_radius(other.problem, other.decision):
             warn(notice.message)
-    if without:
+    if without or calibrate is not None:
         say("Each plan is judged by its own fused forecast, so a lower loss is not a better plan.")

@@ -1,6 +1,6 @@
 """What all requests share: the read-only database, snapshots of it, and the solve queue."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
@@ -11,9 +11,10 @@ from fastapi import Depends, Request
 from console.dashboard.solve_queue import SolveQueue
 from db.database import Database, Store
 from db.inputs.problems import StoredProblem, load_problem, problem_names
-from db.queries.plans import Record, current_plan_run, read_run
+from db.queries.plans import Record, current_plan_run, read_run, why_no_plan
 from db.read_only import NoDatabaseYet, ReadOnlyDatabase
 from db.results.current_plans import default_period
+from db.results.replayed import replayed_figures
 from flows.operations.models import problem_fields
 from mrdro.errors import InputError, MrdroError
 from mrdro.problem import Problem
@@ -62,12 +63,29 @@ class Snapshot:
                 raise NotFound(f"Run {number} published no plan for {period or run['period']}.")
             return run
         if not (period := period or default_period(self.store, self.problem)):
-            raise NoPlanYet(
-                f'Problem "{self.problem.name}" has no plan yet. Give it forecasts with '
-                "`mrdro import forecasts FILE`, then make a plan with `mrdro run`."
-            )
+            advice = why_no_plan(self.store, self.problem)
+            raise NoPlanYet(f'Problem "{self.problem.name}" has no plan yet. {advice}')
         with _input_error_as_not_found():
             return current_plan_run(self.store, self.problem, period)
+
+    def plan_or_replay(self, period: date | None, number: int | None = None) -> Record:
+        """Return the same as `plan`, or failing that a replayed period's figures, with no `id`."""
+        try:
+            return self.plan(period, number)
+        except NotFound:
+            latest = replayed_figures(self.store, self.problem.name, period or date.max, 1)
+            for day, figures in latest.items():
+                if number is None and period in (None, day):
+                    return figures | {"id": None, "period": day}
+            raise
+
+    def region(self, text: str, retired: Collection[str] = ()) -> str:
+        """Return the region that has this name or label. It may also be one of `retired`."""
+        with _input_error_as_not_found():
+            return text if text in retired else self.problem.find_region(text)
+
+    def label(self, region: str) -> str:
+        return self.problem.labels.get(region, region)
 
 
 class Context:

@@ -5,8 +5,8 @@ from typing import Any
 
 from markupsafe import Markup, escape
 
-from mrdro.backtesting.strategies import ALONE, EQUAL, LEARNED, NO_ROBUSTNESS
-from mrdro.errors import amount, listed
+from mrdro.backtesting.strategies import ALONE, EQUAL, LEARNED, NO_ROBUSTNESS, UNCALIBRATED
+from mrdro.errors import amount, listed, round_estimate
 
 UNKNOWN = "–"
 
@@ -25,6 +25,11 @@ def number(value: float | None) -> str:
     return f"−{text}" if value < 0 else text
 
 
+def estimate(value: float | None) -> str:
+    """Format a forecast to three significant digits, since any more would mean nothing."""
+    return number(value and round_estimate(value))
+
+
 def signed(value: float | None) -> str:
     return f"+{number(value)}" if value is not None and value >= 1e-9 else number(value)
 
@@ -40,8 +45,18 @@ def percent(share: float | None) -> str:
 
 def strategy(name: str) -> str:
     """Return the label of a backtest strategy, such as "Equal trust" or "drone alone"."""
-    known = {LEARNED: "Learned trust", EQUAL: "Equal trust", NO_ROBUSTNESS: "No robustness"}
+    known = {
+        LEARNED: "Learned trust",
+        EQUAL: "Equal trust",
+        NO_ROBUSTNESS: "No robustness",
+        UNCALIBRATED: "No calibration",
+    }
     return f"{name.removeprefix(ALONE)} alone" if name.startswith(ALONE) else known.get(name, name)
+
+
+def shortened(name: str, most: int) -> str:
+    """Cut the middle out of a name that is longer than `most` characters."""
+    return f"{name[: most // 2]}…{name[1 - most // 2 :]}" if len(name) > most else name
 
 
 def mark_commands(message: str) -> Markup:

@@ -19,7 +19,7 @@ from starlette.exceptions import HTTPException
 from console.dashboard import api, monitoring, pages
 from console.dashboard.api.common import wants_json
 from console.dashboard.context import Context, NoPlanYet, NotFound
-from console.dashboard.pages import PLOTLY, render
+from console.dashboard.pages.rendering import PLOTLY, render
 from console.dashboard.security import PASSWORD_VARIABLE, SecurityMiddleware, is_loopback
 from console.dashboard.solve_queue import QueueFull
 from db.database import Database

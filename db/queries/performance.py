@@ -1,10 +1,13 @@
-"""Read the realised losses of published plans, and the results of stored backtests."""
+"""Read the realised losses of published and replayed plans, and stored backtests."""
+
+from datetime import date
 
 import sqlalchemy as sa
 
 from db import tables as t
 from db.database import reads
 from db.queries.plans import Record
+from db.results.replayed import replayed_figures
 from mrdro.backtesting.scores import Score
 
 _scores, _backtests, _replayed = t.scores.c, t.backtests.c, t.backtest_scores.c
@@ -19,12 +22,38 @@ def score_totals(connection: sa.Connection, problem: str) -> Record:
 
 
 @reads
-def list_scores(connection: sa.Connection, problem: str, limit: int, offset: int) -> list[Record]:
+def replayed_totals(connection: sa.Connection, problem: str) -> Record:
+    """Return the same sums as `score_totals`, over the replayed periods that have no plan."""
+    rows, current = t.replayed_periods.c, t.current_runs.c
+    planned = sa.exists().where(current.problem == problem, current.period == rows.period)
+    sums = [
+        sa.func.coalesce(sa.func.sum(rows.figures[key].as_float()), 0).label(key)
+        for key in Score._fields
+    ]
+    query = sa.select(sa.func.count().label("periods"), *sums)
+    return connection.execute(query.where(rows.problem == problem, ~planned)).one()._asdict()
+
+
+@reads
+def latest_scores(
+    connection: sa.Connection, problem: str, limit: int, last: date = date.max
+) -> list[Record]:
+    """Return the latest scores up to `last`, newest first, whether published or `replayed`."""
+    scores = [row | {"replayed": False} for row in list_scores(connection, problem, limit, 0, last)]
+    for period, figures in replayed_figures(connection, problem, last, limit).items():
+        scores.append(figures | {"period": period, "replayed": True})
+    return sorted(scores, key=lambda row: row["period"], reverse=True)[:limit]
+
+
+@reads
+def list_scores(
+    connection: sa.Connection, problem: str, limit: int, offset: int, last: date = date.max
+) -> list[Record]:
     """Return a page of scores, newest first, each with the loss that its plan expected."""
     query = (
         sa.select(t.scores, t.runs.c.expected_loss)
         .join(t.runs, t.runs.c.id == _scores.run_id)
-        .where(_scores.problem == problem)
+        .where(_scores.problem == problem, _scores.period <= last)
         .order_by(_scores.period.desc())
     )
     return [row._asdict() for row in connection.execute(query.limit(limit).offset(offset))]

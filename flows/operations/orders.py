@@ -1,15 +1,18 @@
 """What a planner acts on: a plan's headline, its moves, the outlook, and overriding a region."""
 
 import math
-from datetime import date
+from calendar import monthrange
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
 
 import numpy as np
 
-from db.database import Database, Store
-from db.inputs.history import open_periods, read_budget
+from db.database import Database, Store, now
+from db.inputs.history import first_open_period, open_periods, read_budget
 from db.inputs.intake import take_in
 from db.inputs.overrides import log_override, override_amounts, overrides_in_force
 from db.locks import problem_lock
+from db.queries.performance import latest_scores
 from db.queries.plan_history import earlier_run
 from db.queries.plans import (
     Record,
@@ -18,8 +21,10 @@ from db.queries.plans import (
     read_moves,
     read_run,
 )
+from db.queries.timeline import neighbouring_periods
 from db.queries.unusual_periods import refuse_if_mistyped
 from db.results.current_plans import current_run, open_plans, run_before
+from db.results.replayed import replayed_rows
 from flows.operations.models import Model
 from flows.operations.published_run import allocation_changes
 from mrdro import sizes
@@ -29,6 +34,8 @@ from mrdro.errors import InputError
 from mrdro.fusion.total_demand import Situation
 from mrdro.problem import Problem, is_printable
 from mrdro.results import headline
+
+_SCORED_PERIODS = 60  # how far back a headline looks to say how the ranges held
 
 
 class Move(Model):
@@ -59,6 +66,90 @@ class OutlookLine(Model):
     most_at_risk: list[str]
     most_at_risk_labels: list[str]
     run_id: int
+
+
+class Override(Model):
+    region: str
+    label: str
+    amount: float
+    reason: str
+    set_by: str
+    created_at: datetime
+
+
+@dataclass(frozen=True)
+class Briefing:
+    """What a planner asks first about a plan, with the rows that the answers come from."""
+
+    period: date
+    regions: list[Record]
+    """The plan's labelled rows, most at risk first."""
+    moves: list[Move]
+    outlook: list[OutlookLine]
+    """The open periods after this one."""
+    situation: Situation | None
+    is_past: bool
+    enough: str
+    worst: str
+    moving: str
+    coming: str
+    held: str
+
+
+def briefing_of(store: Store, problem: Problem, run: Record) -> Briefing:
+    """Answer the five first questions about a plan.
+
+    They are: is there enough, where is it worst, what moves, what is coming, and how far have the
+    ranges held? `run` may also be a replayed period's figures, with its `period` and no `id`.
+    """
+    period = run["period"]
+    if run["id"]:
+        unit, moves = run["settings"]["unit"], moves_of(store, problem, run)
+        rows = labelled(problem, read_allocations(store, run["id"]))
+        situation, enough = headline.situation(run, rows), headline.is_there_enough(run, rows, unit)
+        moving = headline.what_moves(run, rows, [dict(move) for move in moves], unit)
+    else:
+        unit, moves = problem.unit, []
+        rows = labelled(problem, replayed_rows(store, problem, [period])[0])
+        situation, enough = None, headline.was_there_enough(run, unit)
+        moving = "Nothing. Only a published plan has moves."
+    outlook = outlook_of(store, problem, after=period)
+    scores = latest_scores(store, problem.name, _SCORED_PERIODS, period - timedelta(1))
+    return Briefing(
+        period,
+        headline.by_risk(rows),
+        moves,
+        outlook,
+        situation,
+        is_past(store, problem, period),
+        enough=enough,
+        worst=headline.where_is_it_worst(rows, unit),
+        moving=moving,
+        coming=headline.what_is_coming([dict(line) for line in outlook], unit),
+        held=headline.how_ranges_held(scores),
+    )
+
+
+def is_past(store: Store, problem: Problem, period: date) -> bool:
+    """Return whether a period is over: its demand is known, or the calendar has moved on.
+
+    A period lasts until the next one. The last is taken to be as long as the one before it, or a
+    day if it is the only one.
+    """
+    if period < first_open_period(store, problem):
+        return True
+    before, after = neighbouring_periods(store, problem.name, period)
+    days = (after - period).days if after else (period - before).days if before else 1
+    if not after and 28 <= days <= 31:  # months differ in length
+        days = monthrange(period.year, period.month)[1]
+    return (now().astimezone(problem.zone).date() - period).days >= days
+
+
+def overrides_of(store: Store, problem: Problem, run: Record) -> list[Override]:
+    """Return the overrides that a run's plan obeyed, with who set each one, when and why."""
+    found = overrides_in_force(store, problem.name, run["period"], run["revision"])
+    rows = [row for region, row in found.items() if region in run["settings"]["regions"]]
+    return [Override(**row) for row in labelled(problem, rows)]
 
 
 def labelled(problem: Problem, rows: list[Record]) -> list[Record]:
@@ -100,10 +191,10 @@ def moves_of(store: Store, problem: Problem, run: Record) -> list[Move]:
     ]
 
 
-def outlook_of(store: Store, problem: Problem) -> list[OutlookLine]:
-    """Return a line for each open period that has a plan, earliest first."""
+def outlook_of(store: Store, problem: Problem, after: date = date.min) -> list[OutlookLine]:
+    """Return a line for each open period that has a plan and is later than `after`, in order."""
     lines = []
-    for period in open_plans(store, problem):
+    for period in (period for period in open_plans(store, problem) if period > after):
         run = read_run(store, current_run(store, problem.name, period).run_id)
         rows = labelled(problem, read_allocations(store, run["id"]))
         worst = headline.most_at_risk(rows)

@@ -1,7 +1,7 @@
 """Report how far each source is trusted, by region or on average."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from statistics import fmean
 from typing import Any
@@ -14,7 +14,13 @@ from db.queries.run_inputs import read_inputs
 from db.results.current_plans import current_run
 from mrdro.errors import InputError
 from mrdro.pipeline import update_trust
+from mrdro.problem import Problem
 from mrdro.results.columns import records, trust_columns
+
+# A source is worth explaining if its loss is this many times the others', and it still has this
+# much weight, or an equal share where that is less.
+_POOR_SKILL, _NOTABLE_TRUST = 1.05, 0.1
+_MAX_NOTES = 3
 
 
 def trust_for_period(
@@ -49,10 +55,65 @@ def source_means(rows: Iterable[Mapping[str, Any]]) -> list[Record]:
             "regions": len(own),
             "implausible_regions": sum(row["implausible"] for row in own),
             **{key: _mean(own, key) for key in ("trust", "error", "bias", "coverage")},
+            "skill": skill_of(own),
         }
         for source, own in by_source.items()
     ]
     return sorted(means, key=lambda row: (-row["trust"], row["source"]))
+
+
+def skill_of(rows: Iterable[Mapping[str, Any]]) -> float | None:
+    """Return a source's pinball loss over the other sources' mean, on the same regions and periods.
+
+    Below 1 it is more accurate than they are. It is None until it has been scored beside another.
+    """
+    scored = [row for row in rows if row["pinball_loss"] is not None]
+    others = sum(row["others_pinball_loss"] for row in scored)
+    return sum(row["pinball_loss"] for row in scored) / others if others else None
+
+
+def with_skill(rows: Iterable[Record]) -> list[Record]:
+    """Add to each row its source's skill in that one region."""
+    return [row | {"skill": skill_of([row])} for row in rows]
+
+
+def notes_on_trust(problem: Problem, sources: Sequence[Record]) -> list[str]:
+    """Explain why poor sources have weight. `sources` are `source_means`, or one region's rows.
+
+    Only the pooled rule weighs a source by what it adds to the blend, so the others need no note.
+    """
+    if problem.trust_rule != "pooled":
+        return []
+    notes = []
+    for source in sources:
+        is_poor = (source["skill"] or 0) > _POOR_SKILL
+        if not is_poor or source["trust"] < min(_NOTABLE_TRUST, 1 / len(sources)):
+            continue
+        opening = (
+            f"{source['source']} has {source['trust']:.0%} of the weight, although alone it loses "
+            f"{source['skill']:.2f} times as much as the others."
+        )
+        if _offsets_bias(source, [other for other in sources if other is not source]):
+            own, theirs = ("high", "low") if source["bias"] > 0 else ("low", "high")
+            notes.append(
+                f"{opening} It runs {own} while they run {theirs}, so it offsets their bias."
+            )
+        elif source is sources[0]:
+            notes.append(
+                f"{opening} Weight goes to what has improved the fused forecast, which need not be "
+                "the best source alone."
+            )
+    return notes[:_MAX_NOTES]
+
+
+def _offsets_bias(source: Record, others: list[Record]) -> bool:
+    """Return whether a source errs the other way from the rest, and so lessens their bias."""
+    others = [other for other in others if other["bias"] is not None]
+    if source["bias"] is None or not (weight := sum(other["trust"] for other in others)):
+        return False
+    without = sum(other["trust"] * other["bias"] for other in others) / weight
+    blended = (weight * without + source["trust"] * source["bias"]) / (weight + source["trust"])
+    return bool(source["bias"] * without < 0 and abs(blended) < abs(without))
 
 
 def _mean(rows: Iterable[Mapping[str, Any]], key: str) -> float | None:

@@ -57,6 +57,17 @@ def is_there_enough(figures: Row, regions: Sequence[Row], unit: str) -> str:
     )
 
 
+def was_there_enough(figures: Row, unit: str) -> str:
+    """Compare a replayed period's total demand with its budget and with what was forecast."""
+    low, median, high = (rounded(figures[f"total_{key}"]) for key in ("q05", "median", "q95"))
+    forecast = f"about {median} (90% range {low} to {high})"
+    budget = f"the budget of {amount(figures['budget'])} {unit}"
+    if (observed := figures["total_observed"]) is None:
+        return f"Against {budget}, total demand was forecast at {forecast}."
+    side = "above" if observed > figures["budget"] else "within"
+    return f"Total demand was {rounded(observed)}, {side} {budget}. The forecast was {forecast}."
+
+
 def where_is_it_worst(regions: Sequence[Row], unit: str) -> str:
     if not (worst := most_at_risk(regions)):
         return "No region is expected to run short."
@@ -138,6 +149,17 @@ def what_is_coming(outlook: Sequence[Row], unit: str) -> str:
     )
 
 
+def how_ranges_held(scores: Sequence[Row]) -> str:
+    """Say how often demand fell in its 90% range, in these published or `replayed` scores."""
+    if not (cells := sum(score["regions"] for score in scores)):
+        return "No earlier period has been observed, so the ranges are untested."
+    share = sum(score["inside_90"] for score in scores) / cells
+    periods = f"{len(scores):,} periods" if len(scores) > 1 else "period"
+    if replayed := sum(score["replayed"] for score in scores):
+        periods += " (replayed)" if replayed == len(scores) else f" ({replayed:,} replayed)"
+    return f"Regions' demand fell in its 90% range {share:.0%} of the time in the last {periods}."
+
+
 def about_losses(figures: Row) -> list[str]:
     """Return sentences on the plan's losses, its radius, and what overrides and fairness cost.
 
@@ -153,8 +175,13 @@ def about_losses(figures: Row) -> list[str]:
         losses += f" That is within {amount(figures['gap'] * 100)}% of the best."
     sentences = [losses, figures["radius_note"]]
     for key, subject in (("override_cost", "Overriding"), ("min_share_cost", "The fair share")):
-        if (cost := figures[key]) is not None:
-            effect = "adds nothing to" if not cost else f"adds {rounded(cost)} to"
-            effect = f"takes {rounded(-cost)} off" if cost < 0 else effect
-            sentences.append(f"{subject} {effect} the expected loss.")
+        if figures[key] is not None:
+            sentences.append(cost_of(subject, figures[key]))
     return [sentence for sentence in sentences if sentence]
+
+
+def cost_of(subject: str, cost: float) -> str:
+    """Say what `subject`, such as "Overriding", does to the expected loss."""
+    effect = "adds nothing to" if not cost else f"adds {rounded(cost)} to"
+    effect = f"takes {rounded(-cost)} off" if cost < 0 else effect
+    return f"{subject} {effect} the expected loss."

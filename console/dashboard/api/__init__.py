@@ -7,6 +7,8 @@ from fastapi import APIRouter
 
 from console.dashboard.api import (
     downloads,
+    history,
+    orders,
     overview,
     performance,
     plan,
@@ -41,6 +43,9 @@ _ROUTES: dict[str, Callable[..., Model]] = {
     "budget-curve": what_if.budget_curve,
     "runs": runs.runs,
     "runs/{id}": runs.run,
+    "moves": orders.moves,
+    "outlook": orders.outlook,
+    "history": history.history,
 }
 for suffix, endpoint in _ROUTES.items():
     router.add_api_route(f"/{{name:path}}/{suffix}", endpoint)

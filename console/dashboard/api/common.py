@@ -18,10 +18,10 @@ from mrdro.errors import suggest
 T = TypeVar("T")
 PAGE_ROWS = 60
 LARGEST_ID = 2**62
-_NEARBY_PERIODS = 30
+NEARBY_PERIODS = 30
 
 
-def _parse_date(text: Any) -> date | None:
+def parse_date(text: Any) -> date | None:
     """Read an ISO date. Pydantic's own parser would also accept a number, as a Unix time."""
     try:
         return date.fromisoformat(text) if text else None
@@ -35,13 +35,15 @@ BLANK_IS_NONE = BeforeValidator(lambda value: None if value == "" else value)
 Name = Annotated[str, Path(description="The problem.")]
 Period = Annotated[
     date | None,
-    BeforeValidator(_parse_date),
+    BeforeValidator(parse_date),
     Query(description="By default, the earliest open period that has a plan, else the latest."),
 ]
 Periods = Annotated[
     int, Query(ge=1, le=limits.MAX_PERIODS, description="How many periods of history, at most.")
 ]
-Search = Annotated[str, Query(description="Only the regions whose names hold this, in any case.")]
+Search = Annotated[
+    str, Query(description="Only the regions whose names or labels hold this, in any case.")
+]
 RunNumber = Annotated[
     int | None, Query(ge=1, le=LARGEST_ID, description="This run's plan, current or not.")
 ]
@@ -52,16 +54,21 @@ class ErrorResponse(Model):
     """What is wrong, and what to do about it."""
 
 
-class AboutPlan(AboutProblem):
+class AboutPeriod(AboutProblem):
     period: date
-    run_id: int
+    run_id: int | None
+    """Null for a replayed period."""
     nearby_periods: list[date]
     """The periods that have a plan, up to 30 on either side of this one."""
 
 
+class AboutPlan(AboutPeriod):
+    run_id: int
+
+
 def about_plan(snapshot: Snapshot, run: Record) -> dict[str, Any]:
-    """Return the fields of `AboutPlan` for a run."""
-    nearby = periods_near(snapshot.store, snapshot.problem.name, run["period"], _NEARBY_PERIODS)
+    """Return the fields of `AboutPlan` for a run, or of `AboutPeriod` for a replayed period."""
+    nearby = periods_near(snapshot.store, snapshot.problem.name, run["period"], NEARBY_PERIODS)
     return snapshot.about | {"period": run["period"], "run_id": run["id"], "nearby_periods": nearby}
 
 
@@ -107,8 +114,9 @@ def wants_json(request: Request) -> bool:
     return bool(request.scope["path"].startswith("/api/"))
 
 
-def matches(name: str, search: str) -> bool:
-    return search.strip().casefold() in name.casefold()
+def matches(search: str, *names: str | None) -> bool:
+    """Return whether any of the names holds the text searched for, in any letter case."""
+    return any(search.strip().casefold() in (name or "").casefold() for name in names)
 
 
 def require_known(kind: str, name: str, known: Collection[str], place: str) -> None:

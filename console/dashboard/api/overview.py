@@ -1,9 +1,20 @@
 """The routes that report the health of one problem, or of all of them."""
 
 from console.dashboard.api.common import Name, Paged, Paging
-from console.dashboard.context import AppContext
-from flows.operations.health import Status, check_health
+from console.dashboard.context import AppContext, Snapshot
+from db.queries.plans import read_allocations
+from flows.operations import health
 from flows.operations.models import Model
+from flows.operations.orders import is_past
+from mrdro.fusion.total_demand import Situation
+from mrdro.results import headline
+
+
+class Status(health.Status):
+    situation: Situation | None
+    """Whether there is enough in the period of `plan`. It has no bearing on `health`."""
+    period_is_past: bool | None
+    """Whether the period of `plan` is over."""
 
 
 class Problems(Model):
@@ -19,6 +30,15 @@ def problems(context: AppContext, page_request: Paged) -> Problems:
 
 
 def status(context: AppContext, name: Name) -> Status:
-    """Whether a problem is healthy, and if not, why."""
+    """Whether a problem is healthy, and if not, why. Apart from that, whether there is enough."""
     with context.snapshot(name) as snapshot:
-        return check_health(snapshot.store, snapshot.stored, context.prefect_ui)
+        return status_of(snapshot)
+
+
+def status_of(snapshot: Snapshot) -> Status:
+    store, situation, past = snapshot.store, None, None
+    checked = health.check_health(store, snapshot.stored, snapshot.prefect_ui)
+    if plan := checked.plan:
+        situation = headline.situation(dict(plan), read_allocations(store, plan.id))
+        past = is_past(store, snapshot.problem, plan.period)
+    return Status(**dict(checked), situation=situation, period_is_past=past)

@@ -1,9 +1,10 @@
-"""The route for the realised losses of published plans, and for stored backtests."""
+"""The route for the realised losses of published and replayed plans, and for stored backtests."""
 
 from datetime import date, datetime
 from itertools import accumulate
 from typing import Annotated
 
+import numpy as np
 from fastapi import Query
 
 from console.dashboard.api.common import LARGEST_ID, Name, Paged, Paging, require_known
@@ -14,6 +15,7 @@ from db.queries.plans import Record
 from flows.operations.models import AboutProblem, Model
 from mrdro.backtesting.strategies import ALONE, EQUAL, LEARNED, NO_ROBUSTNESS
 from mrdro.backtesting.summary import Summary, Verdict
+from mrdro.fusion.reference import RANGE_LEVELS
 
 _MAX_BACKTESTS, _MAX_LINES_PER_KIND = 20, 2
 
@@ -40,6 +42,26 @@ class Score(_Outcome):
     """How many regions have been observed. Only those are scored."""
     expected_loss: float
     """The loss that the plan expected, over all regions, observed or not."""
+    override_gain: float | None
+    """The loss that the plan's overrides saved. Null if it had none."""
+
+
+class PeriodScore(_Outcome):
+    period: date
+    replayed: bool
+    """True if no plan was published, and this is what the service would have lost."""
+    regions: int
+    expected_loss: float
+    override_gain: float | None = None
+
+
+class Reliability(Model):
+    """How often demand fell below each stated quantile. True ranges give the levels themselves."""
+
+    periods: int
+    levels: list[float]
+    calibrated: list[float]
+    uncalibrated: list[float]
 
 
 class Strategy(Totals):
@@ -53,6 +75,8 @@ class Strategy(Totals):
     """The low end of the difference's 95% interval. Null with fewer than six periods."""
     difference_high: float | None
     verdict: Verdict | None
+    total_coverage: float | None
+    """How often total demand fell in its stated 90% range."""
 
 
 class Cumulative(Model):
@@ -84,6 +108,13 @@ class Performance(AboutProblem):
     backtests: list[BacktestInfo]
     """The latest 20 backtests."""
     backtest: Backtest | None
+    replayed_totals: Totals
+    """What the service would have lost in the observed periods that have no published plan."""
+    periods: list[PeriodScore]
+    """Published and replayed periods together, newest first."""
+    periods_paging: Paging
+    reliability: Reliability | None
+    """Over the periods that are listed in `periods`."""
 
 
 def performance(
@@ -95,11 +126,14 @@ def performance(
     ] = None,
     strategy: Annotated[str, Query(description="Add this one's cumulative loss.")] = "",
 ) -> Performance:
-    """The realised loss of the published plans, and a stored backtest."""
+    """The realised loss of published and replayed plans, and a stored backtest."""
     with context.snapshot(name) as snapshot:
         store = snapshot.store
         totals = results.score_totals(store, name)
         scores = results.list_scores(store, name, page_request.limit, page_request.offset)
+        replayed = results.replayed_totals(store, name)
+        latest = results.latest_scores(store, name, page_request.offset + page_request.limit)
+        periods = page_request.of(latest)
         chosen = results.list_backtests(store, name, 1, backtest)
         if backtest and not chosen:
             raise NotFound(f'Problem "{name}" has no backtest {backtest}.')
@@ -112,6 +146,10 @@ def performance(
                 BacktestInfo(**r) for r in results.list_backtests(store, name, _MAX_BACKTESTS)
             ],
             backtest=_backtest(store, chosen[0], strategy) if chosen else None,
+            replayed_totals=Totals(**_with_coverage(replayed)),
+            periods=[PeriodScore(**_with_coverage(row)) for row in periods],
+            periods_paging=page_request.paging(totals["periods"] + replayed["periods"]),
+            reliability=_reliability(periods),
         )
 
 
@@ -120,6 +158,17 @@ def _with_coverage(row: Record) -> Record:
         f"coverage_{k}": row[f"inside_{k}"] / row["regions"] if row["regions"] else None
         for k in (50, 90)
     }
+
+
+def _reliability(scores: list[Record]) -> Reliability | None:
+    scores = [score for score in scores if score["reliability"]]  # the first release kept none
+    if not (cells := sum(score["regions"] for score in scores)):
+        return None
+    shares = {
+        key: (np.sum([score["reliability"][key] for score in scores], axis=0) / cells).tolist()
+        for key in ("calibrated", "uncalibrated")
+    }
+    return Reliability(periods=len(scores), levels=RANGE_LEVELS.tolist(), **shares)
 
 
 def _backtest(store: Store, heading: Record, wanted: str) -> Backtest:

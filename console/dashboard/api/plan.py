@@ -1,6 +1,7 @@
 """The route for a period's plan, compared with an earlier one."""
 
 from datetime import date, datetime
+from operator import itemgetter
 from typing import Annotated, Literal
 
 from fastapi import Query
@@ -23,9 +24,12 @@ from db.queries.plans import Record, allocation_by_region, newest_run
 from db.results.current_plans import current_run, run_before
 from flows.operations.allocations import Allocation, Group, allocations_of, groups_of
 from flows.operations.models import Model, Notice, Run, summarise_run
+from flows.operations.orders import Override, is_past, overrides_of
 from flows.operations.published_run import allocation_changes
 from flows.operations.staleness import staleness_warnings
+from mrdro.fusion.total_demand import Situation
 from mrdro.problem import Problem, problem_of_run
+from mrdro.results import headline
 
 Sort = Literal[
     "region",
@@ -38,7 +42,10 @@ Sort = Literal[
     "expected_shortfall",
     "worst_case_raised",
     "worst_case_lowered",
+    "risk",
+    "label",
 ]
+Order = Literal["asc", "desc"]
 Against = Annotated[
     int | None,
     Query(
@@ -54,6 +61,7 @@ _MAX_LISTED = 5
 class RegionChange(Model):
     region: str
     by: float
+    label: str
 
 
 class Comparison(Model):
@@ -103,6 +111,10 @@ class Plan(AboutPlan):
     groups: list[Group]
     allocations: list[Allocation]
     paging: Paging
+    situation: Situation | None
+    """Whether there is enough. Null for a plan of the first release, which states no total."""
+    period_is_past: bool
+    overrides: list[Override]
 
 
 def plan(
@@ -113,18 +125,29 @@ def plan(
     run: RunNumber = None,
     against: Against = None,
     search: Search = "",
-    sort: Annotated[Sort, Query(description="The field to sort the regions by.")] = "region",
-    order: Annotated[Literal["asc", "desc"], Query(description="Nulls come last.")] = "asc",
+    sort: Annotated[
+        Sort, Query(description="The field to sort by. `risk` puts the most at risk first.")
+    ] = "region",
+    order: Annotated[Order, Query(description="Nulls come last.")] = "asc",
 ) -> Plan:
     """A period's plan: each region's allocation, its risk, and what changed."""
     with context.snapshot(name) as snapshot:
         whole = whole_plan(snapshot, snapshot.plan(period, run), against)
-    found = [row for row in whole.allocations if matches(row.region, search)]
-    known = [row for row in found if getattr(row, sort) is not None]
-    known.sort(key=lambda row: getattr(row, sort), reverse=order == "desc")
-    rows = known + [row for row in found if getattr(row, sort) is None]
+    found = select_rows([vars(row) for row in whole.allocations], search, sort, order)
+    by_region = {row.region: row for row in whole.allocations}
+    rows = [by_region[row["region"]] for row in found]
     page = {"allocations": page_request.of(rows), "paging": page_request.paging(len(rows))}
     return whole.model_copy(update=page)
+
+
+def select_rows(rows: list[Record], search: str, sort: Sort, order: Order) -> list[Record]:
+    """Return the rows that match `search`, sorted, with any that lack the figure last."""
+    found = [row for row in rows if matches(search, row["region"], row["label"])]
+    if sort == "risk":
+        return headline.by_risk(found)[:: -1 if order == "desc" else 1]
+    known = [row for row in found if row.get(sort) is not None]
+    known.sort(key=itemgetter(sort), reverse=order == "desc")
+    return known + [row for row in found if row.get(sort) is None]
 
 
 def whole_plan(snapshot: Snapshot, run: Record, against: int | None = None) -> Plan:
@@ -149,15 +172,20 @@ def whole_plan(snapshot: Snapshot, run: Record, against: int | None = None) -> P
         locks_at=snapshot.problem.cut_off(period),
         whole_units=problem.whole_units,
         moved=sum(moves) if moves else None,
-        comparison=_comparison(other, before, rows) if other else None,
-        worst_case=_worst_case(run, problem, rows),
+        comparison=_comparison(snapshot, other, before, rows) if other else None,
+        worst_case=_worst_case(snapshot, run, problem, rows),
         groups=list(groups_of(problem, rows)),
         allocations=rows,
         paging=Paging(total=len(rows), offset=0, limit=len(rows), next_offset=None),
+        situation=headline.situation(run, map(vars, rows)),
+        period_is_past=is_past(store, snapshot.problem, period),
+        overrides=overrides_of(store, snapshot.problem, run),
     )
 
 
-def _comparison(other: Record, before: dict[str, float], rows: list[Allocation]) -> Comparison:
+def _comparison(
+    snapshot: Snapshot, other: Record, before: dict[str, float], rows: list[Allocation]
+) -> Comparison:
     changes = allocation_changes(before, {row.region: row.allocation for row in rows})
     return Comparison(
         run_id=other["id"],
@@ -165,11 +193,13 @@ def _comparison(other: Record, before: dict[str, float], rows: list[Allocation])
         regions_changed=sum(by != 0 for by in changes.values()),
         gained=sum(by for by in changes.values() if by > 0),
         given_up=sum(-by for by in changes.values() if by < 0),
-        largest=_largest(changes),
+        largest=_largest(snapshot, changes),
     )
 
 
-def _worst_case(run: Record, problem: Problem, rows: list[Allocation]) -> WorstCase:
+def _worst_case(
+    snapshot: Snapshot, run: Record, problem: Problem, rows: list[Allocation]
+) -> WorstCase:
     raised = {row.region: row.worst_case_raised for row in rows}
     lowered = {row.region: row.worst_case_lowered for row in rows}
     return WorstCase(
@@ -179,11 +209,15 @@ def _worst_case(run: Record, problem: Problem, rows: list[Allocation]) -> WorstC
         attained=run["worst_case_attained"],
         raised=sum(raised.values()),
         lowered=sum(lowered.values()),
-        most_raised=_largest(raised),
-        most_lowered=_largest(lowered),
+        most_raised=_largest(snapshot, raised),
+        most_lowered=_largest(snapshot, lowered),
     )
 
 
-def _largest(shifts: dict[str, float]) -> list[RegionChange]:
+def _largest(snapshot: Snapshot, shifts: dict[str, float]) -> list[RegionChange]:
     ranked = sorted(shifts, key=lambda region: -abs(shifts[region]))[:_MAX_LISTED]
-    return [RegionChange(region=region, by=shifts[region]) for region in ranked if shifts[region]]
+    return [
+        RegionChange(region=region, by=shifts[region], label=snapshot.label(region))
+        for region in ranked
+        if shifts[region]
+    ]

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
+from operator import itemgetter
 from typing import Annotated
 
 from fastapi import Query
@@ -18,20 +19,17 @@ from console.dashboard.api.common import (
     require_known,
 )
 from console.dashboard.api.plan import Plan, whole_plan
-from console.dashboard.api.trust import SourceTrust
-from console.dashboard.context import AppContext
+from console.dashboard.api.trust import Forecast
+from console.dashboard.context import AppContext, Snapshot
 from console.dashboard.formatting import number, percent
 from db.queries.plan_history import plans_up_to, region_observed, region_rows
+from db.queries.plans import Record
 from flows.operations.allocations import Allocation, Demand, WithLimits
+from flows.operations.health import local_time
 from flows.operations.models import Model
+from flows.operations.trust import notes_on_trust, source_means, with_skill
 from mrdro.errors import counted
 from mrdro.problem import Problem, problem_of_run
-
-
-class Forecast(SourceTrust):
-    q05: float
-    median: float
-    q95: float
 
 
 class PastForecast(Model):
@@ -59,39 +57,41 @@ class Region(AboutPlan):
     forecasts: list[Forecast]
     """Each source's forecast for this period, most trusted first."""
     history: list[PastPeriod]
-    """The planned periods up to this one, oldest first."""
+    """The published plans up to this one, oldest first. `/history` adds the replayed periods."""
+    label: str
 
 
 def region(
     context: AppContext,
     name: Name,
-    region: Annotated[str, Query(description="By default, the one that gets the most.")] = "",
+    region: Annotated[
+        str, Query(description="A name or label. By default, the one that gets the most.")
+    ] = "",
     period: Period = None,
     run: RunNumber = None,
     periods: Periods = 60,
 ) -> Region:
     """One region: each source's forecast and trust, the fused range, the plan and the outcome."""
     with context.snapshot(name) as snapshot:
-        store, record = snapshot.store, snapshot.plan(period, run)
-        problem = problem_of_run(record["settings"], record["method_version"])
-        whole = whole_plan(snapshot, record)
-        rows = whole.allocations
-        region = region or max(rows, key=lambda row: row.allocation).region
-        require_known("region", region, problem.regions, f"The plan for {record['period']}")
-        latest = region_rows(store, "trust", [record["id"]], region)
-        most = min(periods, limits.MAX_CELLS // max(len(latest), 1))
-        *earlier, _ = plans_up_to(store, name, record["period"], most).items()
-        days = dict([*earlier, (record["id"], record["period"])])
-        planned = {
-            row["run_id"]: row for row in region_rows(store, "allocations", list(days), region)
-        }
-        observed = region_observed(store, problem, list(days.values()), region)
-        past_forecasts = defaultdict(list)
-        for row in sorted(
-            region_rows(store, "trust", list(days), region), key=lambda row: row["source"]
-        ):
-            past_forecasts[row["run_id"]].append(row)
-        about = about_plan(snapshot, record)
+        return explain_region(snapshot, snapshot.plan(period, run), region, periods)
+
+
+def explain_region(snapshot: Snapshot, run: Record, region: str, periods: int) -> Region:
+    store, problem = snapshot.store, problem_of_run(run["settings"], run["method_version"])
+    whole = whole_plan(snapshot, run)
+    rows = whole.allocations
+    region = region or max(rows, key=lambda row: row.allocation).region
+    region = snapshot.region(region, retired=problem.regions)
+    require_known("region", region, problem.regions, f"The plan for {run['period']}")
+    latest = with_skill(region_rows(store, "trust", [run["id"]], region))
+    most = min(periods, limits.MAX_CELLS // max(len(latest), 1))
+    *earlier, _ = plans_up_to(store, problem.name, run["period"], most).items()
+    days = dict([*earlier, (run["id"], run["period"])])
+    planned = {row["run_id"]: row for row in region_rows(store, "allocations", list(days), region)}
+    observed = region_observed(store, problem, list(days.values()), region)
+    past_forecasts = defaultdict(list)
+    for row in sorted(region_rows(store, "trust", list(days), region), key=itemgetter("source")):
+        past_forecasts[row["run_id"]].append(row)
 
     history = [
         PastPeriod(
@@ -103,24 +103,30 @@ def region(
     forecasts = sorted((Forecast(**row) for row in latest), key=lambda f: (-f.trust, f.source))
     k = problem.regions.index(region)
     return Region(
-        **about,
+        **about_plan(snapshot, run),
         region=region,
         regions=list(problem.regions),
         plan=rows[k],
         reasons=[
             *_explain_demand(problem, rows[k], forecasts),
+            *notes_on_trust(problem, source_means(latest)),
+            *_explain_calibration(rows[k]),
+            *_explain_override(whole, rows[k]),
             _explain_costs(problem, k, rows[k]),
             *_explain_limits(problem, k, whole),
         ],
         forecasts=forecasts,
         history=history,
+        label=snapshot.label(region),
     )
 
 
 def _explain_demand(problem: Problem, row: Allocation, forecasts: list[Forecast]) -> Iterator[str]:
     used = [forecast for forecast in forecasts if not forecast.implausible]
-    if row.carried_from or not used:
+    if row.carried_from:
         yield f"No source has a usable forecast, so that of {row.carried_from} is carried forward."
+    elif not used:
+        yield "This run was pruned, so its sources' forecasts are no longer stored."
     elif len(used) == 1:
         yield f"Only {used[0].source} has a usable forecast, of {number(used[0].median)}."
     else:
@@ -137,6 +143,26 @@ def _explain_demand(problem: Problem, row: Allocation, forecasts: list[Forecast]
         f"The fused forecast puts demand at {number(row.median)} {problem.unit}, and between "
         f"{number(row.q05)} and {number(row.q95)} nine times in ten."
     )
+
+
+def _explain_calibration(row: Allocation) -> Iterator[str]:
+    before = (row.uncalibrated_q05, row.uncalibrated_median, row.uncalibrated_q95)
+    low, median, high = words = [number(value) for value in before]
+    if None not in before and words != [number(each) for each in (row.q05, row.median, row.q95)]:
+        yield (
+            f"Before calibration, which corrects for past errors, it was {median}, and between "
+            f"{low} and {high}."
+        )
+
+
+def _explain_override(plan: Plan, row: Allocation) -> Iterator[str]:
+    for override in plan.overrides:
+        if override.region == row.region:
+            yield (
+                f"{override.set_by} set it to {number(override.amount)} {plan.unit} on "
+                f"{local_time(override.created_at, plan.timezone)}, saying “{override.reason}”. "
+                f"Without overrides it would have {number(row.without_overrides)}."
+            )
 
 
 def _explain_costs(problem: Problem, k: int, row: Allocation) -> str:
@@ -158,7 +184,7 @@ def _explain_limits(problem: Problem, k: int, plan: Plan) -> Iterator[str]:
         if held.at_limit:
             limit = held.max_allocation if held.at_limit == "cap" else held.min_allocation
             yield f"{who} is at its {held.at_limit} of {number(limit)} {problem.unit}."
-    if run.budget_price and row.at_limit != "cap":
+    if run.budget_price and row.at_limit != "cap" and row.override is None:
         yield (
             f"The budget of {number(run.budget)} {problem.unit} is used up, so any more here "
             "would have to come from a region that needs it as much."

@@ -2,10 +2,13 @@
 
 from collections import defaultdict
 from datetime import date
+from typing import Annotated
+
+from pydantic import Field
 
 from console.dashboard import limits
 from console.dashboard.api.common import (
-    AboutPlan,
+    AboutPeriod,
     Name,
     Paged,
     PageRequest,
@@ -16,11 +19,18 @@ from console.dashboard.api.common import (
     about_plan,
     matches,
 )
-from console.dashboard.context import AppContext
-from db.queries.plan_history import mean_trust, plans_up_to
-from db.queries.plans import read_trust
+from console.dashboard.context import AppContext, Snapshot
+from db.queries.plans import Record, read_trust
+from db.queries.timeline import trust_history
+from db.results.replayed import replayed_rows
 from flows.operations.models import Model
-from flows.operations.trust import source_means
+from flows.operations.trust import notes_on_trust, source_means, with_skill
+from mrdro.problem import problem_of_run
+
+Skill = Annotated[
+    float | None,
+    Field(description="Its recent pinball loss over the other sources' mean. Below 1 is better."),
+]
 
 
 class _TrackRecord(Model):
@@ -35,9 +45,20 @@ class _TrackRecord(Model):
     """How often demand fell in its 90% range."""
 
 
-class SourceTrust(_TrackRecord):
+class _Screened(_TrackRecord):
     implausible: bool
     """Whether the forecast was left out for being far from the others and from recent demand."""
+
+
+class SourceTrust(_Screened):
+    skill: Skill
+
+
+class Forecast(_Screened):
+    q05: float
+    median: float
+    q95: float
+    skill: Skill
 
 
 class Source(_TrackRecord):
@@ -47,21 +68,38 @@ class Source(_TrackRecord):
     implausible_regions: int
     history: list[float | None]
     """Its trust in each of `periods`. Null where it had no forecast."""
+    skill: Skill
 
 
 class RegionTrust(Model):
     region: str
     sources: list[SourceTrust]
+    label: str
 
 
-class Trust(AboutPlan):
+class MeanTrust(Model):
+    period: date
+    replayed: bool
+    trust: dict[str, float]
+    """Each source's trust, averaged over the regions that it forecast."""
+
+
+class PeriodTrust(AboutPeriod):
     periods: list[date]
-    """Oldest first. Fewer than asked for if the problem is very large."""
+    """Published periods, oldest first. Fewer than asked for if the problem is very large."""
     sources: list[Source]
     """The sources that have a forecast for this period, most trusted first."""
     regions: list[RegionTrust]
     paging: Paging
     """The paging of `regions`."""
+    over_time: list[MeanTrust]
+    """Published and replayed periods together, oldest first."""
+    notes: list[str]
+    """Why a poor source has weight, where one has. The wording may change between versions."""
+
+
+class Trust(PeriodTrust):
+    run_id: int
 
 
 def trust(
@@ -72,28 +110,48 @@ def trust(
     periods: Periods = 60,
     search: Search = "",
 ) -> Trust:
-    """The trust that a period's plan used, with each source's error, bias and coverage."""
+    """The trust that a period's plan used, with each source's skill, error, bias and coverage."""
     with context.snapshot(name) as snapshot:
-        store, run = snapshot.store, snapshot.plan(period)
+        found = period_trust(snapshot, snapshot.plan(period), page_request, periods, search)
+    return Trust(**dict(found))
+
+
+def period_trust(
+    snapshot: Snapshot, run: Record, page_request: PageRequest, periods: int, search: str
+) -> PeriodTrust:
+    """Return the trust of a published plan, or of a replayed period."""
+    store, problem = snapshot.store, snapshot.problem
+    if run["id"]:
         rows = read_trust(store, run["id"])
-        means, names = source_means(rows), run["settings"]["regions"]
-        cells = limits.MAX_CELLS // max(len(means), 1)
-        affordable = limits.MAX_TRUST_ROWS // max(len(means) * len(names), 1)
-        days = plans_up_to(store, name, run["period"], max(min(periods, cells, affordable), 1))
-        over_time = mean_trust(store, list(days))
-        found = [region for region in names if matches(region, search)]
-        page_request = PageRequest(min(page_request.limit, cells), page_request.offset)
-        shown, by_region = page_request.of(found), defaultdict(list)
-        for row in rows:
-            by_region[row["region"]].append(row)
-        about = about_plan(snapshot, run)
-    return Trust(
-        **about,
-        periods=list(days.values()),
+        problem = problem_of_run(run["settings"], run["method_version"])
+    else:
+        _, rows = replayed_rows(store, problem, [run["period"]])
+    means = source_means(rows)
+    cells = limits.MAX_CELLS // max(len(means), 1)
+    affordable = limits.MAX_TRUST_ROWS // max(len(means) * len(problem.regions), 1)
+    count = max(min(periods, cells, affordable), 1)
+    history = trust_history(store, problem.name, run["period"], count)
+    published = [each for each in history if not each["replayed"]]
+
+    found = [name for name in problem.regions if matches(search, name, snapshot.label(name))]
+    page_request = PageRequest(min(page_request.limit, cells), page_request.offset)
+    by_region = defaultdict(list)
+    for row in rows:
+        by_region[row["region"]].append(row)
+    return PeriodTrust(
+        **about_plan(snapshot, run),
+        periods=[each["period"] for each in published],
         sources=[
-            Source(**row, history=[over_time.get((each, row["source"])) for each in days])
+            Source(**row, history=[each["trust"].get(row["source"]) for each in published])
             for row in means
         ],
-        regions=[RegionTrust(region=region, sources=by_region[region]) for region in shown],
+        regions=[
+            RegionTrust(
+                region=name, sources=with_skill(by_region[name]), label=snapshot.label(name)
+            )
+            for name in page_request.of(found)
+        ],
         paging=page_request.paging(len(found)),
+        over_time=history[-count:],
+        notes=notes_on_trust(problem, means),
     )

@@ -1,7 +1,7 @@
 """The what-if and budget-curve routes, which solve on request and publish nothing."""
 
 from dataclasses import asdict
-from typing import Annotated
+from typing import Annotated, Literal
 
 from fastapi import Query
 from pydantic import Field
@@ -21,14 +21,18 @@ from console.dashboard.api.common import (
 from console.dashboard.context import AppContext
 from db.queries.plans import Record, count_forecasts, sources_of_run
 from flows.operations.models import Model
-from flows.operations.what_if import solve_budget_curve, solve_what_if
+from flows.operations.orders import labelled
+from flows.operations.published_run import problem_of
+from flows.operations.what_if import needs_history, solve_budget_curve, solve_what_if
 from mrdro.sizes import MAX_SOURCES, MAX_VALUE, check_size
 
+_AS_PLANNED = "By default, the plan's own."
 Amount = Annotated[
     Annotated[float, Field(ge=0, le=MAX_VALUE, allow_inf_nan=False)] | None,
     BLANK_IS_NONE,
-    Query(description="By default, the plan's own."),
+    Query(description=_AS_PLANNED),
 ]
+Ambiguity = Literal["wasserstein", "wasserstein-inf"]
 _USE_THE_COMMAND = "Use `mrdro what-if`, which has no such limit."
 
 
@@ -54,6 +58,13 @@ class WhatIfRow(Model):
     current_shortfall_chance: float
     shortfall_chance: float
     expected_shortfall: float
+    label: str
+
+
+class Settings(Model):
+    ambiguity: Ambiguity
+    calibrate: bool
+    min_share: float
 
 
 class WhatIf(AboutPlan):
@@ -66,6 +77,7 @@ class WhatIf(AboutPlan):
     allocations: list[WhatIfRow]
     """Largest change first."""
     paging: Paging
+    current_settings: Settings
 
 
 class BudgetCurve(AboutPlan):
@@ -85,13 +97,26 @@ def what_if(
         tuple[str, ...], Query(max_length=MAX_SOURCES, description="Sources to leave out.")
     ] = (),
     search: Search = "",
+    ambiguity: Annotated[Ambiguity | None, BLANK_IS_NONE, Query(description=_AS_PLANNED)] = None,
+    calibrate: Annotated[bool | None, BLANK_IS_NONE, Query(description=_AS_PLANNED)] = None,
+    min_share: Annotated[
+        Annotated[float, Field(ge=0, le=1)] | None, BLANK_IS_NONE, Query(description=_AS_PLANNED)
+    ] = None,
 ) -> WhatIf:
-    """The plan with another budget or radius, or fewer sources, compared with the current plan."""
+    """The plan with another budget, other settings or fewer sources, beside the current plan."""
     without = tuple(sorted(set(filter(None, without))))
+    given = {
+        "radius": radius,
+        "ambiguity": ambiguity,
+        "calibrate": calibrate,
+        "min_share": min_share,
+    }
+    settings: Record = {key: value for key, value in given.items() if value is not None}
     with context.snapshot(name) as snapshot:
         run = snapshot.plan(period)
+        published = problem_of(run)
         about, sources = about_plan(snapshot, run), sources_of_run(snapshot.store, run["id"])
-        if without:
+        if without or needs_history(published, published.model_copy(update=settings)):
             most = limits.MAX_REPLAYED_ROWS
             replayed = count_forecasts(snapshot.store, run, most)
             check_size(
@@ -99,15 +124,24 @@ def what_if(
             )
 
     figures, rows = None, []
-    if budget is not None or radius is not None or without:
+    if budget is not None or without or settings:
         other = context.solve_queue.solve(
-            (_cache_key(run), budget, radius, without),
+            (_cache_key(run), budget, without, *given.values()),
             lambda: solve_what_if(
-                context.reader, run, budget, radius, without, limits.WHAT_IF_SECONDS
+                context.reader,
+                run,
+                budget,
+                without=without,
+                time_limit=limits.WHAT_IF_SECONDS,
+                **settings,
             ),
         )
         figures = PlanTotals(**other.totals)
-        rows = [WhatIfRow(**row) for row in other.rows if matches(row["region"], search)]
+        rows = [
+            WhatIfRow(**row)
+            for row in labelled(snapshot.problem, other.rows)
+            if matches(search, row["region"], row["label"])
+        ]
         rows.sort(key=lambda row: -abs(row.change))
     return WhatIf(
         **about,
@@ -117,6 +151,7 @@ def what_if(
         what_if=figures,
         allocations=page_request.of(rows),
         paging=page_request.paging(len(rows)),
+        current_settings=Settings(**dict(published)),
     )
 
 
