@@ -2,6 +2,7 @@
 
 import math
 from calendar import monthrange
+from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
@@ -94,6 +95,16 @@ class Briefing:
     moving: str
     coming: str
     held: str
+
+    @property
+    def net_moves(self) -> dict[str | None, float]:
+        """What each region with known holdings receives, or sends as a negative amount."""
+        held = (row["region"] for row in self.regions if row.get("holdings") is not None)
+        gains = defaultdict(float, dict.fromkeys(held, 0.0) if self.moves else {})
+        for move in self.moves:
+            gains[move.to_region] += move.amount
+            gains[move.from_region] -= move.amount
+        return dict(gains)
 
 
 def briefing_of(store: Store, problem: Problem, run: Record) -> Briefing:

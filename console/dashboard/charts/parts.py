@@ -48,9 +48,9 @@ def _hover(ends: Sequence[tuple[Any, Any]]) -> Trace:
 
 
 def shading(
-    days: Sequence[date], marked: Iterable[bool], text: str, colour: str
+    days: Sequence[date], marked: Iterable[bool], text: str, colour: str, corner: str
 ) -> Iterator[Trace]:
-    """Yield a labelled backdrop for each unbroken stretch of the `marked` periods."""
+    """Yield a backdrop for each unbroken stretch of the `marked` periods, with `text` above it."""
     half = min((after - before for before, after in pairwise(days)), default=timedelta(1)) / 2
     for is_marked, pairs in groupby(zip(days, marked, strict=True), key=lambda pair: pair[1]):
         stretch = [datetime.combine(day, time.min) for day, _ in pairs]
@@ -65,14 +65,16 @@ def shading(
                 "y1": 1,
                 "fillcolor": colour,
                 "line": {"width": 0},
-                "label": {"text": text, "textposition": "bottom center", "yanchor": "bottom"},
+                "label": {"text": text, "textposition": corner, "yanchor": "bottom", "padding": 1},
             }
 
 
 def over_time(periods: Sequence[Any], traces: list[Trace], y: Trace, **layout: Any) -> Figure:
     """Plot traces by date. Each of `periods` has a `period`, and is shaded if it is `replayed`."""
     days = [each.period for each in periods]
-    shapes = list(shading(days, (each.replayed for each in periods), "replayed", "--replayed"))
+    shapes = list(
+        shading(days, (each.replayed for each in periods), "replayed", "--replayed", "top left")
+    )
     return figure_of(traces, date_axis(days), y, shapes=shapes, **layout)
 
 

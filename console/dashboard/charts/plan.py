@@ -41,12 +41,10 @@ def demand_and_budget(totals: History, period: date) -> Figure:
     ]
     axis = value_axis(f"total {totals.unit}")
     figure = over_time(rows, traces, axis, bargap=0.35 if rows[3:] else 0.8)
-    figure["layout"]["shapes"] += shading(days, (day == period for day in days), "", "--chosen")
+    chosen = (day == period for day in days)
+    figure["layout"]["shapes"] += shading(days, chosen, "this plan", "--chosen", "top center")
     figure["layout"]["xaxis"]["tickformat"] = "%b %-d"
-    figure["layout"]["annotations"] = [
-        {"text": "<b>this plan</b>", "x": period.isoformat(), "y": 0, "yref": "paper"}
-        | {"yanchor": "bottom", "yshift": 14, "showarrow": False, "font": {"color": "--ink"}}
-    ]
+    figure["layout"]["margin"] = {"r": 20}
     return figure
 
 

@@ -11,15 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from console.dashboard.formatting import estimate, shortened
+from console.dashboard.formatting import estimate, shortened, signed
 from flows.operations.orders import Briefing, Move
 from mrdro.arrays import Floats
+from mrdro.errors import round_estimate
 from mrdro.problem import Problem
 
-_WIDTH, _MAX_HEIGHT, _MARGIN = 420, 380, 34
+_WIDTH, _MAX_HEIGHT, _MARGIN = 420, 470, 30
 _MAX_PLACES, _MAX_ARROWS, _MAX_LABELS, _MAX_LABEL_LENGTH = 2_000, 40, 16, 18
 _FEW_PLACES = 60  # up to this many are drawn large
-_LETTER_WIDTH, _LINE_HEIGHT = 6.4, 13
+_LETTER_WIDTH, _LINE_HEIGHT = 6.8, 14
 _KM_PER_DEGREE = 111.2
 
 Point = tuple[float, float]
@@ -31,6 +32,7 @@ class Place(NamedTuple):
     region: str
     label: str
     shortfall_chance: float
+    gain: float
 
 
 class Arrow(NamedTuple):
@@ -65,6 +67,10 @@ class RegionMap:
     scale_km: float
     scale_length: float
 
+    @property
+    def shows_gains(self) -> bool:
+        return any(place.gain for place in self.places)
+
 
 def region_map(problem: Problem, briefing: Briefing) -> RegionMap | None:
     """Return the map, or None unless at least two regions have different coordinates."""
@@ -80,15 +86,20 @@ def region_map(problem: Problem, briefing: Briefing) -> RegionMap | None:
     extent = km.max(axis=0)
     per_km = 1 / (extent / (np.array([_WIDTH, _MAX_HEIGHT]) - 2 * _MARGIN)).max()
     corner = [(_WIDTH - extent[0] * per_km) / 2, _MARGIN]
+    gains = briefing.net_moves
     places = [
-        Place(x, y, row["region"], row["label"], row["shortfall_chance"])
+        Place(
+            x, y, row["region"], row["label"], row["shortfall_chance"], gains.get(row["region"], 0)
+        )
         for (x, y), row in zip((km * per_km + corner).round(1).tolist(), rows, strict=True)
     ]
     few = len(places) <= _FEW_PLACES
     radius = 7 if few else 2.5
     arrows = list(_arrows(briefing.moves, places, radius))
     amounts = [_amount_on(arrow) for arrow in arrows] if len(arrows) <= _MAX_LABELS else []
-    symbols = [Text(place.x, place.y, "••") for place in places] if few else []
+    # Names keep clear of the symbols and arrowheads, unless there are too many of those.
+    ends = [(place.x, place.y) for place in places] + [arrow.end for arrow in arrows]
+    symbols = [Text(x, y, "••") for x, y in ends] if few else []
     scale_km = _round_down(_WIDTH / 4 / per_km)
     return RegionMap(
         width=_WIDTH,
@@ -140,9 +151,10 @@ def _names(places: list[Place], radius: float, taken: list[Text]) -> list[Text]:
     names: list[Text] = []
     for place in places:
         text = shortened(place.label, _MAX_LABEL_LENGTH)
+        text += f" {signed(round_estimate(place.gain))}" if place.gain else ""
         half, rise = len(text) * _LETTER_WIDTH / 2, radius + 9
-        beside = half + radius + 4
-        for dx, dy in ((0, -rise), (0, rise), (beside, 0), (-beside, 0)):
+        beside = half + radius + 3
+        for dx, dy in ((beside, 0), (-beside, 0), (0, -rise), (0, rise)):
             name = Text(
                 round(min(max(place.x + dx, half), _WIDTH - half), 1), round(place.y + dy, 1), text
             )

@@ -1,7 +1,6 @@
 """The pages about one period's decision: the plan, its moves, and what-if."""
 
 import math
-from collections import defaultdict
 from typing import Annotated
 
 from fastapi import Depends, Request
@@ -26,7 +25,7 @@ from console.dashboard.pages.rendering import address, render
 from console.dashboard.pages.shared import headline_chart, period_choices
 from db.queries.plan_history import observed_demand
 from db.queries.plans import Record
-from flows.operations.orders import Briefing, Move, briefing_of
+from flows.operations.orders import Briefing, briefing_of
 from mrdro.results import headline
 
 
@@ -48,7 +47,7 @@ def plan_page(
         briefing = briefing_of(snapshot.store, snapshot.problem, shown)
         if shown["id"]:
             a = plan = whole_plan(snapshot, shown, against)
-            gains = _net_gains(briefing.moves)
+            gains = briefing.net_moves
             rows = [vars(row) | {"move": gains.get(row.region)} for row in plan.allocations]
             transfers = [dict(move) for move in briefing.moves]
             notes = headline.notes_on_moves(shown, briefing.regions, transfers)
@@ -71,15 +70,6 @@ def plan_page(
         chart=charts.allocations(page_request.of(found), a.unit),
         **own,
     )
-
-
-def _net_gains(moves: list[Move]) -> dict[str | None, float]:
-    """Return what each region receives, or sends as a negative amount."""
-    gains: dict[str | None, float] = defaultdict(float)
-    for move in moves:
-        gains[move.to_region] += move.amount
-        gains[move.from_region] -= move.amount
-    return gains
 
 
 def _with_observed(snapshot: Snapshot, briefing: Briefing) -> list[Record]:
