@@ -1,9 +1,10 @@
-"""Time the plan page and its API at ten times the history, and read every page during runs.
+"""Time the pages at ten times the history, and read every page during runs.
 
     python benchmarks/dashboard.py [--postgres URL]
 
-The dashboard and the runs are commands of their own, and every period has a real run. URL names a
-server on which scratch databases may be created. Exits with 1 if a target is missed.
+The dashboard and the runs are commands of their own, and every period has a real run or is
+replayed. The short history already fills the 60 periods that a page shows. URL names a server
+on which scratch databases may be created. Exits with 1 if a target is missed.
 """
 
 import argparse
@@ -31,16 +32,17 @@ import sqlalchemy as sa
 from db import tables
 from db.database import Database
 from db.inputs.apply import apply_problem
+from flows.operations.backtest import replay_history
 from flows.operations.plan import plan_problem
 from mrdro import Problem
 
-PERIODS, SCALE, REGIONS, SOURCES = 20, 10, 52, 10
+PERIODS, SCALE, REGIONS, SOURCES = 61, 10, 52, 10
 MAX_SLOWDOWN = 1.5
-REQUESTS, READERS, RUNS, MAX_READS = 100, 20, 3, 2_000
+REQUESTS, READERS, RUNS, MAX_READS = 20, 20, 3, 2_000
 MRDRO = Path(sys.executable).with_name("mrdro")
-TIMED = {"page": "/problems/bench/plan", "API": "/api/problems/bench/plan"}
 PAGES = ("plan", "region", "trust", "what-if", "performance", "runs")
-READ = ["/", "/metrics", TIMED["API"], *(f"/problems/bench/{page}" for page in PAGES)]
+TIMED = ["/", "/api/problems/bench/plan", *(f"/problems/bench/{page}" for page in PAGES)]
+READ = ["/metrics", *TIMED]
 
 
 @contextmanager
@@ -78,15 +80,18 @@ def add_period(database: Database, number: int) -> None:
         connection.execute(tables.observations.insert(), seen)
 
 
-def build_history(database: Database, periods: int) -> None:
+def build_history(database: Database, periods: int, imported: bool) -> None:
+    """Plan each period in turn, or if it is `imported` plan the last and replay the rest."""
     settings = {"name": "bench", "regions": [f"r{k}" for k in range(REGIONS)], "scenarios": 50}
     settings |= {"budget": 100 * REGIONS, "unmet_cost": 5, "overserve_cost": 1}
     apply_problem(database, Problem.from_settings(settings))
     for number in range(periods):
         add_period(database, number)
-        (result,) = plan_problem(database, "bench")
-        if result.error:
-            sys.exit(result.error)
+        if not imported or number == periods - 1:
+            (result,) = plan_problem(database, "bench")
+            if result.error:
+                sys.exit(result.error)
+    replay_history(database, "bench")
 
 
 @contextmanager
@@ -146,18 +151,19 @@ def read_during_runs(database: Database, client: httpx.Client, first: int) -> Co
     return sum(readers, Counter())
 
 
-def measure(kind: str, server: str | None) -> bool:
+def measure(kind: str, server: str | None, imported: bool) -> bool:
+    kind += ", replayed" if imported else ", published"
     with ExitStack() as stack:
         clients, all_met = [], True
         for periods in (PERIODS, SCALE * PERIODS):
             database = stack.enter_context(scratch_database(server))
-            build_history(database, periods)
+            build_history(database, periods, imported)
             clients.append(stack.enter_context(dashboard(database)))
-        for name, path in TIMED.items():
+        for path in TIMED:
             short, long = median_seconds(clients, path)
             all_met &= (met := long <= MAX_SLOWDOWN * short)
             print(
-                f"{kind}, plan {name}: {short * 1e3:.1f} ms with {PERIODS} periods, "
+                f"{kind}, {path}: {short * 1e3:.1f} ms with {PERIODS} periods, "
                 f"{long * 1e3:.1f} ms with {periods}, {long / short:.2f} × "
                 f"(target {MAX_SLOWDOWN}){'' if met else ', MISSED'}"
             )
@@ -175,7 +181,9 @@ def main() -> None:
     parser.add_argument("--postgres", metavar="URL", help="Measure on this server as well.")
     server = parser.parse_args().postgres
     servers = {"SQLite": None} | ({"PostgreSQL": server} if server else {})
-    results = [measure(kind, url) for kind, url in servers.items()]
+    results = [
+        measure(kind, url, imported) for kind, url in servers.items() for imported in (False, True)
+    ]
     sys.exit(not all(results))
 
 

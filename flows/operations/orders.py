@@ -89,7 +89,6 @@ class Briefing:
     outlook: list[OutlookLine]
     """The open periods after this one."""
     situation: Situation | None
-    is_past: bool
     enough: str
     worst: str
     moving: str
@@ -132,7 +131,6 @@ def briefing_of(store: Store, problem: Problem, run: Record) -> Briefing:
         moves,
         outlook,
         situation,
-        is_past(store, problem, period),
         enough=enough,
         worst=headline.where_is_it_worst(rows, unit),
         moving=moving,

@@ -12,14 +12,13 @@ from db.inputs.intake import up_to_date
 from db.queries.plans import Record, last_forecast_period, read_trust
 from db.queries.run_inputs import read_inputs
 from db.results.current_plans import current_run
-from mrdro.errors import InputError
+from mrdro.errors import InputError, listed
 from mrdro.pipeline import update_trust
 from mrdro.problem import Problem
 from mrdro.results.columns import records, trust_columns
 
-# A source is worth explaining if its loss is this many times the others', and it still has this
-# much weight, or an equal share where that is less.
-_POOR_SKILL, _NOTABLE_TRUST = 1.05, 0.1
+SKILL_MARGIN = 0.05  # a skill within this of 1 is no better and no worse than the others'
+_NOTABLE_TRUST = 0.1  # a weight worth explaining, even if it is less than an equal share
 _MAX_NOTES = 3
 
 
@@ -78,32 +77,31 @@ def with_skill(rows: Iterable[Record]) -> list[Record]:
 
 
 def notes_on_trust(problem: Problem, sources: Sequence[Record]) -> list[str]:
-    """Explain why poor sources have weight. `sources` are `source_means`, or one region's rows.
+    """Explain why poor sources have weight. `sources` are the result of `source_means`.
 
     Only the pooled rule weighs a source by what it adds to the blend, so the others need no note.
     """
     if problem.trust_rule != "pooled":
         return []
-    notes = []
-    for source in sources:
-        is_poor = (source["skill"] or 0) > _POOR_SKILL
-        if not is_poor or source["trust"] < min(_NOTABLE_TRUST, 1 / len(sources)):
-            continue
-        opening = (
-            f"{source['source']} has {source['trust']:.0%} of the weight, although alone it loses "
-            f"{source['skill']:.2f} times as much as the others."
-        )
-        if _offsets_bias(source, [other for other in sources if other is not source]):
+    equal_share, notes, unexplained = 1 / max(len(sources), 1), [], []
+    for source in (each for each in sources if (each["skill"] or 0) > 1 + SKILL_MARGIN):
+        others = [other for other in sources if other is not source]
+        if source["trust"] >= min(_NOTABLE_TRUST, equal_share) and _offsets_bias(source, others):
             own, theirs = ("high", "low") if source["bias"] > 0 else ("low", "high")
             notes.append(
-                f"{opening} It runs {own} while they run {theirs}, so it offsets their bias."
+                f"{source['source']} has {source['trust']:.0%} of the weight, although alone it "
+                f"loses {source['skill']:.2f} times as much as the others. It runs {own} while "
+                f"they run {theirs}, so it offsets their bias."
             )
-        elif source is sources[0]:
-            notes.append(
-                f"{opening} Weight goes to what has improved the fused forecast, which need not be "
-                "the best source alone."
-            )
-    return notes[:_MAX_NOTES]
+        elif source["trust"] > equal_share:
+            unexplained.append(source["source"])
+    notes = notes[:_MAX_NOTES]
+    if unexplained:
+        notes.append(
+            f"More than an equal share goes to {listed(unexplained)}, despite poor skill. Weight "
+            "follows what has lately improved the fused forecast, not accuracy alone."
+        )
+    return notes
 
 
 def _offsets_bias(source: Record, others: list[Record]) -> bool:

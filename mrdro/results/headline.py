@@ -157,7 +157,7 @@ def how_ranges_held(scores: Sequence[Row]) -> str:
     periods = f"{len(scores):,} periods" if len(scores) > 1 else "period"
     if replayed := sum(score["replayed"] for score in scores):
         periods += " (replayed)" if replayed == len(scores) else f" ({replayed:,} replayed)"
-    return f"Regions' demand fell in its 90% range {share:.0%} of the time in the last {periods}."
+    return f"The 90% ranges held {share:.0%} of the time in the last {periods}."
 
 
 def about_losses(figures: Row) -> list[str]:

@@ -108,10 +108,10 @@ def explain_region(snapshot: Snapshot, run: Record, region: str, periods: int) -
         regions=list(problem.regions),
         plan=rows[k],
         reasons=[
+            *_explain_override(whole, rows[k]),
             *_explain_demand(problem, rows[k], forecasts),
             *notes_on_trust(problem, source_means(latest)),
             *_explain_calibration(rows[k]),
-            *_explain_override(whole, rows[k]),
             _explain_costs(problem, k, rows[k]),
             *_explain_limits(problem, k, whole),
         ],

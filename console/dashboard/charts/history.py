@@ -24,10 +24,13 @@ from console.dashboard.charts.parts import (
 
 _MAX_SOURCE_LINES, _MAX_DOTS = 4, 5_000
 _PERCENT = {"tickformat": ".1~%", "hoverformat": ".1%"}
+_WHOLE_PERCENT = _PERCENT | {"tickformat": ".0%"}
 
 
 def sources_to_plot(ranked: list[str], chosen: str) -> list[str]:
     """Return the sources that get a line: the most trusted few, and the one the user chose."""
+    if len(ranked) <= _MAX_SOURCE_LINES + 1:
+        return ranked
     return [name for k, name in enumerate(ranked) if k < _MAX_SOURCE_LINES or name == chosen]
 
 
@@ -95,7 +98,7 @@ def coverage(newest_first: list[PeriodScore]) -> Figure:
         "In the 90% range": [score.coverage_90 for score in scores],
         "In the 50% range": [score.coverage_50 for score in scores],
     }
-    axis = value_axis("share of regions") | _PERCENT
+    axis = value_axis("share of regions") | _WHOLE_PERCENT
     axis |= {"range": [0, 1.04], "tickvals": [0, 0.5, 0.9], "gridcolor": "--faint"}
     return over_time(scores, lines([score.period for score in scores], shares), axis)
 
@@ -104,7 +107,7 @@ def reliability(found: Reliability) -> Figure:
     """Plot how often demand fell below each stated quantile. True ranges lie on the diagonal."""
     series = {"After calibration": found.calibrated, "Before calibration": found.uncalibrated}
     ideal = {"mode": "lines", "line": {"color": "--faint", "width": 1}, "hoverinfo": "skip"}
-    scale = _PERCENT | {"range": [0, 1], "tickvals": found.levels}
+    scale = _WHOLE_PERCENT | {"range": [0, 1], "tickvals": found.levels}
     return figure_of(
         [trace("Ideal", [0, 1], [0, 1], **ideal), *lines(found.levels, series)],
         value_axis("stated quantile") | scale,

@@ -35,16 +35,16 @@ def demand_and_budget(totals: History, period: date) -> Figure:
         budget |= {"mode": "markers", "marker": ALLOCATION}
     traces = [
         range_bars("90% range", days, ends, marker={"color": "--core"}),
-        dots("Median", days, [row.median for row in rows], tick, showlegend=False),
+        dots("Median", days, [row.median for row in rows], tick),
         dots("Observed", days, [row.observed for row in rows], OBSERVED),
         budget,
     ]
-    axis = value_axis(f"total {totals.unit}")
+    axis = value_axis(f"total {totals.unit}") | {"rangemode": "nonnegative"}
     figure = over_time(rows, traces, axis, bargap=0.35 if rows[3:] else 0.8)
+    figure["layout"] |= {"showlegend": False, "margin": {"r": 30}}  # the page has a shorter key
     chosen = (day == period for day in days)
     figure["layout"]["shapes"] += shading(days, chosen, "this plan", "--chosen", "top center")
     figure["layout"]["xaxis"]["tickformat"] = "%b %-d"
-    figure["layout"]["margin"] = {"r": 20}
     return figure
 
 

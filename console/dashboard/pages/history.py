@@ -87,8 +87,10 @@ def _replayed_region(snapshot: Snapshot, period: date, text: str) -> str:
     """Return the region that `text` names in a replayed plan, or else the one that got the most."""
     wanted = snapshot.region(text) if text else None
     rows, _ = replayed_rows(snapshot.store, snapshot.problem, [period], wanted)
-    given = {row["region"]: row["allocation"] for row in rows}
-    region: str = wanted or max(given, key=given.__getitem__)
+    given = {
+        row["region"]: row["allocation"] for row in rows if row["region"] in snapshot.problem.labels
+    }
+    region: str = wanted or max(given, key=given.__getitem__, default="")
     require_known("region", region, given, f"The replayed plan for {period}")
     return region
 

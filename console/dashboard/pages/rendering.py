@@ -18,6 +18,7 @@ from console.dashboard import formatting
 from console.dashboard.api.trust import SourceTrust
 from console.dashboard.charts import sparklines
 from flows.operations.health import as_finding, local_time
+from flows.operations.trust import SKILL_MARGIN
 from mrdro.errors import counted, listed
 from mrdro.results.headline import cost_of
 
@@ -60,6 +61,7 @@ _templates.globals |= {
     "sparklines": sparklines,
     "plotly": PLOTLY,
     "cost_of": cost_of,
+    "skill_margin": SKILL_MARGIN,
 }
 _FILTERS: tuple[Callable[..., Any], ...] = (
     *(formatting.number, formatting.estimate, formatting.signed, formatting.percent),

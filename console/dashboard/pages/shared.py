@@ -7,6 +7,7 @@ from console.dashboard.api.history import history_of
 from console.dashboard.charts.parts import Figure
 from console.dashboard.charts.plan import demand_and_budget
 from console.dashboard.context import Snapshot
+from db.inputs.history import first_open_period
 from db.queries.timeline import replayed_near
 from flows.operations.orders import Briefing
 
@@ -15,7 +16,8 @@ _PERIODS_BEFORE, _PERIODS_AFTER = 14, 10  # in the picture beside the headline
 
 def headline_chart(snapshot: Snapshot, briefing: Briefing) -> Figure:
     """Plot total demand against the budget, from just before a plan to the end of its outlook."""
-    ahead = [] if briefing.is_past else briefing.outlook[:_PERIODS_AFTER]
+    is_open = briefing.period >= first_open_period(snapshot.store, snapshot.problem)
+    ahead = briefing.outlook[:_PERIODS_AFTER] if is_open else []
     last = ahead[-1].period if ahead else briefing.period
     totals = history_of(snapshot, None, last, _PERIODS_BEFORE + 1 + len(ahead))
     return demand_and_budget(totals, briefing.period)

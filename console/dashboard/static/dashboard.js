@@ -31,6 +31,7 @@ function draw() {
     legend: {
       orientation: "h",
       traceorder: "normal",
+      bgcolor: "--clear",
       ...{ xref: "container", x: 0, yref: "container", y: 1, yanchor: "top" },
     },
     hovermode: "x unified",

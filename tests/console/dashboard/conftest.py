@@ -6,7 +6,13 @@ import pytest
 
 from db.database import Database
 from tests.conftest import new_postgres, opened
-from tests.console.dashboard.seasons import play_odd_names, play_season, serving
+from tests.console.dashboard.seasons import (
+    play_finished_season,
+    play_first_day,
+    play_odd_names,
+    play_season,
+    serving,
+)
 
 
 class Served(NamedTuple):
@@ -41,3 +47,23 @@ def season(request):
 @pytest.fixture(scope="package")
 def odd_names(tmp_path_factory):
     yield from served(play_odd_names, tmp_path_factory.mktemp("odd"))
+
+
+@pytest.fixture(scope="package")
+def sqlite_first_day(tmp_path_factory):
+    yield from served(play_first_day, tmp_path_factory.mktemp("first"))
+
+
+@pytest.fixture(scope="package")
+def postgres_first_day():
+    yield from served(play_first_day)
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def first_day(request):
+    return request.getfixturevalue(f"{request.param}_first_day")
+
+
+@pytest.fixture(scope="package")
+def finished_season(tmp_path_factory):
+    yield from served(play_finished_season, tmp_path_factory.mktemp("finished"))

@@ -6,14 +6,19 @@ from contextlib import contextmanager
 import httpx
 
 from console.dashboard.server import make_server
-from flows.operations.backtest import run_backtest
+from flows.operations.backtest import replay_history, run_backtest
+from flows.operations.orders import set_override
 from flows.operations.plan import plan_problem
-from tests.season import REGIONS, apply, day, forecast, insert, observe, sql
+from tests.season import REGIONS, apply, day, demand, forecast, insert, observe, sql
 
 OBSERVED = 7
 PREFECT = "http://127.0.0.1:4200"  # only ever linked to
 FLOW_RUN = "0b8e5c52-7d0e-4c56-9f0a-3f1f6a1d2c44"
 API = "/api/problems/fire"
+IMPORTED, PUBLISHED = 8, 5  # how many periods are imported, and the one that is given a plan
+EARLY = 100  # each region's demand in the period before the first forecasts
+LABELS = {"east": "Elk Valley", "north": "Pine Ridge", "south": "Dry Lake"}
+HELD = {"east": 300, "north": 20, "south": 20}
 PAGES = ("plan", "region", "trust", "what-if", "performance", "runs")
 
 # Each would be markup, a formula, a path or a placeholder somewhere, if it were not kept as text.
@@ -63,6 +68,46 @@ def play_season(database):
         timezone="Asia/Tokyo",
     )
     run_backtest(database, "fire", {})
+
+
+def import_history(database, periods, **settings):
+    """Load a history at once, as a new user does. Two sources run high, and one far too low."""
+    apply(database, scenarios=20, unit="crews", label=LABELS, **settings)
+    rows = [
+        {"source": source, "region": region, "period": day(number), "mean": value * bias, "sd": 8.0}
+        for number in range(periods)
+        for source, bias in (("high", 1.1), ("higher", 1.15), ("low", 0.6))
+        for region, value in demand(number).items()
+    ]
+    insert(database, "forecasts", *rows)
+    early = [{"region": region, "period": day(-1), "value": EARLY} for region in REGIONS]
+    insert(database, "observations", *early)
+    for number in range(IMPORTED):
+        observe(database, number)
+
+
+def play_first_day(database):
+    """An imported history with one past plan, and two open periods, the first with an override."""
+    coordinates = {
+        "latitude": {"east": 40, "north": 42, "south": 38},
+        "longitude": {"east": -118, "north": -120, "south": -120},
+    }
+    import_history(
+        database, IMPORTED + 2, budget=340, whole_units=True, min_share=0.5, **coordinates
+    )
+    held = [{"region": name, "period": day(IMPORTED), "value": HELD[name]} for name in REGIONS]
+    insert(database, "holdings", *held)
+    set_override(database, "fire", "south", 95, day(IMPORTED), "<i>Evacuation</i>", "Dana")
+    plan_problem(database, "fire", day(PUBLISHED))
+    plan_problem(database, "fire")
+    replay_history(database, "fire")
+
+
+def play_finished_season(database):
+    """Every period is observed, so a run publishes nothing."""
+    import_history(database, IMPORTED)
+    assert plan_problem(database, "fire") == []
+    replay_history(database, "fire")
 
 
 def play_odd_names(database):

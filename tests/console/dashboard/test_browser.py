@@ -11,7 +11,10 @@ from pytest import approx
 from flows.operations.plan import plan_problem
 from tests.conftest import unavailable
 from tests.console.dashboard.seasons import (
+    EARLY,
     FLOW_RUN,
+    IMPORTED,
+    LABELS,
     OBSERVED,
     ODD_PROBLEM,
     ODD_REGIONS,
@@ -76,7 +79,7 @@ class Visit:
     def drawn(self, chart):
         """What Plotly holds, by the name of each trace."""
         element = self.page.locator(".chart").nth(chart)
-        expect(element.locator(".legendtext").first).to_be_attached()
+        expect(element.locator(".xtick").first).to_be_attached()
         return dict(element.evaluate("chart => chart.data.map(trace => [trace.name, trace.y])"))
 
 
@@ -112,16 +115,19 @@ def test_every_page_shows_what_the_database_holds(visit, sqlite_season):
         page.set_viewport_size(DESKTOP)
 
     visit.open(sqlite_season.client, "/")
-    expect(page.locator(".badge")).to_contain_text("Healthy")
+    expect(page.get_by_role("link", name="Service healthy")).to_be_visible()
     expect(page.locator("time").last).to_contain_text("06:00 JST")
-    assert figure(visit.tile("Expected shortfall").inner_text()) == rounded(
-        run["expected_shortfall"]
-    )
+    assert visit.figures("Allocations", "Allocation") == plan
+    assert visit.drawn(0)["Budget"] == [300] * last
     fits_a_phone()
 
     visit.follow("Plan")
     assert visit.figures("Allocations", "Allocation") == plan
-    assert visit.drawn(0)["Allocation"] == [plan[region] for region in sorted(plan)]
+    listed = visit.column("Allocations", "Allocation")
+    assert visit.drawn(1)["Allocation"] == [plan[region] for region in listed]
+    page.get_by_text("the solver's figures").click()
+    shortfall = figure(visit.tile("Expected shortfall").inner_text())
+    assert shortfall == rounded(run["expected_shortfall"])
     assert "at cap" in visit.column("Allocations", "Allocation")["east"]
     assert figure(visit.tile("One more unit saves").inner_text()) == rounded(run["budget_price"])
     with page.expect_download() as download:
@@ -157,7 +163,7 @@ def test_every_page_shows_what_the_database_holds(visit, sqlite_season):
     assert visit.figures("Realised loss", "Loss") == rounded(losses)
     totals = by("strategy", rows(database, "SELECT * FROM backtest_summaries"), "loss")
     assert visit.figures("Strategies", "Loss")["Equal trust"] == rounded(totals["equal"])
-    assert visit.drawn(1)["drone alone"][-1] == approx(totals["only:drone"])
+    assert visit.drawn(3)["drone alone"][-1] == approx(totals["only:drone"])
     fits_a_phone()
 
     visit.follow("Runs")
@@ -171,6 +177,49 @@ def test_every_page_shows_what_the_database_holds(visit, sqlite_season):
     visit.follow("API")
     expect(page.get_by_role("heading", name="/api/problems/{name}/plan.csv")).to_be_visible()
     fits_a_phone()
+
+
+@pytest.mark.parametrize("size", [{"width": 390, "height": 844}, DESKTOP], ids=["phone", "desktop"])
+def test_the_first_screen_has_the_headline_and_the_first_allocations(visit, sqlite_first_day, size):
+    page, backgrounds = visit.page, set()
+    for path in ("/", "/problems/fire"):
+        visit.open(sqlite_first_day.client, path, size)
+        for scheme in ("dark", "light"):
+            page.emulate_media(color_scheme=scheme)
+            backgrounds.add(page.evaluate("getComputedStyle(document.body).backgroundColor"))
+            assert visit.drawn(0)["Budget"][-1] == 340
+            expect(page.locator(".lead")).to_contain_text(re.compile("Covered|Tight|Short"))
+            expect(page.locator(".answers dd")).to_have_count(4)
+            expect(page.get_by_label("Headline")).to_be_in_viewport(ratio=1)
+            second = page.locator("[aria-label='Allocations'] tbody tr").nth(1)
+            for cell in (second.locator("th"), second.locator("td").first):
+                expect(cell).to_be_in_viewport(ratio=0.99)
+            assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    assert len(backgrounds) == 2
+
+    plan = current_plan(sqlite_first_day.database, IMPORTED)
+    assert visit.figures("Allocations", "Allocation") == {LABELS[r]: plan[r] for r in plan}
+    # Elk Valley holds nearly everything. It is east of the others, and Pine Ridge is to the north.
+    expect(page.locator("#map .arrow")).to_have_count(2)
+    east, north, south = (
+        page.locator("#map g", has_text=label).bounding_box() for label in LABELS.values()
+    )
+    assert north["y"] < east["y"] < south["y"]
+    assert east["x"] > max(north["x"], south["x"])
+
+
+def test_a_season_without_a_published_plan_fills_the_charts(visit, finished_season):
+    observed = [EARLY, *(demand(n)["north"] for n in range(IMPORTED))]
+    visit.open(finished_season.client, "/problems/fire/plan")
+    visit.follow("Pine Ridge")
+    assert visit.drawn(0)["Observed"] == observed
+    assert visit.drawn(1)["low"] == [None, *(approx(0.6 * value) for value in observed[1:])]
+    expect(visit.page.locator(".chart").first).to_contain_text("replayed")
+    visit.follow("Trust")
+    assert len(visit.drawn(0)["high"]) == IMPORTED
+    visit.follow("Performance")
+    assert len(visit.drawn(0)["Avoidable"]) == IMPORTED
+    assert {"Before calibration", "After calibration"} <= set(visit.drawn(2))
 
 
 def test_the_plan_is_sorted_searched_and_moved_by_keyboard(visit, sqlite_season):
@@ -221,7 +270,7 @@ def test_a_page_refreshes_itself_and_says_when_it_cannot(visit, sqlite):
         page.clock.fast_forward(31_000)
         expect(visit.tile("Budget used")).to_have_text("210")
         expect(page.get_by_role("link", name="north")).to_be_focused()
-        assert sum(visit.drawn(0)["Allocation"]) == approx(210)
+        assert sum(visit.drawn(1)["Allocation"]) == approx(210)
 
         sqlite.engine.dispose()
         sqlite.file.unlink()

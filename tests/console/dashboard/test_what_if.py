@@ -17,6 +17,12 @@ from tests.season import apply, current_plan
         ({"budget": 250, "radius": ""}, {"budget": 250}),
         ({"radius": 9}, {"radius": 9}),
         ({"without": "drone"}, {"sources": {"drone": {"enabled": False}}}),
+        ({"calibrate": "false"}, {"calibrate": False}),
+        ({"budget": 250, "min_share": 1}, {"budget": 250, "min_share": 1}),
+        (
+            {"radius": 9, "ambiguity": "wasserstein", "calibrate": "false"},
+            {"radius": 9, "ambiguity": "wasserstein", "calibrate": False},
+        ),
     ],
 )
 def test_a_what_if_is_the_plan_that_the_change_would_bring(sqlite, query, settings):
@@ -58,6 +64,7 @@ def test_floors_above_the_budget_are_explained(sqlite):
         ("MAX_WHAT_IF_SIZE", "what-if?budget=5"),
         ("MAX_WHAT_IF_SIZE", "budget-curve"),
         ("MAX_REPLAYED_ROWS", "what-if?without=drone"),
+        ("MAX_REPLAYED_ROWS", "what-if?calibrate=false"),
     ],
 )
 def test_too_large_a_what_if_is_sent_to_the_command_line(season, monkeypatch, limit, path):
