@@ -5,13 +5,16 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from db.database import Store, now
-from db.inputs.history import first_open_period
-from db.inputs.overrides import overrides_in_force
 from db.inputs.problems import StoredProblem
-from db.queries.performance import score_totals
 from db.queries.plan_history import observed_demand
-from db.queries.plans import Record, newest_run, read_allocations
-from flows.operations.orders import labelled, moves_of, opening_sentences, outlook_of
+from db.queries.plans import Record, newest_run
+from flows.operations.orders import (
+    briefing_of,
+    is_past,
+    opening_sentences,
+    outlook_of,
+    overrides_of,
+)
 from flows.operations.staleness import staleness_warnings
 from mrdro.errors import amount
 from mrdro.problem import Problem
@@ -48,12 +51,11 @@ class Report:
 
 def read_report(store: Store, stored: StoredProblem, run: Record) -> Report:
     """Return the report on a published run."""
-    problem, unit = stored.problem, run["settings"]["unit"]
-    regions = _regions(store, problem, run)
-    moves = [move.model_dump() for move in moves_of(store, problem, run)]
-    outlook = [line.model_dump() for line in outlook_of(store, problem)]
-    later = [line for line in outlook if line["period"] > run["period"]]
-    enough, worst, *changed = opening_sentences(store, problem, run, regions)
+    problem = stored.problem
+    briefing = briefing_of(store, problem, run)
+    regions = _with_observed(store, problem, run, briefing.regions)
+    moves = [dict(move) for move in briefing.moves]
+    _, _, *changed = opening_sentences(store, problem, run, regions)
     losses = headline.about_losses(run | {"override_cost": None})
     override_cost = [each for each in headline.about_losses(run) if each not in losses]
     notes = [" ".join(losses), *changed]
@@ -62,42 +64,41 @@ def read_report(store: Store, stored: StoredProblem, run: Record) -> Report:
         notes += headline.notes_on_moves(run, regions, moves)
     return Report(
         run=run,
-        unit=unit,
-        situation=headline.situation(run, regions),
+        unit=run["settings"]["unit"],
+        situation=briefing.situation,
         byline=(
             f"Run {run['id']}, planned {_local(run['finished_at'], problem)}. "
             f"Report written {_local(now(), problem)}."
         ),
         cautions=_cautions(store, stored, run),
         answers={
-            "Is there enough?": enough,
-            "Where is it worst?": worst,
-            "What moves?": headline.what_moves(run, regions, moves, unit),
-            "What is coming?": headline.what_is_coming(later, unit),
-            "Have the ranges held?": _ranges_held(store, problem),
+            "Is there enough?": briefing.enough,
+            "Where is it worst?": briefing.worst,
+            "What moves?": briefing.moving,
+            "What is coming?": briefing.coming,
+            "Have the ranges held?": briefing.held,
         },
         regions=regions,
         moves=sorted(moves, key=lambda move: -move["amount"]),
-        outlook=outlook,
+        outlook=[dict(line) for line in outlook_of(store, problem)],
         overrides=_overrides(store, problem, run, regions),
         override_cost=" ".join(override_cost),
         notes=notes,
     )
 
 
-def _regions(store: Store, problem: Problem, run: Record) -> list[Record]:
-    """Return the run's allocations by risk, each with its label and any demand observed since."""
+def _with_observed(store: Store, problem: Problem, run: Record, rows: list[Record]) -> list[Record]:
+    """Add each region's `observed` demand, or None while that is unknown."""
     demand = observed_demand(store, problem, run["period"]).tolist()
     pairs = zip(problem.regions, demand, strict=True)
     observed = {region: value for region, value in pairs if not math.isnan(value)}
-    rows = labelled(problem, read_allocations(store, run["id"]))
-    return headline.by_risk(row | {"observed": observed.get(row["region"])} for row in rows)
+    return [row | {"observed": observed.get(row["region"])} for row in rows]
 
 
 def _cautions(store: Store, stored: StoredProblem, run: Record) -> list[str]:
     problem, period, cautions = stored.problem, run["period"], []
-    if period < first_open_period(store, problem):
-        cautions.append("This period is past, so this plan is a record and not one to act on.")
+    if is_past(store, problem, period):
+        cautions.append("This period is past, so this plan is only a record.")
     if run["locked_at"]:
         when = _local(run["locked_at"], problem)
         newest = newest_run(store, problem.name, period)
@@ -108,22 +109,14 @@ def _cautions(store: Store, stored: StoredProblem, run: Record) -> list[str]:
     return cautions
 
 
-def _ranges_held(store: Store, problem: Problem) -> str:
-    totals = score_totals(store, problem.name)
-    if not totals["regions"]:
-        return "No period has been scored yet."
-    return f"The 90% ranges have held {totals['inside_90'] / totals['regions']:.0%} of the time."
-
-
 def _overrides(store: Store, problem: Problem, run: Record, regions: list[Record]) -> list[str]:
     """Say who pinned each overridden region, when and why, and what it would have had."""
-    logged = overrides_in_force(store, problem.name, run["period"], run["revision"])
+    otherwise = {row["region"]: row["without_overrides"] for row in regions}
     return [
-        f"{row['label']} was pinned at {amount(row['override'])} instead of "
-        f"{amount(row['without_overrides'])}, by {entry['set_by']} on "
-        f"{_local(entry['created_at'], problem)}: {entry['reason']}"
-        for row in regions
-        if row["override"] is not None and (entry := logged.get(row["region"]))
+        f"{each.label} was pinned at {amount(each.amount)} instead of "
+        f"{amount(otherwise[each.region])}, by {each.set_by} on "
+        f"{_local(each.created_at, problem)}: {each.reason}"
+        for each in overrides_of(store, problem, run)
     ]
 
 

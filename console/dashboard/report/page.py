@@ -47,7 +47,7 @@ _templates = Environment(
 _templates.globals["Scale"] = Scale
 _templates.filters |= {
     "amount": amount,
-    "estimate": headline.rounded,
+    "estimate": formatting.estimate,
     "chance": headline.percent,
     "number": formatting.number,
     "mark_commands": formatting.mark_commands,

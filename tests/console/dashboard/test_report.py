@@ -6,6 +6,7 @@ import subprocess
 import sys
 import zipfile
 from contextlib import closing
+from datetime import UTC, datetime, time
 from html import unescape
 from pathlib import Path
 from urllib.parse import quote
@@ -16,6 +17,7 @@ from playwright.sync_api import Error, sync_playwright
 
 from console.dashboard.report import command
 from db.database import configured_database
+from flows.operations import orders
 from flows.operations.orders import set_override
 from flows.operations.plan import plan_problem
 from tests.conftest import unavailable
@@ -47,6 +49,10 @@ def plan_fire(labels=LABELS, ahead=1, **settings):
     return database
 
 
+def set_today(monkeypatch, number):
+    monkeypatch.setattr(orders, "now", lambda: datetime.combine(day(number), time(12), UTC))
+
+
 def words_of(html):
     return " ".join(unescape(re.sub(r"(?s)<style>.*?</style>|<[^>]*>", " ", html)).split())
 
@@ -70,7 +76,8 @@ def written(request, mrdro):
     return write
 
 
-def test_it_opens_with_what_the_commands_say(mrdro, written):
+def test_it_opens_with_what_the_commands_say(mrdro, written, monkeypatch):
+    set_today(monkeypatch, 3)
     plan_fire()
     words = written()
     enough, worst = re.split(r"(?<=%\.) ", mrdro("plan").out.splitlines()[0], maxsplit=1)
@@ -81,6 +88,11 @@ def test_it_opens_with_what_the_commands_say(mrdro, written):
     )
     assert re.search(rf"What is coming\? [^?]*{day(4)}[^?]* Have the ranges held\?", words)
     assert not re.search("past,|locked|out of date", words)
+
+
+def test_it_counts_replayed_periods_in_how_far_the_ranges_held(written):
+    plan_fire()
+    assert re.search(r"Have the ranges held\? [^?]*\d% [^?]*replayed", written())
 
 
 @pytest.mark.parametrize("radius", [0, 3])
@@ -106,7 +118,8 @@ def test_an_override_has_its_author_time_reason_and_cost(mrdro, written):
     assert "out of date" not in words
 
 
-def test_it_says_when_a_plan_is_locked_or_past(mrdro, written):
+def test_it_says_when_a_plan_is_locked_or_past(mrdro, written, monkeypatch):
+    set_today(monkeypatch, 3)
     database = plan_fire()
     mrdro("lock")
     assert "This plan was locked on" in written()
@@ -114,6 +127,9 @@ def test_it_says_when_a_plan_is_locked_or_past(mrdro, written):
     plan_problem(database, "fire")
     assert f"the plan for {day(4)}" in written()
     assert "This period is past" in written("--period", day(3))
+    assert "This period is past" not in written()
+    set_today(monkeypatch, 30)
+    assert "This period is past" in written()
 
 
 def test_a_plan_from_the_first_release_has_a_report(written):
