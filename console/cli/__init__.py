@@ -22,7 +22,7 @@ from mrdro.errors import MrdroError
 COMMANDS = {
     "Start here": {
         "demo": ("demo.command:demo", "Simulate a wildfire season, and plan today."),
-        "apply": ("cli.apply:apply", "Create a problem from its file, or update it."),
+        "apply": ("cli.database:apply", "Create a problem from its file, or update it."),
         "import": ("cli.inputs:import_", "Import forecasts, observations, budgets or holdings."),
         "run": ("cli.run:run", "Plan each open period whose inputs have changed."),
         "plan": ("cli.plan:plan", "Show a period's current plan."),
@@ -44,8 +44,8 @@ COMMANDS = {
         "dashboard": ("cli.service:dashboard", "Serve the read-only dashboard."),
         "lock": ("cli.plan:lock", "Freeze a period's plan."),
         "unlock": ("cli.plan:unlock", "Let a locked period follow its newest run again."),
-        "prune": ("cli.upkeep:prune", "Drop the scenarios and trust of old, superseded runs."),
-        "repair": ("cli.upkeep:repair", "Mend an input table that was dropped and made again."),
+        "prune": ("cli.database:prune", "Drop the scenarios and trust of old, superseded runs."),
+        "repair": ("cli.database:repair", "Mend an input table that was dropped and made again."),
         "withdraw": ("cli.inputs:withdraw", "Withdraw a mistaken import or rows."),
     },
     "Audit": {

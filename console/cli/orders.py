@@ -9,12 +9,12 @@ from typer import Argument, Option
 from console.cli.options import Format, Period, ProblemName, iso_date, open_problem
 from console.cli.output import answer, say, show, warn
 from console.cli.plan import warn_about_plan
-from db.inputs.history import first_open_period
+from db.inputs.history import first_open_period, open_periods
 from db.queries.plans import current_plan_run, read_allocations, why_no_plan
 from db.results.current_plans import current_run
 from flows.operations.orders import labelled, moves_of, outlook_of, set_override
 from flows.operations.staleness import staleness_warnings
-from mrdro.errors import InputError, amount
+from mrdro.errors import InputError, amount, listed
 from mrdro.results import headline
 
 _MOVES = {
@@ -121,6 +121,14 @@ def outlook(problem: ProblemName = None, form: Format = "table") -> None:
         if form != "json":
             row |= {key: ", ".join(row[key]) for key in ("most_at_risk", "most_at_risk_labels")}
     show(rows, _OUTLOOK, form, estimates=[key for key in _OUTLOOK if key.startswith("total_")])
+    planned = {row["period"] for row in rows}
+    if rows and (
+        lacking := [str(p) for p in open_periods(database, stored.problem) if p not in planned]
+    ):
+        warn(
+            f"Also open, but with no plan yet: {listed(lacking)}. `mrdro run` plans them, or says "
+            "why not."
+        )
     stale = (each for row in rows for each in staleness_warnings(database, stored, row["period"]))
     for message in dict.fromkeys(warning.message for warning in stale):
         warn(message)

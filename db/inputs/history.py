@@ -9,12 +9,12 @@ import sqlalchemy as sa
 
 from db import tables as t
 from db.database import reads
-from db.inputs.hindsight import Moment, Version, demand_arrivals, judge
 from db.inputs.rows import is_active, with_old_versions
 from db.triggers import refuse_if_truncated
 from mrdro.arrays import Bools, Floats
 from mrdro.history import Period
 from mrdro.problem import Problem
+from mrdro.trust.hindsight import Moment, Version, demand_arrivals, judge
 from mrdro.versions import ForecastVersions, Reports
 
 Columns = dict[str, Sequence[Any]]

@@ -1,15 +1,45 @@
-"""`mrdro repair` and `prune`, which look after the database."""
+"""`mrdro apply`, `prune` and `repair`, which set up a problem's database and look after it."""
 
+from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 from console.cli.options import ProblemName, existing_database, open_problem
-from console.cli.output import say
+from console.cli.output import say, warn
 from db import repair as repairs
+from db.database import configured_database
+from db.inputs.apply import apply_problem
+from db.inputs.problems import problem_names
 from db.locks import problem_lock
 from db.results import pruning
-from mrdro.errors import counted
+from mrdro.errors import InputError, counted, listed
+from mrdro.readers import read_problem
+
+
+def apply(path: Annotated[Path, Argument(help="A problem file, in TOML.")]) -> None:
+    """Create a problem from its file, or update it."""
+
+    problem, database = read_problem(path, warn), configured_database()
+    try:
+        applied = apply_problem(database, problem)
+    except InputError as error:
+        raise InputError(*(f"{path}: {f}" for f in error.args), "Nothing was changed.") from None
+    if applied.created:
+        regions = counted(len(problem.regions), "region")
+        say(f'Created problem "{problem.name}", with {regions}, in {database}.')
+        if others := [name for name in problem_names(database) if name != problem.name]:
+            say(f"It also holds {listed(others)}, so commands need --problem.")
+        say("Next: mrdro import forecasts FILE")
+    elif applied.changed:
+        say(f'Updated problem "{problem.name}": {listed(applied.changed, 20)} changed.')
+    else:
+        say(f'Problem "{problem.name}" is unchanged.')
+    if applied.retired:
+        warn(f"Retired {listed(applied.retired)}. History is kept, and returns with the region.")
+    if applied.own_budgets:
+        periods = listed([str(period) for period in applied.own_budgets])
+        warn(f"The budget given for {periods} overrides the file's. Import another to change it.")
 
 
 def prune(
