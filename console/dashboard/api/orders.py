@@ -26,6 +26,7 @@ class Moves(AboutPlan):
     proved_least: bool | None
     """Whether no shorter routes exist. Null for a plan of the first release, which has no moves."""
     moves: list[Move]
+    """Largest first."""
     paging: Paging
 
 
@@ -55,7 +56,7 @@ def page_of_moves(snapshot: Snapshot, run: Record, page_request: PageRequest, se
     rows = [dict(move) for move in transfers]
     found = [
         move
-        for move in transfers
+        for move in sorted(transfers, key=lambda move: -move.amount)
         if matches(search, move.from_region, move.from_label, move.to_region, move.to_label)
     ]
     return Moves(

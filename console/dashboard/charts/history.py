@@ -24,7 +24,7 @@ from console.dashboard.charts.parts import (
 
 _MAX_SOURCE_LINES, _MAX_DOTS = 4, 5_000
 _PERCENT = {"tickformat": ".1~%", "hoverformat": ".1%"}
-_WHOLE_PERCENT = _PERCENT | {"tickformat": ".0%"}
+_WHOLE_PERCENT = {"tickformat": ".0%", "hoverformat": ".0%"}
 
 
 def sources_to_plot(ranked: list[str], chosen: str) -> list[str]:

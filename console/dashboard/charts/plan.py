@@ -42,8 +42,9 @@ def demand_and_budget(totals: History, period: date) -> Figure:
     axis = value_axis(f"total {totals.unit}") | {"rangemode": "nonnegative"}
     figure = over_time(rows, traces, axis, bargap=0.35 if rows[3:] else 0.8)
     figure["layout"] |= {"showlegend": False, "margin": {"r": 30}}  # the page has a shorter key
+    corner = {days[0]: "top left", days[-1]: "top right"}.get(period, "top center")
     chosen = (day == period for day in days)
-    figure["layout"]["shapes"] += shading(days, chosen, "this plan", "--chosen", "top center")
+    figure["layout"]["shapes"] += shading(days, chosen, "this plan", "--chosen", corner)
     figure["layout"]["xaxis"]["tickformat"] = "%b %-d"
     return figure
 
