@@ -90,8 +90,9 @@ def test_it_opens_with_what_the_commands_say(mrdro, written, monkeypatch):
     assert not re.search("past,|locked|out of date", words)
 
 
-def test_it_counts_replayed_periods_in_how_far_the_ranges_held(written):
+def test_it_counts_replayed_periods_in_how_far_the_ranges_held(mrdro, written):
     plan_fire()
+    mrdro("run", "--direct")  # which replays the three observed days
     assert re.search(r"Have the ranges held\? [^?]*\d% [^?]*replayed", written())
 
 
