@@ -35,7 +35,8 @@ METHODS = {
 def read_history(folder: Path, problem: Problem, forecasts: str) -> list[Period]:
     observations = sorted(folder.glob("reports.*")) or [folder / "observations.csv"]
     files = sorted(folder.glob(f"{forecasts}.*"))
-    return read_tables(problem, files, observations, None, None, {}).history
+    options = {"source": forecasts} if forecasts == "yardstick" else {}
+    return read_tables(problem, files, observations, None, None, options).history
 
 
 def loss_ratio(problem: Problem, ours: Replay, yardstick: list[Period], lead: int) -> float:

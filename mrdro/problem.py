@@ -220,6 +220,11 @@ class Problem(RegionSettings):
         own = {name: settings.label for name, settings in self.region.items()}
         return {name: own.get(name) or self.label or name for name in self.regions}
 
+    def ambiguous_labels(self) -> list[str]:
+        """Return the labels that several regions share, or that are another region's name."""
+        owners = Counter(text for name, label in self.labels.items() for text in {name, label})
+        return sorted(text for text, count in owners.items() if count > 1)
+
     def labels_where(self, which: Bools) -> list[str]:
         """Return the labels of the regions that are marked in `which`."""
         return list(compress(self.labels.values(), which))
@@ -360,8 +365,12 @@ class Problem(RegionSettings):
             for name in settings.regions
         ]
         known, names = set(self.regions), np.array(self.regions)
+        named_by = {
+            own.label: f' It is a label, so write the name "{name}".'
+            for name, own in self.region.items()
+        }
         faults = [
-            f'{place}: "{name}" is not in `regions`.{suggest(name, known)}'
+            f'{place}: "{name}" is not in `regions`.{named_by.get(name) or suggest(name, known)}'
             for place, name in named
             if name not in known
         ]

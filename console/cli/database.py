@@ -25,6 +25,11 @@ def apply(path: Annotated[Path, Argument(help="A problem file, in TOML.")]) -> N
         applied = apply_problem(database, problem)
     except InputError as error:
         raise InputError(*(f"{path}: {f}" for f in error.args), "Nothing was changed.") from None
+    if ambiguous := problem.ambiguous_labels():
+        warn(
+            f"More than one region goes by {listed(ambiguous)}, so readers may confuse them. Give "
+            "each its own label."
+        )
     if applied.created:
         regions = counted(len(problem.regions), "region")
         say(f'Created problem "{problem.name}", with {regions}, in {database}.')

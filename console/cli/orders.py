@@ -84,6 +84,8 @@ def override(
 
     if clear == (allocation is not None):
         raise InputError('Give either an amount and --reason "…", or --clear.')
+    if not (clear or reason.strip()):
+        raise InputError('Say why, with --reason "…". It is kept on record with the override.')
     database, stored = open_problem(problem)
     name, by = stored.problem.name, _login_name() if by is None else by
     region, period = set_override(database, name, region, allocation, period, reason, by)
@@ -95,6 +97,8 @@ def override(
     current = current_run(database, name, period)
     if period < first_open_period(database, stored.problem):
         warn(f"{period} is past, so only `mrdro run --period {period}` will plan it again.")
+    elif period not in open_periods(database, stored.problem):
+        warn(f"{period} has no forecasts yet. The override will hold once it has a plan.")
     elif current and current.locked_at:
         warn(f"Its plan is locked, and stays so until `mrdro unlock --period {period}`.")
     else:

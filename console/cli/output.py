@@ -93,6 +93,8 @@ def format_cell(key: str, value: Any, zone: tzinfo | None = None) -> str:
             return "yes"
         case datetime():
             return f"{value.astimezone(zone):%Y-%m-%d %H:%M %Z}"
+        case float() if key.endswith("_chance") and not 0.001 <= value <= 0.999:
+            return "<0.1%" if value < 0.5 else ">99.9%"  # no forecast is certain
         case float():
             return f"{value:.1%}" if key in _PERCENT_COLUMNS else amount(round(value, 9))
     return _printable(str(value))

@@ -60,7 +60,13 @@ def _apply(connection: sa.Connection, problem: Problem) -> Applied:
         retired = sorted({*before.retired_regions, *retiring} - set(problem.regions))
         update_problem(connection, name, retired_regions=retired)
         _store_labels(connection, problem)
-        new_revision(connection, name, "apply", f"Changed {listed(changed, 20)}")
+        # A new label must not make the plans look out of date, so it has a kind of its own.
+        relabelled = {*changed} <= {"label", "region"} and _replayed_under(
+            problem
+        ) == _replayed_under(before.problem)
+        new_revision(
+            connection, name, "label" if relabelled else "apply", f"Changed {listed(changed, 20)}"
+        )
     if without_limits(problem).plan_settings() != without_limits(before.problem).plan_settings():
         forget_from(connection, name, date.min)
     elif _replayed_under(problem) != _replayed_under(before.problem):

@@ -18,7 +18,7 @@ from mrdro.allocation.instance import Instance
 from mrdro.allocation.learned_radius import Radius
 from mrdro.allocation.plan import Plan, Risk, risk_of
 from mrdro.arrays import Floats, changed_regions
-from mrdro.errors import InputError, suggest
+from mrdro.errors import InputError, amount, suggest
 from mrdro.pipeline import calibrate, fuse_forecasts, solve_allocation, update_trust
 from mrdro.problem import Problem
 from mrdro.results.budget_curve import CurvePoint, budget_curve
@@ -57,6 +57,13 @@ def solve_what_if(
     if settings.get("ambiguity") == "wasserstein":
         settings["relative_radius"] = False
     problem = before.changed(time_limit=time_limit or before.time_limit, **settings)
+    if (
+        pinned := sum(override_amounts(database, problem, run["period"], run["revision"]).values())
+    ) > problem.budget:
+        raise InputError(
+            f"A what-if keeps the plan's overrides, and they add up to {amount(pinned)}. Try a "
+            "larger budget."
+        )
     if needs_history(problem_of(run), problem):
         decision, scenarios = _from_history(database, run, problem)
     else:

@@ -26,7 +26,7 @@ def limits_of(problem: Problem, budget: float) -> Limits:
     floor = problem.per_region("min_allocation", 0.0)
     cap = problem.per_region("max_allocation", math.inf)
     limits = Limits(budget, floor, cap, groups, problem.whole_units).rounded_to_whole_units()
-    require_feasible(limits, problem.regions)
+    require_feasible(limits, list(problem.labels.values()))
     return limits
 
 

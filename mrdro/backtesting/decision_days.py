@@ -49,7 +49,7 @@ class Conditions(NamedTuple):
         lead_days = problem.default_lead_days if lead_days is None else lead_days
         if not isinstance(lead_days, int | np.integer) or not 0 <= lead_days <= 3660:
             raise InputError(
-                f"The lead must be a whole number of days from 0 up, not {lead_days!r}."
+                f"The lead must be a whole number of days from 0 to 3660, not {lead_days!r}."
             )
         return cls(as_reported, int(lead_days), first_holdings)
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mrdro.backtesting.decision_days import Conditions, periods_to_plan
+from mrdro.backtesting.intervals import FEWEST_FOR_INTERVAL
 from mrdro.backtesting.replay import Replay
 from mrdro.backtesting.strategies import ALONE, EQUAL, LEARNED
 from mrdro.backtesting.summary import Summary, require_periods, summarise
@@ -72,6 +73,8 @@ class Backtest:
             if any(each.radius for each in self.replays[LEARNED].stated):
                 stated = f"stated worst case, which {'held' if times <= 1 else 'did not hold'}"
             held += f"; the loss came to {times:.0%} of the {stated}"
+        if learned.periods < FEWEST_FOR_INTERVAL:
+            held += f", but {counted(learned.periods, 'period')} cannot show much"
         return " ".join([*sentences, f"{held}."])
 
     @property

@@ -36,6 +36,8 @@ def strategies_for(
     problem: Problem, history: Sequence[Period], named: Mapping[str, Mapping[str, Any]]
 ) -> list[Strategy]:
     """Return the standard strategies, followed by those that the user has `named`."""
+    if not isinstance(named, Mapping) or not all(isinstance(s, Mapping) for s in named.values()):
+        raise InputError('strategies must map names to settings, as in {"wide": {"radius": 2}}.')
     no_priors = {name: {"enabled": given.enabled} for name, given in problem.sources.items()}
     equal = problem.changed(trust_rule="fixed", sources=no_priors)
     as_sent = equal.changed(

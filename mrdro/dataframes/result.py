@@ -49,7 +49,7 @@ class Result:
         expected_loss: The plan's mean loss under the fused forecast, with the cost of moving.
         worst_case_loss: Its mean loss under the worst distribution within the radius.
         radius: The radius that was used. At 0, the worst case is only the expected loss.
-        notes: Sentences on those losses, and on where the radius came from.
+        notes: Sentences on those losses, on where the radius came from, and on the moves.
         warnings: Each has a `code` and a `message`.
         unit: The problem's unit.
     """
@@ -81,6 +81,9 @@ class Result:
         moves = moves.assign(
             from_label=moves["from_region"].map(labels), to_label=moves["to_region"].map(labels)
         )
+        transfers = records(
+            **{str(name): column.to_numpy(object) for name, column in moves.items()}
+        )
         enough = headline.is_there_enough(figures, rows, problem.unit)
         return cls(
             period,
@@ -94,7 +97,10 @@ class Result:
             figures["expected_loss"],
             figures["worst_case_loss"],
             figures["radius"],
-            headline.about_losses(figures),
+            [
+                *headline.about_losses(figures),
+                headline.what_moves(figures, rows, transfers, problem.unit),
+            ],
             [*from_reading, *warnings_for(planned)],
             problem.unit,
         )

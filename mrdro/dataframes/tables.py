@@ -74,6 +74,10 @@ def read_tables(
     """Read the tables in the order given. `mrdro.run` describes the arguments."""
     if not isinstance(problem, Problem):
         raise InputError('problem must be a Problem, such as Problem.from_file("problem.toml").')
+    if settings := [key for key in options if key in Problem.model_fields and key != "region"]:
+        raise InputError(
+            f"{settings[0]} is a setting of the problem. Use problem.changed({settings[0]}=…)."
+        )
     others = ("observations", "budgets", "holdings")
     own = {kind: options.pop(f"{kind}_options", {}) for kind in others}
     periods: set[date] = set()
@@ -131,8 +135,15 @@ def plan_from_tables(tables: InputTables, period: date | str | None) -> Planned:
     Open periods before it are planned first, as in a daily run, since it starts from their plans.
     """
     problem, still_open = tables.problem, tables.open_periods()
+    last = max(
+        (p.day for p in tables.history if enabled_forecasts(problem, p.latest).sources),
+        default=None,
+    )
+    if last is None:
+        raise InputError(
+            "There are no forecasts: the table is empty, or its sources are switched off."
+        )
     if period is None and not still_open:
-        last = max((each.day for each in tables.history if each.versions), default=None)
         raise InputError(
             "No period is open: every period that has forecasts has been observed. Add forecasts "
             f'for a coming period, or name a past one, as in period="{last}".'

@@ -14,6 +14,7 @@ from mrdro.errors import amount, listed
 from mrdro.fusion.reference import Reference
 from mrdro.pipeline import Inputs, Planned, Trust
 from mrdro.problem import Problem
+from mrdro.results.headline import rounded
 
 
 class Notice(NamedTuple):
@@ -29,6 +30,7 @@ ADVISORY_CODES = {
     "forecast-hindsight",
     "periods-misaligned",
     "min-share-lowered",
+    "holdings-fractional",
     "override-waiting",
 }
 
@@ -112,14 +114,20 @@ def _about_plan(inputs: Inputs, reference: Reference, plan: Plan) -> Iterator[No
         yield Notice(
             "budget-binds",
             f"The budget of {amount(inputs.budget)} {problem.unit} binds: one more would save "
-            f"{amount(plan.budget_price)} in loss. The expected shortfall is "
-            f"{amount(shortfall.sum())} {problem.unit}.",
+            f"{rounded(plan.budget_price)} in loss. The expected shortfall is "
+            f"{rounded(shortfall.sum())} {problem.unit}.",
         )
     if (empty := (plan.allocation == 0) & (shortfall > 0)).any():
         yield Notice(
             "nothing-allocated",
             f"Nothing goes to {_names(inputs, empty)}, where there may be demand. "
             "Set min_allocation to prevent that.",
+        )
+    if problem.whole_units and (fractional := inputs.holdings % 1 > 0).any():
+        yield Notice(
+            "holdings-fractional",
+            f"The plan is in whole units, but the holdings of {_names(inputs, fractional)} are "
+            "not, so neither are the moves.",
         )
     if problem.whole_units and plan.gap > problem.gap + 1e-9:
         yield Notice(

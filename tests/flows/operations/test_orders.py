@@ -79,6 +79,7 @@ def test_new_coordinates_make_a_new_plan_and_a_new_label_does_not(sqlite):
     forecast(sqlite, 0)
     run(sqlite)
     apply(sqlite, **SURE, holdings=[110, 100, 90], label={"east": "Eastern hills"})
+    assert staleness_warnings(sqlite, load_problem(sqlite, "fire"), day(0)) == []
     assert run(sqlite) == ["unchanged"]
     assert sql(sqlite, "SELECT from_region, from_label, to_label FROM current_moves") == [
         ("east", "Eastern hills", "south")
@@ -198,3 +199,12 @@ def test_the_outlook_has_a_line_for_each_open_period(sqlite):
     assert (today.situation, tomorrow.situation) == ("covered", "short")
     assert tomorrow.total_q90 == approx(400 + 1.2816 * 26.83, abs=0.5)
     assert today.over_budget_chance == approx(0.0127, abs=0.002)
+
+
+def test_labels_that_could_mislead_are_found(sqlite):
+    problem = apply(sqlite, label={"east": "Hills", "north": "Hills", "south": "east"})
+    assert problem.ambiguous_labels() == ["Hills", "east"]
+    with pytest.raises(InputError, match="could be region east and north"):
+        pin(sqlite, "Hills", 5)
+    with pytest.raises(InputError, match='It is a label, so write the name "east"'):
+        apply(sqlite, label={"east": "Hills"}, groups={"high": {"regions": ["Hills"]}})

@@ -120,6 +120,8 @@ def test_a_period_stays_open_until_every_region_is_observed():
         ({"period": "soon"}, "period must be a date"),
         ({"period": "2030-01-01"}, "no input for 2030-01-01"),
         ({"levle": 80}, 'Did you mean "level"'),
+        ({"budget": 80}, r"problem.changed\(budget="),
+        ({"forecasts": tables()["forecasts"].iloc[:0]}, "no forecasts"),
         ({"holdings": [1, 2, 3]}, "holdings must be a DataFrame"),
     ],
 )
@@ -132,6 +134,8 @@ def test_backtest_takes_tables_or_periods_and_says_so():
     given = tables()
     with pytest.raises(InputError, match="Give a table as forecasts="):
         mrdro.backtest(PROBLEM, given["forecasts"])
+    with pytest.raises(InputError, match="strategies must map names"):
+        mrdro.backtest(PROBLEM, **given, strategies=["equal"])
     with pytest.raises(InputError, match="Give either"):
         mrdro.backtest(PROBLEM, forecasts=given["forecasts"])
 
