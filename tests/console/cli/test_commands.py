@@ -97,6 +97,7 @@ def test_verify_confirms_a_run_and_notices_tampering(planned, mrdro):
     ("options", "settings"),
     [
         (["--budget", 250], {"budget": 250}),
+        (["--no-calibrate", "--min-share", 1], {"budget": 300, "calibrate": False, "min_share": 1}),
         (["--without", "drone"], {"budget": 300, "sources": {"drone": {"enabled": False}}}),
     ],
 )
