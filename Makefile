@@ -15,8 +15,9 @@ install: .venv/installed
 demo: install
 	$(BIN)/mrdro demo
 
+# More processes than cores, since the service's tests spend much of their time waiting.
 test: install
-	$(BIN)/pytest -n 2 --dist loadgroup
+	$(BIN)/pytest -n 4 --dist loadgroup --no-loadscope-reorder
 
 lint: install
 	$(BIN)/ruff check .

@@ -17,7 +17,7 @@ definitions:
       name: mrdro
       job_variables:
         # Saves each run a process, if this is the Python that has mrdro on every worker:
-        # command: /usr/local/bin/python -m prefect.engine
+        # command: /usr/local/bin/python -m flows.service.engine
         env:
           DO_NOT_TRACK: "1"
           PREFECT_FLOWS_HEARTBEAT_FREQUENCY: "30"

@@ -1,4 +1,6 @@
+import gc
 import os
+import shutil
 import uuid
 from contextlib import contextmanager
 
@@ -12,6 +14,18 @@ for name in [name for name in os.environ if name.startswith(("PREFECT_", "MRDRO_
     if not name.startswith("MRDRO_TEST_"):
         del os.environ[name]
 os.environ |= {"DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
+# The libraries' objects are many, and searching them for garbage would take a fifth of the time.
+gc.set_threshold(200_000)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Start the named groups first, since they are slow. Each other file is a group of its own, so
+    that one process builds its shared fixtures."""
+    items.sort(key=lambda item: not item.get_closest_marker("xdist_group"))
+    for item in items:
+        if not item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.xdist_group(f"{item.path.parent.name}.{item.path.stem}"))
 
 
 def unavailable(reason):
@@ -61,19 +75,41 @@ def opened(url):
         database.engine.dispose()
 
 
+@pytest.fixture(scope="session")
+def migrated_sqlite(tmp_path_factory):
+    """A file with mrdro's tables. Copying it is far quicker than migrating for each test."""
+    with opened(f"sqlite:///{tmp_path_factory.mktemp('template')}/mrdro.db") as database:
+        database.migrate()
+    return database.file
+
+
+@pytest.fixture(scope="session")
+def migrated_postgres():
+    """The name of a database with mrdro's tables, to be copied likewise."""
+    with new_postgres() as url:
+        with opened(url) as database:
+            database.migrate()
+        yield database.url.database
+
+
 @pytest.fixture
-def sqlite(tmp_path):
+def sqlite(request, tmp_path):
+    if not request.node.get_closest_marker("unmigrated"):
+        shutil.copy(request.getfixturevalue("migrated_sqlite"), tmp_path)
     with opened(f"sqlite:///{tmp_path}/mrdro.db") as database:
         yield database
 
 
 @pytest.fixture
-def postgres():
-    with new_postgres() as url, opened(url) as database:
+def postgres(request):
+    copy = ""
+    if not request.node.get_closest_marker("unmigrated"):
+        copy = f"TEMPLATE {request.getfixturevalue('migrated_postgres')}"
+    with new_postgres(copy) as url, opened(url) as database:
         yield database
 
 
 @pytest.fixture(params=["sqlite", "postgres"])
 def database(request):
-    """An empty database of each kind."""
+    """A database of each kind, with no rows. Mark a test `unmigrated` for no tables either."""
     return request.getfixturevalue(request.param)

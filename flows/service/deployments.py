@@ -45,7 +45,7 @@ def register(client: SyncPrefectClient, pool: str) -> None:
             "parameter_openapi_schema": flow.parameters.model_dump_for_openapi(),
             "pull_steps": [],
             # Prefect's default command would start an extra process to prepare a workspace.
-            "job_variables": {"command": f"{shlex.quote(sys.executable)} -m prefect.engine"},
+            "job_variables": {"command": f"{shlex.quote(sys.executable)} -m flows.service.engine"},
         }
         try:
             found = client.read_deployment_by_name(f"{flow.name}/{pool}")

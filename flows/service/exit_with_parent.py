@@ -5,9 +5,10 @@ starts us as the leader of a process group, so that we can kill our own children
 """
 
 import os
-import runpy
 import signal
 import threading
+
+from flows.service.engine import run_prefect
 
 
 def _exit_when_parent_does() -> None:
@@ -20,4 +21,4 @@ if __name__ == "__main__":
     # Prefect stops by sending itself SIGINT, which a shell's background jobs ignore by default.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Thread(target=_exit_when_parent_does, daemon=True).start()
-    runpy.run_module("prefect", run_name="__main__")
+    run_prefect("prefect")

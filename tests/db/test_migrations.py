@@ -14,6 +14,8 @@ from db.migrations import HEAD, alembic_config
 from tests.conftest import opened
 from tests.season import apply, sql
 
+pytestmark = pytest.mark.unmigrated
+
 
 def test_head_is_the_last_migration():
     assert ScriptDirectory.from_config(alembic_config()).get_heads() == [HEAD]

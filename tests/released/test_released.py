@@ -18,6 +18,7 @@ from flows.operations.verify import recompute
 from mrdro.readers import read_problem
 from tests.season import current_plan, day, forecast, observe, sql
 
+pytestmark = pytest.mark.unmigrated
 RELEASES = sorted(file.parent for file in Path(__file__).parent.glob("*/sqlite.sql"))
 
 

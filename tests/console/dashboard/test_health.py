@@ -4,6 +4,7 @@ import re
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
+import pytest
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 from pytest import approx
@@ -104,6 +105,7 @@ def test_runs_that_do_not_start_or_do_not_end_are_reported(database):
         assert verdict(client)[0] == "failing"
 
 
+@pytest.mark.unmigrated
 def test_a_new_user_is_told_what_to_do_next(database):
     with serving(database) as client:
         assert "mrdro apply problem.toml" in client.get("/").text

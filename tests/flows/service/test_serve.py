@@ -169,13 +169,14 @@ def test_rows_inserted_while_it_was_down_are_planned_step_by_step(service):
     [published] = eventually(lambda: service.published("early"))
     eventually(lambda: service.flow_run_of(published)["state_type"] == "COMPLETED")
     this = {"flow_runs": {"id": {"any_": [published["flow_run_id"]]}}}
-    steps = ["read-inputs", "update-trust", "fuse-forecasts", "solve-allocation", "publish"]
+    steps = ["read-inputs", "update-trust", "fuse-forecasts", "calibrate", "solve-allocation"]
+    steps += ["find-moves", "publish", "replay-history"]
 
     def tasks():
         found = service.ask("/task_runs/filter", sort="EXPECTED_START_TIME_ASC", **this)
         return [task["name"].rpartition("-")[0] for task in found]
 
-    assert eventually(lambda: len(tasks()) >= 5 and tasks()) == steps
+    assert eventually(lambda: len(tasks()) >= len(steps) and tasks()) == steps
     artifacts = {a["key"]: json.loads(a["data"]) for a in service.ask("/artifacts/filter", **this)}
     plan = current_plan(service.database, 2, "early")
     assert {row["region"]: row["allocation"] for row in artifacts["plan-early"]} == plan
@@ -356,7 +357,10 @@ def test_its_own_prefect_forgets_flow_runs_logs_and_events_after_thirty_days(ser
 
 @alone
 def test_a_flow_run_whose_heartbeat_stops_is_marked_crashed(service, monkeypatch):
-    [real, *_] = eventually(lambda: service.events("prefect.flow-run.heartbeat"))
+    first = eventually(lambda: service.published("early"))[-1]["flow_run_id"]
+    [real, *_] = eventually(
+        lambda: service.events("prefect.flow-run.heartbeat", f"prefect.flow-run.{first}")
+    )
     plan = service.prefect.get("/deployments/name/plan/mrdro").json()["id"]
     monkeypatch.setattr(deployments, "LONGEST_SILENCE", 10)
     with SyncPrefectClient(str(service.prefect.base_url)) as client:
@@ -376,7 +380,7 @@ def test_a_flow_run_whose_heartbeat_stops_is_marked_crashed(service, monkeypatch
 def test_two_workers_plan_twenty_problems(service):
     # The line that prefect.yaml offers for a quicker start. The tests above go without it.
     deployment = service.prefect.get("/deployments/name/plan/mrdro").json()
-    quicker = deployment["job_variables"] | {"command": f"{BIN}/python -m prefect.engine"}
+    quicker = deployment["job_variables"] | {"command": f"{BIN}/python -m flows.service.engine"}
     changed = service.prefect.patch(
         f"/deployments/{deployment['id']}", json={"job_variables": quicker}
     )
