@@ -48,6 +48,8 @@ def test_getting_started_ends_in_a_served_plan(tmp_path):
         first = plan_in(database)
         assert sum(first.values()) == pytest.approx(300)
         assert sql(database, "SELECT count(flow_run_id) FROM runs") == [(1,)]
+        [example] = [text for _, kind, text in code_blocks("../README.md") if kind == "python"]
+        assert run(tmp_path, {}, "python", "-c", example).stdout.startswith("Plan for 2026-01-12")
         sql(database, statement)
         assert eventually(lambda: plan_in(database)["hills"] > first["hills"] + 1)
 
