@@ -271,7 +271,8 @@ def test_a_table_that_pandas_replaced_is_refused_and_can_be_repaired(season, nam
     before, url = current_plan(season, 3), season.environment()
     frame = pd.read_sql_table(name, season.engine)
     with season.engine.begin() as connection:
-        connection.exec_driver_sql(f"DROP VIEW run_{name}")  # as DROP TABLE … CASCADE would
+        if not season.file:  # PostgreSQL itself refuses to drop a table that a view needs
+            connection.exec_driver_sql(f"DROP VIEW run_{name}")
         frame.assign(problem="flood").to_sql(name, connection, if_exists="replace")
     with pytest.raises(DatabaseError, match=f"{name} was dropped.*mrdro repair"):
         plan(season)

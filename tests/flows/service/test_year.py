@@ -22,7 +22,8 @@ from flows.operations.health import check_health
 from flows.operations.plan import plan_problem
 from flows.service.debounce import Debouncer
 from flows.service.deployments import plan_schedules
-from tests.season import apply, day, forecast, insert, observe, sql
+from tests.conftest import opened
+from tests.season import apply, day, fill, forecast, insert, observe, sql
 
 DAYS, STEP = 366, timedelta(minutes=15)
 START = datetime(2024, 1, 1, tzinfo=UTC)
@@ -39,6 +40,15 @@ def rows_beyond_current_plans(database):
     return counts
 
 
+def daily_run(database, today):
+    """Add a day's inputs, and return the processor time that planning them takes."""
+    forecast(database, today + 1)
+    observe(database, today)
+    started = time.process_time()
+    plan_problem(database, "fire")
+    return time.process_time() - started
+
+
 @pytest.mark.xdist_group("year")
 def test_a_year_has_one_scheduled_check_a_day_and_neither_slows_nor_swells(sqlite, monkeypatch):
     now = START
@@ -47,7 +57,7 @@ def test_a_year_has_one_scheduled_check_a_day_and_neither_slows_nor_swells(sqlit
     [given] = plan_schedules([problem])
     schedule = CronSchedule(**given.schedule.model_dump())
     scheduled = {each.timestamp() for each in asyncio.run(schedule.get_dates(DAYS, START))}
-    debouncer, checks, seconds, sizes = Debouncer(), Counter(), [], {}
+    debouncer, checks, sizes = Debouncer(), Counter(), {}
     plan_problem(sqlite, "fire")
     backlog = backlogs(sqlite)["fire"]
 
@@ -62,18 +72,22 @@ def test_a_year_has_one_scheduled_check_a_day_and_neither_slows_nor_swells(sqlit
             insert(sqlite, "budgets", {"period": day(today + 1), "budget": 300})
             backlog, sizes[today] = backlogs(sqlite)["fire"], rows_beyond_current_plans(sqlite)
         if now.timestamp() in scheduled or debouncer.is_due(problem, backlog, now):
-            started = time.process_time()
             plan_problem(sqlite, "fire")
             if not backlog.has_new_input:
                 checks[now.astimezone(problem.zone).date()] += 1
-            elif now.hour == 12:
-                seconds.append(time.process_time() - started)
             backlog = backlogs(sqlite)["fire"]
         if (now.month, now.day) in ((3, 31), (10, 27)) and now.hour < 4:
             status = check_health(sqlite, load_problem(sqlite, "fire"))
             assert (status.missed_run_at, status.next_run_at > now) == (None, True)
 
     assert checks == {day(number): 1 for number in range(DAYS)}
-    assert median(seconds[-9:]) <= 1.5 * median(seconds[5:14])
     assert sizes[364] == sizes[364 - 7 * KEEP_WITHIN // 2]
     assert sql(sqlite, "SELECT count(*) FROM scores") == [(DAYS - 1,)]
+
+    # Runs around the tenth take turns with the last ones, so that a busy machine slows both alike.
+    with opened(f"sqlite:///{sqlite.file.with_name('young.db')}") as young:
+        apply(young, keep_days=7)
+        fill(young, 5)
+        plan_problem(young, "fire")
+        pairs = [(daily_run(young, 5 + n), daily_run(sqlite, DAYS + n)) for n in range(11)]
+    assert median(last / tenth for tenth, last in pairs) <= 1.5
