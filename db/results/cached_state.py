@@ -106,7 +106,7 @@ def _pack(state: State) -> bytes:
         "made_for": state.reference.made_for,
         "observed_days": np.array(state.observed_days, dtype=int),
         "drift": state.drift,
-        "by_horizon": np.array(json.dumps(state.by_horizon, default=np.ndarray.tolist)),
+        "by_horizon": np.array(json.dumps(state.by_horizon, default=np.ndarray.tolist).encode()),
         "timeliness": np.array(json.dumps(state.timeliness)),
         **{f"by_source.{name}": values for name, values in state.rule_state.by_source.items()},
         **{f"overall.{name}": values for name, values in state.rule_state.overall.items()},
