@@ -92,6 +92,9 @@ def build_history(database: Database, periods: int, imported: bool) -> None:
             if result.error:
                 sys.exit(result.error)
     replay_history(database, "bench")
+    if database.file is None:  # PostgreSQL would do this by itself, within a few minutes
+        with database.transaction(write=True) as connection:
+            connection.exec_driver_sql("ANALYZE")
 
 
 @contextmanager

@@ -4,7 +4,8 @@ It is kept apart from published plans and their scores, and can always be made a
 arrays are stored in blocks of regions, so that one region's history is quick to read.
 """
 
-import io
+import json
+import math
 from collections.abc import Iterable, Mapping
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Any
@@ -105,8 +106,7 @@ def save_replayed(
     for start in range(0, len(arrays["region"]), _BLOCK):
         part: Record = {name: each[..., start : start + _BLOCK] for name, each in arrays.items()}
         part["source"] = arrays["source"]
-        np.savez(packed := io.BytesIO(), **part)
-        blocks.append(key | {"block": start // _BLOCK, "arrays": packed.getvalue()})
+        blocks.append(key | {"block": start // _BLOCK, "arrays": _pack(part)})
     connection.execute(t.replayed_periods.insert(), key | {"figures": figures})
     connection.execute(t.replayed_regions.insert(), blocks)
     mark_replayed_before(connection, problem, period + timedelta(1))
@@ -161,4 +161,25 @@ def _read_blocks(
     )
     query = query if block is None else query.where(_blocks.block == block)
     rows = connection.execute(query.order_by(_blocks.period, _blocks.block))
-    return [(row.period, dict(np.load(io.BytesIO(row.arrays)))) for row in rows]
+    return [(row.period, _unpack(row.arrays)) for row in rows]
+
+
+def _pack(arrays: Mapping[str, NDArray[Any]]) -> bytes:
+    """Return a line of JSON with each array's name, type and shape, followed by their bytes.
+
+    NumPy's own format is slower to read, and its parser can fail when several threads use it at
+    once on Python 3.11, as the dashboard's do.
+    """
+    layout = [(name, each.dtype.str, each.shape) for name, each in arrays.items()]
+    return b"".join(
+        [json.dumps(layout).encode(), b"\n", *(each.tobytes() for each in arrays.values())]
+    )
+
+
+def _unpack(packed: bytes) -> Record:
+    layout, _, data = packed.partition(b"\n")
+    arrays, start = {}, 0
+    for name, dtype, shape in json.loads(layout):
+        arrays[name] = np.frombuffer(data, dtype, math.prod(shape), start).reshape(shape)
+        start += arrays[name].nbytes
+    return arrays

@@ -10,7 +10,6 @@ from console.dashboard import limits
 from console.dashboard.api.common import Name, Periods, parse_date
 from console.dashboard.api.trust import Forecast
 from console.dashboard.context import AppContext, Snapshot
-from db.queries.input_status import source_states
 from db.queries.timeline import region_history, total_history
 from flows.operations.models import AboutProblem, Model
 from flows.operations.trust import with_skill
@@ -73,7 +72,8 @@ def history_of(snapshot: Snapshot, region: str | None, last: date, count: int) -
     if region is None:
         rows = total_history(store, problem, last, count + 1)
     else:
-        sources = max(len(source_states(store, problem)), 1)
+        latest = region_history(store, problem, region, last, 1)
+        sources = max([1, *(len(row["forecasts"]) for row in latest)])
         count = max(min(count, limits.MAX_CELLS // sources), 1)
         rows = region_history(store, problem, region, last, count + 1)
         rows = [row | {"forecasts": with_skill(row["forecasts"])} for row in rows]
