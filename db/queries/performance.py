@@ -3,6 +3,7 @@
 from datetime import date
 
 import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import JSONB
 
 from db import tables as t
 from db.database import reads
@@ -26,12 +27,16 @@ def replayed_totals(connection: sa.Connection, problem: str) -> Record:
     """Return the same sums as `score_totals`, over the replayed periods that have no plan."""
     rows, current = t.replayed_periods.c, t.current_runs.c
     planned = sa.exists().where(current.problem == problem, current.period == rows.period)
+    query = sa.select(rows.figures).where(rows.problem == problem, ~planned)
+    if connection.dialect.name == "postgresql":
+        # Parse each row's JSON once, and not for every sum. The offset keeps the subquery apart.
+        query = query.with_only_columns(sa.cast(rows.figures, JSONB).label("figures")).offset(0)
+    figures = query.subquery().c.figures
     sums = [
-        sa.func.coalesce(sa.func.sum(rows.figures[key].as_float()), 0).label(key)
+        sa.func.coalesce(sa.func.sum(figures[key].as_float()), 0).label(key)
         for key in Score._fields
     ]
-    query = sa.select(sa.func.count().label("periods"), *sums)
-    return connection.execute(query.where(rows.problem == problem, ~planned)).one()._asdict()
+    return connection.execute(sa.select(sa.func.count().label("periods"), *sums)).one()._asdict()
 
 
 @reads
