@@ -103,6 +103,7 @@ class Forecasts:
     sd: Floats  # NaN there too, and for a bare value
     tables: tuple[_QuantileTable, ...] = ()
     has_tails: bool = False  # whether quantiles extend beyond the outermost that were given
+    issued_on: float = np.nan  # the ordinal of their median date of issue, if most have one
 
     @classmethod
     def collect(cls, regions: Sequence[str], forecasts: Iterable[Forecast]) -> "Forecasts":

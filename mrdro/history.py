@@ -108,6 +108,12 @@ class Period:
         """Whether any region's demand is known."""
         return not np.isnan(self.observed).all()
 
+    @property
+    def last_reissued_on(self) -> float:
+        """The ordinal of its last forecasts' date, or NaN if they replaced no earlier ones."""
+        versions = self.versions.counts_by(self.day).sum() if self.versions else 0
+        return self.forecasts.issued_on if versions > self.forecasts.present.sum() else np.nan
+
     def forecasts_ahead(self, days: int) -> Forecasts:
         """Return the forecasts as they stood this many days before the period's date."""
         if self.versions is None or not days:
@@ -125,13 +131,21 @@ class Period:
 
         Until its date has passed, a period has only the forecasts issued by `day`, and no demand.
         After that its demand is the final one, or with `as_reported`, the one reported by `day`.
+        If nothing about it came later than `day`, the result is this very period.
         """
         if self.day >= day:
             forecasts = self.forecasts_ahead((self.day - day).days)
             return Period(self.day, forecasts, np.full_like(self.observed, np.nan), self.budget)
-        if not as_reported or self.reports is None or self.reports.all_in_by(day):
-            return self
-        return replace(self, observed=self.reports.as_known_on(day, len(self.observed)))
+        known = self
+        if self.with_late and self.versions and self.versions.any_issued_after(day):
+            late = self.versions.issued_by(day)
+            known = replace(known, with_late=None if late is self.forecasts else late)
+        if as_reported and self.reports:
+            observed = self.reports.as_known_on(day, len(self.observed))
+            is_final = np.array_equal(observed, self.observed, equal_nan=True)
+            if not (is_final and self.reports.all_in_by(day)):
+                known = replace(known, observed=observed)
+        return known
 
     def chained_to(self, earlier: bytes, carried: Floats, more: bytes = b"") -> bytes:
         """Return a hash of the whole history up to this period, given the hash `earlier` before it.

@@ -30,7 +30,7 @@ from mrdro.arrays import Bools, Floats, ratio
 from mrdro.errors import InputError, listed
 from mrdro.forecasts import Forecasts
 from mrdro.fusion.calibration import Standardiser, next_drift
-from mrdro.fusion.horizons import HORIZONS, days_per_period, horizon_of, with_observed
+from mrdro.fusion.horizons import HORIZONS, Horizons
 from mrdro.fusion.methods import FUSIONS
 from mrdro.fusion.reference import (
     RANGE_LEVELS,
@@ -149,16 +149,23 @@ def fuse(problem: Problem, day: date, trust: Trust) -> Reference:
     return trust.state.reference.updated(problem, day, fused, trust.fresh)
 
 
+def horizons_of(inputs: Inputs, trust: Trust) -> Horizons:
+    """Return how far ahead this plan looks, which decides the past errors that it goes by."""
+    return trust.state.calendar.horizons(inputs.period, inputs.forecasts.issued_on)
+
+
 def calibrate(inputs: Inputs, trust: Trust, fused: Reference) -> Reference:
     """Correct the fused forecast by what past errors at this horizon have shown."""
-    state, day = trust.state, inputs.period
-    calibration = state.record_for(day).calibration
+    state, horizons = trust.state, horizons_of(inputs, trust)
+    calibration, at_last_observed = (state.by_horizon[each].calibration for each in horizons)
     if not (inputs.problem.calibrate and calibration.periods):
         return fused
     units = Standardiser.of(fused.ranges, trust.candidates.forecasts.median, trust.weights)
-    shift = units.predictors(state.drift[:, -1], state.demand[:, -1]) @ calibration.coefficients
-    levels, horizon = reference_levels(inputs.problem, day), horizon_of(state.observed_days, day)
-    quantiles = calibration.apply(fused.quantiles, levels, units, shift, horizon)
+    # Old observations predict the next error less well, however fresh the forecasts are.
+    coefficients = np.minimum(calibration.coefficients, at_last_observed.coefficients)
+    shift = units.predictors(state.drift[:, -1], state.demand[:, -1]) @ coefficients
+    levels = reference_levels(inputs.problem, inputs.period)
+    quantiles = calibration.apply(fused.quantiles, levels, units, shift, max(horizons))
     return replace(fused, quantiles=within_bounds(inputs.problem, quantiles))
 
 
@@ -167,7 +174,7 @@ def choose_radius(inputs: Inputs, trust: Trust, reference: Reference) -> Radius:
     if inputs.problem.radius != "learned":
         return Radius(inputs.problem.radius)
     free = budget_only_instance(inputs.problem, reference.scenarios, inputs.budget)
-    return learned_radius(free, trust.state.record_for(inputs.period).losses)
+    return learned_radius(free, trust.state.by_horizon[horizons_of(inputs, trust).forecasts].losses)
 
 
 def solve_allocation(inputs: Inputs, trust: Trust, reference: Reference) -> Decision:
@@ -179,8 +186,8 @@ def solve_allocation(inputs: Inputs, trust: Trust, reference: Reference) -> Deci
 
 def sum_demand(inputs: Inputs, trust: Trust, reference: Reference) -> TotalDemand:
     """Return the range of total demand, and the chance that it exceeds the budget."""
-    horizon = horizon_of(trust.state.observed_days, inputs.period)
-    correlation = trust.state.by_horizon[horizon].correlation.with_margin(horizon)
+    horizons = horizons_of(inputs, trust)
+    correlation = trust.state.by_horizon[horizons.forecasts].correlation.with_margin(max(horizons))
     levels = reference_levels(inputs.problem, inputs.period)
     return total_demand(reference.quantiles[reference.known], levels, correlation, inputs.budget)
 
@@ -255,16 +262,16 @@ def _learn_at_each_horizon(
 ) -> tuple[State, bytes]:
     """Learn calibration, correlation and losses from the forecasts known at each horizon.
 
-    A plan h periods ahead has only the forecasts issued h − 1 periods before the period's date. If
+    A plan h periods ahead has only the forecasts issued h − 1 periods before the last ones. If
     there are none that early, the next shorter horizon's stand in. Return the new state, and a hash
     of those earlier forecasts for the run's fingerprint.
     """
     state, budget = trust.state, budget_of(problem, period)
-    observed_days = with_observed(state.observed_days, period.day)
-    step, records, digests = days_per_period(observed_days), {}, b""
+    calendar = state.calendar.updated(period.day, period.last_reissued_on)
+    records, digests = {}, b""
     forecasts, trust_then, fused = period.forecasts, trust, latest
     for horizon in (each for each in HORIZONS if each <= max(state.by_horizon)):
-        earlier = period.forecasts_ahead((horizon - 1) * step)
+        earlier = period.forecasts_ahead(calendar.days_ahead(horizon))
         if earlier is not forecasts and enabled_forecasts(problem, earlier).sources:
             forecasts, trust_then = earlier, weigh_sources(problem, state, earlier, budget)
             fused = fuse(problem, period.day, trust_then)
@@ -274,7 +281,7 @@ def _learn_at_each_horizon(
     units = Standardiser.of(latest.ranges, trust.candidates.forecasts.median, trust.weights)
     drift = next_drift(state.drift[:, -1], units.errors(period.observed), trust.fresh)
     drifts = np.column_stack([state.drift[:, 1:], drift])
-    return replace(state, observed_days=observed_days, drift=drifts, by_horizon=records), digests
+    return replace(state, calendar=calendar, drift=drifts, by_horizon=records), digests
 
 
 def _learn_at_horizon(
@@ -326,6 +333,7 @@ def fingerprint(inputs: Inputs, trust: Trust, fused: Reference) -> str:
     else:
         warned_of = trust.state.timeliness.in_hindsight  # changes no plan, but must be published
         settings += [problem.method_version, sorted(inputs.overrides.items()), warned_of]
+        settings.append(horizons_of(inputs, trust))
     parts = [
         json.dumps(settings, sort_keys=True).encode(),
         trust.state.digest,

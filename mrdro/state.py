@@ -10,7 +10,7 @@ import numpy as np
 from mrdro.allocation.learned_radius import LossRecord
 from mrdro.arrays import Bools, Floats, reindex_sources
 from mrdro.fusion.calibration import Calibration
-from mrdro.fusion.horizons import HORIZONS, horizon_of
+from mrdro.fusion.horizons import HORIZONS, Calendar
 from mrdro.fusion.reference import Reference
 from mrdro.fusion.total_demand import Correlation
 from mrdro.problem import Problem
@@ -43,8 +43,8 @@ class State:
     attendance: Floats  # (sources, regions, window): 1 for a period with a forecast
     demand: Floats  # (regions, window): the latest observations
     reference: Reference  # each region's latest, to carry forward if its forecasts stop
-    observed_days: tuple[int, ...]  # the ordinals of the latest periods that had observations
-    drift: Floats  # (regions, window): calibration's running mean error after each of those
+    calendar: Calendar
+    drift: Floats  # (regions, window): calibration's running mean error after each observed period
     by_horizon: dict[int, HorizonRecord]
     timeliness: Timeliness
 
@@ -63,15 +63,11 @@ class State:
             attendance=np.empty((0, regions, ATTENDANCE_WINDOW)),
             demand=np.full((regions, DEMAND_WINDOW), np.nan),
             reference=Reference.blank(problem),
-            observed_days=(),
+            calendar=Calendar(),
             drift=np.zeros((regions, DEMAND_WINDOW)),
             by_horizon=dict.fromkeys(horizons, HorizonRecord()),
             timeliness=Timeliness({}, []),
         )
-
-    def record_for(self, day: date) -> HorizonRecord:
-        """Return what has been learned at the horizon of a plan for `day`."""
-        return self.by_horizon[horizon_of(self.observed_days, day)]
 
     def for_sources(self, sources: tuple[str, ...]) -> "State":
         """Return this state with one row for each of `sources`. A new source's rows are NaN."""

@@ -6,7 +6,7 @@ arrive. A version without a time replaces all that arrived before it.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
@@ -104,6 +104,9 @@ class ForecastVersions:
         """Mark the forecasts that count as issued by `day`. An undated one counts on any day."""
         return (self.issued_on <= day.toordinal()) & ~self.hindsight
 
+    def any_issued_after(self, day: date) -> bool:
+        return bool((self.issued_on > day.toordinal()).any())
+
     def issued_by(self, day: date) -> Forecasts:
         """Return each source's latest forecast for each region, as things stood on `day`."""
         return self._latest_of(np.flatnonzero(self.counts_by(day)))
@@ -132,13 +135,16 @@ class ForecastVersions:
         rows = rows[in_force(key, effective_times(key, self.issued_at[rows], self.undated[rows]))]
         if (winners := np.sort(rows).tobytes()) not in self._chosen:
             texts = self.distribution[rows]
-            self._chosen[winners] = Forecasts.from_columns(
+            forecasts = Forecasts.from_columns(
                 self.regions,
                 self.sources[self.source[rows]],
                 self.region[rows],
                 self.moments[:, rows],
                 ((row, from_json(texts[row])) for row in np.flatnonzero(texts).tolist()),
             )
+            middle = np.sort(self.issued_on[rows])[len(rows) // 2] if len(rows) else -np.inf
+            issued_on = float(middle) if np.isfinite(middle) else np.nan
+            self._chosen[winners] = replace(forecasts, issued_on=issued_on)
         self._chosen[wanted] = self._chosen[winners]
         return self._chosen[wanted]
 

@@ -174,7 +174,7 @@ def _decode_cursor(cursor: list[Any] | None) -> Start | None:
 
 @reads
 def _load_position(connection: sa.Connection, problem: Problem, name: str) -> dict[str, Any]:
-    """Return the feed's saved position. If its definition has changed, reading starts over.
+    """Return how far the feed has been read, or its start if its settings have since changed.
 
     "marks" holds the checkpoints, "overlap" how many rows the last pull read, and "refused" digests
     of the invalid rows that are already logged.

@@ -197,7 +197,10 @@ def _faults(
         return chain.from_iterable(result.partitions())
 
     def check(fault_of: Callable[..., str | None], *names: str) -> Iterator[tuple[int, str]]:
-        """Check each distinct value once, and look for the rows only if some value is faulty."""
+        """Yield the id and the fault of each row whose columns `names` fail `fault_of`.
+
+        Values repeat from row to row, so each distinct one is tested only once.
+        """
         values = each(sa.select(*table.c[names]).distinct())
         if faults := {tuple(value): fault for value in values if (fault := fault_of(*value))}:
             found = each(sa.select(*table.c["id", *names]))

@@ -19,6 +19,7 @@ from db.database import reads, writes
 from db.inputs.problems import load_problem
 from mrdro.allocation.learned_radius import LossRecord
 from mrdro.fusion.calibration import Calibration
+from mrdro.fusion.horizons import Calendar
 from mrdro.fusion.reference import Reference
 from mrdro.fusion.total_demand import Correlation
 from mrdro.problem import Problem
@@ -61,7 +62,7 @@ def save_state(connection: sa.Connection, problem: str, revision: int, state: St
     if load_problem(connection, problem, hold=True).revision != revision:
         return  # learned from inputs that have since changed
     cached = connection.scalars(sa.select(_states.periods).where(_states.problem == problem)).all()
-    observed = state.day and state.day.toordinal() in state.observed_days
+    observed = state.day and state.day.toordinal() in state.calendar.days
     outdated = _states.periods.in_(
         [n for n in cached if observed and not is_kept(n, state.periods)]
     )
@@ -104,7 +105,7 @@ def _pack(state: State) -> bytes:
         "demand": state.demand,
         "quantiles": state.reference.quantiles,
         "made_for": state.reference.made_for,
-        "observed_days": np.array(state.observed_days, dtype=int),
+        "calendar": np.array(json.dumps(state.calendar)),
         "drift": state.drift,
         "by_horizon": np.array(json.dumps(state.by_horizon, default=np.ndarray.tolist).encode()),
         "timeliness": np.array(json.dumps(state.timeliness)),
@@ -133,7 +134,7 @@ def _unpack(day: date, periods: int, packed: bytes) -> State:
         arrays["attendance"].astype(float),
         arrays["demand"],
         Reference(arrays["quantiles"], arrays["made_for"]),
-        tuple(arrays["observed_days"].tolist()),
+        Calendar(*json.loads(arrays["calendar"].item())),
         arrays["drift"],
         {
             int(horizon): _horizon_record(*parts)

@@ -35,11 +35,20 @@ def drop_outdated(connection: sa.Connection, problem: str) -> date:
     first = connection.scalar(
         sa.select(_progress.outdated_from).where(_progress.problem == problem)
     )
-    if first != date.max:
-        for table in (t.replayed_periods, t.replayed_regions):
-            outdated = (table.c.problem == problem) & (table.c.period >= (first or date.min))
-            connection.execute(table.delete().where(outdated))
-    return first or date.min
+    if first == date.max:
+        return date.max
+    # Whether the periods just before are replayed depends on the next forecast, if they have none.
+    first = _last_forecast_before(connection, problem, first or date.min) + timedelta(1)
+    for table in (t.replayed_periods, t.replayed_regions):
+        outdated = (table.c.problem == problem) & (table.c.period >= first)
+        connection.execute(table.delete().where(outdated))
+    return first
+
+
+def _last_forecast_before(connection: sa.Connection, problem: str, day: date) -> date:
+    period = t.forecasts.c.period
+    query = sa.select(period).where(is_active(t.forecasts, problem), period < day)
+    return connection.scalar(query.order_by(period.desc()).limit(1)) or date.min
 
 
 @writes
@@ -52,9 +61,8 @@ def mark_replayed_before(connection: sa.Connection, problem: str, period: date) 
 @reads
 def last_without_plan(connection: sa.Connection, problem: str, first: date) -> date | None:
     """Return the last observed period from `first` on that has no plan, up to the last forecast."""
-    period, forecast, current = t.observations.c.period, t.forecasts.c.period, t.current_runs.c
-    forecasts = sa.select(forecast).where(is_active(t.forecasts, problem))
-    last_forecast = connection.scalar(forecasts.order_by(forecast.desc()).limit(1)) or date.min
+    period, current = t.observations.c.period, t.current_runs.c
+    last_forecast = _last_forecast_before(connection, problem, date.max)
     planned = sa.exists().where(current.problem == problem, current.period == period)
     query = sa.select(period).where(
         is_active(t.observations, problem), period.between(first, last_forecast), ~planned

@@ -14,6 +14,7 @@ from db.queries.run_inputs import first_holdings
 from db.results import replayed
 from db.results.backtests import save_backtest
 from db.results.cached_state import state_before
+from mrdro.allocation.from_problem import limits_of
 from mrdro.backtesting.decision_days import Conditions, known_at_each_decision
 from mrdro.backtesting.replay import Replay, plan_in_turn, replay
 from mrdro.backtesting.result import Backtest
@@ -22,6 +23,8 @@ from mrdro.backtesting.strategies import LEARNED, Strategy, strategies_for
 from mrdro.backtesting.tuning import Tuning, candidates_for, choose
 from mrdro.errors import InputError, SolveError
 from mrdro.history import Period
+from mrdro.pipeline import budget_of
+from mrdro.problem import Problem
 
 # Replays strategies over a history: in this process, or spread over workers.
 Replayer = Callable[[Sequence[Strategy], Sequence[Period], Conditions], list[Replay]]
@@ -71,8 +74,7 @@ def replay_history(database: Database, name: str, read: HistoryRead | None = Non
         if last := replayed.last_without_plan(database, name, first):
             try:
                 _replay_up_to(database, stored, last, (read or {}).get(stored.revision, []))
-            except (InputError, SolveError) as error:
-                # A past period's budget may not fit today's limits. That must not fail the run.
+            except (InputError, SolveError) as error:  # the plans are out, so the run stands
                 log_event(database, name, "replay", f"The replay stopped early. {error}")
         replayed.mark_replayed_before(database, name, date.max)
 
@@ -96,12 +98,25 @@ def _replay_up_to(
     unread = history[-1].day + timedelta(1) if history else first
     history += read_history(database, problem, revision, unread)
     known = known_at_each_decision(problem, history, conditions, start, after=done)
-    for step in plan_in_turn([Strategy(LEARNED, problem)], known, conditions.first_holdings, plan):
+    feasible = (each for each in known if _can_be_planned(database, problem, each.period))
+    for step in plan_in_turn(
+        [Strategy(LEARNED, problem)], feasible, conditions.first_holdings, plan
+    ):
         day = step.known.period.day
         if step.score:
             replayed.save_replayed(database, problem.name, day, figures_of(step), arrays_of(step))
         if day >= last:
             break
+
+
+def _can_be_planned(database: Database, problem: Problem, period: Period) -> bool:
+    """Return whether a past period's budget fits today's limits, and note it in the log if not."""
+    try:
+        limits_of(problem, budget_of(problem, period))
+    except InputError as error:
+        log_event(database, problem.name, "replay", f"The replay leaves out {period.day}. {error}")
+        return False
+    return True
 
 
 def _whole_history(

@@ -39,6 +39,10 @@ def _waiting_overrides(store: Store, stored: StoredProblem, period: date) -> lis
         return []
     regions = listed([problem.labels[problem.regions[k]] for k in waiting])
     until = "the next run"
+    if period < first_open_period(store, problem):
+        return [
+            Notice("override-waiting", f"An override for {regions} came too late for this plan.")
+        ]
     if current.locked_at:
         until = f"`mrdro unlock --period {period}` and a run, because the plan is locked"
     return [Notice("override-waiting", f"An override is waiting for {regions}, until {until}.")]

@@ -52,6 +52,7 @@ class Radius(NamedTuple):
     loss_ratio: float | None = None  # realised over expected loss, at least 1
     periods: float = 0.0  # the weight of the history behind that ratio
     capped: bool = False  # the bounds on demand kept the worst case below its target
+    by_past_losses_alone: bool = False  # the forecast expects no loss, so no ratio applies
 
 
 def learned_radius(free: Instance, record: LossRecord) -> Radius:
@@ -66,7 +67,7 @@ def learned_radius(free: Instance, record: LossRecord) -> Radius:
     # A forecast of zero width expects no loss, so only the past losses themselves can be a guide.
     predicted = times * expected or float(ratio(record.realised, record.periods))
     value, capped = _radius_reaching(free, allocation, MARGIN * predicted)
-    return Radius(value, times, record.periods, capped)
+    return Radius(value, times, record.periods, capped, not expected)
 
 
 def _radius_reaching(free: Instance, allocation: Floats, target: float) -> tuple[float, bool]:

@@ -1,7 +1,6 @@
 """What a planner knew on the day that each period of a history was decided."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from datetime import date
 from itertools import islice, pairwise
 from typing import NamedTuple
@@ -11,7 +10,7 @@ import numpy as np
 from mrdro.allocation.from_problem import Amounts
 from mrdro.errors import InputError
 from mrdro.forecasts import Forecasts
-from mrdro.fusion.horizons import HORIZONS, horizon_of
+from mrdro.fusion.horizons import HORIZONS, Calendar
 from mrdro.fusion.reference import Reference
 from mrdro.history import Period
 from mrdro.pipeline import (
@@ -92,7 +91,6 @@ def known_at_each_decision(
     Periods up to `after` are only learned from.
     When an observation has been revised, learning starts again from the period that it is for.
     """
-    history = [replace(period, with_late=None) for period in history]
     wanted = {day for day in periods_to_plan(problem, history, conditions.lead_days) if day > after}
     state = start or State.initial(problem, _horizons_used(history, wanted, conditions))
     # `state` covers the first `settled` periods, which are known in full. Each later period is in
@@ -127,7 +125,8 @@ def known_at_each_decision(
 
 
 def _is_same(one: Period, other: Period) -> bool:
-    same_forecasts = one.forecasts is other.forecasts and one.versions is other.versions
+    same_forecasts = one.forecasts is other.forecasts and one.with_late is other.with_late
+    same_forecasts &= one.versions is other.versions
     return same_forecasts and np.array_equal(one.observed, other.observed, equal_nan=True)
 
 
@@ -139,10 +138,13 @@ def _horizons_used(
     for count, period in enumerate(history):
         if period.day in wanted:
             day = conditions.decision_day(period.day)
-            observed = (
-                earlier.day.toordinal()
-                for earlier in reversed(history[:count])
-                if earlier.as_known_on(day, conditions.as_reported).is_observed
+            known = (
+                each.as_known_on(day, conditions.as_reported) for each in history[:count][::-1]
             )
-            used.add(horizon_of(tuple(islice(observed, HORIZONS[-1] + 1))[::-1], period.day))
+            latest = islice((each for each in known if each.is_observed), HORIZONS[-1] + 1)
+            calendar = Calendar()
+            for each in reversed(list(latest)):
+                calendar = calendar.updated(each.day, each.last_reissued_on)
+            issued_on = period.forecasts_ahead(conditions.lead_days).issued_on
+            used.update(calendar.horizons(period.day, issued_on))
     return sorted(used)

@@ -61,8 +61,7 @@ class Backtest:
         """How learned trust did against the alternatives, and whether its stated risks held."""
         learned = self.summaries[LEARNED]
         sentences = [f"Learned trust had {self._against(EQUAL, 'equal trust')}."]
-        if alone := [each for each in self.summaries.values() if each.strategy.startswith(ALONE)]:
-            best = min(alone, key=lambda each: each.difference).strategy
+        if best := self._best_single_source():
             called = f"{best.removeprefix(ALONE)}, the best single source in hindsight"
             sentences.append(f"It had {self._against(best, called)}.")
         held = f"Demand fell in the stated 90% range {learned.coverage_90:.0%} of the time"
@@ -91,12 +90,11 @@ class Backtest:
 
     def plot(self) -> "Figure":
         """Return a Plotly figure of how avoidable loss builds up, with the best single source's."""
-        alone = [each.strategy for each in self.ranked() if each.strategy.startswith(ALONE)]
         return losses_figure(
             {
                 name: (each.days, np.cumsum([s.avoidable_loss for s in each.scores]).tolist())
                 for name, each in self.replays.items()
-                if name not in alone[1:]
+                if not name.startswith(ALONE) or name == self._best_single_source()
             }
         )
 
@@ -111,6 +109,11 @@ class Backtest:
         shown = self.table.head(10)
         figures = shown[["loss", "avoidable_loss", "coverage_90"]].map(round_estimate)
         return figures.assign(verdict=shown["verdict"].fillna(""))
+
+    def _best_single_source(self) -> str | None:
+        """Return its strategy. A source that mostly had no forecast is really the others' blend."""
+        alone = (each for each in self.ranked() if each.strategy.startswith(ALONE))
+        return next((each.strategy for each in alone if each.gaps_filled <= 0.5), None)
 
     def _against(self, strategy: str, called: str) -> str:
         """Return a phrase such as "8% less avoidable loss than equal trust (may be luck)"."""

@@ -58,8 +58,10 @@ def strategies_for(
             strategies = [strategy for strategy in strategies if strategy.name != name]
         if any(name == strategy.name for strategy in strategies):
             raise InputError(f'The strategy name "{name}" is taken. Choose another.')
-        if {"regions", "timezone"} & settings.keys():
-            raise InputError(f'Strategy "{name}" cannot change the regions or the time zone.')
+        if {"regions", "timezone", "late_days"} & settings.keys():
+            raise InputError(
+                f'Strategy "{name}" cannot change the regions, the time zone or late_days.'
+            )
         try:
             strategies.append(Strategy(name, varied(problem, settings), scored_at=problem))
         except InputError as error:

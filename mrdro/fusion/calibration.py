@@ -86,9 +86,9 @@ class Calibration(NamedTuple):
 
     def updated(self, predictors: Floats, errors: Floats, weight: Floats) -> "Calibration":
         """Take in one period's standardised errors. A region of `weight` 0 does not count."""
-        low, high = self._quantiles(np.array([0.16, 0.84]))
-        wild = min(6 * max((high - low) / 2, 1.0), _EDGES[-2])
-        left = (errors - predictors @ self.coefficients).clip(-wild, wild)
+        _, bias, spread = self._median_bias_and_spread()
+        left = (errors - predictors @ self.coefficients).clip(bias - 6 * spread, bias + 6 * spread)
+        left = left.clip(_EDGES[1], _EDGES[-2])
         weighted, kept = predictors.T * weight, FORGETTING ** weight.sum()
         return Calibration(
             self.periods + float(weight.sum()),
@@ -107,16 +107,27 @@ class Calibration(NamedTuple):
         """
         seen, centre, scale = self.periods, units.centre[:, None], units.scale[:, None]
         own = ratio(np.sqrt(quantiles) - centre, scale)
-        [median] = self._quantiles(np.array([0.5]))
+        median, bias, _ = self._median_bias_and_spread()
         in_tail = ((np.abs(levels - 0.5) - 0.3) / 0.15).clip(0, 1)
         # A short history has not shown its worst errors yet, least of all at a long horizon.
         margin = 1 + in_tail * 2 * horizon / (seen + horizon)
         past = (self._quantiles(levels) - median) * margin
         widening, narrowing = seen / (seen + 16 - 15 * in_tail), 1 - np.exp(-((seen / 16) ** 2))
         share = np.where(np.abs(past) > np.abs(own), widening, narrowing)
-        z = own + share * (past - own) + (shift + median * seen / (seen + 8))[:, None]
+        z = own + share * (past - own) + (shift + bias)[:, None]
         z = np.sort(z, axis=1).take(levels.argsort().argsort(), axis=1)  # quantiles must not cross
         return (centre + scale * z).clip(0) ** 2
+
+    def _median_bias_and_spread(self) -> tuple[float, float, float]:
+        """Return the errors' median, the part of it that counts as bias, and their spread.
+
+        A small median may be chance, but one that is large and lasting counts in full. The spread
+        is half the 16% to 84% range, and at least 1.
+        """
+        low, median, high = self._quantiles(np.array([0.16, 0.5, 0.84]))
+        spread = max((high - low) / 2, 1.0)
+        evidence = self.periods * (1 + (self.periods / 16 * median / spread) ** 2)
+        return median, median * evidence / (evidence + 8), spread
 
     def _quantiles(self, levels: Floats) -> Floats:
         """Return the histogram's quantiles, or zeros while it is empty."""

@@ -26,6 +26,8 @@ _ONLY_STATED = "It did not move the plan, only the stated worst case."
 def _origin(radius: Radius) -> str:
     if radius.loss_ratio is None:
         return "is set in the problem file."
+    if radius.by_past_losses_alone:
+        return f"was learned: no loss is expected, so it allows for {MARGIN} times the usual one."
     record = f"past losses were {radius.loss_ratio:.2f} times those expected"
     if not radius.periods:
         record = "there are no past losses to go by yet"

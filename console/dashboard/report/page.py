@@ -29,7 +29,10 @@ class Scale:
 
     @classmethod
     def of_gaps(cls, rows: Iterable[Record], low: str, high: str, supply: str) -> "Scale":
-        """Return a scale for demand minus supply in every row, given the keys of those columns."""
+        """Return one axis that is wide enough for every row's range of demand less its supply.
+
+        `low`, `high` and `supply` name the columns that hold those figures.
+        """
         return cls.spanning(row[end] - row[supply] for row in rows for end in (low, high))
 
     def at(self, value: float) -> float:

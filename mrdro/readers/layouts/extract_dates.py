@@ -106,7 +106,10 @@ class DateExtractor:
         return self.chooser.in_span(text, parsed) if isinstance(parsed, Span) else parsed
 
     def _days(self, parsed: dict[int, Any], texts: list[str]) -> dict[int, date]:
-        """Replace the times among parsed periods with their dates. The keys index `texts`."""
+        """Return `parsed` with each value that has a time of day replaced by its period's date.
+
+        Each key is the position in `texts` of the text that the value was parsed from.
+        """
         times = {texts[k]: when for k, when in parsed.items() if isinstance(when, datetime)}
         days = self.chooser.of_times(times)
         return {k: days.get(texts[k], when) for k, when in parsed.items()}

@@ -123,7 +123,10 @@ def _encoded(
 
 
 def _row_groups(cells: Cells, labels: dict[str, int]) -> list[_RowGroup]:
-    """Split a long table's rows by what they hold. Rows that are in no group hold means."""
+    """Group a long table's rows by the kind of value in them, such as quantiles or samples.
+
+    A row that falls in no group is read as a mean.
+    """
 
     def rows_with(column: int, holds: Callable[[str], bool]) -> Mask:
         return cells.kept & cells.labels[column].rows_where(lambda text: holds(match_key(text)))

@@ -91,7 +91,20 @@ def test_a_past_budget_that_cannot_hold_does_not_fail_the_run(sqlite):
     season.fill(sqlite, 3)
     insert(sqlite, "budgets", {"period": day(1), "budget": 10})
     run(sqlite)
-    assert list(replayed_figures(sqlite, "fire")) == [day(0)]
+    assert list(replayed_figures(sqlite, "fire")) == [day(0), day(2)]
     assert season.current_plan(sqlite, 3)
     [(note,)] = sql(sqlite, "SELECT note FROM revisions WHERE kind = 'replay'")
     assert str(day(1)) in note
+
+
+def test_periods_without_forecasts_are_replayed_only_while_a_later_one_has_some(sqlite):
+    season.apply(sqlite, scenarios=20)
+    for number in range(5):
+        season.observe(sqlite, number)
+        if number < 3:
+            season.forecast(sqlite, number)
+    assert_equals_the_backtest(sqlite, range(3))
+    season.forecast(sqlite, 5)
+    assert_equals_the_backtest(sqlite, range(5))
+    sql(sqlite, "DELETE FROM forecasts WHERE period = :day", {"day": str(day(5))})
+    assert_equals_the_backtest(sqlite, range(3))

@@ -28,9 +28,9 @@ def test_losses_below_those_expected_still_leave_the_margin():
 
 
 def test_in_the_type_infinity_ball_each_scenario_moves_by_the_radius():
-    """Lowering 10 costs 1 a unit and raising 20 costs 5, so the mean loss rises by 3 a unit."""
+    """The plan rises by 2ε/3, and each scenario then loses 5ε/3 more. The margin is 0.2 × 5."""
     radius = learned_radius(two_scenarios(ambiguity="wasserstein-inf"), LossRecord())
-    assert radius.value == pytest.approx(1 / 3, rel=1e-5)
+    assert radius.value == pytest.approx(3 / 5, rel=1e-5)
 
 
 def test_the_bounds_on_demand_stop_the_radius_where_the_loss_stops_rising():

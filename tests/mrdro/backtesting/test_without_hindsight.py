@@ -11,8 +11,9 @@ from flows.operations.backtest import run_backtest
 from flows.operations.plan import plan_problem
 from mrdro import InputError, Problem, backtest
 from mrdro.backtesting.strategies import varied
+from mrdro.dataframes.tables import read_tables
 from tests import season as stored
-from tests.mrdro.histories import day, history_of, period_of, problem_of, season
+from tests.mrdro.histories import day, history_of, period_of, plans, problem_of, replayed, season
 
 ROBUST = {"radius": "learned", "ambiguity": "wasserstein-inf", "scenarios": 20}
 PERIODS = 10
@@ -180,3 +181,54 @@ def test_the_conclusion_compares_and_says_whether_the_risks_held():
     assert result.conclusion.endswith("of the stated worst case, which held.")
     at_zero = backtest(problem.changed(radius=0), history_of(problem, *season([1.0], periods=3)))
     assert "worst" not in at_zero.conclusion
+
+
+@pytest.mark.parametrize(("lead", "report_after"), [(3, 1), (0, 16)])
+def test_ranges_follow_the_age_of_the_forecasts_and_not_of_the_observations(lead, report_after):
+    """Weekly forecasts all state a deviation of 10. Their real error doubles each week ahead."""
+    random, problem, forecasts, reports = np.random.default_rng(0), problem_of(20), [], []
+    for number in range(0, 7 * 60, 7):
+        cells = pd.DataFrame({"region": problem.regions, "period": day(number)})
+        demand = random.uniform(400, 600, 20)
+        reports.append(cells.assign(value=demand, reported_at=at(number + report_after)))
+        for weeks in range(3):
+            mean = demand + random.normal(0, 10 * 2**weeks, 20)
+            forecasts.append(cells.assign(mean=mean, sd=10, issued_at=at(number - 7 * weeks)))
+    history = read_tables(
+        problem, pd.concat(forecasts), pd.concat(reports), None, None, {"source": "a"}
+    ).history
+    scores = replayed(problem, history, as_reported=True, lead_days=lead).scores[25:]
+    assert 0.86 <= sum(score.inside_90 for score in scores) / (20 * len(scores)) <= 0.95
+
+
+def test_a_late_forecast_is_carried_forward_only_once_it_has_been_issued():
+    rows = [("r0", n, 100, n) for n in range(4)] + [("r1", 0, 50, 0), ("r1", 1, 70, 3)]
+    forecasts = pd.DataFrame(
+        [(region, day(n), mean, at(issued)) for region, n, mean, issued in rows],
+        columns=["region", "period", "mean", "issued_at"],
+    )
+    observed = pd.DataFrame({"period": map(day, range(4)), "r0": 100, "r1": 60})
+    result = backtest(
+        problem_of(2, calibrate=False),
+        forecasts=forecasts.assign(source="a", sd=0),
+        observations=observed,
+    )
+    assert [plan[1] for plan in result.replays["learned"].allocations] == [50, 50, 50, 70]
+
+
+def test_a_final_value_that_was_never_reported_is_not_learned_from():
+    problem = problem_of()
+
+    def second_plan(final):
+        first = period_of(problem, 0, [100], final, sd=10, reported={day(1): {"r0": 100}})
+        return plans(problem, [first, period_of(problem, 5, [100], 100, sd=10)], as_reported=True)[
+            1
+        ]
+
+    assert second_plan(100) == second_plan(150)
+
+
+def test_a_source_with_no_forecast_at_that_lead_is_not_called_the_best():
+    result = dated(-3, lock_days_before=7, lock_at="06:00")
+    assert result.summaries["only:other"].gaps_filled == 1
+    assert "steady, the best single source" in result.conclusion

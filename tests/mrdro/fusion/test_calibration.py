@@ -18,7 +18,15 @@ def loss(replay):
 
 
 @pytest.mark.parametrize(
-    "fault", [{"sureness": 3}, {"sureness": 6}, {"sureness": 1 / 3}, {"bias": 2}, {"bias": -2}]
+    "fault",
+    [
+        {"sureness": 3},
+        {"sureness": 6},
+        {"sureness": 1 / 3},
+        {"bias": 2},
+        {"bias": -2},
+        {"bias": -8, "sureness": 2.5},
+    ],
 )
 def test_the_90_percent_range_comes_to_hold_whatever_is_wrong_with_the_sources(fault):
     problem = problem_of(20)
