@@ -154,6 +154,9 @@ def _import(
         this = t.imports.c.id == result.number
         connection.execute(t.imports.update().where(this).values(added=result.added))
         invalidate_results(connection, name, kind, periods)
+        if is_large and connection.dialect.name == "postgresql":
+            # Queries would be planned for the table's old size until PostgreSQL next looks at it.
+            connection.exec_driver_sql(f"ANALYZE (SKIP_LOCKED) {table.name} (problem, period)")
     elif changed_digests:
         # No row was added, but the next import must know what each file last held.
         record_import(connection, name, kind, _origin(files), files, 0)

@@ -126,7 +126,8 @@ class Calibration(NamedTuple):
         """
         low, median, high = self._quantiles(np.array([0.16, 0.5, 0.84]))
         spread = max((high - low) / 2, 1.0)
-        evidence = self.periods * (1 + (self.periods / 16 * median / spread) ** 2)
+        excess = max(abs(median) / spread - 1, 0)
+        evidence = self.periods * (1 + (self.periods / 8 * excess) ** 2)
         return median, median * evidence / (evidence + 8), spread
 
     def _quantiles(self, levels: Floats) -> Floats:

@@ -34,10 +34,8 @@ def situation(figures: Row, regions: Iterable[Row]) -> Situation | None:
 
 
 def by_risk(regions: Iterable[AnyRow]) -> list[AnyRow]:
-    """Sort regions by expected shortfall, with those more likely short than not before the rest."""
-    return sorted(
-        regions, key=lambda row: (row["shortfall_chance"] <= 0.5, -row["expected_shortfall"])
-    )
+    """Sort regions by their expected shortfall, largest first."""
+    return sorted(regions, key=lambda row: -row["expected_shortfall"])
 
 
 def most_at_risk(regions: Iterable[AnyRow], count: int = 3) -> list[AnyRow]:
@@ -73,14 +71,17 @@ def where_is_it_worst(regions: Sequence[Row], unit: str) -> str:
         return "No region is expected to run short."
     first, *others = worst
     sentence = (
-        f"Most at risk is {first['label']} (chance of running short "
-        f"{percent(first['shortfall_chance'])}, expected shortfall "
-        f"{rounded(first['expected_shortfall'])} {unit})"
+        f"Most at risk is {first['label']} (expected shortfall "
+        f"{rounded(first['expected_shortfall'])} {unit}, chance of running short "
+        f"{percent(first['shortfall_chance'])})"
     )
     if others:
         sentence += f", then {listed([row['label'] for row in others])}"
-    if (likely := sum(row["shortfall_chance"] > 0.5 for row in regions)) > 1:
-        sentence += f"; {likely:,} of {len(regions):,} regions are more likely short than not"
+    likely = [row["label"] for row in regions if row["shortfall_chance"] > 0.5]
+    if len(likely) > 1:
+        sentence += f"; {len(likely):,} of {len(regions):,} regions are more likely short than not"
+    elif likely and likely != [first["label"]]:
+        sentence += f"; {likely[0]} is more likely short than not"
     return f"{sentence}."
 
 
@@ -142,6 +143,8 @@ def what_is_coming(outlook: Sequence[Row], unit: str) -> str:
     which = (
         f"The period to watch is {worst['period']}" if len(stated) > 1 else f"For {worst['period']}"
     )
+    if (short := sum(line["situation"] == "short" for line in stated)) > 1:
+        which = f"{short} of {len(stated)} periods look short, most of all {worst['period']}"
     return (
         f"{which}: the chance of exceeding the budget of {amount(worst['budget'])} is "
         f"{percent(worst['over_budget_chance'])}, and {rounded(worst['total_q90'])} {unit} would "
@@ -156,8 +159,8 @@ def how_ranges_held(scores: Sequence[Row]) -> str:
     share = sum(score["inside_90"] for score in scores) / cells
     periods = f"{len(scores):,} periods" if len(scores) > 1 else "period"
     if replayed := sum(score["replayed"] for score in scores):
-        periods += " (replayed)" if replayed == len(scores) else f" ({replayed:,} replayed)"
-    return f"The 90% ranges held {share:.0%} of the time in the last {periods}."
+        periods += " (replayed)" if replayed == len(scores) else f" ({replayed:,} of them replayed)"
+    return f"The regions' 90% ranges held {share:.0%} of the time in the last {periods}."
 
 
 def about_losses(figures: Row) -> list[str]:
