@@ -7,6 +7,7 @@ import time
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 from subprocess import Popen
@@ -21,10 +22,13 @@ from db.inputs.problems import load_problem
 from db.queries.plans import list_runs, read_run
 from db.results.runs import start_run
 from flows.service import deployments
+from tests import season
 from tests.conftest import new_postgres, opened
 from tests.processes import BIN, ROOT, code_blocks, eventually, free_port, run, running
-from tests.season import apply, current_plan, day, fill, insert, sql
+from tests.season import current_plan, day, fill, insert, sql
 
+# Half a day from now, so that no daily run falls due during these tests.
+apply = partial(season.apply, schedule=f"0 {(datetime.now(UTC).hour + 12) % 24} * * *")
 PASSWORD = "hunter2"
 ALONE = pytest.param("one-command-on-sqlite", marks=pytest.mark.xdist_group("alone"))
 POOLED = pytest.param("two-workers-on-postgres", marks=pytest.mark.xdist_group("pooled"))
