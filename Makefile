@@ -17,7 +17,7 @@ demo: install
 
 # More processes than cores, since the service's tests spend much of their time waiting.
 test: install
-	$(BIN)/pytest -n 4 --dist loadgroup --no-loadscope-reorder
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist loadgroup --no-loadscope-reorder
 
 lint: install
 	$(BIN)/ruff check .

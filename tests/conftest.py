@@ -28,6 +28,12 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.xdist_group(f"{item.path.parent.name}.{item.path.stem}"))
 
 
+def pytest_runtest_setup(item):
+    """Give way to the tests of the service, whose servers cost time for as long as they live."""
+    if item.get_closest_marker("xdist_group").args[0] not in ("alone", "pooled") and not os.nice(0):
+        os.nice(10)
+
+
 def unavailable(reason):
     """Skip, unless MRDRO_TEST_REQUIRE_ALL says that every test must run."""
     (pytest.fail if os.environ.get("MRDRO_TEST_REQUIRE_ALL") else pytest.skip)(reason)

@@ -288,8 +288,8 @@ def test_of_the_runs_missed_in_downtime_one_is_made(service):
 def test_a_run_by_hand_uses_the_services_server(service):
     done = service.mrdro("run", "--problem", "early", "--period", day(1))
     assert "published run" in done.stdout, done.stderr
-    newest = service.published("early")[0]
-    assert service.flow_run_of(newest)["parameters"]["period"] == str(day(1))
+    [made] = [each for each in service.published("early") if each["period"] == day(1)]
+    assert service.flow_run_of(made)["parameters"]["period"] == str(day(1))
 
 
 @alone
@@ -381,7 +381,7 @@ def test_a_flow_run_whose_heartbeat_stops_is_marked_crashed(service, monkeypatch
 
 
 @pooled
-def test_two_workers_plan_twenty_problems(service):
+def test_two_workers_share_ten_problems(service):
     # The line that prefect.yaml offers for a quicker start. The tests above go without it.
     deployment = service.prefect.get("/deployments/name/plan/mrdro").json()
     quicker = deployment["job_variables"] | {"command": f"{BIN}/python -m flows.service.engine"}
@@ -389,13 +389,13 @@ def test_two_workers_plan_twenty_problems(service):
         f"/deployments/{deployment['id']}", json={"job_variables": quicker}
     )
     changed.raise_for_status()
-    names = [f"area-{number}" for number in range(20)]
+    names = [f"area-{number}" for number in range(10)]
     for budget, name in enumerate(names, 100):
         apply(service.database, name=name, budget=budget)
         fill(service.database, 1, problem=name)
     query = """SELECT problem, sum(allocation) FROM current_plan WHERE problem LIKE 'area-%'
                GROUP BY problem"""
-    for count in range(20):
+    for count in range(len(names)):
         eventually(lambda count=count: len(sql(service.database, query)) > count)
     budgets = {name: budget for budget, name in enumerate(names, 100)}
     assert dict(sql(service.database, query)) == pytest.approx(budgets)

@@ -1,14 +1,12 @@
 """A year of daily inputs, through both changes of the clocks, on a simulated clock.
 
 Prefect's own reading of the schedule starts the scheduled checks, and the watcher's debouncer
-starts any others.
+starts any others. `benchmarks/daily.py` shows that the runs do not slow down.
 """
 
 import asyncio
-import time
 from collections import Counter
 from datetime import UTC, datetime, timedelta
-from statistics import median
 
 import pytest
 from prefect.server.schemas.schedules import CronSchedule
@@ -22,8 +20,7 @@ from flows.operations.health import check_health
 from flows.operations.plan import plan_problem
 from flows.service.debounce import Debouncer
 from flows.service.deployments import plan_schedules
-from tests.conftest import opened
-from tests.season import apply, day, fill, forecast, insert, observe, sql
+from tests.season import apply, day, forecast, insert, observe, sql
 
 DAYS, STEP = 366, timedelta(minutes=15)
 START = datetime(2024, 1, 1, tzinfo=UTC)
@@ -40,20 +37,13 @@ def rows_beyond_current_plans(database):
     return counts
 
 
-def daily_run(database, today):
-    """Add a day's inputs, and return the processor time that planning them takes."""
-    forecast(database, today + 1)
-    observe(database, today)
-    started = time.process_time()
-    plan_problem(database, "fire")
-    return time.process_time() - started
-
-
 @pytest.mark.xdist_group("year")
-def test_a_year_has_one_scheduled_check_a_day_and_neither_slows_nor_swells(sqlite, monkeypatch):
+def test_a_year_has_one_scheduled_check_a_day_and_does_not_swell(sqlite, monkeypatch):
     now = START
     monkeypatch.setattr(clock, "datetime", type("Clock", (), {"now": lambda _: now}))
-    problem = apply(sqlite, schedule="30 2 * * *", timezone="Europe/Paris", keep_days=7)
+    problem = apply(
+        sqlite, schedule="30 2 * * *", timezone="Europe/Paris", keep_days=7, scenarios=20
+    )
     [given] = plan_schedules([problem])
     schedule = CronSchedule(**given.schedule.model_dump())
     scheduled = {each.timestamp() for each in asyncio.run(schedule.get_dates(DAYS, START))}
@@ -83,11 +73,3 @@ def test_a_year_has_one_scheduled_check_a_day_and_neither_slows_nor_swells(sqlit
     assert checks == {day(number): 1 for number in range(DAYS)}
     assert sizes[364] == sizes[364 - 7 * KEEP_WITHIN // 2]
     assert sql(sqlite, "SELECT count(*) FROM scores") == [(DAYS - 1,)]
-
-    # Runs around the tenth take turns with the last ones, so that a busy machine slows both alike.
-    with opened(f"sqlite:///{sqlite.file.with_name('young.db')}") as young:
-        apply(young, keep_days=7)
-        fill(young, 5)
-        plan_problem(young, "fire")
-        pairs = [(daily_run(young, 5 + n), daily_run(sqlite, DAYS + n)) for n in range(11)]
-    assert median(last / tenth for tenth, last in pairs) <= 1.5
