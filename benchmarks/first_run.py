@@ -20,6 +20,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from mrdro import Problem
+from mrdro.readers import read_table
+
 MRDRO = Path(sys.executable).with_name("mrdro")
 LIBRARY = """
 import mrdro, sys
@@ -49,7 +52,8 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     folder = parser.parse_args().folder.resolve()
     problem, forecasts = folder / "problem.toml", sorted(folder.glob("forecasts.*"))
-    observed = pd.read_csv(folder / "observations.csv", dtype=str)
+    reading = read_table("observations", folder / "observations.csv", Problem.from_file(problem))
+    observed = reading.rows[["period", "region", "value"]]
     with tempfile.TemporaryDirectory() as here, tempfile.TemporaryDirectory() as copy:
         held_back = observed["period"] == observed["period"].max()
         observed[~held_back].to_csv(f"{here}/observations.csv", index=False)
