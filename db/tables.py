@@ -9,6 +9,8 @@ from typing import Any
 import sqlalchemy as sa
 from dateutil.parser import parse
 
+from mrdro.results.columns import RANGE_COLUMNS, UNCALIBRATED_COLUMNS
+
 metadata = sa.MetaData()
 Id = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
 
@@ -231,8 +233,6 @@ trust_states = sa.Table(
     _required("state", sa.LargeBinary),
 )
 
-RANGE_COLUMNS = ("q05", "q25", "median", "q75", "q95")
-UNCALIBRATED_COLUMNS = tuple(f"uncalibrated_{name}" for name in RANGE_COLUMNS)
 TOTAL_COLUMNS = ("total_q05", "total_median", "total_q90", "total_q95")
 
 runs = sa.Table(

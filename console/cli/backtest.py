@@ -25,7 +25,7 @@ from mrdro.backtesting.result import Backtest
 from mrdro.backtesting.strategies import LEARNED
 from mrdro.backtesting.summary import Summary
 from mrdro.backtesting.tuning import Tuning
-from mrdro.errors import InputError, amount, counted
+from mrdro.errors import InputError, amount, counted, round_estimate
 
 AsReported = Annotated[
     bool, Option("--as-reported", help="Learn only from observations as they stood at the time.")
@@ -170,13 +170,9 @@ def _write_allocations(path: Path, result: Backtest, labels: dict[str, str]) -> 
         write_csv(rows, _ALLOCATIONS if has_labels else _ALLOCATIONS[:-1], file)
 
 
-def _round_if_large(value: float) -> float:
-    return float(round(value)) if abs(value) >= 100 else value
-
-
 def _rounded(row: dict[str, Any]) -> dict[str, Any]:
     return {
-        key: _round_if_large(value) if type(value) is float else value for key, value in row.items()
+        key: round_estimate(value) if type(value) is float else value for key, value in row.items()
     }
 
 
@@ -189,7 +185,7 @@ def _verdict(summary: Summary) -> str:
         return "too few periods"
     if summary.verdict == "same":
         return "same"
-    return f"{summary.verdict}: {amount(_round_if_large(low))} to {amount(_round_if_large(high))}"
+    return f"{summary.verdict}: {amount(round_estimate(low))} to {amount(round_estimate(high))}"
 
 
 def tune(

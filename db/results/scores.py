@@ -11,6 +11,7 @@ from db.inputs.history import read_observed
 from mrdro.allocation.from_problem import instance_of
 from mrdro.backtesting.scores import reliability, score
 from mrdro.problem import problem_of_run
+from mrdro.results.columns import RANGE_COLUMNS, UNCALIBRATED_COLUMNS
 
 
 def rescore(connection: sa.Connection, name: str, periods: Collection[date]) -> None:
@@ -37,8 +38,8 @@ def rescore(connection: sa.Connection, name: str, periods: Collection[date]) -> 
             "allocation",
             "holdings",
             "without_overrides",
-            *t.RANGE_COLUMNS,
-            *t.UNCALIBRATED_COLUMNS,
+            *RANGE_COLUMNS,
+            *UNCALIBRATED_COLUMNS,
         ]
         rows = connection.execute(sa.select(*columns).where(t.allocations.c.run_id == run.id))
         table = np.array([row[1:] for row in sorted(rows)], dtype=float)
