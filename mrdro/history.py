@@ -110,7 +110,7 @@ class Period:
 
     @property
     def last_reissued_on(self) -> float:
-        """The ordinal of its last forecasts' date, or NaN if they replaced no earlier ones."""
+        """When its last forecasts were issued, as a date's ordinal. NaN if each came only once."""
         versions = self.versions.counts_by(self.day).sum() if self.versions else 0
         return self.forecasts.issued_on if versions > self.forecasts.present.sum() else np.nan
 

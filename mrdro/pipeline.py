@@ -150,7 +150,7 @@ def fuse(problem: Problem, day: date, trust: Trust) -> Reference:
 
 
 def horizons_of(inputs: Inputs, trust: Trust) -> Horizons:
-    """Return how far ahead this plan looks, which decides the past errors that it goes by."""
+    """Return how far ahead this plan looks, since errors are learned by horizon."""
     return trust.state.calendar.horizons(inputs.period, inputs.forecasts.issued_on)
 
 
@@ -160,12 +160,12 @@ def calibrate(inputs: Inputs, trust: Trust, fused: Reference) -> Reference:
     calibration, at_last_observed = (state.by_horizon[each].calibration for each in horizons)
     if not (inputs.problem.calibrate and calibration.periods):
         return fused
-    units = Standardiser.of(fused.ranges, trust.candidates.forecasts.median, trust.weights)
+    standardiser = Standardiser.of(fused.ranges, trust.candidates.forecasts.median, trust.weights)
     # Old observations predict the next error less well, however fresh the forecasts are.
     coefficients = np.minimum(calibration.coefficients, at_last_observed.coefficients)
-    shift = units.predictors(state.drift[:, -1], state.demand[:, -1]) @ coefficients
+    shift = standardiser.predictors(state.drift[:, -1], state.demand[:, -1]) @ coefficients
     levels = reference_levels(inputs.problem, inputs.period)
-    quantiles = calibration.apply(fused.quantiles, levels, units, shift, max(horizons))
+    quantiles = calibration.apply(fused.quantiles, levels, standardiser, shift, max(horizons))
     return replace(fused, quantiles=within_bounds(inputs.problem, quantiles))
 
 
@@ -278,8 +278,8 @@ def _learn_at_each_horizon(
             digests += bytes([horizon]) + enabled_forecasts(problem, earlier).digest()
         if horizon in state.by_horizon:
             records[horizon] = _learn_at_horizon(problem, period, trust_then, fused, horizon)
-    units = Standardiser.of(latest.ranges, trust.candidates.forecasts.median, trust.weights)
-    drift = next_drift(state.drift[:, -1], units.errors(period.observed), trust.fresh)
+    standardiser = Standardiser.of(latest.ranges, trust.candidates.forecasts.median, trust.weights)
+    drift = next_drift(state.drift[:, -1], standardiser.errors(period.observed), trust.fresh)
     drifts = np.column_stack([state.drift[:, 1:], drift])
     return replace(state, calendar=calendar, drift=drifts, by_horizon=records), digests
 
@@ -296,13 +296,15 @@ def _learn_at_horizon(
     levels = reference_levels(problem, period.day) if learns_radius else RANGE_LEVELS
     quantiles = fused.quantiles[:, : len(levels)]
     if problem.calibrate:
-        units = Standardiser.of(fused.ranges, trust.candidates.forecasts.median, trust.weights)
-        predictors = units.predictors(state.drift[:, -horizon], state.demand[:, -horizon])
+        standardiser = Standardiser.of(
+            fused.ranges, trust.candidates.forecasts.median, trust.weights
+        )
+        predictors = standardiser.predictors(state.drift[:, -horizon], state.demand[:, -horizon])
         if calibration.periods:
             shift = predictors @ calibration.coefficients
-            quantiles = calibration.apply(quantiles, levels, units, shift, horizon)
-        weight = ratio(units.weight * counts, units.weight @ trust.fresh)
-        calibration = calibration.updated(predictors, units.errors(period.observed), weight)
+            quantiles = calibration.apply(quantiles, levels, standardiser, shift, horizon)
+        weight = ratio(standardiser.weight * counts, standardiser.weight @ trust.fresh)
+        calibration = calibration.updated(predictors, standardiser.errors(period.observed), weight)
     stated = replace(fused, quantiles=within_bounds(problem, quantiles))
     if learns_radius:
         free = budget_only_instance(problem, stated.scenarios, budget_of(problem, period))
@@ -331,7 +333,8 @@ def fingerprint(inputs: Inputs, trust: Trust, fused: Reference) -> str:
     if problem.method_version == 1:
         holdings = holdings[problem.per_region("move_cost", 0.0) > 0]
     else:
-        warned_of = trust.state.timeliness.in_hindsight  # changes no plan, but must be published
+        # Forecasts changed in hindsight move no plan, but a new run must carry their warning.
+        warned_of = trust.state.timeliness.in_hindsight
         settings += [problem.method_version, sorted(inputs.overrides.items()), warned_of]
         settings.append(horizons_of(inputs, trust))
     parts = [

@@ -98,14 +98,23 @@ class Calibration(NamedTuple):
         )
 
     def apply(
-        self, quantiles: Floats, levels: Floats, units: Standardiser, shift: Floats, horizon: int
+        self,
+        quantiles: Floats,
+        levels: Floats,
+        standardiser: Standardiser,
+        shift: Floats,
+        horizon: int,
     ) -> Floats:
         """Return the calibrated quantiles, as (regions, levels).
 
         `shift` is each region's predicted error. Too narrow a range does more harm than too wide a
         one, so tails widen after a period or two, while narrowing waits for more evidence.
         """
-        seen, centre, scale = self.periods, units.centre[:, None], units.scale[:, None]
+        seen, centre, scale = (
+            self.periods,
+            standardiser.centre[:, None],
+            standardiser.scale[:, None],
+        )
         own = ratio(np.sqrt(quantiles) - centre, scale)
         median, bias, _ = self._median_bias_and_spread()
         in_tail = ((np.abs(levels - 0.5) - 0.3) / 0.15).clip(0, 1)

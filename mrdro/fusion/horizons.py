@@ -20,7 +20,7 @@ FORGETTING = 0.97
 
 
 class Horizons(NamedTuple):
-    """How far a plan lies beyond its inputs. The two differ when observations are slow to come."""
+    """How many periods ahead a plan looks, counted from its forecasts and from the last demand."""
 
     forecasts: int  # 1 if they are as fresh as a period's last forecasts usually are
     observations: int  # 1 if the period before has been observed
@@ -45,7 +45,7 @@ class Calendar(NamedTuple):
         return median_low(np.diff(self.days).tolist() or [0])
 
     def horizons(self, day: date, issued_on: float) -> Horizons:
-        """Return the horizons of a plan for `day`, whose forecasts were issued on that ordinal.
+        """Return the horizons of a plan for `day`, given its forecasts' date as an ordinal.
 
         If forecasts have no dates, or each comes only once, their age says nothing. They are then
         taken to be as old as the last observation.
@@ -58,10 +58,10 @@ class Calendar(NamedTuple):
         return Horizons(_nearest(unobserved if math.isnan(ahead) else ahead), _nearest(unobserved))
 
     def days_ahead(self, horizon: int) -> int:
-        """Return how many days before the newest period its forecasts at this horizon were all in.
+        """Return how long before the newest period's date to cut off its forecasts, in days.
 
-        They are those issued `horizon` − 1 periods before its last ones, give or take half a
-        period.
+        Horizon 1 learns from a period's last forecasts, and horizon h from those issued h − 1
+        periods earlier. The cut-off is half a period after those, since days of issue vary.
         """
         if horizon == 1 or not self.step or math.isnan(early := self.days_early[-1]):
             return 0
