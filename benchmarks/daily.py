@@ -16,12 +16,12 @@ from statistics import median
 
 import numpy as np
 
-from db import tables
-from db.database import Database
-from db.inputs.apply import apply_problem
-from flows.operations.backtest import replay_history
-from flows.operations.plan import plan_problem
 from mrdro import Problem
+from mrdro_db import tables
+from mrdro_db.changes.apply import apply_problem
+from mrdro_db.database import Database
+from mrdro_flows.operations.backtest import replay_history
+from mrdro_flows.operations.plan import plan_problem
 
 REGIONS = [f"region {k}" for k in range(52)]
 SOURCES, SCALE, DAYS_TIMED, MOST_TIMES = 10, 10, 15, 1.5

@@ -29,12 +29,12 @@ import httpx
 import numpy as np
 import sqlalchemy as sa
 
-from db import tables
-from db.database import Database
-from db.inputs.apply import apply_problem
-from flows.operations.backtest import replay_history
-from flows.operations.plan import plan_problem
 from mrdro import Problem
+from mrdro_db import tables
+from mrdro_db.changes.apply import apply_problem
+from mrdro_db.database import Database
+from mrdro_flows.operations.backtest import replay_history
+from mrdro_flows.operations.plan import plan_problem
 
 PERIODS, SCALE, REGIONS, SOURCES = 61, 10, 52, 10
 MAX_SLOWDOWN = 1.5

@@ -18,12 +18,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from db import tables
-from db.database import Database
-from db.inputs.apply import apply_problem
-from flows.operations.plan import plan_problem
 from mrdro import Problem
 from mrdro.allocation.moves import plan_moves
+from mrdro_db import tables
+from mrdro_db.changes.apply import apply_problem
+from mrdro_db.database import Database
+from mrdro_flows.operations.plan import plan_problem
 
 FEW, MANY, SOURCES, DAYS = 1_000, 10_000, 5, 8
 MAX_SHARE_OF_RUN, MAX_SLOWDOWN_AT_10X_REGIONS = 1, 15

@@ -17,17 +17,17 @@ definitions:
       name: mrdro
       job_variables:
         # Saves each run a process, if this is the Python that has mrdro on every worker:
-        # command: /usr/local/bin/python -m flows.service.engine
+        # command: /usr/local/bin/python -m mrdro_flows.service.engine
         env:
           DO_NOT_TRACK: "1"
           PREFECT_FLOWS_HEARTBEAT_FREQUENCY: "30"
 
 deployments:
   - <<: *on_the_pool
-    entrypoint: flows.plan.plan
+    entrypoint: mrdro_flows.plan.plan
   - <<: *on_the_pool
-    entrypoint: flows.plan.ingest
+    entrypoint: mrdro_flows.plan.ingest
   - <<: *on_the_pool
-    entrypoint: flows.backtest.backtest
+    entrypoint: mrdro_flows.backtest.backtest
   - <<: *on_the_pool
-    entrypoint: flows.backtest.tune
+    entrypoint: mrdro_flows.backtest.tune

@@ -9,8 +9,8 @@ from mrdro.allocation.plan import Plan
 from mrdro.dataframes import backtest, run
 from mrdro.errors import InputError, MrdroError, SolveError
 from mrdro.forecasts import Forecast
-from mrdro.history import Period
 from mrdro.problem import Problem
+from mrdro.timeline.period import Period
 
 __all__ = [
     "Forecast",

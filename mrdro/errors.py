@@ -1,6 +1,6 @@
-"""Errors whose message is meant for the user, and helpers for wording them."""
+"""Errors whose message is meant for the user, and hints at the name that was meant."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from difflib import get_close_matches
 
 
@@ -53,27 +53,3 @@ def closest(word: str, known: Iterable[str], likeness: float = 0.6) -> str | Non
 def suggest(word: str, known: Iterable[str]) -> str:
     """Return a hint such as ' Did you mean "north"?', or "" if nothing in `known` is close."""
     return f' Did you mean "{meant}"?' if (meant := closest(word, known)) else ""
-
-
-def listed(names: Sequence[str], most: int = 6) -> str:
-    """Join names for a sentence, cutting a long list: "north, south and 3 more"."""
-    shown = list(names) if len(names) <= most else [*names[:most], f"{len(names) - most:,} more"]
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
-
-
-def counted(count: int, noun: str) -> str:
-    """Return a count with its noun, such as "1 row" or "2,000 rows"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def amount(value: float) -> str:
-    """Format a number as a planner would write it: 15,000 or 41.37 or 0.0025."""
-    value = float(f"{value:.12g}")  # a solver's noise must not decide which way a half rounds
-    if 0 < abs(value) < 1:
-        return f"{value:.3g}"
-    return f"{value + 0.0:,.2f}".rstrip("0").rstrip(".")
-
-
-def round_estimate(value: float) -> float:
-    """Round an estimate to three significant digits, or to a whole number if it is larger."""
-    return float(round(value)) if abs(value) >= 100 else float(f"{value:.3g}")

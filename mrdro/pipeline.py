@@ -27,10 +27,10 @@ from mrdro.allocation.learned_radius import Radius, learned_radius
 from mrdro.allocation.moves import Moves, plan_moves
 from mrdro.allocation.solve import quick_allocation
 from mrdro.arrays import Bools, Floats, ratio
-from mrdro.errors import InputError, listed
+from mrdro.errors import InputError
 from mrdro.forecasts import Forecasts
+from mrdro.formatting import listed
 from mrdro.fusion.calibration import Standardiser, next_drift
-from mrdro.fusion.horizons import HORIZONS, Horizons
 from mrdro.fusion.methods import FUSIONS
 from mrdro.fusion.reference import (
     RANGE_LEVELS,
@@ -40,9 +40,10 @@ from mrdro.fusion.reference import (
     within_bounds,
 )
 from mrdro.fusion.total_demand import TotalDemand, total_demand
-from mrdro.history import Period
 from mrdro.problem import Problem, SourceSettings
 from mrdro.state import HorizonRecord, State
+from mrdro.timeline.horizons import HORIZONS, Horizons
+from mrdro.timeline.period import Period
 from mrdro.trust import RULES
 from mrdro.trust.rule import Candidates, Outcome
 from mrdro.trust.screening import implausible, implausible_in_hindsight

@@ -27,7 +27,8 @@ from pydantic_core import ErrorDetails
 
 from mrdro import sizes
 from mrdro.arrays import Bools, Floats
-from mrdro.errors import InputError, amount, listed, suggest
+from mrdro.errors import InputError, suggest
+from mrdro.formatting import amount, listed
 
 if TYPE_CHECKING:
     from _typeshed import StrPath

@@ -10,12 +10,12 @@ import numpy as np
 from mrdro.allocation.learned_radius import LossRecord
 from mrdro.arrays import Bools, Floats, reindex_sources
 from mrdro.fusion.calibration import Calibration
-from mrdro.fusion.horizons import HORIZONS, Calendar
 from mrdro.fusion.reference import Reference
 from mrdro.fusion.total_demand import Correlation
 from mrdro.problem import Problem
+from mrdro.timeline.horizons import HORIZONS, Calendar
+from mrdro.timeline.timeliness import Timeliness
 from mrdro.trust.rule import RuleState
-from mrdro.trust.timeliness import Timeliness
 from mrdro.trust.track_record import TrackRecord
 
 ATTENDANCE_WINDOW = 8

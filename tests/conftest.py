@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import pytest
 import sqlalchemy as sa
 
-from db.database import Database
+from mrdro_db.database import Database
 
 # Nothing may call home, and no test may reach the developer's own Prefect or database.
 for name in [name for name in os.environ if name.startswith(("PREFECT_", "MRDRO_"))]:

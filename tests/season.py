@@ -5,8 +5,8 @@ from datetime import date, timedelta
 import numpy as np
 import sqlalchemy as sa
 
-from db.inputs.apply import apply_problem
 from mrdro import Problem
+from mrdro_db.changes.apply import apply_problem
 
 REGIONS = ("east", "north", "south")
 

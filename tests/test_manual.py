@@ -10,9 +10,10 @@ import numpy as np
 import pytest
 import sqlalchemy as sa
 
-from db import tables
-from db.inputs.intake import count_set_aside, take_in
 from mrdro import Problem
+from mrdro_db import tables
+from mrdro_db.changes.intake import take_in
+from mrdro_db.inputs.unused_rows import count_set_aside
 from tests.conftest import opened
 from tests.processes import ROOT, code_blocks, eventually, free_port, run, running
 from tests.season import apply, sql

@@ -1,19 +1,5 @@
-"""Run one flow run, as `python -m prefect.engine` does, but start and end sooner."""
+"""The command that deployments made by mrdro 0.2 run. See README.md in the folder above."""
 
-import atexit
-import gc
-import runpy
+from mrdro_flows.service.engine import run_prefect
 
-
-def run_prefect(module: str) -> None:
-    """Run one of Prefect's modules as the program, with less frequent garbage collection.
-
-    Its imports create many objects and no garbage. Searching those takes a quarter of the start.
-    """
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)  # skips the last collection
-    runpy.run_module(module, run_name="__main__")
-
-
-if __name__ == "__main__":
-    run_prefect("prefect.engine")
+run_prefect("prefect.engine")

@@ -9,7 +9,8 @@ import numpy as np
 from mrdro.allocation.instance import Instance
 from mrdro.allocation.limits import Limits, format_limit, round_down
 from mrdro.arrays import Bools, Floats, ratio
-from mrdro.errors import InputError, listed
+from mrdro.errors import InputError
+from mrdro.formatting import listed
 
 _NEGLIGIBLE = 1e-8  # a floor that keeps all but this much of its share has not given way
 

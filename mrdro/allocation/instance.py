@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from mrdro import sizes
 from mrdro.allocation.limits import Group, Limits, is_column
 from mrdro.arrays import Floats
-from mrdro.errors import InputError, amount
+from mrdro.errors import InputError
+from mrdro.formatting import amount
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from mrdro.allocation.limits import Group, is_column
-from mrdro.errors import InputError, listed
+from mrdro.errors import InputError
+from mrdro.formatting import listed
 
 Names = tuple[Hashable, ...]
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mrdro.arrays import Bools, Floats, Ints
-from mrdro.errors import listed
+from mrdro.formatting import listed
 
 # Floating-point error to ignore when rounding: 0.29 × 100 is just below 29, but means 29 units.
 _ROUNDING = 1e-9

@@ -10,9 +10,7 @@ import numpy as np
 from mrdro.allocation.from_problem import Amounts
 from mrdro.errors import InputError
 from mrdro.forecasts import Forecasts
-from mrdro.fusion.horizons import HORIZONS, Calendar
 from mrdro.fusion.reference import Reference
-from mrdro.history import Period
 from mrdro.pipeline import (
     Trust,
     budget_of,
@@ -24,6 +22,8 @@ from mrdro.pipeline import (
 )
 from mrdro.problem import Problem
 from mrdro.state import State
+from mrdro.timeline.horizons import HORIZONS, Calendar
+from mrdro.timeline.period import Period
 
 # A break in the forecasts that is longer than this, such as the time between seasons, is left out.
 LONGEST_GAP = 4

@@ -11,12 +11,12 @@ from mrdro.allocation.from_problem import Amounts, costs_of, holdings_of, instan
 from mrdro.allocation.worst_case import worst_case
 from mrdro.arrays import Floats
 from mrdro.backtesting.decision_days import Conditions, Known, known_at_each_decision
-from mrdro.backtesting.scores import Score, Stated, score
 from mrdro.backtesting.strategies import Strategy, sharing_trust
 from mrdro.errors import InputError
 from mrdro.fusion.reference import Reference, reference_levels
-from mrdro.history import Period
 from mrdro.pipeline import Inputs, budget_of, calibrate, choose_radius, sum_demand
+from mrdro.results.scores import Score, Stated, score
+from mrdro.timeline.period import Period
 
 
 @dataclass(eq=False)

@@ -13,11 +13,11 @@ from mrdro.backtesting.intervals import FEWEST_FOR_INTERVAL
 from mrdro.backtesting.replay import Replay
 from mrdro.backtesting.strategies import ALONE, EQUAL, LEARNED
 from mrdro.backtesting.summary import Summary, require_periods, summarise
-from mrdro.errors import counted, listed, round_estimate
-from mrdro.history import Period
+from mrdro.formatting import counted, listed, round_estimate
 from mrdro.problem import Problem
 from mrdro.results.plots import losses_figure
-from mrdro.trust.timeliness import Timeliness
+from mrdro.timeline.period import Period
+from mrdro.timeline.timeliness import Timeliness
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from mrdro.allocation.plan import risk_of
 from mrdro.arrays import mean_of_known
 from mrdro.backtesting.replay import Step
-from mrdro.backtesting.scores import reliability
 from mrdro.results.columns import RANGE_COLUMNS, UNCALIBRATED_COLUMNS, trust_arrays
+from mrdro.results.scores import reliability
 
 
 def figures_of(step: Step) -> dict[str, Any]:

@@ -6,9 +6,9 @@ from typing import Any
 
 from mrdro.allocation.from_problem import without_limits
 from mrdro.errors import InputError
-from mrdro.history import Period
 from mrdro.pipeline import enabled_forecasts
 from mrdro.problem import Problem, RegionSettings
+from mrdro.timeline.period import Period
 
 LEARNED, EQUAL, NO_ROBUSTNESS, UNCALIBRATED = "learned", "equal", "no-robustness", "uncalibrated"
 ALONE = "only:"

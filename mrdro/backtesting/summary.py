@@ -9,10 +9,11 @@ import numpy as np
 from mrdro.arrays import Floats
 from mrdro.backtesting.intervals import interval
 from mrdro.backtesting.replay import Replay
-from mrdro.backtesting.scores import Score
 from mrdro.backtesting.strategies import LEARNED
-from mrdro.errors import InputError, counted
+from mrdro.errors import InputError
+from mrdro.formatting import counted
 from mrdro.problem import Problem
+from mrdro.results.scores import Score
 
 Verdict = Literal["better", "worse", "same", "unclear"]
 

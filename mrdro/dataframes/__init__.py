@@ -11,9 +11,10 @@ from mrdro.backtesting.decision_days import Conditions
 from mrdro.backtesting.replay import replay
 from mrdro.backtesting.result import Backtest
 from mrdro.backtesting.strategies import strategies_for
-from mrdro.errors import InputError, listed
-from mrdro.history import Period
+from mrdro.errors import InputError
+from mrdro.formatting import listed
 from mrdro.problem import Problem
+from mrdro.timeline.period import Period
 
 if TYPE_CHECKING:
     from mrdro.dataframes.result import Result

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from mrdro.errors import round_estimate
+from mrdro.formatting import round_estimate
 from mrdro.fusion.total_demand import Situation, TotalDemand
 from mrdro.pipeline import Planned
 from mrdro.results import headline, plots

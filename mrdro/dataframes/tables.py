@@ -9,15 +9,16 @@ import pandas as pd
 
 from mrdro.allocation.from_problem import Amounts, holdings_of
 from mrdro.anomalies import misaligned_dates
-from mrdro.errors import InputError, counted, listed
-from mrdro.history import Period
+from mrdro.errors import InputError
+from mrdro.formatting import counted, listed
 from mrdro.pipeline import Inputs, Planned, enabled_forecasts, plan_period
 from mrdro.problem import Problem
 from mrdro.readers.options import Kind
 from mrdro.readers.python_tables import Tables, read_table
 from mrdro.results.diagnostics import Notice
 from mrdro.state import State
-from mrdro.versions import ForecastVersions, Reports, region_numbers
+from mrdro.timeline.period import Period
+from mrdro.timeline.versions import ForecastVersions, Reports, region_numbers
 
 _FOR_EVERY_TABLE = ("skip_unknown_regions", "region", "date_order", "decimal", "encoding")
 

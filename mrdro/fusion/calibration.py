@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mrdro.arrays import Bools, Floats, ratio
-from mrdro.fusion.horizons import FORGETTING
+from mrdro.timeline.horizons import FORGETTING
 
 # A normal distribution's 50% and 90% ranges add up to this many standard deviations.
 _NORMAL_RANGES = 1.349 + 3.290

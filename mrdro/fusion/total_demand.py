@@ -10,8 +10,8 @@ import numpy as np
 import scipy
 
 from mrdro.arrays import Bools, Floats, even_levels, ratio
-from mrdro.fusion.horizons import FORGETTING
 from mrdro.fusion.reference import RANGE_LEVELS
+from mrdro.timeline.horizons import FORGETTING
 
 Situation = Literal["covered", "tight", "short"]
 

@@ -19,7 +19,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from mrdro.errors import counted, listed
+from mrdro.formatting import counted, listed
 from mrdro.readers.cells.columns import Codes, Mask
 from mrdro.readers.cells.statistic import MEAN, Form, Statistic
 from mrdro.readers.records import KEY, Records

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from typing import TYPE_CHECKING, Any, Literal
 
-from mrdro.errors import InputError, listed
+from mrdro.errors import InputError
+from mrdro.formatting import listed
 
 if TYPE_CHECKING:
     import pandas as pd

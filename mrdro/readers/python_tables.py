@@ -10,7 +10,8 @@ from typing import Any, get_args
 import pandas as pd
 from pydantic import TypeAdapter, ValidationError
 
-from mrdro.errors import InputError, listed, suggest
+from mrdro.errors import InputError, suggest
+from mrdro.formatting import listed
 from mrdro.problem import Problem
 from mrdro.readers.formats.table import cell_text
 from mrdro.readers.options import Kind, ReadOptions, ReadResult, as_keyword

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mrdro.arrays import Floats
-from mrdro.errors import counted
+from mrdro.formatting import counted
 from mrdro.readers.cells.columns import Codes, Mask
 from mrdro.readers.cells.statistic import Form
 from mrdro.readers.options import Kind

@@ -7,7 +7,7 @@ command line, the dashboard, the report and the library all use these sentences.
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
-from mrdro.errors import amount, counted, listed, round_estimate
+from mrdro.formatting import amount, counted, listed, round_estimate
 from mrdro.fusion.total_demand import Situation, situation_of
 
 Row = Mapping[str, Any]

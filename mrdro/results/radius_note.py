@@ -2,7 +2,7 @@
 
 from mrdro.allocation.decision import Decision
 from mrdro.allocation.learned_radius import MARGIN, Radius
-from mrdro.errors import amount
+from mrdro.formatting import amount
 
 
 def radius_note(decision: Decision) -> str:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import pytest
 
-from console.cli import main
-from db.database import configured_database
+from mrdro_console.cli import main
+from mrdro_db.database import configured_database
 
 
 class Outcome(NamedTuple):

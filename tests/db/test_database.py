@@ -5,11 +5,11 @@ import uuid
 import pytest
 import sqlalchemy as sa
 
-from db.database import Database, reads, writes
-from db.errors import DatabaseError
-from db.inputs.problems import problem_names
-from db.locks import problem_lock
-from flows.operations.plan import plan_problem
+from mrdro_db.database import Database, reads, writes
+from mrdro_db.errors import DatabaseError
+from mrdro_db.inputs.problems import problem_names
+from mrdro_db.locks import problem_lock
+from mrdro_flows.operations.plan import plan_problem
 from tests.conftest import new_postgres, opened
 from tests.season import apply, current_plan, fill, sql
 

@@ -7,10 +7,10 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
-from db import tables
-from db.errors import DatabaseError
-from db.inputs.problems import problem_names
-from db.migrations import HEAD, alembic_config
+from mrdro_db import tables
+from mrdro_db.errors import DatabaseError
+from mrdro_db.inputs.problems import problem_names
+from mrdro_db.migrations import HEAD, alembic_config
 from tests.conftest import opened
 from tests.season import apply, sql
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from mrdro.anomalies import lookalike, misaligned_dates, unusual_demand, unusual_period
-from mrdro.errors import amount
+from mrdro.formatting import amount
 
 TODAY = date(2024, 1, 29)  # a Monday
 MONDAYS = [TODAY - timedelta(7 * k) for k in range(1, 5)]

@@ -7,15 +7,15 @@ from pathlib import Path
 import pytest
 import sqlalchemy as sa
 
-from db.errors import DatabaseError
-from db.inputs.apply import apply_problem
-from db.inputs.problems import load_problem
-from db.queries.plans import read_run
-from db.repair import repair
-from db.results.scores import rescore
-from flows.operations.plan import plan_problem
-from flows.operations.verify import recompute
 from mrdro.readers import read_problem
+from mrdro_db.changes.apply import apply_problem
+from mrdro_db.changes.repair import repair
+from mrdro_db.errors import DatabaseError
+from mrdro_db.inputs.problems import load_problem
+from mrdro_db.queries.plans import read_run
+from mrdro_db.results.scores import rescore
+from mrdro_flows.operations.plan import plan_problem
+from mrdro_flows.operations.verify import recompute
 from tests.season import current_plan, day, forecast, observe, sql
 
 pytestmark = pytest.mark.unmigrated

@@ -6,7 +6,7 @@ from functools import cached_property
 from zoneinfo import ZoneInfo, available_timezones
 
 from mrdro.anomalies import FEWEST_PERIODS
-from mrdro.errors import listed
+from mrdro.formatting import listed
 from mrdro.readers.cells.dates import Span
 from mrdro.readers.file_report import quoted
 

@@ -6,7 +6,8 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from mrdro.errors import InputError, listed, suggest
+from mrdro.errors import InputError, suggest
+from mrdro.formatting import listed
 from mrdro.readers import size_limits
 from mrdro.readers.file_report import FileReport, raise_faults
 from mrdro.readers.formats import archives, csv_tsv, excel, json_records, parquet

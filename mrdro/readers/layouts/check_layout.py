@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterator
 
-from mrdro.errors import closest, listed
+from mrdro.errors import closest
+from mrdro.formatting import listed
 from mrdro.readers.cells.statistic import BOUNDS, CENTRES, Form
 from mrdro.readers.file_report import FileReport, quoted, quoted_list, raise_faults
 from mrdro.readers.formats.table import Table

@@ -4,7 +4,8 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 
-from mrdro.errors import InputError, listed, suggest
+from mrdro.errors import InputError, suggest
+from mrdro.formatting import listed
 from mrdro.readers.cells.name_matching import clean_text
 from mrdro.readers.file_report import quoted, quoted_list
 from mrdro.readers.formats.table import Table

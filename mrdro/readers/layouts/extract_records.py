@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mrdro.arrays import Floats
-from mrdro.errors import listed
+from mrdro.formatting import listed
 from mrdro.problem import Problem
 from mrdro.readers import size_limits
 from mrdro.readers.cells.columns import Cells, Codes, Mask

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 from functools import partial
 from typing import Any
 
-from mrdro.errors import counted
+from mrdro.formatting import counted
 from mrdro.readers.cells.columns import Cells
 from mrdro.readers.cells.name_matching import match_key
 from mrdro.readers.file_report import FileReport, quoted, quoted_list

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from mrdro.arrays import Floats
-from mrdro.errors import counted
+from mrdro.formatting import counted
 from mrdro.readers import size_limits
 from mrdro.readers.cells.columns import Cells, Codebook, Codes, Mask
 from mrdro.readers.cells.distributions import parse_distribution, parse_quantiles, parse_samples

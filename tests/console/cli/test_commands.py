@@ -6,7 +6,7 @@ import tomllib
 import highspy
 import pytest
 
-from console.cli import COMMANDS
+from mrdro_console.cli import COMMANDS
 from tests.season import REGIONS, apply, current_plan, day, fill, insert, sql
 
 
@@ -215,8 +215,8 @@ def test_the_library_loads_neither_prefect_nor_sqlalchemy(tmp_path):
 def test_commands_that_need_no_prefect_do_not_import_it(planned, tmp_path):
     commands = ["run --direct", "plan", "trust", "runs", "inputs", "backtest", "what-if --curve"]
     code = f"""
-import console.dashboard.server
-from console.cli import app
+import mrdro_console.dashboard.server
+from mrdro_console.cli import app
 for command in {commands}:
     assert not app(command.split(), standalone_mode=False)
 """
@@ -225,7 +225,7 @@ for command in {commands}:
 
 @pytest.mark.parametrize(("command", "expected"), [("plan", {"sqlalchemy"}), ("--help", set())])
 def test_a_command_loads_only_the_libraries_that_it_needs(planned, tmp_path, command, expected):
-    code = f"from console.cli import app; app([{command!r}], standalone_mode=False)"
+    code = f"from mrdro_console.cli import app; app([{command!r}], standalone_mode=False)"
     slow = {"sqlalchemy", "pandas", "pyomo", "prefect", "fastapi"}
     assert loaded_by(code, tmp_path) & slow == expected
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from console.cli import main
+from mrdro_console.cli import main
 
 REGIONS = ["01", "NA", "Zürich"]
 PROBLEM = f"""name = "relief"
@@ -284,5 +284,7 @@ def test_a_mistaken_command_says_what_to_do(applied, words, expected):
 
 def test_the_command_avoids_the_allocator_that_reserves_a_gigabyte(monkeypatch):
     monkeypatch.delenv("ARROW_DEFAULT_MEMORY_POOL", raising=False)
-    code = "import console.cli.inputs, pyarrow; print(pyarrow.default_memory_pool().backend_name)"
+    code = (
+        "import mrdro_console.cli.inputs, pyarrow as a; print(a.default_memory_pool().backend_name)"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "system"

@@ -4,7 +4,7 @@ from typing import NamedTuple
 import httpx
 import pytest
 
-from db.database import Database
+from mrdro_db.database import Database
 from tests.conftest import new_postgres, opened
 from tests.console.dashboard.seasons import (
     play_finished_season,

@@ -5,10 +5,10 @@ from contextlib import contextmanager
 
 import httpx
 
-from console.dashboard.server import make_server
-from flows.operations.backtest import replay_history, run_backtest
-from flows.operations.orders import set_override
-from flows.operations.plan import plan_problem
+from mrdro_console.dashboard.server import make_server
+from mrdro_flows.operations.backtest import replay_history, run_backtest
+from mrdro_flows.operations.overrides import set_override
+from mrdro_flows.operations.plan import plan_problem
 from tests.season import REGIONS, apply, day, demand, forecast, insert, observe, sql
 
 OBSERVED = 7

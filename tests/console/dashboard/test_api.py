@@ -8,8 +8,8 @@ import openpyxl
 import pytest
 from pytest import approx
 
-from db.results.current_plans import lock
-from flows.operations.plan import plan_problem
+from mrdro_db.results.current_plans import lock
+from mrdro_flows.operations.plan import plan_problem
 from tests.console.dashboard.seasons import (
     API,
     FLOW_RUN,

@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import Error, expect, sync_playwright
 from pytest import approx
 
-from flows.operations.plan import plan_problem
+from mrdro_flows.operations.plan import plan_problem
 from tests.conftest import unavailable
 from tests.console.dashboard.seasons import (
     EARLY,

@@ -1,6 +1,6 @@
 import pytest
 
-from console.dashboard.formatting import number, percent, setting, signed
+from mrdro_console.dashboard.formatting import number, percent, setting, signed
 
 
 @pytest.mark.parametrize(

@@ -9,10 +9,10 @@ import yaml
 from prometheus_client.parser import text_string_to_metric_families
 from pytest import approx
 
-from db.database import now
-from db.inputs.problems import load_problem
-from db.results import runs
-from flows.operations.plan import plan_problem, pull_feeds
+from mrdro_db.database import now
+from mrdro_db.inputs.problems import load_problem
+from mrdro_db.results import runs
+from mrdro_flows.operations.plan import plan_problem, pull_feeds
 from tests.conftest import new_postgres, opened
 from tests.console.dashboard.seasons import API, OBSERVED, PAGES, get, play, rows, serving
 from tests.processes import ROOT

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from flows.operations.trust import notes_on_trust
 from mrdro import Problem
+from mrdro_flows.operations.trust import notes_on_trust
 from tests.console.dashboard.seasons import API, EARLY, IMPORTED, PAGES, PUBLISHED, by, get, rows
 from tests.season import REGIONS, current_plan, day, demand
 

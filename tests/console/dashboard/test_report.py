@@ -15,11 +15,11 @@ import openpyxl
 import pytest
 from playwright.sync_api import Error, sync_playwright
 
-from console.dashboard.report import command
-from db.database import configured_database
-from flows.operations import orders
-from flows.operations.orders import set_override
-from flows.operations.plan import plan_problem
+from mrdro_console.report import command
+from mrdro_db.database import configured_database
+from mrdro_db.queries import past_periods
+from mrdro_flows.operations.overrides import set_override
+from mrdro_flows.operations.plan import plan_problem
 from tests.conftest import unavailable
 from tests.console.dashboard.seasons import API, ODD_PROBLEM, ODD_REGIONS, ODD_UNIT
 from tests.processes import ROOT
@@ -50,7 +50,7 @@ def plan_fire(labels=LABELS, ahead=1, **settings):
 
 
 def set_today(monkeypatch, number):
-    monkeypatch.setattr(orders, "now", lambda: datetime.combine(day(number), time(12), UTC))
+    monkeypatch.setattr(past_periods, "now", lambda: datetime.combine(day(number), time(12), UTC))
 
 
 def words_of(html):
@@ -230,7 +230,7 @@ def test_a_failure_leaves_the_earlier_report(mrdro, monkeypatch):
 
 
 def test_the_command_does_not_load_the_web_server():
-    check = "import sys, console.dashboard.report.command; sys.exit('fastapi' in sys.modules)"
+    check = "import sys, mrdro_console.report.command; sys.exit('fastapi' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check], cwd=ROOT).returncode == 0
 
 

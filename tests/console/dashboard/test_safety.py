@@ -8,11 +8,11 @@ import openpyxl
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from console.dashboard.security import PASSWORD_VARIABLE
-from console.dashboard.server import make_server
-from db.errors import DatabaseError
-from db.read_only import ReadOnlyDatabase
 from mrdro.errors import MrdroError
+from mrdro_console.dashboard.security import PASSWORD_VARIABLE
+from mrdro_console.dashboard.server import make_server
+from mrdro_db.errors import DatabaseError
+from mrdro_db.read_only import ReadOnlyDatabase
 from tests.console.dashboard.seasons import (
     API,
     ODD_PROBLEM,
@@ -92,5 +92,5 @@ def test_names_stay_text_in_metric_labels(odd_names):
 
 
 def test_the_dashboard_does_not_load_prefect():
-    check = "import sys, console.dashboard.server; print('prefect' in sys.modules)"
+    check = "import sys, mrdro_console.dashboard.server; print('prefect' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", check], text=True).strip() == "False"

@@ -4,9 +4,9 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from pytest import approx
 
-from console.dashboard import limits
-from console.dashboard.solve_queue import QueueFull, SolveQueue
-from flows.operations.plan import plan_problem
+from mrdro_console.dashboard import limits
+from mrdro_console.dashboard.solve_queue import QueueFull, SolveQueue
+from mrdro_flows.operations.plan import plan_problem
 from tests.console.dashboard.seasons import API, OBSERVED, by, get, play, rows, serving
 from tests.season import apply, current_plan
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from console.demo import command
-from console.demo.wildfire import DISTRICTS, FAILURE_DAY, fire_season
 from mrdro.readers import read_problem
+from mrdro_console.demo import command
+from mrdro_console.demo.wildfire import DISTRICTS, FAILURE_DAY, fire_season
 
 TODAY = date(2026, 8, 20)
 SEASON = fire_season(TODAY)

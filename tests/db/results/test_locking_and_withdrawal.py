@@ -4,17 +4,17 @@ from datetime import timedelta
 
 import pytest
 
-from db.database import now
-from db.inputs.imports import import_rows
-from db.inputs.revisions import list_revisions
-from db.inputs.withdrawals import withdraw_import, withdraw_rows
-from db.queries.backlog import backlogs
-from db.queries.plans import read_run
-from db.results.current_plans import lock, unlock
-from flows.operations.plan import plan_problem
-from flows.operations.verify import recompute
 from mrdro import InputError
 from mrdro.readers import read_files
+from mrdro_db.changes.imports import import_rows
+from mrdro_db.changes.withdrawals import withdraw_import, withdraw_rows
+from mrdro_db.database import now
+from mrdro_db.inputs.revisions import list_revisions
+from mrdro_db.queries.backlog import backlogs
+from mrdro_db.queries.plans import read_run
+from mrdro_db.results.current_plans import lock, unlock
+from mrdro_flows.operations.plan import plan_problem
+from mrdro_flows.operations.verify import recompute
 from tests.season import apply, current_plan, day, fill, insert, observe, sql
 
 

@@ -6,12 +6,12 @@ from datetime import timedelta
 import pytest
 from typer.testing import CliRunner
 
-from console.cli import app
-from db import tables
-from db.database import now
-from db.queries.plans import read_trust
-from flows.operations.plan import plan_problem
 from mrdro.errors import InputError
+from mrdro_console.cli import app
+from mrdro_db import tables
+from mrdro_db.database import now
+from mrdro_db.queries.plans import read_trust
+from mrdro_flows.operations.plan import plan_problem
 from tests.season import apply, day, fill, insert, sql
 
 PRUNED = ("reference_distributions", "trust")

@@ -9,13 +9,13 @@ import time
 import pytest
 import sqlalchemy as sa
 
-from db.errors import DatabaseError
-from db.locks import problem_lock
-from db.queries.backlog import backlogs
-from db.queries.plans import read_run
-from db.results.runs import find_dead
-from flows.operations.plan import directly, plan_problem, publish
-from flows.operations.verify import recompute
+from mrdro_db.errors import DatabaseError
+from mrdro_db.locks import problem_lock
+from mrdro_db.queries.backlog import backlogs
+from mrdro_db.queries.plans import read_run
+from mrdro_db.results.runs import find_dead
+from mrdro_flows.operations.plan import directly, plan_problem, publish
+from mrdro_flows.operations.verify import recompute
 from tests.conftest import opened
 from tests.season import REGIONS, apply, current_plan, day, fill, forecast, insert, observe, sql
 

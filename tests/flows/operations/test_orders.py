@@ -3,16 +3,17 @@
 import pytest
 from pytest import approx
 
-from db.inputs.problems import load_problem
-from db.queries.plans import current_plan_run, read_run
-from db.results.current_plans import lock, unlock
-from flows.operations.backtest import run_backtest
-from flows.operations.orders import moves_of, outlook_of, set_override
-from flows.operations.plan import plan_problem
-from flows.operations.staleness import staleness_warnings
-from flows.operations.verify import recompute
-from flows.operations.what_if import solve_what_if
 from mrdro import InputError
+from mrdro_db.inputs.problems import load_problem
+from mrdro_db.queries.plans import current_plan_run, read_run
+from mrdro_db.results.current_plans import lock, unlock
+from mrdro_flows.operations.backtest import run_backtest
+from mrdro_flows.operations.orders import moves_of, outlook_of
+from mrdro_flows.operations.overrides import set_override
+from mrdro_flows.operations.plan import plan_problem
+from mrdro_flows.operations.staleness import staleness_warnings
+from mrdro_flows.operations.verify import recompute
+from mrdro_flows.operations.what_if import solve_what_if
 from tests.season import REGIONS, apply, current_plan, day, insert, sql
 
 SURE = {"calibrate": False, "scenarios": 4}

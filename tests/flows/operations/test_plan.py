@@ -4,10 +4,10 @@ from statistics import NormalDist
 
 import pytest
 
-from db.queries.backlog import backlogs
-from db.queries.plans import current_plan_run, read_allocations, read_run
-from flows.operations.plan import plan_problem
 from mrdro import InputError
+from mrdro_db.queries.backlog import backlogs
+from mrdro_db.queries.plans import current_plan_run, read_allocations, read_run
+from mrdro_flows.operations.plan import plan_problem
 from tests.season import REGIONS, apply, current_plan, day, fill, forecast, insert, observe, sql
 
 

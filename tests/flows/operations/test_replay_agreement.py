@@ -2,13 +2,13 @@
 
 import pytest
 
-from db.inputs.problems import load_problem
-from db.queries.plans import read_run, read_trust
-from db.queries.run_inputs import read_inputs
-from flows.operations.backtest import run_backtest
-from flows.operations.plan import plan_problem
-from flows.operations.verify import recompute
 from mrdro import InputError
+from mrdro_db.inputs.problems import load_problem
+from mrdro_db.queries.plans import read_run, read_trust
+from mrdro_db.queries.run_inputs import read_inputs
+from mrdro_flows.operations.backtest import run_backtest
+from mrdro_flows.operations.plan import plan_problem
+from mrdro_flows.operations.verify import recompute
 from tests.season import (
     REGIONS,
     apply,

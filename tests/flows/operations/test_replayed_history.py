@@ -5,10 +5,10 @@ from datetime import UTC, datetime, time
 import numpy as np
 import pytest
 
-from db.inputs.problems import load_problem
-from db.results.replayed import replayed_figures, replayed_rows
-from flows.operations.backtest import replay_history, run_backtest
-from flows.operations.plan import plan_problem
+from mrdro_db.inputs.problems import load_problem
+from mrdro_db.queries.replayed import replayed_figures, replayed_rows
+from mrdro_flows.operations.backtest import replay_history, run_backtest
+from mrdro_flows.operations.plan import plan_problem
 from tests import season
 from tests.season import day, insert, sql
 

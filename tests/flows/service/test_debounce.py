@@ -1,8 +1,8 @@
 from datetime import UTC, datetime, timedelta
 
-from db.queries.backlog import Backlog
-from flows.service.debounce import Debouncer
 from mrdro import Problem
+from mrdro_db.queries.backlog import Backlog
+from mrdro_flows.service.debounce import Debouncer
 
 START = datetime(2024, 6, 1, 12, tzinfo=UTC)
 PROBLEM = Problem(name="fire", regions=("north",), budget=1, unmet_cost=1, overserve_cost=1)

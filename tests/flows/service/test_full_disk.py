@@ -11,10 +11,10 @@ import httpx
 import pytest
 from prefect.client.orchestration import SyncPrefectClient
 
-from db.errors import DatabaseError
-from db.storage import try_writing
-from flows.operations.plan import plan_problem
-from flows.service.watcher import Watcher
+from mrdro_db.errors import DatabaseError
+from mrdro_db.storage import try_writing
+from mrdro_flows.operations.plan import plan_problem
+from mrdro_flows.service.watcher import Watcher
 from tests.conftest import opened
 from tests.console.dashboard.seasons import API, serving
 from tests.processes import ROOT

@@ -7,8 +7,8 @@ import pytest
 import yaml
 from prefect.server.schemas.schedules import CronSchedule
 
-from flows.service.deployments import plan_schedules
 from mrdro import Problem
+from mrdro_flows.service.deployments import plan_schedules
 from tests.processes import ROOT
 
 PROBLEM = Problem(name="fire", regions=("north",), budget=1, unmet_cost=1, overserve_cost=1)

@@ -17,11 +17,11 @@ import pytest
 import sqlalchemy as sa
 from prefect.client.orchestration import SyncPrefectClient
 
-from db.database import Database
-from db.inputs.problems import load_problem
-from db.queries.plans import list_runs, read_run
-from db.results.runs import start_run
-from flows.service import deployments
+from mrdro_db.database import Database
+from mrdro_db.inputs.problems import load_problem
+from mrdro_db.queries.plans import list_runs, read_run
+from mrdro_db.results.runs import start_run
+from mrdro_flows.service import deployments
 from tests import season
 from tests.conftest import new_postgres, opened
 from tests.processes import BIN, ROOT, code_blocks, eventually, free_port, run, running
@@ -444,4 +444,4 @@ def test_sigterm_stops_everything(services, tmp_path):
     log = (service.folder / "log").read_text()
     assert log.endswith("Stopped.\n")
     assert "published a plan for" in log
-    assert f'File "{ROOT / "flows"}' not in log  # no traceback, though a run has failed
+    assert f'File "{ROOT / "mrdro_flows"}' not in log  # no traceback, though a run has failed

@@ -11,15 +11,15 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from prefect.server.schemas.schedules import CronSchedule
 
-from db import database as clock
-from db import tables
-from db.inputs.problems import load_problem
-from db.queries.backlog import backlogs
-from db.results.cached_state import KEEP_WITHIN
-from flows.operations.health import check_health
-from flows.operations.plan import plan_problem
-from flows.service.debounce import Debouncer
-from flows.service.deployments import plan_schedules
+from mrdro_db import database as clock
+from mrdro_db import tables
+from mrdro_db.inputs.problems import load_problem
+from mrdro_db.queries.backlog import backlogs
+from mrdro_db.results.cached_state import KEEP_WITHIN
+from mrdro_flows.operations.health import check_health
+from mrdro_flows.operations.plan import plan_problem
+from mrdro_flows.service.debounce import Debouncer
+from mrdro_flows.service.deployments import plan_schedules
 from tests.season import apply, day, forecast, insert, observe, sql
 
 DAYS, STEP = 366, timedelta(minutes=15)

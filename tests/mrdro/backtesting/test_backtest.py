@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from flows.operations.backtest import run_backtest
-from flows.operations.plan import plan_problem
 from mrdro import InputError, backtest
 from mrdro.backtesting.intervals import interval
 from mrdro.problem import Fusion, TrustRule
+from mrdro_flows.operations.backtest import run_backtest
+from mrdro_flows.operations.plan import plan_problem
 from tests import season as stored
 from tests.mrdro.histories import day, history_of, period_of, plans, problem_of, season
 

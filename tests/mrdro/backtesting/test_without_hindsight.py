@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from flows.operations.backtest import run_backtest
-from flows.operations.plan import plan_problem
 from mrdro import InputError, Problem, backtest
 from mrdro.backtesting.strategies import varied
 from mrdro.dataframes.tables import read_tables
+from mrdro_flows.operations.backtest import run_backtest
+from mrdro_flows.operations.plan import plan_problem
 from tests import season as stored
 from tests.mrdro.histories import day, history_of, period_of, plans, problem_of, replayed, season
 

@@ -7,9 +7,9 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import mrdro
-from flows.operations.backtest import run_backtest
-from flows.operations.plan import plan_problem
 from mrdro import InputError, Problem
+from mrdro_flows.operations.backtest import run_backtest
+from mrdro_flows.operations.plan import plan_problem
 from tests import season
 from tests.season import REGIONS, day, insert
 

@@ -9,7 +9,7 @@ import pytest
 
 from mrdro.errors import InputError
 from mrdro.readers import read_table
-from mrdro.versions import ForecastVersions, Reports
+from mrdro.timeline.versions import ForecastVersions, Reports
 from tests.mrdro.readers.helpers import HEADER, PROBLEM, ROWS, plain
 
 FRAME = pd.DataFrame(ROWS, columns=HEADER)

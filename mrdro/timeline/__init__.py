@@ -1,0 +1,1 @@
+"""What was known about each period, at any moment."""

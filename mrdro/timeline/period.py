@@ -1,0 +1,161 @@
+"""One period of history: what was forecast for it, and what demand turned out to be."""
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+
+from mrdro import sizes
+from mrdro.arrays import Floats
+from mrdro.errors import InputError
+from mrdro.forecasts import Forecast, Forecasts
+from mrdro.problem import Problem
+from mrdro.timeline.versions import ForecastVersions, Reports
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    """One period's forecasts and observed demand. `backtest` takes a list of these.
+
+    Build one with `Period.of`, which checks its arguments.
+
+    >>> from mrdro import Forecast, Problem
+    >>> problem = Problem(name="beds", regions=["north"], budget=9, unmet_cost=5, overserve_cost=1)
+    >>> Period.of(problem, date(2026, 3, 2), [Forecast("a", "north", 8, 1)], {"north": 7}).observed
+    array([7.])
+    """
+
+    day: date
+    forecasts: Forecasts  # those issued on time
+    observed: Floats  # (regions,), NaN where there is no observation
+    budget: float | None = None  # None for the problem's own
+    with_late: Forecasts | None = None  # the latest forecasts, if any came after the period's date
+    reports: Reports | None = None  # the observations, as they were first given and revised
+    versions: ForecastVersions | None = None  # every forecast, with when it was issued
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        day: date,
+        forecasts: Iterable[Forecast],
+        observed: Mapping[str, float],
+        budget: float | None = None,
+        reported: Mapping[date, Mapping[str, float]] | None = None,
+    ) -> "Period":
+        """Check one period's data, and return it as a `Period`.
+
+        Args:
+            problem: The problem whose regions the data is about.
+            day: The date that names the period.
+            forecasts: At most one for each source and region.
+            observed: Final demand by region. Leave out a region that has no observation.
+            budget: This period's budget, if it differs from the problem's.
+            reported: Demand as it was published on each day, for a backtest with `as_reported`.
+
+        Raises:
+            InputError: A forecast or an observation is invalid, repeated, or for an unknown region.
+        """
+        given = list(forecasts)
+        faults = [f"{day}, {f.source} in {f.region}: {f.fault()}." for f in given if f.fault()]
+        if len({forecast[:2] for forecast in given}) < len(given):
+            faults.append(f"{day}: a source forecasts one region twice. Keep the latest.")
+        faults += [
+            f'{day}: "{region}" = {value} must be a region of the problem and a number from 0 up.'
+            for values in (observed, *(reported or {}).values())
+            for region, value in values.items()
+            if region not in problem.regions or not 0 <= value <= sizes.MAX_VALUE
+        ]
+        if faults:
+            raise InputError(*faults)
+        demand = np.array([observed.get(region, np.nan) for region in problem.regions], dtype=float)
+        rows = [
+            (when.toordinal(), problem.regions.index(region), value)
+            for when, values in sorted((reported or {}).items())
+            for region, value in values.items()
+        ]
+        reports = Reports(*map(np.array, zip(*rows, strict=True))) if rows else None
+        return cls(day, Forecasts.collect(problem.regions, given), demand, budget, reports=reports)
+
+    @classmethod
+    def from_versions(
+        cls,
+        problem: Problem,
+        day: date,
+        versions: ForecastVersions | None,
+        reports: Reports | None,
+        budget: float | None,
+    ) -> "Period":
+        """Return the period that follows from every version of its forecasts and observations."""
+        observed = np.full(len(problem.regions), np.nan)
+        observed = observed if reports is None else reports.as_known_on(date.max, len(observed))
+        if versions is None:
+            no_forecasts = Forecasts.collect(problem.regions, [])
+            return cls(day, no_forecasts, observed, budget, reports=reports)
+        on_time, latest = versions.issued_by(day), versions.latest()
+        late = None if versions.counts_by(day).all() else latest
+        return cls(day, on_time, observed, budget, late, reports, versions)
+
+    @property
+    def latest(self) -> Forecasts:
+        """Return the newest forecasts, including any that were issued too late to earn trust."""
+        return self.with_late or self.forecasts
+
+    @property
+    def is_observed(self) -> bool:
+        """Whether any region's demand is known."""
+        return not np.isnan(self.observed).all()
+
+    @property
+    def last_reissued_on(self) -> float:
+        """When its last forecasts were issued, as a date's ordinal. NaN if each came only once."""
+        versions = self.versions.counts_by(self.day).sum() if self.versions else 0
+        return self.forecasts.issued_on if versions > self.forecasts.present.sum() else np.nan
+
+    def forecasts_ahead(self, days: int) -> Forecasts:
+        """Return the forecasts as they stood this many days before the period's date."""
+        if self.versions is None or not days:
+            return self.forecasts
+        return self.versions.issued_by(date.fromordinal(max(self.day.toordinal() - days, 1)))
+
+    def undated_sources(self) -> set[str]:
+        """Return the sources that have a forecast for this period with no date of issue."""
+        if self.versions is None:
+            return set(self.forecasts.sources)
+        return set(self.versions.sources[np.unique(self.versions.source[self.versions.undated])])
+
+    def as_known_on(self, day: date, as_reported: bool) -> "Period":
+        """Return this period as a planner saw it on `day`.
+
+        Until its date has passed, a period has only the forecasts issued by `day`, and no demand.
+        After that its demand is the final one, or with `as_reported`, the one reported by `day`.
+        If nothing about it came later than `day`, the result is this very period.
+        """
+        if self.day >= day:
+            forecasts = self.forecasts_ahead((self.day - day).days)
+            return Period(self.day, forecasts, np.full_like(self.observed, np.nan), self.budget)
+        known = self
+        if self.with_late and self.versions and self.versions.any_issued_after(day):
+            late = self.versions.issued_by(day)
+            known = replace(known, with_late=None if late is self.forecasts else late)
+        if as_reported and self.reports:
+            observed = self.reports.as_known_on(day, len(self.observed))
+            is_final = np.array_equal(observed, self.observed, equal_nan=True)
+            if not (is_final and self.reports.all_in_by(day)):
+                known = replace(known, observed=observed)
+        return known
+
+    def chained_to(self, earlier: bytes, carried: Floats, more: bytes = b"") -> bytes:
+        """Return a hash of the whole history up to this period, given the hash `earlier` before it.
+
+        `carried` is the reference carried into the period from an earlier one, and `more` is
+        anything else that was learned from. A period without observations teaches nothing, so it
+        leaves the hash as it was.
+        """
+        if not self.is_observed:
+            return earlier
+        parts = [earlier, repr((self.day, self.budget)).encode(), self.observed.tobytes()]
+        parts += [self.forecasts.digest(), carried.tobytes(), more]
+        return hashlib.sha256(b"".join(parts)).digest()

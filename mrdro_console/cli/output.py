@@ -1,0 +1,130 @@
+"""Print tables, messages and progress bars.
+
+Results go to standard output and everything else to standard error, so results can be piped. Rich
+markup is off, because the names of regions and sources may contain brackets.
+"""
+
+import json
+import sys
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from datetime import datetime, tzinfo
+from typing import Any, Literal
+
+from rich import box
+from rich.console import Console
+from rich.progress import Progress, TextColumn
+from rich.table import Table
+from rich.text import Text
+
+from mrdro.formatting import amount, round_estimate
+from mrdro.problem import is_printable
+from mrdro_console.spreadsheets import write_csv
+
+Formats = Literal["table", "csv", "json"]
+Rows = Sequence[Mapping[str, Any]]
+_PERCENT_COLUMNS = {
+    "shortfall_chance",
+    "over_budget_chance",
+    "trust",
+    "coverage",
+    "coverage_50",
+    "coverage_90",
+    "gaps_filled",
+}
+
+
+def _console(stderr: bool) -> Console:
+    # In a pipe there is no width to fit, so nothing is wrapped.
+    width = None if (sys.stderr if stderr else sys.stdout).isatty() else 10_000
+    return Console(stderr=stderr, width=width, markup=False, highlight=False, emoji=False)
+
+
+def say(text: str, style: str = "") -> None:
+    """Print a message on standard error."""
+    _console(stderr=True).print(Text(_printable(text), style), soft_wrap=True)
+
+
+def answer(text: str, form: Formats) -> None:
+    """Print a result in words: above a table, but apart from CSV or JSON, which programs read."""
+    _console(stderr=form != "table").print(Text(_printable(text)), soft_wrap=True)
+
+
+def warn(text: str) -> None:
+    say(f"Warning: {text}", "yellow")
+
+
+def show(
+    rows: Rows,
+    columns: Mapping[str, str],
+    form: Formats,
+    zone: tzinfo | None = None,
+    estimates: Collection[str] = (),
+) -> None:
+    """Print rows as a table, CSV or JSON.
+
+    `columns` maps each key to its heading in the table. A key with an empty heading appears only in
+    CSV and JSON. The table rounds the columns in `estimates`, whose last digits mean nothing,
+    and shows a row's `label` in place of its `region`.
+    """
+    if form == "json":
+        show_json([{key: row[key] for key in columns} for row in rows])
+    elif form == "csv":
+        write_csv(rows, list(columns), sys.stdout)
+    elif rows:
+        rows = [{**row, "region": row["label"]} if "label" in row else row for row in rows]
+        rows = [
+            {**row, **{key: row[key] and round_estimate(row[key]) for key in estimates}}
+            for row in rows
+        ]
+        _console(stderr=False).print(_table(rows, {k: v for k, v in columns.items() if v}, zone))
+
+
+def show_json(value: Any) -> None:
+    print(json.dumps(value, indent=2, default=lambda day: day.isoformat()))
+
+
+def format_cell(key: str, value: Any, zone: tzinfo | None = None) -> str:
+    """Format a value for a table. The column's `key` decides whether it is a percentage."""
+    match value:
+        case None | False:
+            return ""
+        case True:
+            return "yes"
+        case datetime():
+            return f"{value.astimezone(zone):%Y-%m-%d %H:%M %Z}"
+        case float() if key.endswith("_chance") and not 0.001 <= value <= 0.999:
+            return "<0.1%" if value < 0.5 else ">99.9%"  # no forecast is certain
+        case float():
+            return f"{value:.1%}" if key in _PERCENT_COLUMNS else amount(round(value, 9))
+    return _printable(str(value))
+
+
+def _table(rows: Rows, columns: Mapping[str, str], zone: tzinfo | None) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for key, heading in columns.items():
+        numeric = any(type(row[key]) in (int, float) for row in rows)
+        table.add_column(Text(heading), justify="right" if numeric else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(format_cell(key, row[key], zone)) for key in columns))
+    return table
+
+
+def _printable(text: str) -> str:
+    """Escape control codes, so that a stored value cannot send commands to the terminal."""
+    return "".join(c if is_printable(c) or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Callable[..., None]]:
+    """Show a progress bar on a terminal, and yield the function that moves it.
+
+    Call that as `report(done, total)`, or as `report(step=1, total=total)` to add to what is done.
+    """
+    columns = [TextColumn(label), *Progress.get_default_columns()[1:]]
+    quiet = not sys.stderr.isatty()
+    with Progress(*columns, console=_console(stderr=True), transient=True, disable=quiet) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done=None, total=None, step=None: bar.update(
+            task, completed=done, total=total, advance=step
+        )

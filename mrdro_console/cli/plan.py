@@ -1,0 +1,185 @@
+"""`mrdro plan`, `lock` and `unlock`, which show a published plan and freeze or release it."""
+
+from datetime import date
+from typing import Annotated, Any
+
+from typer import Option
+
+from mrdro.formatting import amount, listed
+from mrdro.problem import Problem
+from mrdro.results import headline
+from mrdro_console.cli.options import Format, Period, ProblemName, open_problem
+from mrdro_console.cli.output import Formats, answer, format_cell, say, show, warn
+from mrdro_db.database import Database
+from mrdro_db.inputs.overrides import overrides_in_force
+from mrdro_db.inputs.problems import StoredProblem
+from mrdro_db.queries.plans import current_plan_run, newest_run, read_allocations, read_run
+from mrdro_db.results import current_plans
+from mrdro_db.results.current_plans import open_plans
+from mrdro_flows.operations.orders import labelled, opening_sentences
+from mrdro_flows.operations.published_run import restore_if_pruned
+from mrdro_flows.operations.staleness import staleness_warnings
+
+_PLAN = {
+    "period": "",
+    "region": "Region",
+    "allocation": "Allocation",
+    "q05": "Demand 5%",
+    "median": "Median",
+    "q95": "95%",
+    "shortfall_chance": "Chance short",
+    "expected_shortfall": "Expected short",
+    "expected_surplus": "",
+    "worst_case_raised": "",
+    "worst_case_lowered": "",
+    "holdings": "",
+    "carried_from": "",
+    "run_id": "",
+    "label": "",
+    "override": "",
+    "without_overrides": "",
+    "uncalibrated_q05": "",
+    "uncalibrated_median": "",
+    "uncalibrated_q95": "",
+}
+_ESTIMATES = (
+    "q05",
+    "median",
+    "q95",
+    "expected_shortfall",
+    "worst_case_raised",
+    "worst_case_lowered",
+)
+_LONGEST_TABLE = 25
+_WORST_CASE = dict.fromkeys(_PLAN, "") | {
+    "region": "Region",
+    "allocation": "Allocation",
+    "worst_case_raised": "Demand raised by",
+    "worst_case_lowered": "Demand lowered by",
+}
+
+
+def budget_use(run: dict[str, Any]) -> str:
+    """Return a phrase such as "allocating 420 of 450 crews"."""
+    unit = run["settings"]["unit"]
+    return f"allocating {amount(run['allocated'])} of {amount(run['budget'])} {unit}"
+
+
+def plan(
+    problem: ProblemName = None,
+    period: Period = None,
+    worst_case: Annotated[
+        bool, Option("--worst-case", help="Show where the worst case moves demand, on average.")
+    ] = False,
+    form: Format = "table",
+    every_region: Annotated[bool, Option("--all", help="Do not cut a long table.")] = False,
+) -> None:
+    """Show a period's current plan, with the regions most at risk first."""
+
+    database, stored = open_problem(problem)
+    current = current_plan_run(database, stored.problem, period)
+    show_plan(database, stored.problem, current, form, worst_case, every_region)
+    if (newest := newest_run(database, current["problem"], current["period"])) != current["id"]:
+        say(f"Run {newest} is newer, and does not replace this plan. Compare: mrdro runs {newest}")
+    warn_about_plan(database, stored, current["period"], named=bool(period))
+
+
+def warn_about_plan(database: Database, stored: StoredProblem, period: date, named: bool) -> None:
+    """Warn if a period's plan is out of date.
+
+    Unless the user `named` the period, also list the other open periods that have a plan, in case
+    one of those was meant.
+    """
+
+    for warning in staleness_warnings(database, stored, period):
+        warn(warning.message)
+    others = [str(other) for other in open_plans(database, stored.problem) if other != period]
+    if others and not named:
+        say(f"Also open, with a plan: {listed(others)}. Choose with --period.")
+
+
+def show_plan(
+    database: Database,
+    problem: Problem,
+    run: dict[str, Any],
+    form: Formats,
+    worst_case: bool = False,
+    every_region: bool = False,
+) -> None:
+    """Print a run's headline, allocations, losses and warnings."""
+    locked = ", locked" if run["locked_at"] else ""
+    say(f"{run['problem']}, {run['period']}: run {run['id']}{locked}, {budget_use(run)}", "bold")
+    rows = labelled(problem, read_allocations(database, run["id"]))
+    answer(" ".join(opening_sentences(database, problem, run, rows)), form)
+    columns = _WORST_CASE if worst_case else _PLAN
+    if form == "table":
+        _show_table(rows, columns, len(rows) if every_region else _LONGEST_TABLE)
+    else:
+        show([row | {"period": run["period"]} for row in rows], columns, form)
+    for region, row in overrides_in_force(
+        database, problem.name, run["period"], run["revision"]
+    ).items():
+        when = format_cell("", row["created_at"], problem.zone)
+        label = problem.labels.get(region, region)
+        say(
+            f"Override: {label} at {amount(row['amount'])}, by {row['set_by']} on {when}: "
+            f"{row['reason']}"
+        )
+    say(" ".join(headline.about_losses(run)))
+    if worst_case and not run["worst_case_attained"]:
+        say("That worst case is a limit: an ever smaller chance of ever larger demand.")
+    for warning in run["warnings"]:
+        warn(warning["message"])
+
+
+def _show_table(rows: list[dict[str, Any]], columns: dict[str, str], most: int) -> None:
+    """Print the `most` regions at greatest risk, with any calibration and overrides."""
+    shown = [dict(row) for row in headline.by_risk(rows)[:most]]
+    for row in shown:
+        row["overridden"] = row["override"] is not None
+        before = [row[f"uncalibrated_{key}"] for key in ("q05", "median", "q95")]
+        row["before"] = None
+        if None not in before and before != [row["q05"], row["median"], row["q95"]]:
+            low, median, high = map(headline.rounded, before)
+            row["before"] = f"{median} ({low} to {high})"
+    extra = {"overridden": "Override", "before": "Before calibration"} if columns is _PLAN else {}
+    extra = {key: heading for key, heading in extra.items() if any(row[key] for row in shown)}
+    show(shown, columns | extra, "table", estimates=_ESTIMATES)
+    if len(rows) > most:
+        say(
+            f"These are the {most} most at risk of {len(rows):,} regions. See all with `mrdro "
+            "plan --all`, or add --format csv."
+        )
+
+
+def lock(
+    problem: ProblemName = None,
+    period: Period = None,
+    run: Annotated[
+        int | None, Option(min=1, max=2**62, help="Lock this run, rather than the current one.")
+    ] = None,
+) -> None:
+    """Freeze a period's plan. Later runs are kept, and do not replace it."""
+
+    database, stored = open_problem(problem)
+    name = stored.problem.name
+    chosen = (
+        read_run(database, run, name) if run else current_plan_run(database, stored.problem, period)
+    )
+    named, period = bool(period or run), period or chosen["period"]
+    run = current_plans.lock(database, name, period, run)
+    restore_if_pruned(database, run)
+    say(f"Locked {period} on run {run}.")
+    warn_about_plan(database, stored, period, named)
+
+
+def unlock(problem: ProblemName = None, period: Period = None) -> None:
+    """Let a locked period follow its newest run again."""
+
+    database, stored = open_problem(problem)
+    period = current_plan_run(database, stored.problem, period)["period"]
+    run = current_plans.unlock(database, stored.problem.name, period)
+    restore_if_pruned(database, run)
+    say(f"Unlocked {period}. Its plan is run {run}.")
+    if current_plans.past_cut_off(database, stored.problem):
+        warn("Its cut-off has passed, so it will lock again on that run.")

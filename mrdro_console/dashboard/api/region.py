@@ -1,0 +1,201 @@
+"""The route that explains one region's allocation, in figures and in sentences."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import date
+from operator import itemgetter
+from typing import Annotated
+
+from fastapi import Query
+
+from mrdro.formatting import counted
+from mrdro.problem import Problem, problem_of_run
+from mrdro_console.dashboard import limits
+from mrdro_console.dashboard.api.common import (
+    AboutPlan,
+    Name,
+    Period,
+    Periods,
+    RunNumber,
+    about_plan,
+    require_known,
+)
+from mrdro_console.dashboard.api.plan import Plan, whole_plan
+from mrdro_console.dashboard.api.trust import Forecast
+from mrdro_console.dashboard.context import AppContext, Snapshot
+from mrdro_console.dashboard.formatting import number, percent
+from mrdro_db.queries.plan_history import plans_up_to, region_observed, region_rows
+from mrdro_db.queries.plans import Record
+from mrdro_flows.operations.allocations import Allocation, Demand, WithLimits
+from mrdro_flows.operations.health import local_time
+from mrdro_flows.operations.models import Model
+from mrdro_flows.operations.trust import notes_on_trust, source_means, with_skill
+
+
+class PastForecast(Model):
+    source: str
+    median: float
+    trust: float
+    implausible: bool
+
+
+class PastPeriod(Demand):
+    period: date
+    run_id: int
+    allocation: float
+    observed: float | None
+    forecasts: list[PastForecast]
+
+
+class Region(AboutPlan):
+    region: str
+    regions: list[str]
+    """The names of all the plan's regions."""
+    plan: Allocation
+    reasons: list[str]
+    """Sentences that explain the allocation. Their wording may change between versions."""
+    forecasts: list[Forecast]
+    """Each source's forecast for this period, most trusted first."""
+    history: list[PastPeriod]
+    """The published plans up to this one, oldest first. `/history` adds the replayed periods."""
+    label: str
+
+
+def region(
+    context: AppContext,
+    name: Name,
+    region: Annotated[
+        str, Query(description="A name or label. By default, the one that gets the most.")
+    ] = "",
+    period: Period = None,
+    run: RunNumber = None,
+    periods: Periods = 60,
+) -> Region:
+    """One region: each source's forecast and trust, the fused range, the plan and the outcome."""
+    with context.snapshot(name) as snapshot:
+        return explain_region(snapshot, snapshot.plan(period, run), region, periods)
+
+
+def explain_region(snapshot: Snapshot, run: Record, region: str, periods: int) -> Region:
+    store, problem = snapshot.store, problem_of_run(run["settings"], run["method_version"])
+    whole = whole_plan(snapshot, run)
+    rows = whole.allocations
+    region = region or max(rows, key=lambda row: row.allocation).region
+    region = snapshot.region(region, retired=problem.regions)
+    require_known("region", region, problem.regions, f"The plan for {run['period']}")
+    latest = with_skill(region_rows(store, "trust", [run["id"]], region))
+    most = min(periods, limits.MAX_CELLS // max(len(latest), 1))
+    *earlier, _ = plans_up_to(store, problem.name, run["period"], most).items()
+    days = dict([*earlier, (run["id"], run["period"])])
+    planned = {row["run_id"]: row for row in region_rows(store, "allocations", list(days), region)}
+    observed = region_observed(store, problem, list(days.values()), region)
+    past_forecasts = defaultdict(list)
+    for row in sorted(region_rows(store, "trust", list(days), region), key=itemgetter("source")):
+        past_forecasts[row["run_id"]].append(row)
+
+    history = [
+        PastPeriod(
+            **planned[each], period=day, observed=observed.get(day), forecasts=past_forecasts[each]
+        )
+        for each, day in days.items()
+        if each in planned
+    ]
+    forecasts = sorted((Forecast(**row) for row in latest), key=lambda f: (-f.trust, f.source))
+    k = problem.regions.index(region)
+    return Region(
+        **about_plan(snapshot, run),
+        region=region,
+        regions=list(problem.regions),
+        plan=rows[k],
+        reasons=[
+            *_explain_override(whole, rows[k]),
+            *_explain_demand(problem, rows[k], forecasts),
+            *notes_on_trust(problem, source_means(latest)),
+            *_explain_calibration(rows[k]),
+            _explain_costs(problem, k, rows[k]),
+            *_explain_limits(problem, k, whole),
+        ],
+        forecasts=forecasts,
+        history=history,
+        label=snapshot.label(region),
+    )
+
+
+def _explain_demand(problem: Problem, row: Allocation, forecasts: list[Forecast]) -> Iterator[str]:
+    used = [forecast for forecast in forecasts if not forecast.implausible]
+    if row.carried_from:
+        yield f"No source has a usable forecast, so that of {row.carried_from} is carried forward."
+    elif not used:
+        yield "This run was pruned, so its sources' forecasts are no longer stored."
+    elif len(used) == 1:
+        yield f"Only {used[0].source} has a usable forecast, of {number(used[0].median)}."
+    else:
+        low, high = (pick(forecast.median for forecast in used) for pick in (min, max))
+        lead = "They are trusted equally."
+        if used[0].trust - used[-1].trust > 1e-9:
+            lead = (
+                f"The most trusted here is {used[0].source}, with {percent(used[0].trust)} of "
+                f"the trust and a forecast of {number(used[0].median)}."
+            )
+        span = f"from {number(low)} to {number(high)} {problem.unit}"
+        yield f"{counted(len(used), 'source')} forecast {span}. {lead}"
+    yield (
+        f"The fused forecast puts demand at {number(row.median)} {problem.unit}, and between "
+        f"{number(row.q05)} and {number(row.q95)} nine times in ten."
+    )
+
+
+def _explain_calibration(row: Allocation) -> Iterator[str]:
+    before = (row.uncalibrated_q05, row.uncalibrated_median, row.uncalibrated_q95)
+    low, median, high = words = [number(value) for value in before]
+    if None not in before and words != [number(each) for each in (row.q05, row.median, row.q95)]:
+        yield (
+            f"Before calibration, which corrects for past errors, it was {median}, and between "
+            f"{low} and {high}."
+        )
+
+
+def _explain_override(plan: Plan, row: Allocation) -> Iterator[str]:
+    for override in plan.overrides:
+        if override.region == row.region:
+            yield (
+                f"{override.set_by} set it to {number(override.amount)} {plan.unit} on "
+                f"{local_time(override.created_at, plan.timezone)}, saying “{override.reason}”. "
+                f"Without overrides it would have {number(row.without_overrides)}."
+            )
+
+
+def _explain_costs(problem: Problem, k: int, row: Allocation) -> str:
+    unmet, idle = (float(problem.per_region(key)[k]) for key in ("unmet_cost", "overserve_cost"))
+    if not unmet:
+        return "A shortfall here costs nothing."
+    return (
+        f"Each unit short costs {number(unmet)} and each one idle {number(idle)}, so with nothing "
+        f"in the way the plan would accept a {percent(idle / (unmet + idle))} chance of a "
+        f"shortfall. This one leaves {percent(row.shortfall_chance)}."
+    )
+
+
+def _explain_limits(problem: Problem, k: int, plan: Plan) -> Iterator[str]:
+    row, run = plan.allocations[k], plan.run
+    limited: dict[str, WithLimits] = {"It": row}
+    limited |= {f"Its group {g.group}": g for g in plan.groups if row.region in g.regions}
+    for who, held in limited.items():
+        if held.at_limit:
+            limit = held.max_allocation if held.at_limit == "cap" else held.min_allocation
+            yield f"{who} is at its {held.at_limit} of {number(limit)} {problem.unit}."
+    if run.budget_price and row.at_limit != "cap" and row.override is None:
+        yield (
+            f"The budget of {number(run.budget)} {problem.unit} is used up, so any more here "
+            "would have to come from a region that needs it as much."
+        )
+    if row.holdings is not None:
+        cost = number(float(problem.per_region("move_cost", 0.0)[k]))
+        yield f"It held {number(row.holdings)} {problem.unit}, and each one moved costs {cost}."
+    if row.worst_case_raised or row.worst_case_lowered:
+        yield (
+            f"The worst case raises its demand by {number(row.worst_case_raised)} and lowers it "
+            f"by {number(row.worst_case_lowered)}, on average."
+        )
+    if problem.whole_units:
+        yield "Allocations are in whole units."

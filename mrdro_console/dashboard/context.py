@@ -1,0 +1,127 @@
+"""What all requests share: the read-only database, snapshots of it, and the solve queue."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date
+from typing import Annotated, Any
+
+from fastapi import Depends, Request
+
+from mrdro.errors import InputError, MrdroError
+from mrdro.problem import Problem
+from mrdro_console.dashboard.solve_queue import SolveQueue
+from mrdro_db.database import Database, Store
+from mrdro_db.inputs.problems import StoredProblem, load_problem, problem_names
+from mrdro_db.queries.plans import Record, current_plan_run, read_run, why_no_plan
+from mrdro_db.queries.replayed import replayed_figures
+from mrdro_db.read_only import NoDatabaseYet, ReadOnlyDatabase
+from mrdro_db.results.current_plans import default_period
+from mrdro_flows.operations.models import problem_fields
+
+
+class NotFound(MrdroError):
+    """The URL names a problem, plan, run or other thing that does not exist."""
+
+
+class NoPlanYet(NotFound):
+    """The problem has no plan yet. The API answers 404, but a page says what to do next."""
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """One problem, read within one transaction.
+
+    All the figures on a page therefore agree, even if a run publishes while the page is being
+    built.
+    """
+
+    store: Store
+    stored: StoredProblem
+    prefect_ui: str | None
+
+    @property
+    def problem(self) -> Problem:
+        return self.stored.problem
+
+    @property
+    def about(self) -> dict[str, Any]:
+        return problem_fields(self.problem)
+
+    def run(self, number: int) -> Record:
+        with _input_error_as_not_found():
+            return read_run(self.store, number, self.problem.name)
+
+    def plan(self, period: date | None, number: int | None = None) -> Record:
+        """Return the published run `number`, or without a number the current run of `period`.
+
+        With neither, use the earliest open period that has a plan, or else the latest.
+        """
+        if number is not None:
+            run = self.run(number)
+            if run["status"] != "published" or period not in (None, run["period"]):
+                raise NotFound(f"Run {number} published no plan for {period or run['period']}.")
+            return run
+        if not (period := period or default_period(self.store, self.problem)):
+            advice = why_no_plan(self.store, self.problem)
+            raise NoPlanYet(f'Problem "{self.problem.name}" has no plan yet. {advice}')
+        with _input_error_as_not_found():
+            return current_plan_run(self.store, self.problem, period)
+
+    def plan_or_replay(self, period: date | None, number: int | None = None) -> Record:
+        """Return the same as `plan`, or failing that a replayed period's figures, with no `id`."""
+        try:
+            return self.plan(period, number)
+        except NotFound:
+            latest = replayed_figures(self.store, self.problem.name, period or date.max, 1)
+            for day, figures in latest.items():
+                if number is None and period in (None, day):
+                    return figures | {"id": None, "period": day}
+            raise
+
+    def region(self, text: str, retired: Collection[str] = ()) -> str:
+        """Return the region that has this name or label. It may also be one of `retired`."""
+        with _input_error_as_not_found():
+            return text if text in retired else self.problem.find_region(text)
+
+    def label(self, region: str) -> str:
+        return self.problem.labels.get(region, region)
+
+
+class Context:
+    """The objects that live as long as the application. A route asks for it as `AppContext`."""
+
+    def __init__(self, database: Database, prefect_ui: str | None) -> None:
+        self.reader, self.prefect_ui, self.solve_queue = (
+            ReadOnlyDatabase(database),
+            prefect_ui,
+            SolveQueue(),
+        )
+
+    @contextmanager
+    def snapshot(self, name: str) -> Iterator[Snapshot]:
+        with self.reader.transaction(write=False) as store:
+            with _input_error_as_not_found():
+                stored = load_problem(store, name)
+            yield Snapshot(store, stored, self.prefect_ui)
+
+    def problem_names(self) -> list[str]:
+        try:
+            return problem_names(self.reader)
+        except NoDatabaseYet:
+            return []
+
+
+@contextmanager
+def _input_error_as_not_found() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise NotFound(str(error)) from None
+
+
+async def _context(request: Request) -> Context:
+    return request.app.state.context
+
+
+AppContext = Annotated[Context, Depends(_context)]

@@ -1,0 +1,79 @@
+"""Format numbers, names and settings for the dashboard's pages."""
+
+import re
+from typing import Any
+
+from markupsafe import Markup, escape
+
+from mrdro.backtesting.strategies import ALONE, EQUAL, LEARNED, NO_ROBUSTNESS, UNCALIBRATED
+from mrdro.formatting import amount, listed, round_estimate
+
+UNKNOWN = "–"
+
+
+def number(value: float | None) -> str:
+    """Format a number with fewer decimals the larger it is: 0.0025, 4.37, 141.4, 15,000."""
+    if value is None:
+        return UNKNOWN
+    size = abs(value)
+    if size < 1e-9:
+        return "0"
+    decimals = 0 if size >= 1000 else 1 if size >= 10 else 2
+    text = (
+        f"{size:.2g}" if size < 0.1 else re.sub(r"\.0*$|(?<=\.\d)0$", "", f"{size:,.{decimals}f}")
+    )
+    return f"−{text}" if value < 0 else text
+
+
+def estimate(value: float | None) -> str:
+    """Format a forecast to three significant digits, since any more would mean nothing."""
+    return number(value and round_estimate(value))
+
+
+def signed(value: float | None) -> str:
+    return f"+{number(value)}" if value is not None and value >= 1e-9 else number(value)
+
+
+def percent(share: float | None) -> str:
+    """Format a share as a percentage, never rounding to 0% or 100%, which would imply certainty."""
+    if share is None:
+        return UNKNOWN
+    if 1e-12 < share < 0.0995:
+        return "<0.1%" if share < 0.001 else f"{share:.1%}"
+    return ">99%" if 0.99 < share < 1 - 1e-12 else f"{share:.0%}"
+
+
+def strategy(name: str) -> str:
+    """Return the label of a backtest strategy, such as "Equal trust" or "drone alone"."""
+    known = {
+        LEARNED: "Learned trust",
+        EQUAL: "Equal trust",
+        NO_ROBUSTNESS: "No robustness",
+        UNCALIBRATED: "No calibration",
+    }
+    return f"{name.removeprefix(ALONE)} alone" if name.startswith(ALONE) else known.get(name, name)
+
+
+def shortened(name: str, most: int) -> str:
+    """Cut the middle out of a name that is longer than `most` characters."""
+    return f"{name[: most // 2]}…{name[1 - most // 2 :]}" if len(name) > most else name
+
+
+def mark_commands(message: str) -> Markup:
+    """Escape a message for HTML, and wrap the `mrdro` commands in it in <code> tags."""
+    return Markup(re.sub(r"`(mrdro [^`]*)`", r"<code>\1</code>", str(escape(message))))
+
+
+def setting(value: Any) -> str:
+    """Format a setting's value. Long lists are cut short, since one may name every region."""
+    if isinstance(value, dict):
+        parts = [
+            f"{key} ({setting(own)})" if isinstance(own, dict) else f"{key} = {setting(own)}"
+            for key, own in value.items()
+        ]
+        return listed(parts)
+    if isinstance(value, list):
+        return listed(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    return amount(value) if isinstance(value, float) else str(value)

@@ -1,0 +1,31 @@
+"""The HTML pages.
+
+Each page is built on the response of one API route, which its template knows as `a`, and takes the
+same parameters. A page also shows a replayed period, where its route has only published plans.
+"""
+
+from collections.abc import Callable
+
+from fastapi import APIRouter, Response
+
+from mrdro_console.dashboard.pages import history, overview, plan, runs
+
+router = APIRouter(include_in_schema=False)
+router.add_api_route("/", overview.overview_page)
+router.add_api_route("/docs", overview.api_page)
+# A problem's name may contain slashes, so each page is told apart by its ending.
+_PAGES: dict[str, Callable[..., Response]] = {
+    "plan": plan.plan_page,
+    "moves": plan.moves_page,
+    "outlook": plan.to_outlook,
+    "what-if": plan.what_if_page,
+    "region": history.region_page,
+    "history": history.to_history,
+    "trust": history.trust_page,
+    "performance": history.performance_page,
+    "runs": runs.runs_page,
+    "runs/{id}": runs.run_page,
+}
+for suffix, endpoint in _PAGES.items():
+    router.add_api_route(f"/problems/{{name:path}}/{suffix}", endpoint)
+router.add_api_route("/problems/{name}", plan.to_plan)

@@ -1,0 +1,143 @@
+"""The pages that look back: one region, trust, and performance."""
+
+from datetime import date
+from typing import Annotated, Literal
+
+from fastapi import Depends, Request
+from fastapi.responses import HTMLResponse, RedirectResponse
+
+from mrdro_console.dashboard.api import performance
+from mrdro_console.dashboard.api.common import (
+    AboutPeriod,
+    Name,
+    Paged,
+    Period,
+    Periods,
+    RunNumber,
+    Search,
+    about_plan,
+    require_known,
+)
+from mrdro_console.dashboard.api.history import history_of
+from mrdro_console.dashboard.api.region import explain_region
+from mrdro_console.dashboard.api.trust import period_trust
+from mrdro_console.dashboard.charts import history as charts
+from mrdro_console.dashboard.context import AppContext, Snapshot
+from mrdro_console.dashboard.pages.rendering import address, render
+from mrdro_console.dashboard.pages.shared import period_choices
+from mrdro_db.queries.replayed import replayed_rows
+
+
+def region_page(
+    request: Request,
+    context: AppContext,
+    name: Name,
+    region: str = "",
+    period: Period = None,
+    run: RunNumber = None,
+    periods: Periods = 60,
+    source: str = "",
+) -> HTMLResponse:
+    a: AboutPeriod
+    with context.snapshot(name) as snapshot:
+        shown = snapshot.plan_or_replay(period, run)
+        if shown["id"]:
+            a = why = explain_region(snapshot, shown, region, periods=1)
+            history = history_of(snapshot, why.region, why.period, periods)
+            row, forecasts, reasons, regions = (
+                dict(why.plan),
+                why.forecasts,
+                why.reasons,
+                why.regions,
+            )
+        else:
+            a = AboutPeriod(**about_plan(snapshot, shown))
+            history = history_of(
+                snapshot, _replayed_region(snapshot, a.period, region), a.period, periods
+            )
+            line = history.periods[-1]
+            row, forecasts, reasons, regions = (
+                dict(line),
+                line.forecasts,
+                [],
+                list(snapshot.problem.regions),
+            )
+        choices = period_choices(snapshot, a)
+    followed = charts.sources_to_plot([forecast.source for forecast in forecasts], source)
+    return render(
+        request,
+        "region",
+        a=a,
+        history=history,
+        row=row,
+        forecasts=forecasts,
+        reasons=reasons,
+        labels={each: snapshot.label(each) for each in sorted(regions, key=snapshot.label)},
+        choices=choices,
+        followed=followed,
+        charts=[
+            charts.outcomes(history),
+            charts.forecasts(history, followed),
+            charts.region_trust(history, followed),
+        ],
+    )
+
+
+def _replayed_region(snapshot: Snapshot, period: date, text: str) -> str:
+    """Return the region that `text` names in a replayed plan, or else the one that got the most."""
+    wanted = snapshot.region(text) if text else None
+    rows, _ = replayed_rows(snapshot.store, snapshot.problem, [period], wanted)
+    given = {
+        row["region"]: row["allocation"] for row in rows if row["region"] in snapshot.problem.labels
+    }
+    region: str = wanted or max(given, key=given.__getitem__, default="")
+    require_known("region", region, given, f"The replayed plan for {period}")
+    return region
+
+
+def trust_page(
+    request: Request,
+    context: AppContext,
+    name: Name,
+    page_request: Paged,
+    period: Period = None,
+    periods: Periods = 60,
+    search: Search = "",
+    source: str = "",
+    measure: Literal["trust", "skill", "error", "bias", "coverage"] = "trust",
+) -> HTMLResponse:
+    with context.snapshot(name) as snapshot:
+        a = period_trust(snapshot, snapshot.plan_or_replay(period), page_request, periods, search)
+        choices = period_choices(snapshot, a)
+    followed = charts.sources_to_plot([each.source for each in a.sources], source)
+    return render(
+        request,
+        "trust",
+        a=a,
+        choices=choices,
+        followed=followed,
+        measure=measure,
+        trends={
+            each.source: [at.trust.get(each.source) for at in a.over_time] for each in a.sources
+        },
+        may_go_further=len(a.over_time) == periods,
+        chart=charts.mean_trust(a.over_time, followed),
+    )
+
+
+def performance_page(
+    request: Request, a: Annotated[performance.Performance, Depends(performance.performance)]
+) -> HTMLResponse:
+    return render(
+        request,
+        "performance",
+        a=a,
+        losses=charts.losses(a.periods),
+        coverage=charts.coverage(a.periods),
+        reliability=charts.reliability(a.reliability) if a.reliability else None,
+        compared=charts.backtest(a.backtest) if a.backtest else None,
+    )
+
+
+def to_history(name: Name, region: str = "") -> RedirectResponse:
+    return RedirectResponse(address(name, "region" if region else "plan", region=region))

@@ -1,0 +1,17 @@
+"""The pages that list a problem's runs, and show one in full."""
+
+from typing import Annotated
+
+from fastapi import Depends, Request
+from fastapi.responses import HTMLResponse
+
+from mrdro_console.dashboard.api import runs
+from mrdro_console.dashboard.pages.rendering import render
+
+
+def runs_page(request: Request, a: Annotated[runs.Runs, Depends(runs.runs)]) -> HTMLResponse:
+    return render(request, "runs", a=a)
+
+
+def run_page(request: Request, a: Annotated[runs.RunDetail, Depends(runs.run)]) -> HTMLResponse:
+    return render(request, "run", a=a)

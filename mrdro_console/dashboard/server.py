@@ -1,0 +1,135 @@
+"""Build the dashboard's FastAPI application, and serve it with Uvicorn."""
+
+import errno
+import os
+import socket
+from contextlib import suppress
+from importlib.metadata import version
+from importlib.resources import files
+from pathlib import Path
+
+import uvicorn
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.middleware.gzip import GZipMiddleware
+from fastapi.responses import FileResponse, JSONResponse
+from fastapi.staticfiles import StaticFiles
+from starlette.exceptions import HTTPException
+
+from mrdro.errors import MrdroError
+from mrdro_console.dashboard import api, monitoring, pages
+from mrdro_console.dashboard.api.common import wants_json
+from mrdro_console.dashboard.context import Context, NoPlanYet, NotFound
+from mrdro_console.dashboard.pages.rendering import PLOTLY, render
+from mrdro_console.dashboard.security import PASSWORD_VARIABLE, SecurityMiddleware, is_loopback
+from mrdro_console.dashboard.solve_queue import QueueFull
+from mrdro_db.database import Database
+from mrdro_db.errors import DatabaseError
+from mrdro_db.read_only import NoDatabaseYet
+
+# Any other MrdroError is a bad request, with status 422.
+_STATUSES = {NotFound: 404, NoDatabaseYet: 404, QueueFull: 429, DatabaseError: 503}
+
+
+class Server:
+    """A Uvicorn server whose port is already open, so early requests wait until `run` starts."""
+
+    def __init__(self, config: uvicorn.Config, listener: socket.socket) -> None:
+        self._server, self._listener = uvicorn.Server(config), listener
+        host, port = listener.getsockname()[:2]
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+        self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+    def run(self) -> None:
+        """Serve until `stop` is called or, in the main thread, until Ctrl-C."""
+        with self._listener, suppress(KeyboardInterrupt):
+            self._server.run([self._listener])
+
+    def stop(self) -> None:
+        self._server.should_exit = True
+
+
+def make_server(database: Database, host: str, port: int, prefect_ui: str | None = None) -> Server:
+    """Open the dashboard's port. Any address other than loopback requires a password."""
+    password = os.environ.get(PASSWORD_VARIABLE) or None
+    if password is None and not is_loopback(host):
+        raise MrdroError(
+            f'Other machines could reach the dashboard on "{host}". '
+            f"Set {PASSWORD_VARIABLE}, or use 127.0.0.1."
+        )
+    config = uvicorn.Config(
+        make_app(database, password, prefect_ui),
+        log_config=None,  # logging belongs to the command that runs the server
+        access_log=False,
+        server_header=False,
+        ws="none",
+        timeout_graceful_shutdown=5,
+    )
+    return Server(config, _listen(host, port))
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        listener = socket.create_server((host, port), family=family)
+    except (OSError, OverflowError) as error:
+        if getattr(error, "errno", None) == errno.EADDRINUSE:
+            raise MrdroError(f"Port {port} on {host} is taken. Give another with --port.") from None
+        raise MrdroError(f"The dashboard cannot listen on {host}, port {port}: {error}.") from None
+    # Connections inherit this option. Without it, a small response waits 40 ms for a TCP ACK.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def make_app(
+    database: Database, password: str | None, prefect_ui: str | None
+) -> SecurityMiddleware:
+    """Assemble the API, the pages and the monitoring routes behind the security checks."""
+    app = FastAPI(
+        title="mrdro",
+        summary="Plans, the reasons for them, and the health of the service. It only reads.",
+        version=version("mrdro"),
+        generate_unique_id_function=lambda route: route.name,
+        docs_url=None,  # FastAPI's own pages load their scripts from other hosts
+        redoc_url=None,
+    )
+    app.state.context = Context(database, prefect_ui)
+    for router in (api.router, monitoring.router, pages.router):
+        app.include_router(router)
+    app.add_api_route(PLOTLY, _plotly_script, include_in_schema=False)
+    app.mount("/static", StaticFiles(directory=Path(__file__).with_name("static")))
+    for kind in (MrdroError, RequestValidationError, HTTPException):
+        app.add_exception_handler(kind, _error_response)
+    app.add_middleware(GZipMiddleware, compresslevel=4)
+    return SecurityMiddleware(app, password)
+
+
+def _plotly_script() -> FileResponse:
+    script = files("plotly") / "package_data" / "plotly.min.js"
+    lasting = {"Cache-Control": "private, max-age=31536000, immutable"}
+    return FileResponse(str(script), headers=lasting, media_type="text/javascript")
+
+
+def _error_response(request: Request, error: Exception) -> Response:
+    """Turn an exception into a status and a message: JSON for the API, and a page otherwise."""
+    headers = None
+    if isinstance(error, HTTPException):
+        status, headers = error.status_code, error.headers
+        known = {404: "There is nothing at this address.", 405: "The dashboard only reads."}
+        message = known.get(status, error.detail)
+    elif isinstance(error, RequestValidationError):
+        status = 422
+        message = "\n".join(
+            f"{fault['loc'][1]}: {fault['msg'].removeprefix('Value error, ')}."
+            for fault in error.errors()
+        )
+    else:
+        status = next((code for kind, code in _STATUSES.items() if isinstance(error, kind)), 422)
+        message = str(error)
+    if wants_json(request):
+        return JSONResponse({"detail": message}, status, headers)
+    if isinstance(error, NoPlanYet):
+        status = 200
+    elif isinstance(error, NoDatabaseYet):
+        message += " Start with `mrdro apply problem.toml`."
+    return render(request, "error", status, headers, status=status, message=message)

@@ -1,0 +1,34 @@
+"""Find the trust that a period's plan used, or learn the trust that it would use."""
+
+from datetime import date
+
+from mrdro.errors import InputError
+from mrdro.pipeline import update_trust
+from mrdro.results.columns import records, trust_columns
+from mrdro_db.changes.intake import up_to_date
+from mrdro_db.database import Database
+from mrdro_db.inputs.history import open_periods
+from mrdro_db.queries.plans import Record, last_forecast_period, read_trust
+from mrdro_db.queries.run_inputs import read_inputs
+from mrdro_db.results.current_plans import current_run
+
+
+def trust_for_period(
+    database: Database, name: str, period: date | None
+) -> tuple[date, list[Record]]:
+    """Return a period and its trust, with a row for each region and source.
+
+    If `period` has a plan, this is the trust that the plan used. Otherwise trust is learned from
+    the inputs as they are now. The default period is the earliest open one, or else the last that
+    has a forecast.
+    """
+    if period and (current := current_run(database, name, period)):
+        return period, read_trust(database, current.run_id)
+    stored = up_to_date(database, name)
+    period = period or next(iter(open_periods(database, stored.problem)), None)
+    if not (period := period or last_forecast_period(database, name)):
+        raise InputError(f'Problem "{name}" has no forecasts. Run `mrdro import forecasts FILE`.')
+    inputs = read_inputs(database, stored.problem, period, stored.revision)
+    if not (rows := records(**trust_columns(update_trust(inputs)))):
+        raise InputError(f"No source has a forecast for {period}. Name another with --period.")
+    return period, rows

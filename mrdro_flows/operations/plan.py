@@ -1,0 +1,199 @@
+"""Plan a problem's periods: read the inputs, run the pipeline, and publish.
+
+The Prefect flow and `mrdro run --direct` both call this. They differ only in the `Caller` that they
+pass, which runs each step either as a Prefect task or at once.
+"""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, Literal, Protocol, TypeVar
+
+from mrdro import pipeline
+from mrdro.errors import InputError, MrdroError, SolveError
+from mrdro.formatting import counted
+from mrdro.pipeline import (
+    Inputs,
+    Planned,
+    Trust,
+    calibrate,
+    find_moves,
+    fuse_forecasts,
+    solve_allocation,
+    sum_demand,
+)
+from mrdro.problem import Problem
+from mrdro.results.diagnostics import Notice, warnings_for
+from mrdro.state import State
+from mrdro_db.changes.checks import begin_check, end_check
+from mrdro_db.changes.feeds import feed_errors, pull
+from mrdro_db.changes.intake import take_in
+from mrdro_db.database import Database
+from mrdro_db.inputs.feed_query import FeedError
+from mrdro_db.inputs.history import open_periods
+from mrdro_db.inputs.problems import StoredProblem, load_problem
+from mrdro_db.inputs.unused_rows import count_set_aside
+from mrdro_db.inputs.unusual_periods import misaligned_periods, refuse_if_mistyped, unusual_periods
+from mrdro_db.locks import problem_lock
+from mrdro_db.queries.run_inputs import read_inputs
+from mrdro_db.results import runs
+from mrdro_db.results.cached_state import is_kept, save_state
+from mrdro_db.results.pruning import prune
+from mrdro_db.results.runs import Run
+from mrdro_flows.operations.backtest import HistoryRead
+
+R = TypeVar("R")
+
+
+class Caller(Protocol):
+    """Calls one step: at once, or as a Prefect task."""
+
+    def __call__(self, step: Callable[..., R], /, *arguments: Any) -> R: ...
+
+
+def directly(step: Callable[..., R], /, *arguments: Any) -> R:
+    return step(*arguments)
+
+
+@dataclass(frozen=True)
+class Result:
+    """How planning one period ended."""
+
+    period: date
+    status: Literal["published", "unchanged", "failed"]
+    run: int  # for "unchanged", the earlier run that stands
+    error: str = ""
+    worth_retrying: bool = False
+
+
+class RunsFailed(MrdroError):
+    """The run failed for some periods. `results` holds the outcome of every period."""
+
+    def __init__(self, results: list[Result]) -> None:
+        super().__init__(" ".join(result.error for result in results if result.error))
+        self.results = results
+
+
+def pull_feeds(database: Database, name: str, call: Caller = directly) -> dict[str, str]:
+    """Pull each of the problem's feeds, and return the error message of each that failed."""
+    problem, faults = load_problem(database, name).problem, {}
+    for feed in problem.feeds:
+        try:
+            call(pull, database, problem, feed)
+        except FeedError as error:
+            faults[feed] = str(error)
+    return faults
+
+
+def plan_problem(
+    database: Database,
+    name: str,
+    period: date | None = None,
+    call: Caller = directly,
+    flow_run: str | None = None,
+    read: HistoryRead | None = None,
+) -> list[Result]:
+    """Plan `period`, or each open period whose inputs have changed.
+
+    If a run has to read the history from its start, it leaves it in `read` for the replay.
+    """
+    read = {} if read is None else read
+    with problem_lock(database, name):
+        stored = take_in(database, name) if period else begin_check(database, name)
+        runs.mark_dead(database, name)
+        if period:
+            refuse_if_mistyped(database, stored.problem, period)
+        results = [
+            _attempt(database, stored, each, call, flow_run, read)
+            for each in ([period] if period else open_periods(database, stored.problem))
+        ]
+        if not period and not any(result.worth_retrying for result in results):
+            end_check(database, name)
+            prune(database, stored.problem)
+    return results
+
+
+def _plan_period(
+    database: Database,
+    stored: StoredProblem,
+    period: date,
+    run: Run,
+    call: Caller,
+    read: HistoryRead,
+) -> Result:
+    inputs = call(read_inputs, database, stored.problem, period, run.revision)
+    if inputs.state.day is None:
+        read.setdefault(run.revision, inputs.history)
+    trust = call(update_trust, database, run, inputs)
+    fused = call(fuse_forecasts, inputs, trust)
+    if earlier := runs.drop_if_unchanged(database, run, inputs, trust, fused):
+        return Result(period, "unchanged", earlier)
+    reference = call(calibrate, inputs, trust, fused)
+    decision = call(solve_allocation, inputs, trust, reference)
+    total, moves = sum_demand(inputs, trust, reference), call(find_moves, inputs, decision)
+    call(publish, database, run, Planned(inputs, trust, fused, reference, decision, total, moves))
+    return Result(period, "published", run.id)
+
+
+def update_trust(database: Database, run: Run, inputs: Inputs) -> Trust:
+    """Run the pipeline's step of this name, and cache the states that it passes through."""
+    observed = [k for k, period in enumerate(inputs.history, 1) if period.is_observed]
+    last_observed = inputs.state.periods + max(observed, default=0)
+
+    def keep(state: State) -> None:
+        if is_kept(state.periods, last_observed):
+            save_state(database, inputs.problem.name, run.revision, state)
+
+    return pipeline.update_trust(inputs, keep)
+
+
+def publish(database: Database, run: Run, planned: Planned) -> None:
+    """Gather the plan's warnings, and store the run."""
+    inputs, warnings = planned.inputs, warnings_for(planned)
+    for odd in unusual_periods(database, inputs.problem, [inputs.period]):
+        warnings.append(Notice("period-unusual", odd))
+    for message in misaligned_periods(database, inputs.problem):
+        warnings.append(Notice("periods-misaligned", message))
+    warnings += inputs_left_out(database, inputs.problem)
+    runs.publish(database, run, planned, warnings)
+
+
+def inputs_left_out(database: Database, problem: Problem) -> list[Notice]:
+    """Return warnings about input that plans go without: failed feeds and rows set aside."""
+    warnings = [
+        Notice("feed-down", f'The plan goes ahead without feed "{feed}": {fault}')
+        for feed, fault in feed_errors(database, problem).items()
+    ]
+    if count := count_set_aside(database, problem.name):
+        message = f"{counted(count, 'input row')} set aside. `mrdro inputs` gives the reasons."
+        warnings.append(Notice("rows-set-aside", message))
+    return warnings
+
+
+def _attempt(
+    database: Database,
+    stored: StoredProblem,
+    period: date,
+    call: Caller,
+    flow_run: str | None,
+    read: HistoryRead,
+) -> Result:
+    """Plan one period. A failure is recorded and returned, so that other periods still run."""
+    run = runs.start_run(database, stored, period, flow_run)
+
+    def timed(step: Callable[..., R], /, *arguments: Any) -> R:
+        started = time.perf_counter()
+        result = call(step, *arguments)
+        run.timings[step.__name__] = round(time.perf_counter() - started, 4)
+        return result
+
+    try:
+        return _plan_period(database, stored, period, run, timed, read)
+    except MrdroError as error:
+        runs.fail_run(database, run, str(error))
+        lasting = isinstance(error, InputError | SolveError)
+        return Result(period, "failed", run.id, str(error), worth_retrying=not lasting)
+    except BaseException as error:
+        runs.fail_run(database, run, f"{type(error).__name__}: {error}".removesuffix(": "))
+        raise
