@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --dist loadgroup --no-loadscope-reorder
 
-.PHONY: install demo test lint lowest pins
+.PHONY: install demo test test-all lint lowest pins
 
 install: .venv/installed
 
@@ -15,9 +16,14 @@ install: .venv/installed
 demo: install
 	$(BIN)/mrdro demo
 
-# More processes than cores, since the service's tests spend much of their time waiting.
+# The quick suite: the library, SQLite, and one run through Prefect.
 test: install
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist loadgroup --no-loadscope-reorder
+	$(PYTEST) -m "not slow" -n auto --maxprocesses 8
+
+# Adds servers, browsers, scale and a simulated year. These use more processes than cores, since the
+# service's tests spend much of their time waiting.
+test-all: test
+	$(PYTEST) -m slow -n 4
 
 lint: install
 	$(BIN)/ruff check .

@@ -17,20 +17,36 @@ os.environ |= {"DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
 # The libraries' objects are many, and searching them for garbage would take a fifth of the time.
 gc.set_threshold(200_000)
 
+# A test is marked `slow` if it uses a fixture that has one of these words in its name.
+SLOW_FIXTURES = {"postgres", "mariadb", "browser"}
+running_a_slow_test = False
+
+
+def uses_a_slow_fixture(item):
+    """Parameters count too, since a fixture such as `database` is given the name of another."""
+    parameters = item.callspec.params.values() if hasattr(item, "callspec") else ()
+    names = [*item.fixturenames, *(each for each in parameters if isinstance(each, str))]
+    return any(SLOW_FIXTURES.intersection(name.split("_")) for name in names)
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Start the named groups first, since they are slow. Each other file is a group of its own, so
-    that one process builds its shared fixtures."""
+    """Mark the slow tests, and start the named groups first, since they take longest. Each other
+    file is a group of its own, so that one process builds its shared fixtures."""
     items.sort(key=lambda item: not item.get_closest_marker("xdist_group"))
     for item in items:
+        if uses_a_slow_fixture(item):
+            item.add_marker(pytest.mark.slow)
         if not item.get_closest_marker("xdist_group"):
             item.add_marker(pytest.mark.xdist_group(f"{item.path.parent.name}.{item.path.stem}"))
 
 
 def pytest_runtest_setup(item):
-    """Give way to the tests of the service, whose servers cost time for as long as they live."""
-    if item.get_closest_marker("xdist_group").args[0] not in ("alone", "pooled") and not os.nice(0):
+    global running_a_slow_test
+    running_a_slow_test = bool(item.get_closest_marker("slow"))
+    # Give way to the tests of the service, whose servers cost time for as long as they live.
+    group = item.get_closest_marker("xdist_group").args[0]
+    if running_a_slow_test and group not in ("alone", "pooled") and not os.nice(0):
         os.nice(10)
 
 
@@ -39,12 +55,18 @@ def unavailable(reason):
     (pytest.fail if os.environ.get("MRDRO_TEST_REQUIRE_ALL") else pytest.skip)(reason)
 
 
+def server_url(variable):
+    """The URL of a test server, from this environment variable."""
+    assert running_a_slow_test, "A test that needs a server must be marked `slow`."
+    if not os.environ.get(variable):
+        unavailable(f"{variable} is not set")
+    return sa.make_url(os.environ[variable])
+
+
 @contextmanager
 def new_postgres(options=""):
     """The URL of an empty database on the test server."""
-    if not (server := os.environ.get("MRDRO_TEST_POSTGRES_URL")):
-        unavailable("MRDRO_TEST_POSTGRES_URL is not set")
-    url = sa.make_url(server).set(drivername="postgresql+psycopg")
+    url = server_url("MRDRO_TEST_POSTGRES_URL").set(drivername="postgresql+psycopg")
     name = f"mrdro_test_{uuid.uuid4().hex}"
     admin = sa.create_engine(url, isolation_level="AUTOCOMMIT", poolclass=sa.NullPool)
     with admin.connect() as connection:
@@ -59,9 +81,7 @@ def new_postgres(options=""):
 @contextmanager
 def new_mariadb():
     """The URL of an empty database on the MariaDB test server."""
-    if not (server := os.environ.get("MRDRO_TEST_MARIADB_URL")):
-        unavailable("MRDRO_TEST_MARIADB_URL is not set")
-    url, name = sa.make_url(server), f"mrdro_test_{uuid.uuid4().hex}"
+    url, name = server_url("MRDRO_TEST_MARIADB_URL"), f"mrdro_test_{uuid.uuid4().hex}"
     admin = sa.create_engine(url, poolclass=sa.NullPool)
     with admin.connect() as connection:
         connection.exec_driver_sql(f"CREATE DATABASE {name} CHARACTER SET utf8mb4")

@@ -23,6 +23,12 @@ def code_blocks(page):
     return re.findall(r"(.*?)```(\w+)\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
 
 
+def add_modules_that_must_not_load(folder, *names):
+    """Write a user's own modules, each of which ends any process that imports it."""
+    for name in names:
+        (folder / f"{name}.py").write_text(f"raise SystemExit('the {name}.py of the user was run')")
+
+
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as probe:
         return probe.getsockname()[1]

@@ -42,6 +42,7 @@ def plan_in(database):
 
 
 @pytest.mark.xdist_group("manual")  # groups start first, and this one is slow
+@pytest.mark.slow
 def test_getting_started_ends_in_a_served_plan(tmp_path):
     with ExitStack() as stack:
         database = stack.enter_context(opened(f"sqlite:///{tmp_path}/mrdro.db"))

@@ -1,13 +1,16 @@
 import csv
 import io
 import json
+import shutil
 import sys
 from typing import NamedTuple
 
 import pytest
+from playwright.sync_api import Error, sync_playwright
 
 from mrdro_console.cli import main
 from mrdro_db.database import configured_database
+from tests.conftest import unavailable
 
 
 class Outcome(NamedTuple):
@@ -40,3 +43,14 @@ def mrdro(tmp_path, monkeypatch, capsys):
 
     yield command
     configured_database().engine.dispose()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        try:
+            chromium = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        except Error:
+            unavailable("Chromium is neither on PATH nor installed by Playwright")
+        yield chromium
+        chromium.close()

@@ -86,6 +86,7 @@ def test_each_problem_has_one_turn(database):
         assert freed
 
 
+@pytest.mark.slow
 def test_a_postgres_database_in_sql_ascii_works():
     regions = ("Zürich", "東京")
     with (

@@ -1,15 +1,13 @@
 """Walk the pages in Chromium. Every test also fails on a console error or a foreign request."""
 
 import re
-import shutil
 from urllib.parse import quote
 
 import pytest
-from playwright.sync_api import Error, expect, sync_playwright
+from playwright.sync_api import expect
 from pytest import approx
 
 from mrdro_flows.operations.plan import plan_problem
-from tests.conftest import unavailable
 from tests.console.dashboard.seasons import (
     EARLY,
     FLOW_RUN,
@@ -33,15 +31,9 @@ expect.set_options(timeout=30_000)
 
 
 @pytest.fixture(scope="module")
-def tab():
+def tab(browser):
     """Tests share it, so that Plotly is fetched and compiled once for each server."""
-    with sync_playwright() as playwright:
-        try:
-            browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        except Error:
-            unavailable("Chromium is neither on PATH nor installed by Playwright")
-        yield browser.new_page()
-        browser.close()
+    return browser.new_page()
 
 
 class Visit:

@@ -142,6 +142,7 @@ def test_it_says_when_the_file_is_gone_and_recovers(sqlite):
         assert verdict(client)[0] == "new"
 
 
+@pytest.mark.slow
 def test_it_says_when_postgres_is_gone_and_keeps_its_password():
     with new_postgres() as url, opened(url) as database:
         apply(database)

@@ -175,6 +175,7 @@ def test_users_text_stays_text(mrdro):
     assert not any(cell.data_type == "f" or cell.hyperlink for cell in cells)
 
 
+@pytest.mark.slow
 def test_a_long_report_prints_on_two_pages_and_shows_every_row_on_screen(mrdro):
     labels = {f"r{k}": f"The long and winding valley of district {k}" for k in range(90)}
     database = plan_fire(labels, ahead=8, budget=9000, radius=2)

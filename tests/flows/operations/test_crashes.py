@@ -80,6 +80,7 @@ def current_trust(database, name):
     return sorted(sql(database, query, {"p": name}))
 
 
+@pytest.mark.slow
 def test_a_run_killed_at_any_moment_leaves_nothing_behind(database, processes):
     for name in ("fire", "calm"):
         apply(database, name=name, scenarios=20, keep_days=0)

@@ -29,6 +29,7 @@ from tests.season import current_plan, day, fill, insert, sql
 
 # Half a day from now, so that no daily run falls due during these tests.
 apply = partial(season.apply, schedule=f"0 {(datetime.now(UTC).hour + 12) % 24} * * *")
+pytestmark = pytest.mark.slow
 PASSWORD = "hunter2"
 ALONE = pytest.param("one-command-on-sqlite", marks=pytest.mark.xdist_group("alone"))
 POOLED = pytest.param("two-workers-on-postgres", marks=pytest.mark.xdist_group("pooled"))

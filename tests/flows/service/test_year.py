@@ -38,6 +38,7 @@ def rows_beyond_current_plans(database):
 
 
 @pytest.mark.xdist_group("year")
+@pytest.mark.slow
 def test_a_year_has_one_scheduled_check_a_day_and_does_not_swell(sqlite, monkeypatch):
     now = START
     monkeypatch.setattr(clock, "datetime", type("Clock", (), {"now": lambda _: now}))
