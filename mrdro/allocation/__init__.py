@@ -1,7 +1,8 @@
 """Share a budget among regions by Wasserstein distributionally robust optimisation.
 
 `instance` holds one problem to solve, `solve` picks the method, and `worst_case` evaluates the
-result. Each subfolder is one method. The formulas are in docs/model.md, and use these symbols:
+result. The methods are `greedy`, `lp` and `integer`. The formulas are in docs/model.md, and use
+these symbols:
 
     x, h      a region's allocation, and its holdings beforehand
     z, w      its demand scenarios and their weights; ξ is any demand

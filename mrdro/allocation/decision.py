@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mrdro.allocation.adjustments import with_min_share, with_overrides
+from mrdro.allocation.fair_share import with_min_share
 from mrdro.allocation.instance import Instance
 from mrdro.allocation.learned_radius import Radius
+from mrdro.allocation.overrides import with_overrides
 from mrdro.allocation.plan import Plan
 from mrdro.allocation.solve import quick_allocation, solve
 from mrdro.arrays import Bools, Floats, changed_regions

@@ -5,7 +5,7 @@ Pyomo is slow to import, so `with_highs` is loaded only when it is needed.
 
 from dataclasses import replace
 
-from mrdro.allocation.greedy.loss_curves import LossCurves
+from mrdro.allocation.greedy import LossCurves
 from mrdro.allocation.instance import Instance
 from mrdro.allocation.plan import Plan
 from mrdro.allocation.worst_case import worst_case

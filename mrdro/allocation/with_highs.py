@@ -9,12 +9,14 @@ from mrdro.allocation.instance import Instance
 from mrdro.allocation.integer.search import IntegerSearch
 from mrdro.allocation.lp.formulation import Formulation
 from mrdro.allocation.lp.full import FullFormulation
+from mrdro.allocation.lp.highs import no_plan
 from mrdro.allocation.lp.reduced import ReducedFormulation
-from mrdro.allocation.lp.relaxation import Relaxation, break_lp_ties
+from mrdro.allocation.lp.relaxation import Relaxation
+from mrdro.allocation.lp.tie_breaking import break_lp_ties
 from mrdro.allocation.plan import Plan
 from mrdro.allocation.worst_case import worst_case
 from mrdro.arrays import Floats
-from mrdro.errors import InputError, SolveError
+from mrdro.errors import InputError
 
 FORMULATIONS: dict[str, type[Formulation]] = {
     "reduced": ReducedFormulation,
@@ -49,7 +51,7 @@ def solve(instance: Instance, formulation: str, gap: float, time_limit: float) -
     excess = worst.loss - bound
     found_gap = excess / worst.loss if excess > instance.loss_tolerance and worst.loss > 0 else 0.0
     if found_gap > 1e-6 and not limits.whole_units:
-        raise _solve_error(f"is {found_gap:.1e} from optimal when priced exactly")
+        raise no_plan(f"The solver's plan is {found_gap:.1e} from optimal when priced exactly")
     return Plan(
         allocation,
         worst.loss,
@@ -92,12 +94,5 @@ def _require_within_limits(instance: Instance, allocation: Floats) -> Floats:
         else 1e-9 * max(allocation.sum(), instance.typical_demand)
     )
     if not instance.limits.are_met_by(allocation, slack):
-        raise _solve_error("breaks a limit")
+        raise no_plan("The solver's plan breaks a limit")
     return allocation + 0.0  # turns −0.0 into 0.0
-
-
-def _solve_error(fault: str) -> SolveError:
-    return SolveError(
-        f"The solver's plan {fault}, so there is no plan. "
-        "Look for costs, bounds or forecasts that differ by many orders of magnitude."
-    )

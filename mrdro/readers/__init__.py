@@ -1,9 +1,9 @@
 """Read forecasts, observations, budgets, holdings and problem files, however they were saved.
 
 `reader.read_files` runs the steps. `formats` opens each file as a table, `layouts` works out what
-its columns mean, and `cells` parses its numbers, dates and names. That gives one record for each
-number (`records`). `duplicates` checks the records, `choose_form` picks those that describe each
-forecast, and `records_to_rows` makes a DataFrame.
+its columns mean, `columns` loads them, and `cells` parses their numbers, dates and names. That
+gives one record for each number (`records`). `duplicates` checks the records, `choose_form` picks
+those that describe each forecast, and `records_to_rows` makes a DataFrame.
 """
 
 import os

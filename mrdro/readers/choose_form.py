@@ -20,8 +20,8 @@ import scipy
 from numpy.typing import NDArray
 
 from mrdro.formatting import counted, listed
-from mrdro.readers.cells.columns import Codes, Mask
 from mrdro.readers.cells.statistic import MEAN, Form, Statistic
+from mrdro.readers.columns import Codes, Mask
 from mrdro.readers.records import KEY, Records
 
 _HALF = Statistic(Form.QUANTILE, 0.5)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mrdro.readers.cells.columns import Cells
 from mrdro.readers.cells.name_matching import match_key
+from mrdro.readers.columns import Cells
 from mrdro.readers.file_report import MAX_SIMILAR_FAULTS, FileReport, quoted
 from mrdro.readers.formats.table import Table
 from mrdro.readers.layouts.check_layout import is_oracle

@@ -13,11 +13,11 @@ from mrdro import sizes
 from mrdro.errors import InputError
 from mrdro.problem import Problem
 from mrdro.readers import size_limits
-from mrdro.readers.cells.columns import Cells
 from mrdro.readers.cells.name_matching import NameMatcher, UnknownName
 from mrdro.readers.cells.periods import PeriodChooser
 from mrdro.readers.cells.quantile_levels import read_coverage
 from mrdro.readers.choose_form import keep_best_form
+from mrdro.readers.columns import Cells
 from mrdro.readers.duplicates import drop_duplicates, fault_contradictory_files
 from mrdro.readers.file_report import FileReport, quoted_list, raise_faults
 from mrdro.readers.formats import data_frame
@@ -147,7 +147,8 @@ class _Reader:
 
     def _read(self, report: FileReport, progress: Callable[[float], None]) -> None:
         table, layout = self._open(self.inputs[report], report)
-        self.extractor.check_total_size(table.size * len(layout.value_columns), report)
+        total = self.extractor.records.count() + table.size * len(layout.value_columns)
+        report.check_size("the number of values in the import", total, size_limits.MAX_NUMBERS)
         value_columns = [each.column for each in layout.value_columns]
         cells = Cells(table, layout.text_columns, value_columns, progress)
         if not cells.kept.any():
@@ -159,11 +160,10 @@ class _Reader:
         if isinstance(given, pd.DataFrame):
             table = data_frame.open_table(given, report)
         else:
-            names, score = (
-                self.region_names | self.extractor.sources.known,
-                self.detector.header_score,
+            names = self.region_names | self.extractor.sources.known
+            table = open_table(
+                OpenRequest(given, report, self.options, self.detector.header_score, names)
             )
-            table = open_table(OpenRequest(given, report, self.options, score, names))
         return table, self.detector.detect(table)
 
     def _reopen(self, report: FileReport) -> tuple[Table, Layout]:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mrdro.readers.cells.columns import Codebook, Codes, Mask
 from mrdro.readers.cells.statistic import Form
+from mrdro.readers.columns import Codebook, Codes, Mask
 from mrdro.readers.file_report import FileReport
 
 KEY = ("source", "region", "period", "timestamp")  # the timestamp is issued_at or reported_at

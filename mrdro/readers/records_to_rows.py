@@ -11,38 +11,42 @@ import pyarrow.compute as pc
 
 from mrdro.arrays import Floats
 from mrdro.formatting import counted
-from mrdro.readers.cells.columns import Codes, Mask
 from mrdro.readers.cells.statistic import Form
+from mrdro.readers.columns import Codes, Mask
 from mrdro.readers.options import Kind
 from mrdro.readers.records import KEY, Records
 
 _BLOCK = 250_000  # numbers turned into text at a time
+_COLUMNS = {
+    "forecasts": "source region period issued_at mean sd quantiles samples file",
+    "observations": "region period value reported_at file",
+    "holdings": "region period value file",
+    "budgets": "period budget file",
+}
 
 
 def records_to_rows(kind: Kind, records: Records) -> pd.DataFrame:
     """Gather the records, one for each number, into a row for each forecast or other input.
 
     A forecast's quantiles or samples become one cell of JSON, as the database stores them.
-    `read_files` lists the columns. The records must be sorted and free of repeats, and each
-    forecast must be in one form only. Adding 0.0 to a value turns a negative zero into zero.
+    The records must be sorted and free of repeats, and each forecast must be in one form only.
+    Adding 0.0 to a value turns a negative zero into zero.
     """
     if kind == "forecasts":
-        return _forecasts(records)
-    key, values = _key_columns(records, slice(None)), records.columns["value"] + 0.0
-    if kind == "budgets":
-        return pd.DataFrame({"period": key["period"], "budget": values, "file": key["file"]})
-    rows = pd.DataFrame(key | {"value": values, "reported_at": key["timestamp"]})
-    time = ["reported_at"] if kind == "observations" else []
-    return rows[["region", "period", "value", *time, "file"]]
+        columns = _forecast_columns(records)
+    else:
+        columns = _key_columns(records, slice(None))
+        columns["value"] = columns["budget"] = records.columns["value"] + 0.0
+    columns["issued_at"] = columns["reported_at"] = columns["timestamp"]
+    return pd.DataFrame({name: columns[name] for name in _COLUMNS[kind].split()}, copy=False)
 
 
-def _forecasts(records: Records) -> pd.DataFrame:
+def _forecast_columns(records: Records) -> dict[str, Any]:
     starts = records.group_starts(*KEY)
     firsts, forecast = np.flatnonzero(starts), np.cumsum(starts, dtype=np.int32) - 1
     forms, values = records.forms(), records.columns["value"]
 
     columns = _key_columns(records, firsts)
-    columns["issued_at"] = columns["timestamp"]
     for name, form in (("mean", Form.MEAN), ("sd", Form.SD)):
         columns[name] = np.full(len(firsts), np.nan)
         columns[name][forecast[forms == form]] = values[forms == form] + 0.0
@@ -60,18 +64,7 @@ def _forecasts(records: Records) -> pd.DataFrame:
 
     crossed = (forms[1:] == Form.QUANTILE) & ~starts[1:] & (values[1:] < values[:-1])
     _warn_of_crossing(records, np.flatnonzero(crossed) + 1, forecast)
-    names = [
-        "source",
-        "region",
-        "period",
-        "issued_at",
-        "mean",
-        "sd",
-        "quantiles",
-        "samples",
-        "file",
-    ]
-    return pd.DataFrame({name: columns[name] for name in names}, copy=False)
+    return columns
 
 
 def _key_columns(records: Records, rows: Any) -> dict[str, Any]:

@@ -6,8 +6,8 @@ from datetime import date, datetime
 import numpy as np
 
 from mrdro import sizes
-from mrdro.allocation.adjustments import with_overrides
 from mrdro.allocation.from_problem import instance_of
+from mrdro.allocation.overrides import with_overrides
 from mrdro.errors import InputError
 from mrdro.problem import Problem, is_printable
 from mrdro_db.changes.intake import take_in

@@ -9,8 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mrdro.allocation.greedy.loss_curves import LossCurves, breakpoints
-from mrdro.allocation.greedy.nested_groups import allocate_nested
+from mrdro.allocation.greedy import LossCurves, allocate_nested, breakpoints
 from mrdro.allocation.instance import Instance
 from mrdro.allocation.lp.cutting_planes import CuttingPlanes
 from mrdro.allocation.lp.formulation import Solution

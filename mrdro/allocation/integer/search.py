@@ -5,12 +5,12 @@ from time import monotonic
 
 import numpy as np
 
-from mrdro.allocation.greedy.loss_curves import LossCurves
+from mrdro.allocation.greedy import LossCurves
 from mrdro.allocation.integer.branch_and_bound import branch_on_price, integer_optimum_at
 from mrdro.allocation.lp.formulation import Solution
 from mrdro.allocation.lp.group_partition import integer_plan_near
-from mrdro.allocation.lp.relaxation import Relaxation, break_lp_ties, scale_for
-from mrdro.allocation.lp.tie_breaking import break_ties
+from mrdro.allocation.lp.relaxation import Relaxation, scale_for
+from mrdro.allocation.lp.tie_breaking import break_lp_ties, break_ties
 from mrdro.allocation.worst_case import worst_case
 from mrdro.arrays import Floats
 

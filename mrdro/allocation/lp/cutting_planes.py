@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mrdro.allocation.greedy.loss_curves import breakpoints
+from mrdro.allocation.greedy import breakpoints
 from mrdro.allocation.instance import Instance
 from mrdro.arrays import Floats, Ints, sums_beyond, sums_up_to
 

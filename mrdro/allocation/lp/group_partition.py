@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from mrdro.allocation.greedy.loss_curves import LossCurves
+from mrdro.allocation.greedy import LossCurves
 from mrdro.allocation.limits import Limits
 from mrdro.allocation.lp.highs import Solver, bound_or_none, linear
 from mrdro.arrays import Bools, Floats, ratio
@@ -102,7 +102,7 @@ def nearest_integers(wanted: Floats, least: Floats, most: Floats, totals: list[S
         model.limits.add(model.off[b] >= model.steps[b] - share)
         model.limits.add(model.off[b] >= share - model.steps[b])
     model.distance = pyo.Objective(expr=sum(model.off.values()))
-    return base + _solve_for(model, model.steps).round()
+    return base + _solve_for_steps(model)
 
 
 def _best_steps(slopes: list[Floats], base: Floats, totals: list[SumLimit]) -> Floats:
@@ -120,7 +120,7 @@ def _best_steps(slopes: list[Floats], base: Floats, totals: list[SumLimit]) -> F
     # Add a tiny cost to each unit, so that units that lower no loss are not spent.
     costs = 1e4 * costs / (np.abs(costs).max() or 1.0) + 1e-5
     model.loss = pyo.Objective(expr=linear(costs.tolist(), model.taken.values()))
-    return _solve_for(model, model.steps).round()
+    return _solve_for_steps(model)
 
 
 def _integer_step_model(base: Floats, least: Floats, most: Floats, totals: list[SumLimit]) -> Any:
@@ -139,8 +139,8 @@ def _integer_step_model(base: Floats, least: Floats, most: Floats, totals: list[
     return model
 
 
-def _solve_for(model: Any, variables: Any) -> Floats:
-    """Solve the model to optimality, and return the values of `variables`."""
+def _solve_for_steps(model: Any) -> Floats:
+    """Solve an `_integer_step_model` to optimality, and return each part's change."""
     solver = Solver(model)
     solver.solve(mip_rel_gap=0.0)
-    return solver.values(list(variables.values()))
+    return solver.values(list(model.steps.values())).round()

@@ -134,7 +134,9 @@ class Solver:
         if ending == highspy.HighsModelStatus.kTimeLimit and "time_limit" in options:
             return self.highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
         if ending != highspy.HighsModelStatus.kOptimal:
-            raise _no_plan(f"ended with '{self.highs.modelStatusToString(ending)}', not an optimum")
+            raise no_plan(
+                f"HiGHS ended with '{self.highs.modelStatusToString(ending)}', not an optimum"
+            )
         return True
 
     @property
@@ -192,11 +194,11 @@ def _limits(lower: float | None, upper: float | None, less: float = 0.0) -> tupl
 
 def _require_accepted(status: highspy.HighsStatus) -> None:
     if status == highspy.HighsStatus.kError:
-        raise _no_plan("refused the model")
+        raise no_plan("HiGHS refused the model")
 
 
-def _no_plan(fault: str) -> SolveError:
+def no_plan(fault: str) -> SolveError:
     return SolveError(
-        f"HiGHS {fault}, so there is no plan. "
+        f"{fault}, so there is no plan. "
         "Look for costs, bounds or forecasts that differ by many orders of magnitude."
     )

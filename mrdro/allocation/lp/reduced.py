@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from mrdro.allocation.greedy.loss_curves import LossCurves, breakpoints
-from mrdro.allocation.greedy.nested_groups import allocate_nested
+from mrdro.allocation.greedy import LossCurves, allocate_nested, breakpoints
 from mrdro.allocation.instance import Instance
 from mrdro.allocation.lp.cutting_planes import CuttingPlanes
 from mrdro.allocation.lp.formulation import Formulation, Solution

@@ -2,12 +2,8 @@
 
 import math
 
-from mrdro.allocation.greedy.loss_curves import LossCurves
-from mrdro.allocation.greedy.nested_groups import allocate_nested
 from mrdro.allocation.instance import Instance
 from mrdro.allocation.lp.formulation import Formulation, Solution
-from mrdro.allocation.lp.tie_breaking import break_ties
-from mrdro.arrays import Floats
 
 # Duals are not unique at a breakpoint. Solving with the budget or radius larger by this fraction of
 # typical demand gives the right-hand derivative.
@@ -73,16 +69,3 @@ class Relaxation:
         return self.solve(
             self.instance.type1_radius + self.perturbation, self.instance.limits.budget
         ).price
-
-
-def break_lp_ties(instance: Instance, solution: Solution) -> Floats:
-    """Return the allocation that `break_ties` prefers among the LP's optima at this λ."""
-    curves, allocation, duals = (
-        LossCurves.at(instance, solution.price),
-        solution.allocation,
-        solution.duals,
-    )
-    if instance.limits.nested:
-        # Redo it greedily: the solver's tolerances are too coarse for a small region among large.
-        allocation, duals = allocate_nested(curves, instance.limits)
-    return break_ties(instance, curves, allocation, duals)

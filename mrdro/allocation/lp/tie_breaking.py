@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from mrdro.allocation.greedy.loss_curves import LossCurves
+from mrdro.allocation.greedy import LossCurves, allocate_nested
 from mrdro.allocation.instance import Instance
+from mrdro.allocation.lp.formulation import Solution
 from mrdro.allocation.lp.group_partition import (
     allocate_within_parts,
     fill_proportionally,
@@ -11,6 +12,15 @@ from mrdro.allocation.lp.group_partition import (
     partition_by_groups,
 )
 from mrdro.arrays import Floats
+
+
+def break_lp_ties(instance: Instance, solution: Solution) -> Floats:
+    """Return the allocation that `break_ties` prefers among the LP's optima at this λ."""
+    curves = LossCurves.at(instance, solution.price)
+    if instance.limits.nested:
+        # Redo it greedily: the solver's tolerances are too coarse for a small region among large.
+        return break_ties(instance, curves, *allocate_nested(curves, instance.limits))
+    return break_ties(instance, curves, solution.allocation, solution.duals)
 
 
 def break_ties(instance: Instance, curves: LossCurves, allocation: Floats, duals: Floats) -> Floats:

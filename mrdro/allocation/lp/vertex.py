@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrdro.allocation.greedy.loss_curves import LossCurves
+from mrdro.allocation.greedy import LossCurves
 from mrdro.allocation.lp.cutting_planes import CuttingPlanes
 from mrdro.allocation.lp.formulation import Solution
 from mrdro.allocation.lp.group_partition import partition_by_groups

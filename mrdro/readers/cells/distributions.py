@@ -15,7 +15,7 @@ from mrdro.readers.cells.json_text import parse_json
 from mrdro.readers.cells.name_matching import MISSING, match_key
 from mrdro.readers.cells.quantile_levels import (
     are_percentages,
-    bounds_of_range,
+    bound_as_quantile,
     read_coverage,
     read_level,
 )
@@ -57,10 +57,11 @@ def parse_distribution(text: str, with_mean: bool) -> tuple[list[Statistic], Flo
     if found := _NORMAL.fullmatch(text.strip()):
         numbers = {SD: math.sqrt(float(found[2]))} | ({MEAN: float(found[1])} if with_mean else {})
     elif found := _RANGE.fullmatch(text.strip()):
-        lower, upper = (
-            Statistic(Form.QUANTILE, q) for q in bounds_of_range(read_coverage(found[3]))
-        )
-        numbers = {lower: float(found[1]), upper: float(found[2])}
+        coverage = read_coverage(found[3])
+        numbers = {
+            bound_as_quantile(Form.LOWER, coverage): float(found[1]),
+            bound_as_quantile(Form.UPPER, coverage): float(found[2]),
+        }
     if match_key(text) not in MISSING and not (numbers and all(map(_is_usable, numbers.values()))):
         raise ValueError(
             f"{quoted(text)} is neither a normal distribution such as N(100, 25) nor a range such "

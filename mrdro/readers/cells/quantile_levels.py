@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from mrdro.readers.cells.name_matching import clean_text
+from mrdro.readers.cells.statistic import Form, Statistic
 from mrdro.readers.file_report import quoted
 
 _LEVEL = re.compile(r"(\d+[.,]?\d*|[.,]\d+)(e-\d+)? ?(%?)")
@@ -93,9 +94,10 @@ def read_coverage(text: str) -> float:
     )
 
 
-def bounds_of_range(coverage: float) -> tuple[float, float]:
-    """Return the quantile levels that bound a central range: 0.1 and 0.9 for a coverage of 0.8."""
-    return round((1 - coverage) / 2, 10), round((1 + coverage) / 2, 10)
+def bound_as_quantile(side: Form, coverage: float) -> Statistic:
+    """Return a central range's LOWER or UPPER bound: quantile 0.1 or 0.9 for a coverage of 0.8."""
+    level = (1 - coverage) / 2 if side == Form.LOWER else (1 + coverage) / 2
+    return Statistic(Form.QUANTILE, round(level, 10))
 
 
 def _is_symmetric(levels: list[float]) -> bool:

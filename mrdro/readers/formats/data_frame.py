@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from mrdro.readers.cells.decimal_numbers import parse_with_both_marks
 from mrdro.readers.cells.name_matching import clean_text
 from mrdro.readers.file_report import FileReport
 from mrdro.readers.formats.table import BATCH_CELLS, Batch, Table, cell_text, number_text
@@ -36,11 +35,11 @@ def open_table(frame: pd.DataFrame, report: FileReport) -> Table:
         size = max(BATCH_CELLS // (len(labels) + len(value_columns)), 1_000)
         for start in range(0, len(frame), size):
             rows = slice(start, stop := min(start + size, len(frame)))
-            readings = np.empty((2, stop - start, len(value_columns)))
-            for position, k in enumerate(value_columns):
-                readings[:, :, position] = parse_with_both_marks(_as_numbers(cells(k, rows)))
-            texts = [_as_text(cells(k, rows), cell_text) for k in labels]
-            yield Batch(np.arange(start + 1, stop + 1, dtype=np.int32), texts, readings)
+            yield Batch.of_columns(
+                range(start, stop),
+                [_as_text(cells(k, rows), cell_text) for k in labels],
+                [_as_numbers(cells(k, rows)) for k in value_columns],
+            )
 
     return Table(report, header, None, len(frame), True, batches)
 

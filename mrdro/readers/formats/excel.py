@@ -1,11 +1,9 @@
 """Read a sheet of an Excel or OpenDocument workbook."""
 
-import re
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
 from itertools import islice
-from typing import IO
 from xml.parsers.expat import ExpatError
 
 from python_calamine import (
@@ -16,11 +14,8 @@ from python_calamine import (
     SheetVisibleEnum,
 )
 
-from mrdro.readers import size_limits
 from mrdro.readers.cells.name_matching import match_key
-from mrdro.readers.file_report import FileReport, quoted, quoted_list
-from mrdro.readers.formats.archives import check_member
-from mrdro.readers.formats.open_document import measure_open_document
+from mrdro.readers.file_report import quoted, quoted_list
 from mrdro.readers.formats.table import (
     HEADER_SEARCH_ROWS,
     Batch,
@@ -30,9 +25,7 @@ from mrdro.readers.formats.table import (
     batches_of_rows,
     find_header,
 )
-
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
-_AS_CSV = "Save the table as CSV."
+from mrdro.readers.formats.workbook_size import AS_CSV, check_workbook_size
 
 
 def open_table(request: OpenRequest) -> Table:
@@ -40,12 +33,12 @@ def open_table(request: OpenRequest) -> Table:
     report.unit = "row"
     try:
         with request.file.open() as file:
-            _check_size(file, request.file.size, report)
+            check_workbook_size(file, request.file.size, report)
         with request.file.open() as file, CalamineWorkbook.from_filelike(file) as book:
             sheet = book.get_sheet_by_name(_choose_sheet(book, request))
     except (CalamineError, zipfile.BadZipFile, zlib.error, ExpatError) as error:
         raise report.fatal(
-            f"this is not an Excel workbook, or it is damaged or locked ({error}). {_AS_CSV}"
+            f"this is not an Excel workbook, or it is damaged or locked ({error}). {AS_CSV}"
         ) from None
     _, header_line, header = _header(sheet, request)
     if not header:
@@ -87,49 +80,3 @@ def _choose_sheet(book: CalamineWorkbook, request: OpenRequest) -> str:
             f"Choose one with {request.report.option('sheet', 'NAME')}."
         )
     return fitting[0]
-
-
-def _check_size(file: IO[bytes], size: int, report: FileReport) -> None:
-    """Refuse a workbook that is too large, before it is loaded into memory."""
-    report.check_size("the size in bytes", size, size_limits.MAX_WORKBOOK_BYTES, _AS_CSV)
-    if not zipfile.is_zipfile(file):
-        return  # the old format, whose sheets are small
-    with zipfile.ZipFile(file) as archive:
-        parts = archive.infolist()
-        size = sum(part.file_size for part in parts)
-        report.check_size(
-            "the unpacked size in bytes", size, size_limits.MAX_WORKBOOK_BYTES, _AS_CSV
-        )
-        if not {"xl/workbook.xml", "content.xml"} & set(archive.namelist()):
-            raise report.fatal(f"this is not an .xlsx, .xls or .ods workbook. {_AS_CSV}")
-        for part in parts:
-            check_member(part, report)
-            if part.filename.startswith("xl/worksheets/") or part.filename == "content.xml":
-                with archive.open(part) as xml:
-                    if part.filename == "content.xml":
-                        cells, characters = measure_open_document(xml)
-                    else:
-                        cells, characters = _sheet_cells(xml), 0
-                report.check_size(
-                    "rows × columns, up to the last filled cell,",
-                    cells,
-                    size_limits.MAX_SHEET_CELLS,
-                    "Clear stray cells far from the table, or save it as CSV.",
-                )
-                limit = size_limits.MAX_WORKBOOK_BYTES
-                report.check_size("the number of characters", characters, limit, _AS_CSV)
-
-
-def _sheet_cells(xml: IO[bytes]) -> int:
-    """Return rows × columns up to a sheet's last filled cell, by scanning its XML.
-
-    The whole rectangle is held in memory, and one stray cell can make it billions of cells.
-    """
-    rows, columns, tail = 0, 0, b""
-    while block := xml.read(1 << 22):
-        cells = _FILLED_CELL.findall(tail + block)
-        rows = max([rows, *(int(row) for _, row in cells)])
-        for letters in {letters for letters, _ in cells}:
-            columns = max(columns, sum((c - 64) * 26**k for k, c in enumerate(letters[::-1])))
-        tail = block[-200:]
-    return rows * columns

@@ -4,13 +4,11 @@ import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from mrdro.readers import size_limits
-from mrdro.readers.cells.decimal_numbers import parse_with_both_marks
 from mrdro.readers.cells.name_matching import clean_text
 from mrdro.readers.formats.table import BATCH_CELLS, Batch, OpenRequest, Table, cell_text
 
@@ -37,14 +35,10 @@ def open_table(request: OpenRequest) -> Table:
         size, done = max(BATCH_CELLS // len(wanted), 1_000), 0
         with _opened(request, as_codes=list(flat.intersection(wanted) - periods.keys())) as file:
             for batch in file.iter_batches(size, columns=wanted, use_threads=False):
-                readings = np.empty((2, len(batch), len(value_columns)))
-                for position, k in enumerate(value_columns):
-                    readings[:, :, position] = parse_with_both_marks(_as_numbers(batch[names[k]]))
-                lines = np.arange(done + 1, (done := done + len(batch)) + 1, dtype=np.int32)
-                yield Batch(
-                    lines,
+                yield Batch.of_columns(
+                    range(done, done := done + len(batch)),
                     [_as_text(batch[names[k]], periods.get(names[k])) for k in labels],
-                    readings,
+                    [_as_numbers(batch[names[k]]) for k in value_columns],
                 )
 
     return Table(report, list(map(clean_text, names)), None, metadata.num_rows, True, batches)

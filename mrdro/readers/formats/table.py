@@ -49,6 +49,14 @@ class Batch(NamedTuple):
         shape = (2, len(numbers) // len(lines), len(lines))
         return cls(lines, labels, parse_with_both_marks(numbers).reshape(shape).transpose(0, 2, 1))
 
+    @classmethod
+    def of_columns(cls, rows: range, labels: list[pa.Array], numbers: list[pa.Array]) -> "Batch":
+        """Build a batch from value columns that may differ in type. `rows` counts from 0."""
+        readings = np.empty((2, len(rows), len(numbers)))
+        for position, column in enumerate(numbers):
+            readings[:, :, position] = parse_with_both_marks(column)
+        return cls(np.arange(rows.start, rows.stop, dtype=np.int32) + 1, labels, readings)
+
 
 @dataclass(frozen=True)
 class Table:

@@ -38,7 +38,7 @@ def check_layout(
         *_missing_columns(kind, aliases, table, layout),
         *_doubtful_columns(kind, aliases, table, layout),
     ]
-    bounds = [table.header[k] for k in _columns_of(layout, BOUNDS)]
+    bounds = [table.header[k] for k in layout.columns_of(BOUNDS)]
     if bounds and options.level is None and "coverage" not in layout.labels:
         faults.append(ask_for_level(bounds, table.report))
     raise_faults([f"{table.report.location(table.header_line)}: {fault}" for fault in faults])
@@ -82,7 +82,7 @@ def report_columns(kind: Kind, options: ReadOptions, table: Table, layout: Layou
             others.append(name)
     if kind == "forecasts":
         _warn_of_unread_spread(others, table, layout)
-        uses_level = _columns_of(layout, BOUNDS) or "statistic" in layout.labels
+        uses_level = layout.columns_of(BOUNDS) or "statistic" in layout.labels
         if options.level is not None and ("coverage" in layout.labels or not uses_level):
             report.warn(
                 f"{report.option('level', None)} is not used. It is only for bounds that do not "
@@ -97,10 +97,6 @@ def is_oracle(table: Table, layout: Layout) -> bool:
 
 def _value_name(kind: Kind) -> str:
     return "budget" if kind == "budgets" else "value"
-
-
-def _columns_of(layout: Layout, forms: set[Form]) -> list[int]:
-    return [a.column for a in layout.value_columns if a.statistic and a.statistic.form in forms]
 
 
 def _missing_columns(
@@ -135,9 +131,7 @@ def _missing_columns(
     has_numbers = any(each.statistic is None for each in layout.value_columns)
     if not layout.is_long:
         has_numbers |= bool(
-            labels.keys() & {"quantiles", "samples"}
-            or layout.distributions
-            or _columns_of(layout, {*Form} - {Form.SD, Form.VARIANCE})
+            layout.has_spread_in_cells or layout.columns_of({*Form} - {Form.SD, Form.VARIANCE})
         )
     if not has_numbers:
         yield aliases.missing_column_fault(_value_name(kind), table, taken)
@@ -175,10 +169,7 @@ def _warn_of_unread_spread(unused: list[str], table: Table, layout: Layout) -> N
     """Warn of unread columns that name a spread, and of all if a centre or spread is lacking."""
     report = table.report
     has_spread = bool(
-        layout.is_long
-        or layout.distributions
-        or layout.labels.keys() & {"quantiles", "samples"}
-        or _columns_of(layout, {*Form} - CENTRES)
+        layout.is_long or layout.has_spread_in_cells or layout.columns_of({*Form} - CENTRES)
     )
     parsed = {name: parts for name in unused if (parts := parse_name(name))}
     spreads = {
@@ -189,7 +180,7 @@ def _warn_of_unread_spread(unused: list[str], table: Table, layout: Layout) -> N
         and (parts.subject not in unused or means_the_forecast(parts.subject))
     }
     bounds = [n for n, p in spreads.items() if not p.number and means_the_forecast(p.subject)]
-    lacks_level = not layout.is_long and not _columns_of(layout, BOUNDS)
+    lacks_level = not layout.is_long and not layout.columns_of(BOUNDS)
     if lacks_level and {spreads[name].form for name in bounds} == BOUNDS:
         report.warn(
             f"columns {quoted_list(bounds)} are not read, since nothing says what share of "

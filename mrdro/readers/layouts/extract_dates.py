@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from mrdro.problem import Problem
-from mrdro.readers.cells.columns import Cells, Codebook, Codes, Mask
 from mrdro.readers.cells.dates import (
     DATE_ORDERS,
     DateParser,
@@ -17,6 +16,7 @@ from mrdro.readers.cells.dates import (
     partly_converted_date,
 )
 from mrdro.readers.cells.periods import PeriodChooser
+from mrdro.readers.columns import Cells, Codebook, Codes, Mask
 from mrdro.readers.file_report import FileReport, quoted
 from mrdro.readers.layouts.layout import Layout
 from mrdro.readers.options import ReadOptions

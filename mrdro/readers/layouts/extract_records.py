@@ -8,12 +8,11 @@ import numpy as np
 from mrdro.arrays import Floats
 from mrdro.formatting import listed
 from mrdro.problem import Problem
-from mrdro.readers import size_limits
-from mrdro.readers.cells.columns import Cells, Codes, Mask
 from mrdro.readers.cells.name_matching import NameMatcher, UnknownName, clean_text
 from mrdro.readers.cells.periods import PeriodChooser
 from mrdro.readers.cells.quantile_levels import read_coverage
 from mrdro.readers.cells.statistic import BOUNDS, SD, Form, Statistic
+from mrdro.readers.columns import Cells, Codes, Mask
 from mrdro.readers.file_report import FileReport, quoted, quoted_list
 from mrdro.readers.layouts.extract_dates import DateExtractor
 from mrdro.readers.layouts.layout import Layout
@@ -74,11 +73,6 @@ class RecordExtractor:
         for each in layout.value_columns:
             if each.statistic and each.statistic.form != Form.SAMPLE:
                 records.names[each.statistic.form] = quoted(cells.table.header[each.column])
-
-    def check_total_size(self, more: int, report: FileReport) -> None:
-        """Raise `InputError` if `more` numbers would take the import past its size limit."""
-        total = self.records.count() + more
-        report.check_size("the number of values in the import", total, size_limits.MAX_NUMBERS)
 
     def _regions(self, cells: Cells, layout: Layout) -> Codes:
         if self.kind == "budgets":
@@ -172,10 +166,7 @@ class RecordExtractor:
     def _encode_names(self, noun: str, cells: Cells, column: int, matched: dict[int, Any]) -> Codes:
         texts = cells.labels[column].texts
         _note_inexact_matches(cells, noun, ((texts[code], name) for code, name in matched.items()))
-        return self._encode(noun, cells, column, matched)
-
-    def _encode(self, codebook: str, cells: Cells, column: int, parsed: dict[int, Any]) -> Codes:
-        return cells.labels[column].recode(parsed, self.records.codebooks[codebook])[:, None]
+        return cells.labels[column].recode(matched, self.records.codebooks[noun])[:, None]
 
     def _encode_constant(self, codebook: str, value: Hashable) -> Codes:
         return self.records.codebooks[codebook].codes([value])[:, None]

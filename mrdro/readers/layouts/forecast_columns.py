@@ -75,11 +75,6 @@ class ForecastColumns:
                 for k, statistic in statistics.items()
             ]
 
-    def _has_spread_in_cells(self) -> bool:
-        return bool(
-            self.layout.distributions or self.layout.labels.keys() & {"quantiles", "samples"}
-        )
-
     def _reinterpret_level_column(self, parsed: Group, spare: dict[int, str]) -> None:
         """Beside bounds, "level" gives their coverage. Otherwise it is the level of a quantile."""
         labels, header = self.layout.labels, self.table.header
@@ -125,7 +120,7 @@ class ForecastColumns:
                 if replaced.isdisjoint(self.mapped):
                     forecast = {j: name for j, name in forecast.items() if j not in replaced}
                     forecast[k] = ParsedName(Form.MEAN)
-        if _is_forecast(forecast) or self._has_spread_in_cells():
+        if _is_forecast(forecast) or self.layout.has_spread_in_cells:
             return {"": forecast}
         subjects = {
             subject: group
@@ -174,7 +169,7 @@ class ForecastColumns:
         elif Form.VARIANCE not in forms and (has_level or not forms & BOUNDS):
             statistics |= {k: SD for k, name in group.items() if name.form == Form.SD}
         forms = {each.form for each in statistics.values()}
-        if not has_level and (forms - BOUNDS - CENTRES or self._has_spread_in_cells()):
+        if not has_level and (forms - BOUNDS - CENTRES or self.layout.has_spread_in_cells):
             # There is a spread without these bounds, so a warning about them is enough.
             statistics = {k: each for k, each in statistics.items() if each.form not in BOUNDS}
         if Form.SD in forms:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from mrdro.readers.cells.statistic import Statistic
+from mrdro.readers.cells.statistic import Form, Statistic
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,15 @@ class Layout:
     @property
     def text_columns(self) -> list[int]:
         return [*self.labels.values(), *self.distributions, *self.where, *self.targets]
+
+    @property
+    def has_spread_in_cells(self) -> bool:
+        """Whether a column holds a whole distribution in each cell, such as a list of samples."""
+        return bool(self.distributions or self.labels.keys() & {"quantiles", "samples"})
+
+    def columns_of(self, forms: set[Form]) -> list[int]:
+        """Return the value columns whose names give one of these forms."""
+        return [a.column for a in self.value_columns if a.statistic and a.statistic.form in forms]
 
     def in_header(self, key: str) -> list[str]:
         """Return each value column's "region", "source" or "period", or [] if they have none."""

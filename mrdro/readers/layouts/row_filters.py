@@ -7,8 +7,8 @@ from functools import partial
 from typing import Any
 
 from mrdro.formatting import counted
-from mrdro.readers.cells.columns import Cells
 from mrdro.readers.cells.name_matching import match_key
+from mrdro.readers.columns import Cells
 from mrdro.readers.file_report import FileReport, quoted, quoted_list
 from mrdro.readers.layouts.column_names import column_key
 from mrdro.readers.layouts.layout import Layout

@@ -12,17 +12,17 @@ import numpy as np
 from mrdro.arrays import Floats
 from mrdro.formatting import counted
 from mrdro.readers import size_limits
-from mrdro.readers.cells.columns import Cells, Codebook, Codes, Mask
 from mrdro.readers.cells.distributions import parse_distribution, parse_quantiles, parse_samples
 from mrdro.readers.cells.name_matching import MISSING, clean_text, match_key
 from mrdro.readers.cells.quantile_levels import (
     AmbiguousLevel,
     are_percentages,
-    bounds_of_range,
+    bound_as_quantile,
     read_coverage,
     read_level,
 )
 from mrdro.readers.cells.statistic import BOUNDS, MEAN, MEDIAN, Form, Statistic
+from mrdro.readers.columns import Cells, Codebook, Codes, Mask
 from mrdro.readers.file_report import FileReport, quoted
 from mrdro.readers.layouts.check_layout import ask_for_level
 from mrdro.readers.layouts.layout import Layout
@@ -231,18 +231,16 @@ def _bounds_to_quantiles(
     codes: Codes, cells: Cells, layout: Layout, level: float | None, codebook: Codebook
 ) -> Codes:
     """Replace the codes of bounds with those of quantiles, such as 0.1 and 0.9 for 80%."""
-    for side, form in enumerate((Form.LOWER, Form.UPPER)):
-        is_bound = codes == codebook.get(Statistic(form), -1)
+    for side in (Form.LOWER, Form.UPPER):
+        is_bound = codes == codebook.get(Statistic(side), -1)
         if not is_bound.any():
             continue
         if (column := layout.labels.get("coverage")) is None:
-            quantiles = codebook.codes(
-                [Statistic(Form.QUANTILE, bounds_of_range(level or 0)[side])]
-            )
+            quantiles = codebook.codes([bound_as_quantile(side, level or 0)])
         else:
             with_bounds = (is_bound & cells.filled()).any(axis=1)
             by_text = {
-                code: Statistic(Form.QUANTILE, bounds_of_range(coverage)[side])
+                code: bound_as_quantile(side, coverage)
                 for code, coverage in cells.parse(column, read_coverage, with_bounds).items()
             }
             quantiles = cells.labels[column].recode(by_text, codebook)

@@ -11,7 +11,7 @@ from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
 from mrdro.readers.cells.quantile_levels import (
-    bounds_of_range,
+    bound_as_quantile,
     level_in_column_name,
     levels_of_columns,
     read_coverage,
@@ -119,8 +119,7 @@ def _bound(name: ParsedName, others: list[ParsedName]) -> Statistic | None:
     if not name.number:
         return Statistic(name.form) if "" in opposites else None
     if name.number in opposites:
-        lower, upper = bounds_of_range(read_coverage(name.number))
-        return Statistic(Form.QUANTILE, lower if name.form == Form.LOWER else upper)
+        return bound_as_quantile(name.form, read_coverage(name.number))
     for opposite in filter(None, opposites):
         try:
             level, other = levels_of_columns([name.number, opposite])

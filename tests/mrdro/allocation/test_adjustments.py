@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from mrdro import Group, InputError
-from mrdro.allocation.adjustments import with_min_share, with_overrides
+from mrdro.allocation.fair_share import with_min_share
 from mrdro.allocation.instance import make_instance
+from mrdro.allocation.overrides import with_overrides
 from mrdro.allocation.solve import quick_allocation, solve
 from tests.mrdro.allocation import checks, oracle
 

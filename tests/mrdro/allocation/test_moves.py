@@ -3,7 +3,8 @@ import pytest
 from scipy import sparse
 from scipy.optimize import linear_sum_assignment, linprog
 
-from mrdro.allocation.moves import RESERVE, plan_moves, transport
+from mrdro.allocation import transport
+from mrdro.allocation.moves import RESERVE, plan_moves
 
 PARIS, LONDON, MADRID, LISBON = (48.857, 2.352), (51.507, -0.128), (40.417, -3.704), (38.72, -9.14)
 

@@ -1,5 +1,10 @@
-"""Each region's loss as a function of its allocation, and greedy allocation along those curves."""
+"""The greedy method: at a fixed λ, give each unit to the region where it saves the most.
 
+This is marginal allocation, which is exact because each region's loss is convex and depends only on
+its own allocation. It needs no solver.
+"""
+
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -7,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from mrdro.allocation.instance import Instance
+from mrdro.allocation.limits import Limits
 from mrdro.arrays import Bools, Floats, ratio, sums_beyond, sums_up_to
 
 # Slopes closer than this, relative to the costs that they are made of, count as tied.
@@ -166,6 +172,40 @@ class LossCurves:
             (lengths if lengths.size == order.size else lengths.sum(axis=0)).ravel()[order].cumsum()
         )
         return order.take(np.searchsorted(spent, total - self.edges[:, 0].sum()), mode="clip")
+
+
+def allocate_nested(curves: LossCurves, limits: Limits) -> tuple[Floats, Floats]:
+    """Return the best allocation for these curves, and the duals of the budget and each group.
+
+    Any two groups must be disjoint or nested (`limits.nested`). From the smallest group to the
+    largest, share out the group's floor and its cap greedily, and use the results as floors and
+    caps on its regions. Only the budget is then left to share. A group's dual is the difference
+    between the slopes outside and inside it. The results are (regions,) and (1 + groups,).
+    """
+    totals = limits.sum_limits()
+    inside_out = 1 + np.argsort(limits.members.sum(axis=1), kind="stable")
+    least, most = curves.edges[:, 0].copy(), curves.edges[:, -1].copy()
+    slopes = {}
+    for group in inside_out:
+        members, floor, cap = totals[group]
+        own, at_floor, at_cap = curves.for_regions(members), -math.inf, math.inf
+        if floor > least[members].sum():
+            least[members], at_floor = own.clipped(least[members], most[members]).allocate_exactly(
+                floor
+            )
+        if cap < most[members].sum():
+            most[members], at_cap = own.clipped(least[members], most[members]).allocate_exactly(cap)
+        slopes[group] = at_floor, max(at_floor, at_cap)
+    plan, slope = curves.clipped(least, most).allocate_up_to(limits.budget)
+
+    duals, level = np.zeros(len(totals)), np.full(len(plan), slope)
+    duals[0] = -slope
+    for group in inside_out[::-1]:
+        members = totals[group][0]
+        outer = level[members][0]
+        level[members] = inner = np.clip(outer, *slopes[group])
+        duals[group] = outer - inner
+    return plan, duals
 
 
 def _sort_by_breakpoint(points: Floats, saved: Floats, added: Floats) -> list[Floats]:

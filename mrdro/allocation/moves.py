@@ -49,7 +49,7 @@ def plan_moves(holdings: Floats, allocation: Floats, coordinates: Floats | None)
     >>> moves.sender, moves.receiver, moves.amount
     (array([-1,  0]), array([1, 1]), array([2., 5.]))
     """
-    from mrdro.allocation.moves import transport  # loads SciPy and HiGHS, which is slow
+    from mrdro.allocation import transport  # loads SciPy and HiGHS, which is slow
 
     gains, steps_per_unit, noise = _gains_in_steps(holdings, allocation)
     points = np.full((len(gains), 3), np.nan)
