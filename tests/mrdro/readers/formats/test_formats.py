@@ -96,14 +96,11 @@ TABLES = {
 }
 
 
-@pytest.mark.parametrize("separator", ",;\t")
 @pytest.mark.parametrize("form", TABLES)
-def test_tables_as_people_lay_them_out(tmp_path, clean, form, separator):
-    assert plain(read(write_csv(tmp_path / "f.csv", TABLES[form], delimiter=separator))) == clean
-
-
-@pytest.mark.parametrize("form", TABLES)
-def test_the_same_tables_in_excel(tmp_path, clean, form):
+def test_tables_as_people_lay_them_out_in_text_and_in_excel(tmp_path, clean, form):
+    for separator in ",;\t":
+        path = write_csv(tmp_path / "f.csv", TABLES[form], delimiter=separator)
+        assert plain(read(path)) == clean, repr(separator)
     rows = [row for row in TABLES[form] if row != ["# end"]]
     assert plain(read(write_excel(tmp_path / "f.xlsx", data=rows))) == clean
 
