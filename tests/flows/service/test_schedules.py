@@ -1,6 +1,7 @@
 """A schedule means the same to Prefect and to the watcher, whatever the clocks do."""
 
 import asyncio
+import tomllib
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -59,3 +60,10 @@ def test_compose_passes_feed_variables_and_rotates_logs():
     assert all(each["logging"]["options"]["max-size"] for each in services.values())
     for name in ("worker", "mrdro"):
         assert services[name]["env_file"] == [{"path": "feeds.env", "required": False}]
+
+
+def test_the_image_is_built_from_every_package_of_the_wheel():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    packages = project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
+    rules = (ROOT / "deployments/Dockerfile.dockerignore").read_text().split()
+    assert {f"!{name}" for name in packages} <= set(rules)

@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+import sys
 import threading
 import time
 from contextlib import ExitStack, closing, contextmanager
@@ -24,13 +25,24 @@ from mrdro_db.results.runs import start_run
 from mrdro_flows.service import deployments
 from tests import season
 from tests.conftest import new_postgres, opened
-from tests.processes import BIN, ROOT, code_blocks, eventually, free_port, run, running
+from tests.processes import (
+    BIN,
+    ROOT,
+    add_modules_that_must_not_load,
+    code_blocks,
+    eventually,
+    free_port,
+    run,
+    running,
+)
 from tests.season import current_plan, day, fill, insert, sql
 
 # Half a day from now, so that no daily run falls due during these tests.
 apply = partial(season.apply, schedule=f"0 {(datetime.now(UTC).hour + 12) % 24} * * *")
 pytestmark = pytest.mark.slow
 PASSWORD = "hunter2"
+# Its prefect.yaml, and the deployments that its `mrdro serve` left on a server. Never edit them.
+RELEASED = Path(__file__).parent / "deployed_by_0.2"
 ALONE = pytest.param("one-command-on-sqlite", marks=pytest.mark.xdist_group("alone"))
 POOLED = pytest.param("two-workers-on-postgres", marks=pytest.mark.xdist_group("pooled"))
 both = pytest.mark.parametrize("service", [ALONE, POOLED], indirect=True)
@@ -66,6 +78,21 @@ class Service:
     def flow_run_of(self, run):
         return self.prefect.get(f"/flow_runs/{run['flow_run_id']}").json()
 
+    def complete(self, deployments, parameters, **job_variables):
+        """Run each deployment, given as "flow/name", to success, and return the flow runs' ids."""
+        started, body = [], {"parameters": parameters, "job_variables": job_variables}
+        for name in deployments:
+            found = self.prefect.get(f"/deployments/name/{name}").json()["id"]
+            started.append(self.ask(f"/deployments/{found}/create_flow_run", **body)["id"])
+        for each in started:
+            ended = eventually(partial(self._final_state, each))
+            assert ended["type"] == "COMPLETED", ended["message"]
+        return started
+
+    def _final_state(self, flow_run):
+        state = self.prefect.get(f"/flow_runs/{flow_run}").json()["state"]
+        return state["type"] in ("COMPLETED", "FAILED", "CRASHED") and state
+
     def published(self, problem):
         return [r for r in list_runs(self.database, problem, 99) if r["status"] == "published"]
 
@@ -85,15 +112,15 @@ def _served(folder, pooled):
         prefect = httpx.Client(base_url=api, auth=("admin", PASSWORD), trust_env=False, timeout=60)
         stack.enter_context(prefect)
         environment = {"THEIR_URL": f"sqlite:///{folder}/theirs.db", "HOME": str(folder)}
+        add_modules_that_must_not_load(folder, "db", "console", "flows")
         if pooled:
+            environment["PYTHONSAFEPATH"] = ""  # as a plain worker has it
             if not (given := sa.make_url(url)).password:
                 url = given.set(password=PASSWORD).render_as_string(hide_password=False)
             environment |= {"MRDRO_DATABASE_URL": url, "PREFECT_API_URL": api}
             environment |= {"PREFECT_API_AUTH_STRING": f"admin:{PASSWORD}"}
             _deploy(stack, folder, environment, prefect, prefect_port)
         else:
-            for name in ("flows.py", "db.py"):
-                (folder / name).write_text("raise SystemExit('a file of the user was imported')")
             environment["PREFECT_SERVER_SERVICES_DB_VACUUM_LOOP_SECONDS"] = "15"
         how = ["--no-worker"] if pooled else ["--prefect-port", prefect_port]
         process = stack.enter_context(
@@ -117,7 +144,11 @@ def _deploy(stack, folder, environment, prefect, port):
         polling = environment | {"PREFECT_WORKER_QUERY_SECONDS": "1"}
         stack.enter_context(running(folder, polling, "prefect", *worker))
         eventually(lambda count=count: _count_workers(prefect) == count)
-    deploy = ["--no-prompt", "deploy", "--all", "--prefect-file", ROOT / "deployments/prefect.yaml"]
+    _deploy_file(ROOT / "deployments/prefect.yaml", folder, environment)
+
+
+def _deploy_file(file, folder, environment):
+    deploy = ["--no-prompt", "deploy", "--all", "--prefect-file", file]
     done = run(folder, environment, "prefect", *deploy)
     assert done.returncode == 0, done.stdout + done.stderr
 
@@ -321,15 +352,29 @@ def test_only_a_pull_with_news_starts_a_flow_run_and_a_failure_is_announced_once
     apply(service.database, **settings)
 
 
+def served_by_the_release():
+    """By flow, the deployments that `mrdro serve` made in 0.2."""
+    return json.loads((RELEASED / "serve.json").read_text().replace("PYTHON", sys.executable))
+
+
 @alone
-def test_a_schedule_that_someone_added_survives_a_restart(service):
-    deployment = service.prefect.get("/deployments/name/plan/mrdro").json()["id"]
-    path = f"/deployments/{deployment}/schedules"
+def test_a_restart_updates_released_deployments_and_keeps_a_schedule_that_someone_added(service):
+    def deployed():
+        found = service.ask("/deployments/filter")
+        return {each["entrypoint"]: (each["id"], each["job_variables"]) for each in found}
+
+    current = deployed()
+    for flow, settings in served_by_the_release().items():
+        found = service.prefect.get(f"/deployments/name/{flow}/mrdro").json()["id"]
+        service.prefect.patch(f"/deployments/{found}", json=settings).raise_for_status()
+    assert "flows.plan.plan" in deployed()
+    path = f"/deployments/{current['mrdro_flows.plan.plan'][0]}/schedules"
     theirs = {"schedule": {"cron": "0 4 1 1 *"}, "parameters": {"problem": "early"}}
     [added] = service.prefect.post(path, json=[theirs]).raise_for_status().json()
     with SyncPrefectClient(str(service.prefect.base_url)) as client:
         deployments.register(client, "mrdro")  # as each start of the service does
     assert added in service.prefect.get(path).json()
+    assert deployed() == current
 
 
 def old_flow_run(service, days):
@@ -381,11 +426,52 @@ def test_a_flow_run_whose_heartbeat_stops_is_marked_crashed(service, monkeypatch
         client.delete_automation(automation.id)
 
 
+def assert_plans(service, deployment, problem, folder):
+    """The deployment publishes a plan when its flow runs in `folder`, which is then on its path."""
+    apply(service.database, name=problem)
+    fill(service.database, 7, problem=problem)  # enough to tune on
+    # A past period, which the watcher would not plan.
+    parameters = {"problem": problem, "period": str(day(1))}
+    started = service.complete([deployment], parameters, working_dir=str(folder))
+    made = [each for each in service.published(problem) if each["period"] == day(1)]
+    assert [each["flow_run_id"] for each in made] == started
+
+
+@pooled
+def test_flows_run_in_a_folder_with_the_users_own_db_console_and_flows(service):
+    assert_plans(service, "plan/mrdro", "crowded", service.folder)
+
+
+@pooled
+def test_deployments_that_the_release_served_still_run(service, tmp_path):
+    add_modules_that_must_not_load(tmp_path, "db", "console")
+    (tmp_path / "flows").mkdir()
+    add_modules_that_must_not_load(tmp_path / "flows", "etl")
+    for flow, settings in served_by_the_release().items():
+        made = service.ask("/flows/", name=flow)["id"]
+        service.ask("/deployments/", flow_id=made, name="served", **settings)
+    assert_plans(service, "plan/served", "served", tmp_path)
+    others = ["ingest/served", "backtest/served", "tune/served"]
+    service.complete(others, {"problem": "served"}, working_dir=str(tmp_path))
+
+
+@pooled
+def test_the_releases_prefect_yaml_still_deploys_and_runs(service, tmp_path):
+    add_modules_that_must_not_load(tmp_path, "db", "console")
+    # Under another name, so as not to replace the deployments that the other tests use.
+    text = (RELEASED / "prefect.yaml").read_text().replace("    name: mrdro", "    name: filed", 1)
+    (tmp_path / "prefect.yaml").write_text(text)
+    _deploy_file("prefect.yaml", tmp_path, service.environment)
+    assert_plans(service, "plan/filed", "filed", tmp_path)
+
+
 @pooled
 def test_two_workers_share_ten_problems(service):
     # The line that prefect.yaml offers for a quicker start. The tests above go without it.
     deployment = service.prefect.get("/deployments/name/plan/mrdro").json()
-    quicker = deployment["job_variables"] | {"command": f"{BIN}/python -m flows.service.engine"}
+    quicker = deployment["job_variables"] | {
+        "command": f"{BIN}/python -m mrdro_flows.service.engine"
+    }
     changed = service.prefect.patch(
         f"/deployments/{deployment['id']}", json={"job_variables": quicker}
     )
