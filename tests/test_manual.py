@@ -86,6 +86,7 @@ def best_of_all_plans(means, sds, held, marsh=None):
     return min(allowed, key=lambda plan: sum(map(np.ndarray.item, losses, plan)))
 
 
+@pytest.mark.slow
 def test_the_worked_example_is_a_dispatcher_s_two_days(tmp_path):
     outputs = list(follow("worked-example.md", tmp_path, ExitStack()))
     assert len(outputs) == 4

@@ -3,6 +3,8 @@
 `.ci/wheel` checks the same of the wheel, and `flows/service/test_serve.py` of Prefect's workers.
 """
 
+import pytest
+
 from tests.conftest import opened
 from tests.processes import add_modules_that_must_not_load, run
 from tests.season import apply, current_plan, fill, sql
@@ -25,6 +27,7 @@ def test_a_users_folders_without_an_init_file_import_beside_ours(tmp_path):
     assert done.stdout.splitlines() == ["my db", "my flows", "my console"], done.stderr
 
 
+@pytest.mark.xdist_group("prefect")  # groups start first, and this one takes longest
 def test_a_run_goes_through_prefect_with_a_users_modules_on_the_path(tmp_path):
     """This is the quick suite's one run from end to end, on a temporary Prefect server."""
     add_modules_that_must_not_load(tmp_path, *NAMES)
@@ -33,5 +36,5 @@ def test_a_run_goes_through_prefect_with_a_users_modules_on_the_path(tmp_path):
         fill(database, 2)
         done = run(tmp_path, {"HOME": str(tmp_path), "PYTHONPATH": str(tmp_path)}, "mrdro", "run")
         assert "published run 1" in done.stdout, done.stderr
-        assert round(sum(current_plan(database, 2).values()), 3) == 200
+        assert sum(current_plan(database, 2).values()) == pytest.approx(200)
         assert sql(database, "SELECT count(flow_run_id) FROM runs") == [(1,)]

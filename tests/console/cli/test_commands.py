@@ -144,6 +144,7 @@ def test_backtest_compares_strategies_and_writes_every_plan(planned, mrdro, tmp_
     assert len(rows) == len(summaries) * 12 * len(REGIONS)
 
 
+@pytest.mark.slow
 def test_tune_prints_settings_that_can_be_pasted(sqlite, mrdro):
     apply(sqlite, trust_rule="fixed", scenarios=20, budget=1000)
     fill(sqlite, 12)
@@ -207,11 +208,13 @@ def loaded_by(code, folder):
     return set(done.stdout.splitlines()[-1].split())
 
 
+@pytest.mark.slow
 def test_the_library_loads_neither_prefect_nor_sqlalchemy(tmp_path):
     code = "import mrdro; mrdro.allocate([[1.0]], unmet_cost=2, overserve_cost=1, budget=1)"
     assert loaded_by(code, tmp_path) & {"pyomo", "prefect", "sqlalchemy"} == {"pyomo"}
 
 
+@pytest.mark.slow
 def test_commands_that_need_no_prefect_do_not_import_it(planned, tmp_path):
     commands = ["run --direct", "plan", "trust", "runs", "inputs", "backtest", "what-if --curve"]
     code = f"""
@@ -224,6 +227,7 @@ for command in {commands}:
 
 
 @pytest.mark.parametrize(("command", "expected"), [("plan", {"sqlalchemy"}), ("--help", set())])
+@pytest.mark.slow
 def test_a_command_loads_only_the_libraries_that_it_needs(planned, tmp_path, command, expected):
     code = f"from mrdro_console.cli import app; app([{command!r}], standalone_mode=False)"
     slow = {"sqlalchemy", "pandas", "pyomo", "prefect", "fastapi"}

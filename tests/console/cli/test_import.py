@@ -123,6 +123,7 @@ def json_lines(table, path):
 @pytest.mark.parametrize(
     "messy", [continental, unicode_text, retyped, workbook, wide, parquet, json_lines]
 )
+@pytest.mark.slow
 def test_messy_files_give_the_same_plan_as_clean_ones(mrdro, messy):
     def plan(name, write):
         mrdro("apply", save("problem.toml", PROBLEM.replace("relief", name)))
@@ -282,6 +283,7 @@ def test_a_mistaken_command_says_what_to_do(applied, words, expected):
     assert expected in applied("import", *words, fails=True).err
 
 
+@pytest.mark.slow
 def test_the_command_avoids_the_allocator_that_reserves_a_gigabyte(monkeypatch):
     monkeypatch.delenv("ARROW_DEFAULT_MEMORY_POOL", raising=False)
     code = (

@@ -152,6 +152,7 @@ def test_it_says_when_postgres_is_gone_and_keeps_its_password():
         assert "opensesame" not in client.get("/").text + client.get(f"{API}/plan").text
 
 
+@pytest.mark.slow
 def test_twenty_readers_see_whole_plans_while_runs_publish(database):
     play(database, 0)
     paths = [f"{API}/plan", "/", "/metrics", *(f"/problems/fire/{page}" for page in PAGES)]

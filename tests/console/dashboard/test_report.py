@@ -230,6 +230,7 @@ def test_a_failure_leaves_the_earlier_report(mrdro, monkeypatch):
     assert Path("report.html").read_text() == "earlier"
 
 
+@pytest.mark.slow
 def test_the_command_does_not_load_the_web_server():
     check = "import sys, mrdro_console.report.command; sys.exit('fastapi' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check], cwd=ROOT).returncode == 0

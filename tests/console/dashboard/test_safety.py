@@ -91,6 +91,7 @@ def test_names_stay_text_in_metric_labels(odd_names):
     assert {"problem": ODD_PROBLEM, "source": ODD_SOURCE} in labels
 
 
+@pytest.mark.slow
 def test_the_dashboard_does_not_load_prefect():
     check = "import sys, mrdro_console.dashboard.server; print('prefect' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", check], text=True).strip() == "False"

@@ -61,6 +61,7 @@ def demo(mrdro, monkeypatch):
         yield lambda *flags: " ".join(" ".join(mrdro("demo", *flags)[1:]).split())
 
 
+@pytest.mark.slow
 def test_the_demo_ends_with_a_tight_plan_its_moves_and_the_backtest(demo, mrdro):
     printed = demo()
     for expected in (
@@ -75,6 +76,7 @@ def test_the_demo_ends_with_a_tight_plan_its_moves_and_the_backtest(demo, mrdro)
     assert len(mrdro("outlook", "--format", "csv").rows) == 5
 
 
+@pytest.mark.slow
 def test_the_papers_case_has_three_regions_and_two_sources(demo, mrdro):
     demo("--paper")
     rows = mrdro("trust", "--format", "csv").rows

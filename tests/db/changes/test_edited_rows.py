@@ -175,6 +175,7 @@ def test_a_forecast_that_is_dated_or_changed_in_time_counts(season):
 
 
 @pytest.mark.parametrize("keep_ids", [False, True])
+@pytest.mark.slow
 def test_emptying_and_reloading_a_table_changes_nothing(database, keep_ids):
     apply(database, move_cost=0.1)
     fill(database, 2)

@@ -98,6 +98,7 @@ def plan_cleanly(clean, name, rows, period):
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_plans_follow_random_edits_and_earlier_runs_verify(database, seed, tmp_path):
     apply(database)
     editor = Editor(database, seed if database.file else seed + 100)

@@ -42,6 +42,7 @@ def report(database, number, on, times=1.0):
 
 
 @pytest.mark.parametrize("lock", [{}, {"lock_at": "06:00", "lock_days_before": 2}])
+@pytest.mark.slow
 def test_the_replay_follows_new_input_revisions_deletions_and_settings(database, lock):
     settings = {"radius": "learned", "move_cost": 1, "scenarios": 20, **lock}
     season.apply(database, **settings)

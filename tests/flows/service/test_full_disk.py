@@ -63,6 +63,7 @@ def fill_the_disk_and_free_it(disk):
         assert reports(client, watcher) == ("healthy", True, [])
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_reported_until_there_is_room(tmp_path):
     """The disk is a small one in memory, which only the test's own process can see."""
     mount = f"mount -t tmpfs -o size=16m none {tmp_path}"

@@ -53,6 +53,7 @@ def test_a_forecast_of_zero_width_takes_its_worst_case_from_the_past_losses():
 @pytest.mark.parametrize(
     "settings", [{}, {"max_demand": 1000}, {"ambiguity": "wasserstein-inf"}, RELATIVE]
 )
+@pytest.mark.slow
 def test_over_a_season_the_worst_case_holds_without_being_far_off(settings, sureness):
     problem = problem_of(20, calibrate=False, radius="learned", **settings)
     replay = replayed(problem, simulated(problem, sureness=sureness))

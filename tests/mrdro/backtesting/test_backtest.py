@@ -87,6 +87,7 @@ def test_no_observation_moves_a_plan_for_its_own_or_an_earlier_period(rule, fusi
 
 
 @pytest.mark.parametrize(("rule", "fusion"), METHODS)
+@pytest.mark.slow
 def test_daily_runs_from_stored_trust_give_the_backtests_plans(sqlite, rule, fusion):
     stored.apply(sqlite, trust_rule=rule, fusion=fusion, scenarios=20)
     for number in range(6):

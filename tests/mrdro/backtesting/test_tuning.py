@@ -47,6 +47,7 @@ def test_the_current_settings_win_a_tie():
     assert not tuning.improves
 
 
+@pytest.mark.slow
 def test_finds_the_fusion_that_corrects_a_bias_that_all_sources_share():
     problem = problem_of(2, calibrate=False)
     history = history_of(problem, *season([0.6, 0.7], periods=8, regions=2))

@@ -140,6 +140,7 @@ def test_backtest_takes_tables_or_periods_and_says_so():
         mrdro.backtest(PROBLEM, forecasts=given["forecasts"])
 
 
+@pytest.mark.slow
 def test_files_and_a_problem_file_need_neither_prefect_nor_sqlalchemy(tmp_path):
     problem = 'name = "x"\nregions = ["a"]\nbudget = 9\nunmet_cost = 5\noverserve_cost = 1'
     (tmp_path / "problem.toml").write_text(problem)

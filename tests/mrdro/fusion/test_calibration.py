@@ -28,6 +28,7 @@ def loss(replay):
         {"bias": -8, "sureness": 2.5},
     ],
 )
+@pytest.mark.slow
 def test_the_90_percent_range_comes_to_hold_whatever_is_wrong_with_the_sources(fault):
     problem = problem_of(20)
     history = simulated(problem, **fault)
@@ -36,6 +37,7 @@ def test_the_90_percent_range_comes_to_hold_whatever_is_wrong_with_the_sources(f
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_calibration_costs_little_where_the_sources_are_already_right(seed):
     problem = problem_of(20, budget=1e6)
     history = simulated(problem, seed=seed)

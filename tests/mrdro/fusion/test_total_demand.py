@@ -42,6 +42,7 @@ def test_a_sure_total_exceeds_only_a_smaller_budget():
 
 
 @pytest.mark.parametrize("correlation", [0, 0.4, 0.8])
+@pytest.mark.slow
 def test_the_correlation_is_learned_and_the_total_s_range_then_holds(correlation):
     problem = problem_of(20)
     history = simulated(problem, correlation=correlation, periods=130)
