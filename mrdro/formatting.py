@@ -1,6 +1,10 @@
-"""Write numbers and lists as people read them, in messages, tables and pages."""
+"""Write numbers, lists and times as people read them, in messages, tables and pages."""
 
 from collections.abc import Sequence
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+UNKNOWN = "–"
 
 
 def listed(names: Sequence[str], most: int = 6) -> str:
@@ -25,3 +29,27 @@ def amount(value: float) -> str:
 def round_estimate(value: float) -> float:
     """Round an estimate to three significant digits, or to a whole number if it is larger."""
     return float(round(value)) if abs(value) >= 100 else float(f"{value:.3g}")
+
+
+def rounded(value: float | None) -> str:
+    """Format an estimate to three significant digits, or as a whole number if it is larger."""
+    return UNKNOWN if value is None else amount(round_estimate(value))
+
+
+def percent(share: float | None) -> str:
+    """Format a share as 42% or 3.4%. It is 0% or 100% only if that is exact."""
+    if share is None:
+        return UNKNOWN
+    if 1e-12 < share < 0.0995:
+        return "under 0.1%" if share < 0.001 else f"{share:.1%}"
+    return "over 99%" if 0.99 < share < 1 - 1e-12 else f"{share:.0%}"
+
+
+def chance(value: float | None) -> str:
+    """Format a chance as `percent` does, but never as 0% or 100%, since no forecast is certain."""
+    return percent(None if value is None else min(max(value, 1e-6), 1 - 1e-6))
+
+
+def local_time(when: datetime, zone: str) -> str:
+    """Format a time in the named time zone, as in "2026-08-20 06:00 PDT"."""
+    return f"{when.astimezone(ZoneInfo(zone)):%Y-%m-%d %H:%M %Z}"

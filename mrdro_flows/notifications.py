@@ -11,11 +11,11 @@ from prefect.events import emit_event
 
 from mrdro.formatting import amount, listed
 from mrdro.problem import Problem
-from mrdro.results import headline
+from mrdro.results.headline import Headline
 from mrdro_db.database import Database
 from mrdro_db.queries.input_status import stale_sources
-from mrdro_db.queries.plans import read_allocations, read_run, read_trust
-from mrdro_flows.operations.orders import labelled
+from mrdro_db.queries.plans import regions_of, trust_of
+from mrdro_db.queries.runs import as_published, read_run
 from mrdro_flows.operations.plan import Result
 
 MAX_ARTIFACT_ROWS = 5000
@@ -75,17 +75,16 @@ def report_result(database: Database, problem: Problem, result: Result) -> None:
         emit("run.failed", problem.name, result.error, **about)
     if result.status != "published":
         return
-    run = read_run(database, result.run)
-    plan = labelled(problem, read_allocations(database, result.run))
+    run = as_published(read_run(database, result.run))
+    headline = Headline(run, regions_of(database, problem, run))
     title = f"for {result.period}, from run {result.run}"
-    enough = headline.is_there_enough(run, plan, problem.unit)
-    publish_table("plan", problem.name, f"The plan {title}. {enough}", plan, _PLAN_COLUMNS)
-    publish_table(
-        "trust", problem.name, f"Trust {title}", read_trust(database, result.run), _TRUST_COLUMNS
-    )
+    plan = [vars(row) for row in headline.regions]
+    publish_table("plan", problem.name, f"The plan {title}. {headline.enough}", plan, _PLAN_COLUMNS)
+    trust = [vars(row) for row in trust_of(database, problem, run)]
+    publish_table("trust", problem.name, f"Trust {title}", trust, _TRUST_COLUMNS)
 
     about |= {
-        key: run[key]
+        key: getattr(run, key)
         for key in (
             "current",
             "expected_shortfall",
@@ -97,9 +96,9 @@ def report_result(database: Database, problem: Problem, result: Result) -> None:
         )
     }
     emit("plan.published", problem.name, f"Published the plan {title}.", **about)
-    likely = [row["label"] for row in plan if row["shortfall_chance"] > 0.5]
-    if run["expected_shortfall"] > 0 and (likely or run["budget_price"] > 0):
-        short = f"{amount(run['expected_shortfall'])} {problem.unit}"
+    likely = headline.likely_short
+    if run.expected_shortfall > 0 and (likely or run.budget_price > 0):
+        short = f"{amount(run.expected_shortfall)} {problem.unit}"
         message = f"The plan {title} has an expected shortfall of {short}."
         if likely:
             message += f" A shortfall is more likely than not in {listed(likely)}."

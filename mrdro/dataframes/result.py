@@ -10,7 +10,7 @@ import pandas as pd
 from mrdro.formatting import round_estimate
 from mrdro.fusion.total_demand import Situation, TotalDemand
 from mrdro.pipeline import Planned
-from mrdro.results import headline, plots
+from mrdro.results import plots
 from mrdro.results.columns import (
     RANGE_COLUMNS,
     UNCALIBRATED_COLUMNS,
@@ -21,6 +21,8 @@ from mrdro.results.columns import (
     trust_columns,
 )
 from mrdro.results.diagnostics import Notice, warnings_for
+from mrdro.results.headline import Headline
+from mrdro.results.rows import Move, PeriodPlan, RegionRow
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -72,35 +74,34 @@ class Result:
     @classmethod
     def of(cls, planned: Planned, from_reading: list[Notice]) -> "Result":
         problem, period = planned.inputs.problem, planned.inputs.period
-        labels, figures = problem.labels, plan_figures(planned)
+        labels = problem.labels
+        plan = PeriodPlan(**plan_figures(planned), period=period, unit=problem.unit)
         columns = region_columns(planned) | {"label": list(labels.values())}
-        rows, regions = records(**columns), pd.DataFrame(columns).set_index("region")
+        regions = pd.DataFrame(columns).set_index("region")
         trust = pd.DataFrame(trust_columns(planned.trust))
         trust = trust.sort_values(["region", "trust"], ascending=[True, False], ignore_index=True)
         moves = pd.DataFrame({"period": period, **move_columns(planned)}).drop(columns="number")
         moves = moves.assign(
             from_label=moves["from_region"].map(labels), to_label=moves["to_region"].map(labels)
         )
-        transfers = records(
-            **{str(name): column.to_numpy(object) for name, column in moves.items()}
+        headline = Headline(
+            plan,
+            [RegionRow(**row) for row in records(**columns)],
+            [Move.of(row, period, labels) for row in records(**move_columns(planned))],
         )
-        enough = headline.is_there_enough(figures, rows, problem.unit)
         return cls(
             period,
-            f"{enough} {headline.where_is_it_worst(rows, problem.unit)}",
-            headline.situation(figures, rows),
+            str(headline),
+            headline.situation,
             regions.assign(period=period)[_PLAN],
             trust.assign(label=trust["region"].map(labels)),
             regions[[*RANGE_COLUMNS, *UNCALIBRATED_COLUMNS]],
             planned.total,
             moves,
-            figures["expected_loss"],
-            figures["worst_case_loss"],
-            figures["radius"],
-            [
-                *headline.about_losses(figures),
-                headline.what_moves(figures, rows, transfers, problem.unit),
-            ],
+            plan.expected_loss,
+            plan.worst_case_loss,
+            plan.radius,
+            [*headline.losses, headline.moving],
             [*from_reading, *warnings_for(planned)],
             problem.unit,
         )
@@ -123,8 +124,7 @@ class Result:
         return opening + self._shown().to_html() + closing
 
     def _by_risk(self) -> pd.DataFrame:
-        rows = headline.by_risk(self.plan.reset_index().to_dict("records"))  # type: ignore[type-var]
-        return self.plan.loc[[row["region"] for row in rows]]
+        return self.plan.sort_values("expected_shortfall", ascending=False, kind="stable")
 
     def _shown(self) -> pd.DataFrame:
         top = self._by_risk().head(_ROWS_SHOWN).set_index("label").rename_axis("region")

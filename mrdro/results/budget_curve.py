@@ -1,7 +1,7 @@
 """The budget curve: how the best plan's loss and shortfall change with the budget."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,10 +10,10 @@ from mrdro.allocation.instance import Instance
 from mrdro.allocation.plan import risk_of
 from mrdro.allocation.solve import quick_allocation
 from mrdro.allocation.worst_case import worst_case
+from mrdro.results.rows import Model
 
 
-@dataclass(frozen=True)
-class CurvePoint:
+class CurvePoint(Model):
     """The totals of the best plan at one budget."""
 
     budget: float
@@ -48,7 +48,13 @@ def budget_curve(
         if replace(limits, budget=budget).conflicts(regions):
             continue
         plan = allocation_of(instance.with_budget(float(budget)))
-        shortfall = float(risk_of(instance.scenarios, plan).expected_shortfall.sum())
-        losses = instance.expected_loss(plan), worst_case(instance, plan).loss
-        curve.append(CurvePoint(float(budget), float(plan.sum()), shortfall, *losses))
+        curve.append(
+            CurvePoint(
+                budget=budget,
+                allocated=plan.sum(),
+                expected_shortfall=risk_of(instance.scenarios, plan).expected_shortfall.sum(),
+                expected_loss=instance.expected_loss(plan),
+                worst_case_loss=worst_case(instance, plan).loss,
+            )
+        )
     return curve

@@ -10,11 +10,10 @@ from mrdro.allocation.decision import Decision
 from mrdro.allocation.plan import Plan, risk_of
 from mrdro.anomalies import lookalike, unusual_demand
 from mrdro.arrays import Bools
-from mrdro.formatting import amount, listed
+from mrdro.formatting import amount, listed, rounded
 from mrdro.fusion.reference import Reference
 from mrdro.pipeline import Inputs, Planned, Trust
 from mrdro.problem import Problem
-from mrdro.results.headline import rounded
 
 
 class Notice(NamedTuple):

@@ -19,7 +19,7 @@ from mrdro.backtesting.strategies import LEARNED
 from mrdro.backtesting.summary import Summary
 from mrdro.backtesting.tuning import Tuning
 from mrdro.errors import InputError
-from mrdro.formatting import amount, counted, round_estimate
+from mrdro.formatting import counted, percent, round_estimate, rounded
 from mrdro_console.atomic_write import atomic_write
 from mrdro_console.cli.options import Format, ProblemName, open_problem, parse_pairs
 from mrdro_console.cli.output import answer, progress, say, show, show_json
@@ -186,7 +186,7 @@ def _verdict(summary: Summary) -> str:
         return "too few periods"
     if summary.verdict == "same":
         return "same"
-    return f"{summary.verdict}: {amount(round_estimate(low))} to {amount(round_estimate(high))}"
+    return f"{summary.verdict}: {rounded(low)} to {rounded(high)}"
 
 
 def tune(
@@ -230,7 +230,7 @@ def _advise(tuning: Tuning, paste: bool) -> None:
     saving = 1 - best.later / current.later
     clear = tuning.later_interval is not None and tuning.later_interval[1] < 0
     luck = "That is more than luck, at 95%" if clear else "That may be luck"
-    say(f'On the later periods, "{best.name}" has {saving:.1%} less avoidable loss. {luck}.')
+    say(f'On the later periods, "{best.name}" has {percent(saving)} less avoidable loss. {luck}.')
     if paste:
         say("To use it, put these lines at the top of the problem file, and apply it:")
         print(

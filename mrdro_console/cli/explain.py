@@ -1,21 +1,20 @@
 """`mrdro trust` and `what-if`, which explain a plan and publish nothing."""
 
-from dataclasses import asdict
 from datetime import date
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from typer import Option
 
 from mrdro.errors import InputError, suggest
 from mrdro.formatting import amount
 from mrdro.results.diagnostics import about_radius
+from mrdro.results.rows import TrustRow
 from mrdro_console.cli.options import Format, Period, ProblemName, iso_date, open_problem
-from mrdro_console.cli.output import Formats, Rows, progress, say, show, warn
+from mrdro_console.cli.output import Formats, progress, say, show, warn
 from mrdro_console.cli.plan import warn_about_plan
-from mrdro_db.queries.plans import Record, current_plan_run
-from mrdro_flows.operations.orders import labelled
+from mrdro_db.queries.plans import current_plan_run
 from mrdro_flows.operations.period_trust import trust_for_period
-from mrdro_flows.operations.trust import notes_on_trust, source_means, with_skill
+from mrdro_flows.operations.trust import notes_on_trust, source_means
 from mrdro_flows.operations.what_if import solve_budget_curve, solve_what_if
 
 _TRACK_RECORD = {"error": "Recent error", "bias": "Bias", "coverage": "In 90% range"}
@@ -57,8 +56,7 @@ def trust(
     database, stored = open_problem(problem)
     with progress("Learning"):
         period, rows = trust_for_period(database, stored.problem.name, period)
-    rows = with_skill(labelled(stored.problem, rows))
-    if region is not None and all(row["region"] != region for row in rows):
+    if region is not None and all(row.region != region for row in rows):
         region = stored.problem.find_region(region)
     rows = _only(rows, "region", region, period)
     notes = notes_on_trust(stored.problem, source_means(rows))
@@ -68,22 +66,22 @@ def trust(
         say(note)
 
 
-def _only(rows: list[Record], key: str, wanted: str | None, period: date) -> list[Record]:
+def _only(rows: list[TrustRow], key: str, wanted: str | None, period: date) -> list[TrustRow]:
     """Keep the rows of one region or source, if one is `wanted`."""
-    known = {row[key] for row in rows}
+    known = {getattr(row, key) for row in rows}
     if wanted is not None and wanted not in known:
         raise InputError(f'{period} has no forecast with {key} "{wanted}".{suggest(wanted, known)}')
-    return [row for row in rows if wanted in (None, row[key])]
+    return [row for row in rows if wanted in (None, getattr(row, key))]
 
 
-def show_trust(period: date, rows: Rows, form: Formats, in_full: bool = False) -> None:
+def show_trust(period: date, rows: list[TrustRow], form: Formats, in_full: bool = False) -> None:
     """Print trust by region and source. A long table shows means by source, unless `in_full`."""
     say(f"Trust for {period}, learned from the periods before it", "bold")
     if form != "table" or in_full or len(rows) <= _MAX_TABLE_ROWS:
-        ordered = sorted(rows, key=lambda row: (row["region"], -row["trust"]))
-        show([{**row, "period": period} for row in ordered], _BY_REGION, form)
+        ordered = sorted(rows, key=lambda row: (row.region, -row.trust))
+        show([vars(row) | {"period": period} for row in ordered], _BY_REGION, form)
     else:
-        show(source_means(rows), _BY_SOURCE, form)
+        show([vars(source) for source in source_means(rows)], _BY_SOURCE, form)
         say("These are means over each source's regions. For more, add --region or --source.")
     say("Error is the mean distance from observed demand. A bias above 0 runs high.")
     say("Skill is a source's pinball loss over the others'. Below 1, it is the more accurate.")
@@ -138,7 +136,7 @@ def what_if(
     """Try another budget or other settings, or leave out a source, beside the current plan."""
 
     given = {"ambiguity": ambiguity, "calibrate": calibrate, "min_share": min_share}
-    settings: Record = {key: value for key, value in given.items() if value is not None}
+    settings: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     if curve == (budget is not None or radius is not None or bool(without or settings)):
         raise InputError(
             "Give any of --budget, --radius, --without, --ambiguity, --no-calibrate and "
@@ -146,25 +144,26 @@ def what_if(
         )
     database, stored = open_problem(problem)
     run = current_plan_run(database, stored.problem, period)
-    say(f"{run['problem']}, {run['period']}: beside run {run['id']}. Nothing is published.", "bold")
-    warn_about_plan(database, stored, run["period"], named=bool(period))
+    say(f"{run.problem}, {run.period}: beside run {run.id}. Nothing is published.", "bold")
+    warn_about_plan(database, stored, run.period, named=bool(period))
     if curve:
         with progress("Solving"):
             points = solve_budget_curve(database, run)
-        columns = _CURVE if run["radius"] else _CURVE | {"worst_case_loss": ""}
-        show([asdict(p) | {"current": p.budget == run["budget"]} for p in points], columns, form)
+        columns = _CURVE if run.radius else _CURVE | {"worst_case_loss": ""}
+        show([vars(p) | {"current": p.budget == run.budget} for p in points], columns, form)
         return
 
     with progress("Solving"):
         other = solve_what_if(database, run, budget, radius, without or (), **settings)
-    rows = labelled(stored.problem, other.rows)
-    show([row | {"period": run["period"]} for row in rows], _WHAT_IF, form)
+    labels = stored.problem.labels
+    rows = [row | {"label": labels.get(row["region"], row["region"])} for row in other.rows]
+    show([row | {"period": run.period} for row in rows], _WHAT_IF, form)
     for key, label in _TOTALS.items():
-        if key == "worst_case_loss" and not (run["radius"] and other.totals["radius"]):
+        if key == "worst_case_loss" and not (run.radius and other.totals["radius"]):
             if other.totals["radius"]:
                 say(f"{label} at that radius: {amount(other.totals[key])}")
             continue
-        say(f"{label}: {amount(run[key])} → {amount(other.totals[key])}")
+        say(f"{label}: {amount(getattr(run, key))} → {amount(other.totals[key])}")
     if radius is not None:
         for notice in about_radius(other.problem, other.decision):
             warn(notice.message)

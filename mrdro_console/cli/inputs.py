@@ -238,7 +238,7 @@ def inputs(
     for each in [which] if which else ["imports", "set-aside", "journal"]:
         rows = lists[each]()
         say(f"\n{each.replace('-', ' ').capitalize()}{'' if rows else ': none'}", "bold")
-        show(rows, _COLUMNS_BY_LIST[each], form, stored.problem.zone)
+        show(rows, _COLUMNS_BY_LIST[each], form, stored.problem.timezone)
     if waiting := count_waiting(database, name):
         say(f"\nWaiting for the next run: {counted(waiting, 'inserted row')}.")
 

@@ -9,7 +9,7 @@ from mrdro.errors import InputError
 from mrdro_console.cli.output import Formats
 from mrdro_db.database import URL_VARIABLE, Database, configured_database
 from mrdro_db.inputs.problems import StoredProblem, load_problem
-from mrdro_db.queries.plans import read_run
+from mrdro_db.queries.runs import read_run
 
 
 def iso_date(text: str) -> date:
@@ -65,5 +65,5 @@ def open_problem(name: str | None, run: int | None = None) -> tuple[Database, St
     """
     database = existing_database()
     if run and not name:
-        name = read_run(database, run)["problem"]
+        name = read_run(database, run).problem
     return database, load_problem(database, name)

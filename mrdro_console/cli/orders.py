@@ -8,26 +8,18 @@ from typer import Argument, Option
 
 from mrdro.errors import InputError
 from mrdro.formatting import amount, listed
-from mrdro.results import headline
+from mrdro.results.headline import Headline, what_is_coming
+from mrdro.results.rows import Move
 from mrdro_console.cli.options import Format, Period, ProblemName, iso_date, open_problem
 from mrdro_console.cli.output import answer, say, show, warn
 from mrdro_console.cli.plan import warn_about_plan
 from mrdro_db.inputs.history import first_open_period, open_periods
-from mrdro_db.queries.plans import current_plan_run, read_allocations, why_no_plan
+from mrdro_db.queries.plan_history import outlook_of
+from mrdro_db.queries.plans import current_plan_run, moves_of, regions_of, why_no_plan
 from mrdro_db.results.current_plans import current_run
-from mrdro_flows.operations.orders import labelled, moves_of, outlook_of
 from mrdro_flows.operations.overrides import set_override
 from mrdro_flows.operations.staleness import staleness_warnings
 
-_MOVES = {
-    "period": "",
-    "from_region": "",
-    "to_region": "",
-    "amount": "",
-    "distance_km": "",
-    "from_label": "",
-    "to_label": "",
-}
 _MOVES_TABLE = {"from_label": "From", "to_label": "To", "amount": "Amount", "distance_km": "km"}
 _OUTLOOK = {
     "period": "Period",
@@ -49,10 +41,11 @@ def moves(problem: ProblemName = None, period: Period = None, form: Format = "ta
 
     database, stored = open_problem(problem)
     run = current_plan_run(database, stored.problem, period)
-    rows = [move.model_dump() for move in moves_of(database, stored.problem, run)]
-    regions = labelled(stored.problem, read_allocations(database, run["id"]))
-    say(f"{run['problem']}, {run['period']}: the moves of run {run['id']}", "bold")
-    answer(headline.what_moves(run, regions, rows, run["settings"]["unit"]), form)
+    transfers = moves_of(database, stored.problem, run)
+    headline = Headline(run, regions_of(database, stored.problem, run), transfers)
+    rows = [move.model_dump() for move in transfers]
+    say(f"{run.problem}, {run.period}: the moves of run {run.id}", "bold")
+    answer(headline.moving, form)
     if form == "table":
         for row in rows:
             row |= {key: row[key] or "(reserve)" for key in ("from_label", "to_label")}
@@ -60,10 +53,10 @@ def moves(problem: ProblemName = None, period: Period = None, form: Format = "ta
         known = any(row["distance_km"] for row in rows)
         show(rows, _MOVES_TABLE | ({} if known else {"distance_km": ""}), form)
     else:
-        show(rows, _MOVES, form)
-    for note in headline.notes_on_moves(run, regions, rows):
+        show(rows, dict.fromkeys(Move.model_fields, ""), form)
+    for note in headline.notes_on_moves:
         warn(note)
-    warn_about_plan(database, stored, run["period"], named=bool(period))
+    warn_about_plan(database, stored, run.period, named=bool(period))
 
 
 def override(
@@ -118,11 +111,12 @@ def outlook(problem: ProblemName = None, form: Format = "table") -> None:
     """Show total demand against the budget for each open period, and the regions most at risk."""
 
     database, stored = open_problem(problem)
-    rows = [line.model_dump() for line in outlook_of(database, stored.problem)]
+    lines = outlook_of(database, stored.problem)
+    rows = [line.model_dump() for line in lines]
     if not rows:
         say(f"No open period has a plan. {why_no_plan(database, stored.problem)}")
     else:
-        answer(headline.what_is_coming(rows, stored.problem.unit), form)
+        answer(what_is_coming(lines, stored.problem.unit), form)
     for row in rows:
         if form != "json":
             row |= {key: ", ".join(row[key]) for key in ("most_at_risk", "most_at_risk_labels")}

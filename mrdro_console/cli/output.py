@@ -8,7 +8,7 @@ import json
 import sys
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from datetime import datetime, tzinfo
+from datetime import datetime
 from typing import Any, Literal
 
 from rich import box
@@ -17,21 +17,13 @@ from rich.progress import Progress, TextColumn
 from rich.table import Table
 from rich.text import Text
 
-from mrdro.formatting import amount, round_estimate
+from mrdro.formatting import amount, chance, local_time, percent, round_estimate
 from mrdro.problem import is_printable
 from mrdro_console.spreadsheets import write_csv
 
 Formats = Literal["table", "csv", "json"]
 Rows = Sequence[Mapping[str, Any]]
-_PERCENT_COLUMNS = {
-    "shortfall_chance",
-    "over_budget_chance",
-    "trust",
-    "coverage",
-    "coverage_50",
-    "coverage_90",
-    "gaps_filled",
-}
+_PERCENT_COLUMNS = {"trust", "coverage", "coverage_50", "coverage_90", "gaps_filled"}
 
 
 def _console(stderr: bool) -> Console:
@@ -58,7 +50,7 @@ def show(
     rows: Rows,
     columns: Mapping[str, str],
     form: Formats,
-    zone: tzinfo | None = None,
+    zone: str = "UTC",
     estimates: Collection[str] = (),
 ) -> None:
     """Print rows as a table, CSV or JSON.
@@ -84,7 +76,7 @@ def show_json(value: Any) -> None:
     print(json.dumps(value, indent=2, default=lambda day: day.isoformat()))
 
 
-def format_cell(key: str, value: Any, zone: tzinfo | None = None) -> str:
+def format_cell(key: str, value: Any, zone: str = "UTC") -> str:
     """Format a value for a table. The column's `key` decides whether it is a percentage."""
     match value:
         case None | False:
@@ -92,15 +84,15 @@ def format_cell(key: str, value: Any, zone: tzinfo | None = None) -> str:
         case True:
             return "yes"
         case datetime():
-            return f"{value.astimezone(zone):%Y-%m-%d %H:%M %Z}"
-        case float() if key.endswith("_chance") and not 0.001 <= value <= 0.999:
-            return "<0.1%" if value < 0.5 else ">99.9%"  # no forecast is certain
+            return local_time(value, zone)
+        case float() if key.endswith("_chance"):
+            return chance(value)
         case float():
-            return f"{value:.1%}" if key in _PERCENT_COLUMNS else amount(round(value, 9))
+            return percent(value) if key in _PERCENT_COLUMNS else amount(round(value, 9))
     return _printable(str(value))
 
 
-def _table(rows: Rows, columns: Mapping[str, str], zone: tzinfo | None) -> Table:
+def _table(rows: Rows, columns: Mapping[str, str], zone: str) -> Table:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for key, heading in columns.items():
         numeric = any(type(row[key]) in (int, float) for row in rows)

@@ -1,22 +1,24 @@
 """`mrdro plan`, `lock` and `unlock`, which show a published plan and freeze or release it."""
 
 from datetime import date
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
-from mrdro.formatting import amount, listed
+from mrdro.formatting import amount, listed, local_time, rounded
 from mrdro.problem import Problem
-from mrdro.results import headline
+from mrdro.results.headline import Headline
+from mrdro.results.rows import PeriodPlan, RegionRow, by_risk
 from mrdro_console.cli.options import Format, Period, ProblemName, open_problem
-from mrdro_console.cli.output import Formats, answer, format_cell, say, show, warn
+from mrdro_console.cli.output import Formats, answer, say, show, warn
 from mrdro_db.database import Database
 from mrdro_db.inputs.overrides import overrides_in_force
 from mrdro_db.inputs.problems import StoredProblem
-from mrdro_db.queries.plans import current_plan_run, newest_run, read_allocations, read_run
+from mrdro_db.queries.plans import current_plan_run, regions_of
+from mrdro_db.queries.runs import PublishedRun, newest_run, read_run
 from mrdro_db.results import current_plans
 from mrdro_db.results.current_plans import open_plans
-from mrdro_flows.operations.orders import labelled, opening_sentences
+from mrdro_flows.operations.briefing import change_of
 from mrdro_flows.operations.published_run import restore_if_pruned
 from mrdro_flows.operations.staleness import staleness_warnings
 
@@ -59,10 +61,9 @@ _WORST_CASE = dict.fromkeys(_PLAN, "") | {
 }
 
 
-def budget_use(run: dict[str, Any]) -> str:
+def budget_use(run: PeriodPlan) -> str:
     """Return a phrase such as "allocating 420 of 450 crews"."""
-    unit = run["settings"]["unit"]
-    return f"allocating {amount(run['allocated'])} of {amount(run['budget'])} {unit}"
+    return f"allocating {amount(run.allocated)} of {amount(run.budget)} {run.unit}"
 
 
 def plan(
@@ -79,9 +80,9 @@ def plan(
     database, stored = open_problem(problem)
     current = current_plan_run(database, stored.problem, period)
     show_plan(database, stored.problem, current, form, worst_case, every_region)
-    if (newest := newest_run(database, current["problem"], current["period"])) != current["id"]:
+    if (newest := newest_run(database, current.problem, current.period)) != current.id:
         say(f"Run {newest} is newer, and does not replace this plan. Compare: mrdro runs {newest}")
-    warn_about_plan(database, stored, current["period"], named=bool(period))
+    warn_about_plan(database, stored, current.period, named=bool(period))
 
 
 def warn_about_plan(database: Database, stored: StoredProblem, period: date, named: bool) -> None:
@@ -101,46 +102,44 @@ def warn_about_plan(database: Database, stored: StoredProblem, period: date, nam
 def show_plan(
     database: Database,
     problem: Problem,
-    run: dict[str, Any],
+    run: PublishedRun,
     form: Formats,
     worst_case: bool = False,
     every_region: bool = False,
 ) -> None:
     """Print a run's headline, allocations, losses and warnings."""
-    locked = ", locked" if run["locked_at"] else ""
-    say(f"{run['problem']}, {run['period']}: run {run['id']}{locked}, {budget_use(run)}", "bold")
-    rows = labelled(problem, read_allocations(database, run["id"]))
-    answer(" ".join(opening_sentences(database, problem, run, rows)), form)
+    locked = ", locked" if run.locked_at else ""
+    say(f"{run.problem}, {run.period}: run {run.id}{locked}, {budget_use(run)}", "bold")
+    headline = Headline(run, rows := regions_of(database, problem, run))
+    answer(f"{headline} {change_of(database, problem, run)}".strip(), form)
     columns = _WORST_CASE if worst_case else _PLAN
     if form == "table":
         _show_table(rows, columns, len(rows) if every_region else _LONGEST_TABLE)
     else:
-        show([row | {"period": run["period"]} for row in rows], columns, form)
-    for region, row in overrides_in_force(
-        database, problem.name, run["period"], run["revision"]
-    ).items():
-        when = format_cell("", row["created_at"], problem.zone)
+        show([vars(row) | {"period": run.period, "run_id": run.id} for row in rows], columns, form)
+    for region, row in overrides_in_force(database, problem.name, run.period, run.revision).items():
+        when = local_time(row["created_at"], problem.timezone)
         label = problem.labels.get(region, region)
         say(
             f"Override: {label} at {amount(row['amount'])}, by {row['set_by']} on {when}: "
             f"{row['reason']}"
         )
-    say(" ".join(headline.about_losses(run)))
-    if worst_case and not run["worst_case_attained"]:
+    say(" ".join(headline.losses))
+    if worst_case and not run.worst_case_attained:
         say("That worst case is a limit: an ever smaller chance of ever larger demand.")
-    for warning in run["warnings"]:
-        warn(warning["message"])
+    for warning in run.warnings:
+        warn(warning.message)
 
 
-def _show_table(rows: list[dict[str, Any]], columns: dict[str, str], most: int) -> None:
+def _show_table(rows: list[RegionRow], columns: dict[str, str], most: int) -> None:
     """Print the `most` regions at greatest risk, with any calibration and overrides."""
-    shown = [dict(row) for row in headline.by_risk(rows)[:most]]
+    shown = [dict(row) for row in by_risk(rows)[:most]]
     for row in shown:
         row["overridden"] = row["override"] is not None
         before = [row[f"uncalibrated_{key}"] for key in ("q05", "median", "q95")]
         row["before"] = None
         if None not in before and before != [row["q05"], row["median"], row["q95"]]:
-            low, median, high = map(headline.rounded, before)
+            low, median, high = map(rounded, before)
             row["before"] = f"{median} ({low} to {high})"
     extra = {"overridden": "Override", "before": "Before calibration"} if columns is _PLAN else {}
     extra = {key: heading for key, heading in extra.items() if any(row[key] for row in shown)}
@@ -166,7 +165,7 @@ def lock(
     chosen = (
         read_run(database, run, name) if run else current_plan_run(database, stored.problem, period)
     )
-    named, period = bool(period or run), period or chosen["period"]
+    named, period = bool(period or run), period or chosen.period
     run = current_plans.lock(database, name, period, run)
     restore_if_pruned(database, run)
     say(f"Locked {period} on run {run}.")
@@ -177,7 +176,7 @@ def unlock(problem: ProblemName = None, period: Period = None) -> None:
     """Let a locked period follow its newest run again."""
 
     database, stored = open_problem(problem)
-    period = current_plan_run(database, stored.problem, period)["period"]
+    period = current_plan_run(database, stored.problem, period).period
     run = current_plans.unlock(database, stored.problem.name, period)
     restore_if_pruned(database, run)
     say(f"Unlocked {period}. Its plan is run {run}.")

@@ -12,7 +12,8 @@ from mrdro_console.cli.options import ProblemName, iso_date, open_problem
 from mrdro_console.cli.output import progress, say, warn
 from mrdro_console.cli.plan import budget_use
 from mrdro_db.database import Database
-from mrdro_db.queries.plans import last_forecast_period, read_run, why_no_plan
+from mrdro_db.queries.plans import last_forecast_period, why_no_plan
+from mrdro_db.queries.runs import as_published, read_run
 from mrdro_db.results.current_plans import current_run
 from mrdro_flows.operations.backtest import HistoryRead, replay_history
 from mrdro_flows.operations.plan import (
@@ -80,12 +81,12 @@ def _report(database: Database, result: Result) -> None:
     if result.status == "unchanged":
         print(f"{result.period}: unchanged since run {result.run}, so nothing was published.")
         return
-    run = read_run(database, result.run)
+    run = as_published(read_run(database, result.run))
     print(f"{result.period}: published run {result.run}, {budget_use(run)}.")
-    for warning in run["warnings"]:
-        warn(warning["message"])
-    if not run["current"]:
-        current = current_run(database, run["problem"], result.period)
+    for warning in run.warnings:
+        warn(warning.message)
+    if not run.current:
+        current = current_run(database, run.problem, result.period)
         why = "is locked" if current.locked_at else "was made while the period was open"
         warn(f"Run {current.run_id} {why}, and stays the plan. Compare: mrdro runs {result.run}")
 

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -14,18 +14,18 @@ from mrdro_console.cli.options import Format, Limit, Period, ProblemName, open_p
 from mrdro_console.cli.output import Formats, format_cell, progress, say, show, show_json, warn
 from mrdro_console.cli.plan import show_plan
 from mrdro_db.database import Database
-from mrdro_db.queries.plans import (
-    allocation_by_region,
+from mrdro_db.queries.plans import allocation_by_region, current_plan_run
+from mrdro_db.queries.runs import (
+    PublishedRun,
+    StoredRun,
+    as_published,
     count_inputs,
-    current_plan_run,
+    dump_run,
     list_runs,
-    read_allocations,
     read_run,
-    read_trust,
 )
 from mrdro_db.results.current_plans import current_run
 from mrdro_db.results.runs import find_dead
-from mrdro_flows.operations.orders import labelled
 from mrdro_flows.operations.published_run import allocation_changes
 from mrdro_flows.operations.verify import recompute
 from mrdro_flows.operations.what_if import export_model
@@ -67,10 +67,10 @@ def runs(
     find_dead(database, stored.problem.name)
     if run is None:
         rows = [
-            row | {"notes": row["error"] or ", ".join(w["code"] for w in row["warnings"] or [])}
+            vars(row) | {"notes": row.error or ", ".join(each.code for each in row.warnings)}
             for row in list_runs(database, stored.problem.name, limit)
         ]
-        show(rows, _RUNS, form, stored.problem.zone)
+        show(rows, _RUNS, form, stored.problem.timezone)
         if not rows:
             say("There are no runs yet. Make one with `mrdro run`.")
         return
@@ -80,40 +80,40 @@ def runs(
         _verify(database, record)
 
 
-def _show_run(database: Database, current: Problem, run: dict[str, Any], form: Formats) -> None:
-
-    seen = count_inputs(database, run)
+def _show_run(database: Database, current: Problem, run: StoredRun, form: Formats) -> None:
     if form == "json":
-        plan = labelled(current, read_allocations(database, run["id"]))
-        trust = [] if run["pruned_at"] else labelled(current, read_trust(database, run["id"]))
-        if run["pruned_at"]:
-            warn(f"Run {run['id']} was pruned, so its trust is not shown.")
-        show_json(run | {"inputs": seen, "allocations": plan, "trust": trust})
+        if run.pruned_at:
+            warn(f"Run {run.id} was pruned, so its trust is not shown.")
+        show_json(dump_run(database, run, current.labels))
         return
     if form == "table":
-        problem = problem_of_run(run["settings"], run["method_version"])
+        problem = problem_of_run(run.settings, run.method_version)
         settings = problem.model_dump(mode="json", exclude_defaults=True, exclude={"regions"})
         keys = ["id", "problem", "period", "status", "error", "started_at", "finished_at"]
         keys += ["current", "locked_at", "pruned_at", "flow_run_id", "budget_price", "radius_price"]
-        facts = {key.replace("_", " "): format_cell(key, run[key], problem.zone) for key in keys}
+        facts = {
+            key.replace("_", " "): format_cell(key, getattr(run, key), problem.timezone)
+            for key in keys
+        }
+        seen = count_inputs(database, run)
         rows = listed([counted(count, kind.removesuffix("s")) for kind, count in seen.items()])
-        facts["inputs"] = f"revision {run['revision']}: {rows}"
-        facts["timings"] = ", ".join(f"{k} {v:.2f} s" for k, v in (run["timings"] or {}).items())
+        facts["inputs"] = f"revision {run.revision}: {rows}"
+        facts["timings"] = ", ".join(f"{k} {v:.2f} s" for k, v in (run.timings or {}).items())
         facts["settings"] = json.dumps(settings, ensure_ascii=False)
         print(*(f"{name:>13}  {text}" for name, text in facts.items() if text), "", sep="\n")
-    if run["status"] == "published":
+    if isinstance(run, PublishedRun):
         show_plan(database, current, run, form, every_region=True)
-        if form == "table" and not run["current"]:
+        if form == "table" and not run.current:
             _show_changes(database, current.labels, run)
 
 
-def _show_changes(database: Database, labels: dict[str, str], run: dict[str, Any]) -> None:
+def _show_changes(database: Database, labels: dict[str, str], run: StoredRun) -> None:
     """Print the regions in which a run differs from its period's current plan."""
-    if (in_force := current_run(database, run["problem"], run["period"])) is None:
-        say(f"\nIts forecasts were withdrawn, and {run['period']} has no current plan.")
+    if (in_force := current_run(database, run.problem, run.period)) is None:
+        say(f"\nIts forecasts were withdrawn, and {run.period} has no current plan.")
         return
     current = in_force.run_id
-    before, after = (allocation_by_region(database, number) for number in (current, run["id"]))
+    before, after = (allocation_by_region(database, number) for number in (current, run.id))
     rows = [
         {
             "region": labels.get(region, region),
@@ -128,7 +128,7 @@ def _show_changes(database: Database, labels: dict[str, str], run: dict[str, Any
     show(rows, _CHANGES, "table")
 
 
-def _verify(database: Database, run: dict[str, Any]) -> None:
+def _verify(database: Database, run: StoredRun) -> None:
 
     with progress("Recomputing"):
         result = recompute(database, run)
@@ -140,10 +140,10 @@ def _verify(database: Database, run: dict[str, Any]) -> None:
             else "Its input rows have been edited or deleted since."
         )
         raise MrdroError(
-            f"Run {run['id']} is not confirmed: the recomputed plan differs by up to "
+            f"Run {run.id} is not confirmed: the recomputed plan differs by up to "
             f"{amount(result.largest_difference)}. {why}"
         )
-    say(f"Confirmed: recomputed from its recorded inputs, run {run['id']} gives the same plan.")
+    say(f"Confirmed: recomputed from its recorded inputs, run {run.id} gives the same plan.")
     if not result.same_inputs:
         warn("Its input rows have been edited or deleted since.")
 
@@ -162,12 +162,12 @@ def export(
     if path.suffix.lower() not in (".lp", ".mps"):
         raise InputError(f"{path}: the name must end in .lp or .mps.")
     if run:
-        record = read_run(database, run, stored.problem.name)
+        record = as_published(read_run(database, run, stored.problem.name))
     else:
         record = current_plan_run(database, stored.problem, period)
     with atomic_write(path) as draft:
         export_model(database, record, draft)
     # The model's objective charges only move_cost / move_periods.
-    spread = 1 - 1 / record["settings"].get("move_periods", 1)
-    optimum = record["worst_case_loss"] - spread * record["moving_cost"]
-    say(f"Wrote run {record['id']} to {path}. Its optimum is {amount(optimum)}.")
+    spread = 1 - 1 / record.settings.get("move_periods", 1)
+    optimum = record.worst_case_loss - spread * record.moving_cost
+    say(f"Wrote run {record.id} to {path}. Its optimum is {amount(optimum)}.")

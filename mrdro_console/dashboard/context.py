@@ -10,11 +10,12 @@ from fastapi import Depends, Request
 
 from mrdro.errors import InputError, MrdroError
 from mrdro.problem import Problem
+from mrdro.results.rows import PeriodPlan
 from mrdro_console.dashboard.solve_queue import SolveQueue
 from mrdro_db.database import Database, Store
 from mrdro_db.inputs.problems import StoredProblem, load_problem, problem_names
-from mrdro_db.queries.plans import Record, current_plan_run, read_run, why_no_plan
-from mrdro_db.queries.replayed import replayed_figures
+from mrdro_db.queries.plans import current_plan_run, latest_plans, why_no_plan
+from mrdro_db.queries.runs import PublishedRun, StoredRun, read_run
 from mrdro_db.read_only import NoDatabaseYet, ReadOnlyDatabase
 from mrdro_db.results.current_plans import default_period
 from mrdro_flows.operations.models import problem_fields
@@ -48,19 +49,19 @@ class Snapshot:
     def about(self) -> dict[str, Any]:
         return problem_fields(self.problem)
 
-    def run(self, number: int) -> Record:
+    def run(self, number: int) -> StoredRun:
         with _input_error_as_not_found():
             return read_run(self.store, number, self.problem.name)
 
-    def plan(self, period: date | None, number: int | None = None) -> Record:
+    def plan(self, period: date | None, number: int | None = None) -> PublishedRun:
         """Return the published run `number`, or without a number the current run of `period`.
 
         With neither, use the earliest open period that has a plan, or else the latest.
         """
         if number is not None:
             run = self.run(number)
-            if run["status"] != "published" or period not in (None, run["period"]):
-                raise NotFound(f"Run {number} published no plan for {period or run['period']}.")
+            if not isinstance(run, PublishedRun) or period not in (None, run.period):
+                raise NotFound(f"Run {number} published no plan for {period or run.period}.")
             return run
         if not (period := period or default_period(self.store, self.problem)):
             advice = why_no_plan(self.store, self.problem)
@@ -68,15 +69,14 @@ class Snapshot:
         with _input_error_as_not_found():
             return current_plan_run(self.store, self.problem, period)
 
-    def plan_or_replay(self, period: date | None, number: int | None = None) -> Record:
-        """Return the same as `plan`, or failing that a replayed period's figures, with no `id`."""
+    def any_plan(self, period: date | None, number: int | None = None) -> PeriodPlan:
+        """Return the same as `plan`, or failing that the replayed plan."""
         try:
             return self.plan(period, number)
         except NotFound:
-            latest = replayed_figures(self.store, self.problem.name, period or date.max, 1)
-            for day, figures in latest.items():
-                if number is None and period in (None, day):
-                    return figures | {"id": None, "period": day}
+            for plan in latest_plans(self.store, self.problem, 1, period or date.max):
+                if number is None and period in (None, plan.period):
+                    return plan
             raise
 
     def region(self, text: str, retired: Collection[str] = ()) -> str:

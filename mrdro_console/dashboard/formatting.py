@@ -6,9 +6,7 @@ from typing import Any
 from markupsafe import Markup, escape
 
 from mrdro.backtesting.strategies import ALONE, EQUAL, LEARNED, NO_ROBUSTNESS, UNCALIBRATED
-from mrdro.formatting import amount, listed, round_estimate
-
-UNKNOWN = "–"
+from mrdro.formatting import UNKNOWN, amount, listed, round_estimate
 
 
 def number(value: float | None) -> str:
@@ -32,15 +30,6 @@ def estimate(value: float | None) -> str:
 
 def signed(value: float | None) -> str:
     return f"+{number(value)}" if value is not None and value >= 1e-9 else number(value)
-
-
-def percent(share: float | None) -> str:
-    """Format a share as a percentage, never rounding to 0% or 100%, which would imply certainty."""
-    if share is None:
-        return UNKNOWN
-    if 1e-12 < share < 0.0995:
-        return "<0.1%" if share < 0.001 else f"{share:.1%}"
-    return ">99%" if 0.99 < share < 1 - 1e-12 else f"{share:.0%}"
 
 
 def strategy(name: str) -> str:

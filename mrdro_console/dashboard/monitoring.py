@@ -8,6 +8,7 @@ from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from mrdro.results.rows import Model
 from mrdro_console.dashboard.api.overview import status
 from mrdro_console.dashboard.context import AppContext, Context
 from mrdro_db.database import now
@@ -15,7 +16,6 @@ from mrdro_db.disk import free_bytes
 from mrdro_db.errors import DatabaseError
 from mrdro_db.storage import storage_fault
 from mrdro_flows.operations.health import Status
-from mrdro_flows.operations.models import Model
 
 router = APIRouter()
 _GAUGES = {
@@ -107,18 +107,8 @@ def _gauge(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:
 
 
 def _gauge_values(status: Status) -> dict[str, float | None]:
-    of_plan = (
-        "budget",
-        "allocated",
-        "expected_shortfall",
-        "expected_loss",
-        "budget_price",
-        "total_q05",
-        "total_median",
-        "total_q95",
-        "over_budget_chance",
-    )
-    return {
+    """Return each gauge's value. Those not listed here are figures of the current plan."""
+    return {name: getattr(status.plan, name, None) for name in _GAUGES} | {
         "plan_age_seconds": _seconds_since(status.last_published_at),
         "last_run_duration_seconds": status.last_run.seconds if status.last_run else None,
         "failed_periods": len(status.failures),
@@ -126,7 +116,6 @@ def _gauge_values(status: Status) -> dict[str, float | None]:
         "inputs_waiting": status.inputs_waiting,
         "input_wait_seconds": _seconds_since(status.unplanned_since) or 0,
         "rows_set_aside": status.rows_set_aside,
-        **{name: getattr(status.plan, name, None) for name in of_plan},
     }
 
 

@@ -11,6 +11,7 @@ from typing import Annotated
 from typer import Option
 
 from mrdro.errors import InputError, MrdroError
+from mrdro.formatting import percent
 from mrdro.readers import read_files, read_problem
 from mrdro_console.cli.orders import moves, outlook
 from mrdro_console.cli.output import progress, say
@@ -21,7 +22,7 @@ from mrdro_console.demo.wildfire import fire_season
 from mrdro_db.changes.apply import apply_problem
 from mrdro_db.changes.imports import import_rows
 from mrdro_db.database import URL_VARIABLE, Database, now
-from mrdro_db.queries.plans import current_plan_run, read_trust
+from mrdro_db.queries.plans import current_plan_run, trust_of
 from mrdro_flows.operations.backtest import run_backtest
 from mrdro_flows.operations.plan import plan_problem
 from mrdro_flows.operations.trust import source_means
@@ -74,9 +75,9 @@ def demo(
         moves(problem.name, today)
         say("\nThe days ahead", "bold")
         outlook(problem.name)
-    sources = source_means(read_trust(database, run["id"]))
+    sources = source_means(trust_of(database, problem, run))
     say("\nLearned trust, on average over the regions", "bold")
-    say(", ".join(f"{row['source']} {row['trust']:.0%}" for row in sources))
+    say(", ".join(f"{row.source} {percent(row.trust)}" for row in sources))
     say("\nWhat a backtest of the simulated season concluded", "bold")
     say(backtest.conclusion)
     _suggest_next(folder, f"unset {URL_VARIABLE}; " if had_own_database else "")

@@ -34,6 +34,6 @@ def report(
         with database.transaction(write=False) as store:
             content = read_report(store, stored, current_plan_run(store, stored.problem, period))
         draft.write_bytes(write(content))
-    say(f"Wrote {file}: the plan for {content.run['period']}, from run {content.run['id']}.")
+    say(f"Wrote {file}: the plan for {content.run.period}, from run {content.run.id}.")
     for caution in content.cautions:
         warn(caution)

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from mrdro.formatting import amount
-from mrdro.results import headline
+from mrdro.formatting import amount, chance
+from mrdro.results.rows import Model
 from mrdro_console.dashboard import formatting
 from mrdro_console.report.content import Report
-from mrdro_db.queries.plans import Record
 
 _ROWS_ON_TWO_PAGES = 68  # below the opening answers, on A4 or US Letter
 
@@ -28,12 +27,14 @@ class Scale:
         return cls(min(ends), max(ends))
 
     @classmethod
-    def of_gaps(cls, rows: Iterable[Record], low: str, high: str, supply: str) -> "Scale":
+    def of_gaps(cls, rows: Iterable[Model], low: str, high: str, supply: str) -> "Scale":
         """Return one axis that is wide enough for every row's range of demand less its supply.
 
         `low`, `high` and `supply` name the columns that hold those figures.
         """
-        return cls.spanning(row[end] - row[supply] for row in rows for end in (low, high))
+        return cls.spanning(
+            getattr(row, end) - getattr(row, supply) for row in rows for end in (low, high)
+        )
 
     def at(self, value: float) -> float:
         """Return a value's place. A margin of 2% at each end keeps marks there from being cut."""
@@ -51,7 +52,7 @@ _templates.globals["Scale"] = Scale
 _templates.filters |= {
     "amount": amount,
     "estimate": formatting.estimate,
-    "chance": headline.percent,
+    "chance": chance,
     "number": formatting.number,
     "mark_commands": formatting.mark_commands,
 }

@@ -11,11 +11,10 @@ from xlsxwriter.worksheet import Worksheet
 
 from mrdro_console.report.cells import write_cell
 from mrdro_console.report.content import Report
-from mrdro_db.queries.plans import Record
 
 _INK, _BLUE, _GREY = "#17212E", "#8DB6E8", "#526072"
 _WASHES = {"covered": "#E3F4E9", "tight": "#FDF2D9", "short": "#FDE8E8", None: "#EDF2F9"}
-_CHANCE = '[>=0.995]"over 99%";[<0.005]"under 1%";0%'  # no forecast is certain
+_CHANCE = '[>0.99]"over 99%";[<0.001]"under 0.1%";0%'  # as `mrdro.formatting.chance` writes it
 _CHARTED_REGIONS = 15
 _SUMMARY_WIDTH = 100  # characters
 
@@ -65,18 +64,19 @@ _OUTLOOK = {
 
 def as_workbook(report: Report) -> bytes:
     moves = [
-        move
-        | {key: move[key] or "(reserve)" for key in ("from_label", "to_label")}
-        | {"distance_km": move["distance_km"] or None}
+        vars(move)
+        | {key: getattr(move, key) or "(reserve)" for key in ("from_label", "to_label")}
+        | {"distance_km": move.distance_km or None}
         for move in report.moves
     ]
     outlook = [
-        line | {key: ", ".join(line[key]) for key in ("most_at_risk", "most_at_risk_labels")}
+        vars(line)
+        | {key: ", ".join(getattr(line, key)) for key in ("most_at_risk", "most_at_risk_labels")}
         for line in report.outlook
     ]
     with Workbook(file := io.BytesIO(), {"in_memory": True}) as book:
         _add_summary(book, report)
-        _add_table(book, "Plan", _PLAN, report.regions)
+        _add_table(book, "Plan", _PLAN, [vars(row) for row in report.regions])
         _add_table(book, "Moves", _MOVES, moves)
         _add_table(book, "Outlook", _OUTLOOK, outlook)
     return file.getvalue()
@@ -99,9 +99,9 @@ def _add_summary(book: Workbook, report: Report) -> None:
     sheet.insert_chart(row + 2, 0, _chart(book, report), {"description": "The plan as a chart"})
 
     details: list[tuple[str, str | float]] = [
-        ("Unit", report.unit),
-        ("Budget", report.run["budget"]),
-        ("Allocated", report.run["allocated"]),
+        ("Unit", report.run.unit),
+        ("Budget", report.run.budget),
+        ("Allocated", report.run.allocated),
         *(("Override", text) for text in report.overrides),
         *([("Cost of overrides", report.override_cost)] if report.overrides else []),
         *(("Note", text) for text in report.notes),
@@ -111,7 +111,12 @@ def _add_summary(book: Workbook, report: Report) -> None:
 
 
 def _add_line(
-    book: Workbook, sheet: Worksheet, row: int, topic: str, value: str | float, style: Record
+    book: Workbook,
+    sheet: Worksheet,
+    row: int,
+    topic: str,
+    value: str | float,
+    style: dict[str, Any],
 ) -> None:
     """Write a topic and what is said about it, in a row that is tall enough for the text."""
     style = style | {"text_wrap": True, "valign": "top", "align": "left"}
@@ -146,7 +151,9 @@ def _chart(book: Workbook, report: Report) -> Chart:
     return chart
 
 
-def _add_table(book: Workbook, name: str, columns: dict[str, Column], rows: list[Record]) -> None:
+def _add_table(
+    book: Workbook, name: str, columns: dict[str, Column], rows: list[dict[str, Any]]
+) -> None:
     """Add a sheet with every row, under headings that stay in view and can filter."""
     sheet = book.add_worksheet(name)
     heading = {"bold": True, "font_color": "white", "bg_color": _INK, "text_wrap": True}
@@ -160,6 +167,10 @@ def _add_table(book: Workbook, name: str, columns: dict[str, Column], rows: list
         write_cell(sheet, 0, at, column.heading, book.add_format(heading | align))
         for line, value in enumerate(values, 1):
             write_cell(sheet, line, at, value, cell)
+        if column.number_format == _CHANCE:  # a format has room for only two conditions
+            small = {"type": "cell", "criteria": "between", "minimum": 0.001, "maximum": 0.0995}
+            decimal = {"format": book.add_format({"num_format": "0.0%"})}
+            sheet.conditional_format(1, at, len(rows), at, small | decimal)
         longest = max((len(value) for value in values if isinstance(value, str)), default=0)
         sheet.set_column(at, at, min(max(longest + 4, 14), 60))
     sheet.set_row(0, 48)

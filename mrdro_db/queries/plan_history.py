@@ -1,59 +1,128 @@
-"""Read plans across periods: which periods have one, and how a region or source fared."""
+"""Read demand and plans across periods: the past, in total or in one region, and the outlook."""
 
+import math
 from collections import defaultdict
+from collections.abc import Mapping
 from datetime import date
-from typing import Literal
+from typing import Any
 
+import numpy as np
 import sqlalchemy as sa
+from pydantic import Field
 
 from mrdro.problem import Problem
+from mrdro.results.rows import Forecast, Model, OutlookLine, PeriodPlan, most_at_risk
 from mrdro_db import tables as t
 from mrdro_db.database import reads
 from mrdro_db.inputs.history import read_observed
 from mrdro_db.inputs.rows import in_order_of_precedence, is_active
-from mrdro_db.queries.plans import Record
-from mrdro_db.results.current_plans import is_published
+from mrdro_db.queries.plans import (
+    latest_plans,
+    published_plans,
+    region_rows,
+    regions_of,
+    trust_rows,
+)
+from mrdro_db.results.current_plans import open_plans
 
-_current, _runs, _trust = t.current_runs.c, t.runs.c, t.trust.c
+# The name that each figure of a total has in a `HistoryLine`, and its name in a plan.
+_TOTALS = {
+    "q05": "total_q05",
+    "median": "total_median",
+    "q95": "total_q95",
+    "allocation": "allocated",
+    "budget": "budget",
+    "observed": "total_observed",
+    "run_id": "run_id",
+    "replayed": "replayed",
+}
 
-observed_demand = reads(read_observed)
+
+class HistoryLine(Model):
+    """One period. If it was neither planned nor replayed, it has only what was observed."""
+
+    period: date
+    observed: float | None
+    """For a total, null unless every region was observed."""
+    q05: float | None = None
+    median: float | None = None
+    q95: float | None = None
+    allocation: float | None = None
+    replayed: bool
+    """True if no plan was published, and these figures are what the service would have given."""
+    run_id: int | None = None
+    budget: float | None = None
+    """Only for totals. The fields after it are only for a region."""
+    q25: float | None = None
+    q75: float | None = None
+    shortfall_chance: float | None = None
+    expected_shortfall: float | None = None
+    uncalibrated_q05: float | None = None
+    uncalibrated_median: float | None = None
+    uncalibrated_q95: float | None = None
+    forecasts: list[Forecast] = Field(default_factory=list)
+    """Each source's forecast as it was sent, most trusted first."""
 
 
 @reads
-def plans_up_to(
-    connection: sa.Connection, problem: str, period: date, limit: int
-) -> dict[int, date]:
-    """Return the last `limit` plans up to `period` inclusive, as {run id: period}, oldest first."""
-    query = sa.select(_current.run_id, _current.period).where(
-        _current.problem == problem, _current.period <= period
-    )
-    rows = connection.execute(query.order_by(_current.period.desc()).limit(limit)).all()
-    return {row.run_id: row.period for row in reversed(rows)}
+def total_history(
+    connection: sa.Connection, problem: Problem, last: date, limit: int
+) -> list[HistoryLine]:
+    """Return total demand, stated and observed, for the latest `limit` periods up to `last`."""
+    history = []
+    for period, plan in _latest_periods(connection, problem, last, limit).items():
+        line = {name: getattr(plan, key) for name, key in _TOTALS.items() if plan}
+        if line.get("observed") is None:
+            total = read_observed(connection, problem, period).sum()
+            line["observed"] = None if np.isnan(total) else float(total)
+        history.append(HistoryLine(**{"period": period, "replayed": False} | line))
+    return history
 
 
 @reads
-def periods_near(connection: sa.Connection, problem: str, period: date, reach: int) -> list[date]:
-    """Return the periods with a plan, up to `reach` on either side of this one, oldest first."""
-    query = sa.select(_current.period).where(_current.problem == problem, _current.period > period)
-    later = connection.scalars(query.order_by(_current.period).limit(reach)).all()
-    return [*plans_up_to(connection, problem, period, reach + 1).values(), *later]
+def region_history(
+    connection: sa.Connection, problem: Problem, region: str, last: date, limit: int
+) -> list[HistoryLine]:
+    """Return `region_lines` for the latest `limit` periods up to `last`."""
+    periods = _latest_periods(connection, problem, last, limit)
+    return region_lines(connection, problem, region, periods)
 
 
 @reads
-def earlier_run(connection: sa.Connection, run: Record) -> int | None:
-    """Return the id of the run that was published for the same period just before this one."""
-    earlier = is_published(run["problem"], run["period"]) & (_runs.id < run["id"])
-    return connection.scalar(sa.select(_runs.id).where(earlier).order_by(_runs.id.desc()).limit(1))
+def region_lines(
+    connection: sa.Connection,
+    problem: Problem,
+    region: str,
+    periods: Mapping[date, PeriodPlan | None],
+) -> list[HistoryLine]:
+    """Return one region's allocation, forecasts and demand in these periods and their plans.
+
+    A period in which the region was neither planned nor observed is left out.
+    """
+    plans = [plan for plan in periods.values() if plan]
+    planned = region_rows(connection, problem, plans, region)
+    trust = trust_rows(connection, problem, plans, region)
+    observed = region_observed(connection, problem, list(periods), region)
+    lines = []
+    for period, plan in periods.items():
+        line: dict[str, Any] = {"replayed": False}
+        if plan and planned[period]:
+            line = vars(planned[period][0]) | {"replayed": plan.replayed, "run_id": plan.run_id}
+            line["forecasts"] = sorted(trust[period], key=lambda row: (-row.trust, row.source))
+        if planned[period] or period in observed:
+            lines.append(HistoryLine(**line | {"period": period, "observed": observed.get(period)}))
+    return lines
 
 
-@reads
-def region_rows(
-    connection: sa.Connection, kind: Literal["allocations", "trust"], runs: list[int], region: str
-) -> list[Record]:
-    """Return one region's rows of the `allocations` or `trust` table, for these runs."""
-    table = t.allocations if kind == "allocations" else t.trust
-    query = sa.select(table).where(table.c.run_id.in_(runs), table.c.region == region)
-    return [row._asdict() for row in connection.execute(query)]
+def _latest_periods(
+    connection: sa.Connection, problem: Problem, last: date, limit: int
+) -> dict[date, PeriodPlan | None]:
+    """Return the latest `limit` planned or observed periods up to `last`, oldest first."""
+    plans = {plan.period: plan for plan in latest_plans(connection, problem, limit, last)}
+    column = t.observations.c.period
+    query = sa.select(column).where(is_active(t.observations, problem.name), column <= last)
+    observed = connection.scalars(query.distinct().order_by(column.desc()).limit(limit))
+    return {period: plans.get(period) for period in sorted({*plans, *observed})[-limit:]}
 
 
 @reads
@@ -75,8 +144,26 @@ def region_observed(
 
 
 @reads
-def mean_trust(connection: sa.Connection, runs: list[int]) -> dict[tuple[int, str], float]:
-    """Return trust averaged over regions, keyed by (run id, source)."""
-    keys = (_trust.run_id, _trust.source)
-    query = sa.select(*keys, sa.func.avg(_trust.trust)).where(_trust.run_id.in_(runs))
-    return {(run, source): mean for run, source, mean in connection.execute(query.group_by(*keys))}
+def observed_demand(connection: sa.Connection, problem: Problem, period: date) -> dict[str, float]:
+    """Return a period's demand in each region that has been observed."""
+    pairs = zip(problem.regions, read_observed(connection, problem, period).tolist(), strict=True)
+    return {region: value for region, value in pairs if not math.isnan(value)}
+
+
+@reads
+def outlook_of(
+    connection: sa.Connection, problem: Problem, after: date = date.min
+) -> list[OutlookLine]:
+    """Return a line for each open period that has a plan and is later than `after`, in order."""
+    count, lines = sum(period > after for period in open_plans(connection, problem)), []
+    for plan in reversed(published_plans(connection, problem, count)):
+        worst = most_at_risk(regions := regions_of(connection, problem, plan))
+        lines.append(
+            OutlookLine(
+                **vars(plan),
+                situation=plan.situation(regions),
+                most_at_risk=[row.region for row in worst],
+                most_at_risk_labels=[row.label for row in worst],
+            )
+        )
+    return lines

@@ -1,51 +1,43 @@
-"""Read published plans and their runs."""
+"""Read plans and their rows, whether they were published or replayed.
 
+Only this module knows where each kind is stored. A period's plan is its current run, or failing
+that its replay. Regions get their labels as they are now, so that a new label needs no new plan.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
-from operator import itemgetter
+from operator import attrgetter
 from typing import Any
 
+import numpy as np
 import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import JSONB
 
 from mrdro.errors import InputError
 from mrdro.formatting import counted
 from mrdro.problem import Problem
+from mrdro.results.columns import records
+from mrdro.results.rows import Move, PeriodPlan, RegionRow, TrustRow
+from mrdro.results.scores import Score
 from mrdro_db import tables as t
 from mrdro_db.database import reads
 from mrdro_db.inputs.history import first_open_period, open_periods
-from mrdro_db.inputs.rows import is_active, with_old_versions
+from mrdro_db.inputs.rows import is_active
 from mrdro_db.inputs.unused_rows import count_set_aside, count_waiting
-from mrdro_db.results.current_plans import current_run, default_period, is_published
+from mrdro_db.queries.runs import PublishedRun, as_published, read_run
+from mrdro_db.results.current_plans import current_run, default_period
 from mrdro_db.results.pruning import refuse_if_pruned
+from mrdro_db.results.replayed import BLOCK_REGIONS, read_blocks
 
-Record = dict[str, Any]
-_runs, _current = t.runs.c, t.current_runs.c
-
-
-def _select_runs(*columns: Any) -> sa.Select[Any]:
-    """Select from runs, adding `current` (it is its period's plan) and `locked_at`."""
-    is_current = _current.run_id.is_not(None).label("current")
-    same = (_current.problem == _runs.problem) & (_current.period == _runs.period)
-    joined = t.runs.outerjoin(t.current_runs, same & (_current.run_id == _runs.id))
-    return sa.select(*columns, is_current, _current.locked_at).select_from(joined)
-
-
-def select_runs_of(problem: str) -> sa.Select[Any]:
-    """Select a problem's runs, newest first, without their settings, which can be large."""
-    columns = [column for column in _runs if column.name != "settings"]
-    return _select_runs(*columns).where(_runs.problem == problem).order_by(_runs.id.desc())
+_runs, _current, _scores = t.runs.c, t.current_runs.c, t.scores.c
+_replayed = t.replayed_periods.c
 
 
 @reads
-def read_run(connection: sa.Connection, run: int, problem: str | None = None) -> Record:
-    """Return a row of `runs` with `current` and `locked_at`, checking its `problem` if given."""
-    row = connection.execute(_select_runs(t.runs).where(_runs.id == run)).first()
-    if row is None or problem not in (None, row.problem):
-        raise InputError(f"There is no run {run}. `mrdro runs` lists them.")
-    return row._asdict()
-
-
-@reads
-def current_plan_run(connection: sa.Connection, problem: Problem, period: date | None) -> Record:
+def current_plan_run(
+    connection: sa.Connection, problem: Problem, period: date | None
+) -> PublishedRun:
     """Return the run that is a period's plan, or raise `InputError` if there is none.
 
     The default period is the earliest open one that has a plan, or else the latest.
@@ -56,7 +48,7 @@ def current_plan_run(connection: sa.Connection, problem: Problem, period: date |
         when = f"for {period}" if period else "yet"
         advice = why_no_plan(connection, problem, period)
         raise InputError(f'Problem "{problem.name}" has no plan {when}. {advice}')
-    return read_run(connection, current.run_id)
+    return as_published(read_run(connection, current.run_id))
 
 
 @reads
@@ -81,95 +73,200 @@ def why_no_plan(connection: sa.Connection, problem: Problem, period: date | None
 
 
 @reads
-def read_moves(connection: sa.Connection, run: int) -> list[Record]:
-    query = sa.select(t.moves).where(t.moves.c.run_id == run).order_by(t.moves.c.number)
-    return [row._asdict() for row in connection.execute(query)]
-
-
-@reads
-def newest_run(connection: sa.Connection, problem: str, period: date) -> int | None:
-    """Return the id of a period's last published run.
-
-    That may not be the current plan, since a new run does not replace a locked or closed period's.
-    """
-    return connection.scalar(sa.select(sa.func.max(_runs.id)).where(is_published(problem, period)))
-
-
-@reads
-def list_runs(
-    connection: sa.Connection, problem: str, limit: int, offset: int = 0, status: str | None = None
-) -> list[Record]:
-    """Return a page of a problem's runs, newest first, and of one status if that is given."""
-    query = select_runs_of(problem)
-    if status:
-        query = query.where(_runs.status == status)
-    return [row._asdict() for row in connection.execute(query.limit(limit).offset(offset))]
-
-
-@reads
-def read_allocations(connection: sa.Connection, run: int) -> list[Record]:
-    """Return a run's allocations by region name. Python sorts them, as SQL collations differ."""
-    rows = connection.execute(sa.select(t.allocations).where(t.allocations.c.run_id == run))
-    names = list(rows.keys())
-    return sorted((dict(zip(names, row, strict=True)) for row in rows), key=itemgetter("region"))
-
-
-@reads
-def allocation_by_region(connection: sa.Connection, run: int) -> dict[str, float]:
-    """Return what a run gave to each region, in the order of the regions' names."""
-    return {row["region"]: row["allocation"] for row in read_allocations(connection, run)}
-
-
-@reads
-def read_trust(connection: sa.Connection, run: int) -> list[Record]:
-    """Return a run's trust rows, sorted by region and then by source."""
-    refuse_if_pruned(connection, run)
-    rows = connection.execute(sa.select(t.trust).where(t.trust.c.run_id == run))
-    return sorted((row._asdict() for row in rows), key=lambda row: (row["region"], row["source"]))
-
-
-@reads
-def count_inputs(connection: sa.Connection, run: Record) -> dict[str, int]:
-    """Count the forecasts, observations and budgets that were available to a run."""
-    period = run["period"]
-    return {
-        kind: sum(
-            connection.scalars(
-                sa.select(sa.func.count()).where(
-                    is_active(each, run["problem"], run["revision"]),
-                    each.c.period < period if table is t.observations else each.c.period <= period,
-                )
-            ).one()
-            for each in with_old_versions(table)
-        )
-        for kind, table in t.INPUTS.items()
-    }
-
-
-@reads
 def last_forecast_period(connection: sa.Connection, problem: str) -> date | None:
     query = sa.select(t.forecasts.c.period).where(is_active(t.forecasts, problem))
     return connection.scalar(query.order_by(t.forecasts.c.period.desc()).limit(1))
 
 
 @reads
-def count_forecasts(connection: sa.Connection, run: Record, limit: int) -> int:
-    """Count the forecasts that replaying a run would read, stopping at `limit` + 1 to stay fast."""
-    seen = sa.union_all(
-        *(
-            sa.select(table.c.id).where(
-                is_active(table, run["problem"], run["revision"]), table.c.period <= run["period"]
-            )
-            for table in with_old_versions(t.forecasts)
-        )
-    )
-    query = sa.select(sa.func.count()).select_from(seen.limit(limit + 1).subquery())
-    return connection.scalars(query).one()
+def latest_plans(
+    connection: sa.Connection,
+    problem: Problem,
+    limit: int,
+    last: date = date.max,
+    scored: bool = False,
+) -> list[PeriodPlan]:
+    """Return the latest plans of either kind up to `last`, newest first, or only `scored` ones."""
+    plans = published_plans(connection, problem, limit, last, scored)
+    first = plans[-1].period if len(plans) == limit else date.min
+    query = _select_replayed(problem.name).where(_replayed.period.between(first, last))
+    for period, figures in connection.execute(query.order_by(_replayed.period.desc()).limit(limit)):
+        plans.append(_plan_of(figures, period=period, replayed=True, unit=problem.unit))
+    return sorted(plans, key=attrgetter("period"), reverse=True)[:limit]
 
 
 @reads
-def sources_of_run(connection: sa.Connection, run: int) -> list[str]:
-    """Return the sorted names of the sources that had a forecast in a run."""
-    refuse_if_pruned(connection, run)
-    query = sa.select(t.trust.c.source).where(t.trust.c.run_id == run).distinct()
-    return sorted(connection.scalars(query))
+def published_plans(
+    connection: sa.Connection,
+    problem: Problem,
+    limit: int,
+    last: date = date.max,
+    scored: bool = False,
+    offset: int = 0,
+) -> list[PeriodPlan]:
+    """Return the same as `latest_plans` would without any replays, after skipping `offset`."""
+    stated = [column for column in _runs if column.name in PeriodPlan.model_fields]
+    outcome = _scores[*Score._fields, "total_observed", "override_gain", "reliability"]
+    same = (_scores.problem == _current.problem) & (_scores.period == _current.period)
+    query = (
+        sa.select(_current.run_id, *stated, *outcome)
+        .join_from(t.current_runs, t.runs, _runs.id == _current.run_id)
+        .join(t.scores, same, isouter=not scored)
+        .where(_current.problem == problem.name, _current.period <= last)
+        .order_by(_current.period.desc())
+    )
+    rows = connection.execute(query.limit(limit).offset(offset))
+    return [_plan_of(row._asdict(), unit=problem.unit) for row in rows]
+
+
+def _select_replayed(problem: str) -> sa.Select[date, Any]:
+    """Select the period and figures of each replay that no published plan takes the place of."""
+    planned = sa.exists().where(_current.problem == problem, _current.period == _replayed.period)
+    return sa.select(_replayed.period, _replayed.figures).where(_replayed.problem == problem, ~planned)
+
+
+def _plan_of(figures: Mapping[str, Any], **more: Any) -> PeriodPlan:
+    score = None if figures["loss"] is None else [figures[key] for key in Score._fields]
+    return PeriodPlan(**figures, **more, score=score)
+
+
+@reads
+def periods_near(
+    connection: sa.Connection, problem: str, period: date, reach: int, replayed: bool = False
+) -> list[date]:
+    """Return the periods with a plan, up to `reach` on either side of this one, oldest first.
+
+    Only published plans count, unless `replayed`.
+    """
+    earlier, later = set[date](), set[date]()
+    for rows in (_current, _replayed) if replayed else (_current,):
+        query = sa.select(rows.period).where(rows.problem == problem)
+        before = query.where(rows.period <= period).order_by(rows.period.desc())
+        after = query.where(rows.period > period).order_by(rows.period)
+        earlier.update(connection.scalars(before.limit(reach + 1)))
+        later.update(connection.scalars(after.limit(reach)))
+    return sorted(earlier)[-reach - 1 :] + sorted(later)[:reach]
+
+
+@reads
+def total_score(connection: sa.Connection, problem: str, replayed: bool) -> tuple[int, Score]:
+    """Return how many published plans have a score, or else replayed ones, and its sum."""
+    query = sa.select(sa.func.count()).where(_scores.problem == problem)
+    columns: list[Any] = list(_scores[Score._fields])
+    if replayed:
+        rows: sa.Select[Any] | sa.Select[date, Any] = _select_replayed(problem)
+        if connection.dialect.name == "postgresql":
+            # Parse each row's JSON once, not for every sum. The offset keeps the subquery apart.
+            parsed = sa.cast(_replayed.figures, JSONB).label("figures")
+            rows = rows.with_only_columns(parsed).offset(0)
+        query, figures = sa.select(sa.func.count()), rows.subquery().c.figures
+        columns = [figures[key].as_float() for key in Score._fields]
+    sums = (sa.func.coalesce(sa.func.sum(column), 0) for column in columns)
+    count, *total = connection.execute(query.add_columns(*sums)).one()
+    return count, Score(*total)
+
+
+@reads
+def regions_of(connection: sa.Connection, problem: Problem, plan: PeriodPlan) -> list[RegionRow]:
+    """Return a plan's regions, in order of name."""
+    return region_rows(connection, problem, [plan])[plan.period]
+
+
+@reads
+def trust_of(connection: sa.Connection, problem: Problem, plan: PeriodPlan) -> list[TrustRow]:
+    """Return a plan's trust, by region and then by source. Raise `InputError` if it was pruned."""
+    if plan.run_id:
+        refuse_if_pruned(connection, plan.run_id)
+    return trust_rows(connection, problem, [plan])[plan.period]
+
+
+@reads
+def moves_of(connection: sa.Connection, problem: Problem, plan: PeriodPlan) -> list[Move]:
+    """Return a plan's transfers. A replayed plan has none."""
+    query = sa.select(t.moves).where(t.moves.c.run_id == plan.run_id).order_by(t.moves.c.number)
+    rows = connection.execute(query).mappings() if plan.run_id else ()
+    return [Move.of(row, plan.period, problem.labels) for row in rows]
+
+
+@reads
+def allocation_by_region(connection: sa.Connection, run: int) -> dict[str, float]:
+    """Return what a run gave to each region, in the order of the regions' names."""
+    query = sa.select(*t.allocations.c["region", "allocation"]).where(t.allocations.c.run_id == run)
+    return dict(sorted(map(tuple, connection.execute(query))))
+
+
+@reads
+def region_rows(
+    connection: sa.Connection,
+    problem: Problem,
+    plans: Sequence[PeriodPlan],
+    region: str | None = None,
+) -> defaultdict[date, list[RegionRow]]:
+    """Return these plans' rows by period, for every region or only for `region`."""
+    found, labels = defaultdict(list), problem.labels
+    for period, row in _stored_rows(connection, problem, t.allocations, plans, region):
+        found[period].append(RegionRow(**row, label=labels.get(row["region"], row["region"])))
+    return found
+
+
+@reads
+def trust_rows(
+    connection: sa.Connection,
+    problem: Problem,
+    plans: Sequence[PeriodPlan],
+    region: str | None = None,
+) -> defaultdict[date, list[TrustRow]]:
+    """Return these plans' trust by period, for every region or only for `region`."""
+    found, labels = defaultdict(list), problem.labels
+    for period, row in _stored_rows(connection, problem, t.trust, plans, region):
+        found[period].append(TrustRow.of(row, labels))
+    return found
+
+
+def _stored_rows(
+    connection: sa.Connection,
+    problem: Problem,
+    table: sa.Table,
+    plans: Sequence[PeriodPlan],
+    region: str | None,
+) -> Iterator[tuple[date, dict[str, Any]]]:
+    """Yield these plans' rows of `allocations` or `trust` with their periods, by region's name."""
+    if periods := {plan.run_id: plan.period for plan in plans if plan.run_id}:
+        query = sa.select(table).where(table.c.run_id.in_(periods))
+        rows = connection.execute(query.where(table.c.region == region) if region else query)
+        names = list(rows.keys())
+        for row in sorted(map(tuple, rows)):  # by primary key, and in Python as collations differ
+            yield periods[row[0]], dict(zip(names, row, strict=True))
+
+    replayed = [plan.period for plan in plans if plan.replayed]
+    block = problem.regions.index(region) // BLOCK_REGIONS if region in problem.labels else None
+    for period, arrays in (
+        read_blocks(connection, problem.name, replayed, block) if replayed else ()
+    ):
+        wanted = ~np.isnan(arrays["allocation"]) & (region is None or arrays["region"] == region)
+        if table is t.trust:
+            k, s = np.nonzero(~np.isnan(arrays["source.median"].T) & wanted[:, None])
+            columns = {"region": arrays["region"][k], "source": arrays["source"][s]} | {
+                name.removeprefix("source."): values[s, k]
+                for name, values in arrays.items()
+                if name.startswith("source.")
+            }
+        else:
+            columns = {name: arrays[name][wanted] for name in arrays if name in table.c}
+        yield from ((period, row) for row in records(**columns))
+
+
+@reads
+def mean_trust(
+    connection: sa.Connection, problem: Problem, plans: Sequence[PeriodPlan]
+) -> dict[date, dict[str, float]]:
+    """Return each source's trust in these plans, averaged over its regions, by period."""
+    periods = {plan.run_id: plan.period for plan in plans if plan.run_id}
+    keys = (t.trust.c.run_id, t.trust.c.source)
+    means: dict[date, dict[str, float]] = {period: {} for period in periods.values()}
+    query = sa.select(*keys, sa.func.avg(t.trust.c.trust)).where(t.trust.c.run_id.in_(periods))
+    for run, source, mean in connection.execute(query.group_by(*keys)):
+        means[periods[run]][source] = mean
+    replayed = _replayed.period.in_([plan.period for plan in plans if plan.replayed])
+    rows = connection.execute(_select_replayed(problem.name).where(replayed))
+    return means | {period: figures["mean_trust"] for period, figures in rows}

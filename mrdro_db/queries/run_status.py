@@ -1,6 +1,7 @@
 """Find out whether a problem's runs are succeeding and keeping up with its inputs."""
 
 from datetime import date, datetime
+from typing import get_args
 
 import sqlalchemy as sa
 
@@ -10,10 +11,9 @@ from mrdro_db.inputs.history import first_open_period
 from mrdro_db.inputs.problems import StoredProblem
 from mrdro_db.inputs.rows import is_waiting
 from mrdro_db.inputs.unused_rows import count_waiting
-from mrdro_db.queries.plans import Record, select_runs_of
+from mrdro_db.queries.runs import Run, RunStatus, list_runs
 from mrdro_db.results.current_plans import is_published
 
-STATUSES = ("running", "published", "failed", "died")
 _runs = t.runs.c
 # Locking a plan also makes a revision, but it changes neither an input nor a setting.
 _CHANGES = ("apply", "import", "intake", "withdraw", "override")
@@ -23,11 +23,13 @@ _CHANGES = ("apply", "import", "intake", "withdraw", "override")
 def count_runs(connection: sa.Connection, problem: str) -> dict[str, int]:
     """Count a problem's runs by status."""
     query = sa.select(_runs.status, sa.func.count()).where(_runs.problem == problem)
-    return dict.fromkeys(STATUSES, 0) | dict(connection.execute(query.group_by(_runs.status)).all())
+    return dict.fromkeys(get_args(RunStatus), 0) | dict(
+        connection.execute(query.group_by(_runs.status)).all()
+    )
 
 
 @reads
-def unresolved_failures(connection: sa.Connection, stored: StoredProblem) -> list[Record]:
+def unresolved_failures(connection: sa.Connection, stored: StoredProblem) -> list[Run]:
     """Return the failed or dead runs that are still their period's last, newest first.
 
     A later run resolves a failure. A run that finds its inputs unchanged leaves no row, so a later
@@ -40,15 +42,13 @@ def unresolved_failures(connection: sa.Connection, stored: StoredProblem) -> lis
         later.c.id > _runs.id,
         later.c.status != "running",
     )
-    query = select_runs_of(stored.problem.name).where(
-        _runs.status.in_(("failed", "died")), ~followed
-    )
+    failed = _runs.status.in_(("failed", "died")) & ~followed
     if stored.checked_at:
         unresolved = _runs.started_at >= stored.checked_at
         if stored.failures:
             unresolved |= _runs.period >= first_open_period(connection, stored.problem)
-        query = query.where(unresolved)
-    return [row._asdict() for row in connection.execute(query)]
+        failed &= unresolved
+    return list_runs(connection, stored.problem.name, None, only=failed)
 
 
 @reads

@@ -3,26 +3,20 @@
 from collections.abc import Iterator
 from datetime import date, datetime, timedelta
 from typing import Literal
-from zoneinfo import ZoneInfo
 
-from mrdro.formatting import counted, listed
+from mrdro.formatting import counted, listed, local_time
 from mrdro.results.diagnostics import ADVISORY_CODES
+from mrdro.results.rows import Model
 from mrdro_db.database import Store, now
 from mrdro_db.inputs.problems import StoredProblem
 from mrdro_db.inputs.unused_rows import count_set_aside, count_waiting, rows_set_aside
 from mrdro_db.queries.input_status import FeedState, SourceState, feed_states, source_states
-from mrdro_db.queries.plans import current_plan_run, list_runs
+from mrdro_db.queries.plans import current_plan_run
 from mrdro_db.queries.run_status import count_runs, unplanned_since, unresolved_failures
+from mrdro_db.queries.runs import Notice, Run, list_runs
 from mrdro_db.results.current_plans import default_period
 from mrdro_db.storage import storage_fault
-from mrdro_flows.operations.models import (
-    AboutProblem,
-    Model,
-    Notice,
-    Run,
-    problem_fields,
-    summarise_run,
-)
+from mrdro_flows.operations.models import AboutProblem, problem_fields, summarise_run
 
 Level = Literal["error", "warning", "note"]
 Health = Literal["failing", "attention", "new", "healthy"]
@@ -110,7 +104,7 @@ def _gather_facts(store: Store, stored: StoredProblem, prefect_ui: str | None) -
         if period
         else None,
         last_run=summarise_run(last[0], prefect_ui) if last else None,
-        last_published_at=published[0]["finished_at"] if published else None,
+        last_published_at=published[0].finished_at if published else None,
         failures=[summarise_run(run, prefect_ui) for run in unresolved_failures(store, stored)],
         run_counts=count_runs(store, name),
         checked_at=stored.checked_at,
@@ -119,7 +113,7 @@ def _gather_facts(store: Store, stored: StoredProblem, prefect_ui: str | None) -
         inputs_waiting=waiting,
         unplanned_since=unplanned_since(store, stored) if sources or waiting else None,
         rows_set_aside=count_set_aside(store, name),
-        newest_set_aside=[SetAside(**row) for row in rows_set_aside(store, name, _MAX_LISTED)],
+        newest_set_aside=rows_set_aside(store, name, _MAX_LISTED),
         sources=sources,
         feeds=feed_states(store, problem),
         storage_fault=storage_fault(store.engine.url),
@@ -185,8 +179,3 @@ def as_finding(warning: Notice) -> Finding:
     """Give a plan's warning a level: "note" if nothing is wrong, and "warning" otherwise."""
     level: Level = "note" if warning.code in _NOTES | ADVISORY_CODES else "warning"
     return Finding(level=level, code=warning.code, message=warning.message)
-
-
-def local_time(when: datetime, zone: str) -> str:
-    """Format a time in the named time zone, as in "2026-08-20 06:00 PDT"."""
-    return when.astimezone(ZoneInfo(zone)).strftime("%Y-%m-%d %H:%M %Z")

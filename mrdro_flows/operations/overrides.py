@@ -10,18 +10,15 @@ from mrdro.allocation.from_problem import instance_of
 from mrdro.allocation.overrides import with_overrides
 from mrdro.errors import InputError
 from mrdro.problem import Problem, is_printable
+from mrdro.results.rows import Model
 from mrdro_db.changes.intake import take_in
 from mrdro_db.database import Database, Store
 from mrdro_db.inputs.history import open_periods, read_budget
 from mrdro_db.inputs.overrides import log_override, override_amounts, overrides_in_force
 from mrdro_db.inputs.unusual_periods import refuse_if_mistyped
 from mrdro_db.locks import problem_lock
-from mrdro_db.queries.plans import (
-    Record,
-)
+from mrdro_db.queries.runs import StoredRun
 from mrdro_db.results.current_plans import open_plans
-from mrdro_flows.operations.models import Model
-from mrdro_flows.operations.orders import labelled
 
 
 class Override(Model):
@@ -33,11 +30,14 @@ class Override(Model):
     created_at: datetime
 
 
-def overrides_of(store: Store, problem: Problem, run: Record) -> list[Override]:
+def overrides_of(store: Store, problem: Problem, run: StoredRun) -> list[Override]:
     """Return the overrides that a run's plan obeyed, with who set each one, when and why."""
-    found = overrides_in_force(store, problem.name, run["period"], run["revision"])
-    rows = [row for region, row in found.items() if region in run["settings"]["regions"]]
-    return [Override(**row) for row in labelled(problem, rows)]
+    found = overrides_in_force(store, problem.name, run.period, run.revision)
+    return [
+        Override(**row, label=problem.labels.get(region, region))
+        for region, row in found.items()
+        if region in run.settings["regions"]
+    ]
 
 
 def set_override(

@@ -5,32 +5,27 @@ from collections.abc import Mapping
 import numpy as np
 
 from mrdro.arrays import changed_regions
-from mrdro.errors import InputError
 from mrdro.fusion.reference import Reference
 from mrdro.pipeline import Inputs, Trust, calibrate, fuse_forecasts, update_trust
 from mrdro.problem import Problem, problem_of_run
 from mrdro_db.database import Database
-from mrdro_db.queries.plans import Record, read_run
 from mrdro_db.queries.run_inputs import read_column, read_inputs
+from mrdro_db.queries.runs import StoredRun, as_published, read_run
 from mrdro_db.results.runs import restore_pruned
 
 
-def problem_of(run: Record) -> Problem:
+def problem_of(run: StoredRun) -> Problem:
     """Return the problem as it was set up for a run. Raise `InputError` if the run has no plan."""
-    if run["status"] != "published":
-        raise InputError(f"Run {run['id']} has no plan: its status is {run['status']}.")
-    return problem_of_run(run["settings"], run["method_version"])
+    return problem_of_run(as_published(run).settings, run.method_version)
 
 
-def inputs_of(database: Database, run: Record, problem: Problem) -> Inputs:
+def inputs_of(database: Database, run: StoredRun, problem: Problem) -> Inputs:
     """Read the inputs that a run saw. Cached trust is ignored, so trust is learned afresh."""
-    holdings = read_column(database, problem, run["id"], "holdings")
-    return read_inputs(
-        database, problem, run["period"], run["revision"], holdings, from_scratch=True
-    )
+    holdings = read_column(database, problem, run.id, "holdings")
+    return read_inputs(database, problem, run.period, run.revision, holdings, from_scratch=True)
 
 
-def relearn(database: Database, run: Record) -> tuple[Trust, Reference]:
+def relearn(database: Database, run: StoredRun) -> tuple[Trust, Reference]:
     """Recompute the trust and the reference distribution of a run, as for one that was pruned."""
     inputs = inputs_of(database, run, problem_of(run))
     trust = update_trust(inputs)
@@ -39,7 +34,7 @@ def relearn(database: Database, run: Record) -> tuple[Trust, Reference]:
 
 def restore_if_pruned(database: Database, number: int) -> None:
     """Give a run that has become its period's plan the rows that pruning took from it."""
-    if (run := read_run(database, number))["pruned_at"]:
+    if (run := read_run(database, number)).pruned_at:
         restore_pruned(database, number, *relearn(database, run))
 
 

@@ -8,17 +8,17 @@ from mrdro_db.database import Store
 from mrdro_db.inputs.history import first_open_period
 from mrdro_db.inputs.overrides import override_amounts
 from mrdro_db.inputs.problems import StoredProblem
-from mrdro_db.queries.plans import read_run
 from mrdro_db.queries.run_status import has_unplanned_changes, unresolved_failures
+from mrdro_db.queries.runs import read_run
 from mrdro_db.results.current_plans import current_run
 
 
 def staleness_warnings(store: Store, stored: StoredProblem, period: date) -> list[Notice]:
     """Warn if the period's last run failed, or if its plan lacks new input or an override."""
     warnings = [
-        Notice("run-failed", f"A later run, {run['id']}, made no plan. {run['error']}")
+        Notice("run-failed", f"A later run, {run.id}, made no plan. {run.error}")
         for run in unresolved_failures(store, stored)
-        if run["period"] == period
+        if run.period == period
     ]
     is_open = period >= first_open_period(store, stored.problem)
     if is_open and has_unplanned_changes(store, stored, period):
@@ -32,7 +32,7 @@ def _waiting_overrides(store: Store, stored: StoredProblem, period: date) -> lis
     problem, current = stored.problem, current_run(store, stored.problem.name, period)
     if current is None:
         return []
-    revision = read_run(store, current.run_id)["revision"]
+    revision = read_run(store, current.run_id).revision
     then, now = (override_amounts(store, problem, period, at) for at in (revision, None))
     waiting = [k for k in sorted({*then, *now}) if then.get(k) != now.get(k)]
     if not waiting:

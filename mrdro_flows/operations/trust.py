@@ -1,53 +1,62 @@
 """Report how far each source is trusted, by region or on average."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from statistics import fmean
-from typing import Any
 
-from mrdro.formatting import listed
+from mrdro.formatting import listed, percent
 from mrdro.problem import Problem
-from mrdro_db.queries.plans import Record
+from mrdro.results.rows import Skill, SourceRecord, TrustRow
 
 SKILL_MARGIN = 0.05  # a skill within this of 1 is no better and no worse than the others'
 _NOTABLE_TRUST = 0.1  # a weight worth explaining, even if it is less than an equal share
 _MAX_NOTES = 3
 
 
-def source_means(rows: Iterable[Mapping[str, Any]]) -> list[Record]:
-    """Average each source's trust and track record over its regions, most trusted source first."""
+class Source(SourceRecord):
+    """A source's figures, averaged over the regions that it forecast."""
+
+    regions: int
+    implausible_regions: int
+    history: list[float | None]
+    """Its trust in each of `periods`. Null where it had no forecast."""
+    skill: Skill
+
+
+def source_means(
+    rows: Iterable[TrustRow], history: Sequence[dict[str, float]] = ()
+) -> list[Source]:
+    """Average each source's trust and track record over its regions, most trusted source first.
+
+    `history` has the sources' mean trust in each of some periods.
+    """
     by_source = defaultdict(list)
     for row in rows:
-        by_source[row["source"]].append(row)
+        by_source[row.source].append(row)
     means = [
-        {
-            "source": source,
-            "regions": len(own),
-            "implausible_regions": sum(row["implausible"] for row in own),
+        Source(
+            source=source,
+            regions=len(own),
+            implausible_regions=sum(row.implausible for row in own),
             **{key: _mean(own, key) for key in ("trust", "error", "bias", "coverage")},
-            "skill": skill_of(own),
-        }
+            history=[period.get(source) for period in history],
+            skill=_skill_of(own),
+        )
         for source, own in by_source.items()
     ]
-    return sorted(means, key=lambda row: (-row["trust"], row["source"]))
+    return sorted(means, key=lambda row: (-row.trust, row.source))
 
 
-def skill_of(rows: Iterable[Mapping[str, Any]]) -> float | None:
+def _skill_of(rows: Sequence[TrustRow]) -> float | None:
     """Return a source's pinball loss over the other sources' mean, on the same regions and periods.
 
     Below 1 it is more accurate than they are. It is None until it has been scored beside another.
     """
-    scored = [row for row in rows if row["pinball_loss"] is not None]
-    others = sum(row["others_pinball_loss"] for row in scored)
-    return sum(row["pinball_loss"] for row in scored) / others if others else None
+    others = sum(row.others_pinball_loss or 0 for row in rows)
+    return sum(row.pinball_loss or 0 for row in rows) / others if others else None
 
 
-def with_skill(rows: Iterable[Record]) -> list[Record]:
-    """Add to each row its source's skill in that one region."""
-    return [row | {"skill": skill_of([row])} for row in rows]
-
-
-def notes_on_trust(problem: Problem, sources: Sequence[Record]) -> list[str]:
+def notes_on_trust(problem: Problem, sources: Sequence[Source]) -> list[str]:
     """Explain why poor sources have weight. `sources` are the result of `source_means`.
 
     Only the pooled rule weighs a source by what it adds to the blend, so the others need no note.
@@ -55,17 +64,17 @@ def notes_on_trust(problem: Problem, sources: Sequence[Record]) -> list[str]:
     if problem.trust_rule != "pooled":
         return []
     equal_share, notes, unexplained = 1 / max(len(sources), 1), [], []
-    for source in (each for each in sources if (each["skill"] or 0) > 1 + SKILL_MARGIN):
+    for source in (each for each in sources if (each.skill or 0) > 1 + SKILL_MARGIN):
         others = [other for other in sources if other is not source]
-        if source["trust"] >= min(_NOTABLE_TRUST, equal_share) and _offsets_bias(source, others):
-            own, theirs = ("high", "low") if source["bias"] > 0 else ("low", "high")
+        if source.trust >= min(_NOTABLE_TRUST, equal_share) and _offsets_bias(source, others):
+            own, theirs = ("high", "low") if (source.bias or 0) > 0 else ("low", "high")
             notes.append(
-                f"{source['source']} has {source['trust']:.0%} of the weight, although alone it "
-                f"loses {source['skill']:.2f} times as much as the others. It runs {own} while "
+                f"{source.source} has {percent(source.trust)} of the weight, although alone it "
+                f"loses {source.skill:.2f} times as much as the others. It runs {own} while "
                 f"they run {theirs}, so it offsets their bias."
             )
-        elif source["trust"] > equal_share:
-            unexplained.append(source["source"])
+        elif source.trust > equal_share:
+            unexplained.append(source.source)
     notes = notes[:_MAX_NOTES]
     if unexplained:
         notes.append(
@@ -75,16 +84,16 @@ def notes_on_trust(problem: Problem, sources: Sequence[Record]) -> list[str]:
     return notes
 
 
-def _offsets_bias(source: Record, others: list[Record]) -> bool:
+def _offsets_bias(source: Source, others: list[Source]) -> bool:
     """Return whether a source errs the other way from the rest, and so lessens their bias."""
-    others = [other for other in others if other["bias"] is not None]
-    if source["bias"] is None or not (weight := sum(other["trust"] for other in others)):
+    known = [(other.trust, other.bias) for other in others if other.bias is not None]
+    if source.bias is None or not (weight := sum(trust for trust, _ in known)):
         return False
-    without = sum(other["trust"] * other["bias"] for other in others) / weight
-    blended = (weight * without + source["trust"] * source["bias"]) / (weight + source["trust"])
-    return bool(source["bias"] * without < 0 and abs(blended) < abs(without))
+    without = sum(trust * bias for trust, bias in known) / weight
+    blended = (weight * without + source.trust * source.bias) / (weight + source.trust)
+    return source.bias * without < 0 and abs(blended) < abs(without)
 
 
-def _mean(rows: Iterable[Mapping[str, Any]], key: str) -> float | None:
-    known = [row[key] for row in rows if row[key] is not None]
+def _mean(rows: Iterable[TrustRow], key: str) -> float | None:
+    known = [value for row in rows if (value := getattr(row, key)) is not None]
     return fmean(known) if known else None

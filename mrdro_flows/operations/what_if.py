@@ -18,10 +18,12 @@ from mrdro.formatting import amount
 from mrdro.pipeline import calibrate, fuse_forecasts, solve_allocation, update_trust
 from mrdro.problem import Problem
 from mrdro.results.budget_curve import CurvePoint, budget_curve
+from mrdro.results.rows import RegionRow
 from mrdro_db.database import Database
 from mrdro_db.inputs.overrides import override_amounts
-from mrdro_db.queries.plans import Record, read_allocations, sources_of_run
+from mrdro_db.queries.plans import regions_of
 from mrdro_db.queries.run_inputs import read_column, read_scenarios
+from mrdro_db.queries.runs import PublishedRun, sources_of_run
 from mrdro_flows.operations.published_run import inputs_of, problem_of, relearn
 
 
@@ -31,7 +33,7 @@ class WhatIf:
 
     problem: Problem
     decision: Decision
-    rows: list[Record]
+    rows: list[dict[str, Any]]
     """For each region, its allocation and risk in this plan and in the published one."""
     totals: dict[str, float]
     """The figures of the whole plan, under the names that a run has for them."""
@@ -39,7 +41,7 @@ class WhatIf:
 
 def solve_what_if(
     database: Database,
-    run: Record,
+    run: PublishedRun,
     budget: float | None = None,
     radius: float | None = None,
     without: Collection[str] = (),
@@ -53,13 +55,13 @@ def solve_what_if(
     calibration all mean learning from the whole history, which is slower.
     """
     before = _problem_without(database, run, without) if without else problem_of(run)
-    settings |= {"budget": run["budget"] if budget is None else budget, "formulation": "reduced"}
+    settings |= {"budget": run.budget if budget is None else budget, "formulation": "reduced"}
     settings |= {"radius": before.radius if radius is None else radius}
     if settings.get("ambiguity") == "wasserstein":
         settings["relative_radius"] = False
     problem = before.changed(time_limit=time_limit or before.time_limit, **settings)
     if (
-        pinned := sum(override_amounts(database, problem, run["period"], run["revision"]).values())
+        pinned := sum(override_amounts(database, problem, run.period, run.revision).values())
     ) > problem.budget:
         raise InputError(
             f"A what-if keeps the plan's overrides, and they add up to {amount(pinned)}. Try a "
@@ -68,7 +70,7 @@ def solve_what_if(
     if needs_history(problem_of(run), problem):
         decision, scenarios = _from_history(database, run, problem)
     else:
-        value = run["radius"] if problem.radius == "learned" else problem.radius
+        value = run.radius if problem.radius == "learned" else problem.radius
         instance, medians, overrides = _as_published(database, run, problem)
         decision = decide(problem, instance, Radius(value), medians, overrides)
         scenarios = instance.scenarios
@@ -84,7 +86,7 @@ def solve_what_if(
         "budget_price": plan.budget_price,
         "gap": plan.gap,
     }
-    rows = _compare(read_allocations(database, run["id"]), plan, risk)
+    rows = _compare(regions_of(database, problem, run), plan, risk)
     return WhatIf(problem, decision, rows, totals)
 
 
@@ -96,7 +98,9 @@ def needs_history(published: Problem, varied: Problem) -> bool:
     return any(getattr(published, key) != getattr(varied, key) for key in keys)
 
 
-def _from_history(database: Database, run: Record, problem: Problem) -> tuple[Decision, Floats]:
+def _from_history(
+    database: Database, run: PublishedRun, problem: Problem
+) -> tuple[Decision, Floats]:
     """Learn from the history that the run saw, and return the new decision and its scenarios."""
     if problem.calibrate or problem.radius == "learned":
         problem = Problem.from_settings(problem.model_dump())  # the first release had neither
@@ -109,31 +113,31 @@ def _from_history(database: Database, run: Record, problem: Problem) -> tuple[De
 
 
 def _as_published(
-    database: Database, run: Record, problem: Problem
+    database: Database, run: PublishedRun, problem: Problem
 ) -> tuple[Instance, Floats, dict[int, float]]:
     """Return the instance for a run's stored reference, with its median demands and overrides."""
     holdings, medians = (
-        read_column(database, problem, run["id"], key) for key in ("holdings", "median")
+        read_column(database, problem, run.id, key) for key in ("holdings", "median")
     )
-    if run["pruned_at"]:
+    if run.pruned_at:
         scenarios = relearn(database, run)[1].scenarios
     else:
-        scenarios = read_scenarios(database, run["id"])
+        scenarios = read_scenarios(database, run.id)
     instance = instance_of(problem, scenarios, problem.budget, holdings)
-    return instance, medians, override_amounts(database, problem, run["period"], run["revision"])
+    return instance, medians, override_amounts(database, problem, run.period, run.revision)
 
 
-def _compare(published: list[Record], plan: Plan, risk: Risk) -> list[Record]:
+def _compare(published: list[RegionRow], plan: Plan, risk: Risk) -> list[dict[str, Any]]:
     """Return a row for each region, with the published figures and the what-if's side by side."""
-    current = np.array([row["allocation"] for row in published])
+    current = np.array([row.allocation for row in published])
     change = np.where(changed_regions(current, plan.allocation), plan.allocation - current, 0.0)
     return [
         {
-            "region": row["region"],
-            "current": row["allocation"],
+            "region": row.region,
+            "current": row.allocation,
             "allocation": float(plan.allocation[k]),
             "change": float(change[k]),
-            "current_shortfall_chance": row["shortfall_chance"],
+            "current_shortfall_chance": row.shortfall_chance,
             "shortfall_chance": float(risk.shortfall_chance[k]),
             "expected_shortfall": float(risk.expected_shortfall[k]),
         }
@@ -142,7 +146,7 @@ def _compare(published: list[Record], plan: Plan, risk: Risk) -> list[Record]:
 
 
 def solve_budget_curve(
-    database: Database, run: Record, points: int = 21, time_limit: float | None = None
+    database: Database, run: PublishedRun, points: int = 21, time_limit: float | None = None
 ) -> list[CurvePoint]:
     """Solve a run at a range of budgets, to show how shortfall and loss depend on the budget.
 
@@ -153,7 +157,7 @@ def solve_budget_curve(
     return budget_curve(instance, problem.regions, points, seconds, problem.move_periods)
 
 
-def export_model(database: Database, run: Record, path: Path) -> None:
+def export_model(database: Database, run: PublishedRun, path: Path) -> None:
     """Write the model that a run solved to an LP or MPS file."""
     from mrdro.allocation.lp.export import write_model  # loads Pyomo, which is slow
 
@@ -161,22 +165,22 @@ def export_model(database: Database, run: Record, path: Path) -> None:
     write_model(instance, problem.formulation, path, problem.move_periods)
 
 
-def _as_solved(database: Database, run: Record, **settings: Any) -> tuple[Problem, Instance]:
+def _as_solved(database: Database, run: PublishedRun, **settings: Any) -> tuple[Problem, Instance]:
     """Rebuild the problem and the allocation instance as a run solved them, but for `settings`."""
-    problem = problem_of(run).changed(budget=run["budget"], **settings)
+    problem = problem_of(run).changed(budget=run.budget, **settings)
     instance, medians, overrides = _as_published(database, run, problem)
-    instance = replace(instance, radius=run["radius"])
+    instance = replace(instance, radius=run.radius)
     return problem, adjusted(problem, instance, medians, overrides)[0]
 
 
-def _problem_without(database: Database, run: Record, names: Collection[str]) -> Problem:
+def _problem_without(database: Database, run: PublishedRun, names: Collection[str]) -> Problem:
     """Return a run's problem with these sources disabled. At least one source must remain."""
-    used = set(sources_of_run(database, run["id"]))
+    used = set(sources_of_run(database, run.id))
     if unknown := [name for name in names if name not in used]:
         raise InputError(
-            *(f'Run {run["id"]} has no source "{name}".{suggest(name, used)}' for name in unknown)
+            *(f'Run {run.id} has no source "{name}".{suggest(name, used)}' for name in unknown)
         )
     if used <= set(names):
         raise InputError("That leaves out every source. Keep at least one.")
     off = {name: {"enabled": False} for name in names}
-    return problem_of(run).changed(sources=run["settings"]["sources"] | off)
+    return problem_of(run).changed(sources=run.settings["sources"] | off)

@@ -12,7 +12,7 @@ from mrdro_db.changes.apply import apply_problem
 from mrdro_db.changes.repair import repair
 from mrdro_db.errors import DatabaseError
 from mrdro_db.inputs.problems import load_problem
-from mrdro_db.queries.plans import read_run
+from mrdro_db.queries.runs import read_run
 from mrdro_db.results.scores import rescore
 from mrdro_flows.operations.plan import plan_problem
 from mrdro_flows.operations.verify import recompute

@@ -5,6 +5,7 @@ from typing import Any
 
 from fastapi import APIRouter
 
+from mrdro.results.rows import Model
 from mrdro_console.dashboard.api import (
     downloads,
     history,
@@ -18,7 +19,6 @@ from mrdro_console.dashboard.api import (
     what_if,
 )
 from mrdro_console.dashboard.api.common import ErrorResponse
-from mrdro_flows.operations.models import Model
 
 _ERRORS: dict[int | str, dict[str, Any]] = {
     status: {"model": ErrorResponse, "description": meaning}

@@ -9,11 +9,11 @@ from fastapi import Depends, Path, Query, Request
 from pydantic import BeforeValidator
 
 from mrdro.errors import suggest
+from mrdro.results.rows import Model, PeriodPlan
 from mrdro_console.dashboard import limits
 from mrdro_console.dashboard.context import NotFound, Snapshot
-from mrdro_db.queries.plan_history import periods_near
-from mrdro_db.queries.plans import Record
-from mrdro_flows.operations.models import AboutProblem, Model
+from mrdro_db.queries.plans import periods_near
+from mrdro_flows.operations.models import AboutProblem
 
 T = TypeVar("T")
 PAGE_ROWS = 60
@@ -66,10 +66,10 @@ class AboutPlan(AboutPeriod):
     run_id: int
 
 
-def about_plan(snapshot: Snapshot, run: Record) -> dict[str, Any]:
-    """Return the fields of `AboutPlan` for a run, or of `AboutPeriod` for a replayed period."""
-    nearby = periods_near(snapshot.store, snapshot.problem.name, run["period"], NEARBY_PERIODS)
-    return snapshot.about | {"period": run["period"], "run_id": run["id"], "nearby_periods": nearby}
+def about_plan(snapshot: Snapshot, plan: PeriodPlan) -> dict[str, Any]:
+    """Return the fields of `AboutPlan` for a published plan, or else of `AboutPeriod`."""
+    nearby = periods_near(snapshot.store, snapshot.problem.name, plan.period, NEARBY_PERIODS)
+    return snapshot.about | {"period": plan.period, "run_id": plan.run_id, "nearby_periods": nearby}
 
 
 class Paging(Model):

@@ -78,14 +78,14 @@ def plan_as_excel(plan: WholePlan) -> Response:
 def report_as_html(report: PeriodReport) -> Response:
     """A report on a period's plan, as one web page that opens offline and prints."""
     run = report.run
-    return _attachment(as_html(report), _HTML, run["problem"], f"{run['period']}-report.html")
+    return _attachment(as_html(report), _HTML, run.problem, f"{run.period}-report.html")
 
 
 @router.get("/{name:path}/report.xlsx", responses={200: {"content": {_EXCEL: {}}}})
 def report_as_excel(report: PeriodReport) -> Response:
     """A report on a period's plan, as a workbook: a summary, the plan, moves and outlook."""
     run = report.run
-    return _attachment(as_workbook(report), _EXCEL, run["problem"], f"{run['period']}-report.xlsx")
+    return _attachment(as_workbook(report), _EXCEL, run.problem, f"{run.period}-report.xlsx")
 
 
 def _rows(plan: Plan) -> list[dict[str, Any]]:

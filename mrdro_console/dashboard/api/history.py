@@ -4,41 +4,13 @@ from datetime import date
 from typing import Annotated
 
 from fastapi import Query
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator
 
 from mrdro_console.dashboard import limits
 from mrdro_console.dashboard.api.common import Name, Periods, parse_date
-from mrdro_console.dashboard.api.trust import Forecast
 from mrdro_console.dashboard.context import AppContext, Snapshot
-from mrdro_db.queries.timeline import region_history, total_history
-from mrdro_flows.operations.models import AboutProblem, Model
-from mrdro_flows.operations.trust import with_skill
-
-
-class HistoryLine(Model):
-    """One period. If it was neither planned nor replayed, it has only what was observed."""
-
-    period: date
-    observed: float | None
-    """For a total, null unless every region was observed."""
-    q05: float | None = None
-    median: float | None = None
-    q95: float | None = None
-    allocation: float | None = None
-    replayed: bool
-    """True if no plan was published, and these figures are what the service would have given."""
-    run_id: int | None = None
-    budget: float | None = None
-    """Only for totals. The fields after it are only for a region."""
-    q25: float | None = None
-    q75: float | None = None
-    shortfall_chance: float | None = None
-    expected_shortfall: float | None = None
-    uncalibrated_q05: float | None = None
-    uncalibrated_median: float | None = None
-    uncalibrated_q95: float | None = None
-    forecasts: list[Forecast] = Field(default_factory=list)
-    """Each source's forecast as it was sent, most trusted first."""
+from mrdro_db.queries.plan_history import HistoryLine, region_history, total_history
+from mrdro_flows.operations.models import AboutProblem
 
 
 class History(AboutProblem):
@@ -73,14 +45,13 @@ def history_of(snapshot: Snapshot, region: str | None, last: date, count: int) -
         rows = total_history(store, problem, last, count + 1)
     else:
         latest = region_history(store, problem, region, last, 1)
-        sources = max([1, *(len(row["forecasts"]) for row in latest)])
+        sources = max([1, *(len(row.forecasts) for row in latest)])
         count = max(min(count, limits.MAX_CELLS // sources), 1)
         rows = region_history(store, problem, region, last, count + 1)
-        rows = [row | {"forecasts": with_skill(row["forecasts"])} for row in rows]
     return History(
         **snapshot.about,
         region=region,
         label=region and snapshot.label(region),
         periods=rows[-count:],
-        earlier=rows[0]["period"] if len(rows) > count else None,
+        earlier=rows[0].period if len(rows) > count else None,
     )

@@ -1,6 +1,7 @@
 """The routes for a plan's moves, and for the outlook over the open periods."""
 
-from mrdro.results import headline
+from mrdro.results.headline import Headline, what_is_coming
+from mrdro.results.rows import Move, OutlookLine
 from mrdro_console.dashboard.api.common import (
     AboutPlan,
     Name,
@@ -14,9 +15,9 @@ from mrdro_console.dashboard.api.common import (
     matches,
 )
 from mrdro_console.dashboard.context import AppContext, Snapshot
-from mrdro_db.queries.plans import Record, read_allocations
+from mrdro_db.queries.plan_history import outlook_of
+from mrdro_db.queries.plans import moves_of, regions_of
 from mrdro_flows.operations.models import AboutProblem
-from mrdro_flows.operations.orders import Move, OutlookLine, labelled, moves_of, outlook_of
 
 
 class Moves(AboutPlan):
@@ -46,24 +47,25 @@ def moves(
 ) -> Moves:
     """Who sends how much to whom, to get from the holdings to a period's plan."""
     with context.snapshot(name) as snapshot:
-        return page_of_moves(snapshot, snapshot.plan(period, run), page_request, search)
+        plan, store, problem = snapshot.plan(period, run), snapshot.store, snapshot.problem
+        headline = Headline(plan, regions_of(store, problem, plan), moves_of(store, problem, plan))
+        return page_of_moves(snapshot, headline, page_request, search)
 
 
-def page_of_moves(snapshot: Snapshot, run: Record, page_request: PageRequest, search: str) -> Moves:
+def page_of_moves(
+    snapshot: Snapshot, headline: Headline, page_request: PageRequest, search: str
+) -> Moves:
     """Return one page of the transfers to or from the regions that match `search`."""
-    regions = labelled(snapshot.problem, read_allocations(snapshot.store, run["id"]))
-    transfers = moves_of(snapshot.store, snapshot.problem, run)
-    rows = [dict(move) for move in transfers]
     found = [
         move
-        for move in sorted(transfers, key=lambda move: -move.amount)
+        for move in sorted(headline.moves, key=lambda move: -move.amount)
         if matches(search, move.from_region, move.from_label, move.to_region, move.to_label)
     ]
     return Moves(
-        **about_plan(snapshot, run),
-        summary=headline.what_moves(run, regions, rows, run["settings"]["unit"]),
-        notes=headline.notes_on_moves(run, regions, rows),
-        proved_least=run["moves_proved_least"],
+        **about_plan(snapshot, headline.plan),
+        summary=headline.moving,
+        notes=headline.notes_on_moves,
+        proved_least=headline.plan.moves_proved_least,
         moves=page_request.of(found),
         paging=page_request.paging(len(found)),
     )
@@ -73,5 +75,5 @@ def outlook(context: AppContext, name: Name) -> Outlook:
     """Total demand against the budget in each open period, and the regions most at risk."""
     with context.snapshot(name) as snapshot:
         lines = outlook_of(snapshot.store, snapshot.problem)
-    summary = headline.what_is_coming([dict(line) for line in lines], snapshot.problem.unit)
+    summary = what_is_coming(lines, snapshot.problem.unit)
     return Outlook(**snapshot.about, summary=summary, periods=lines)

@@ -1,13 +1,12 @@
 """The routes that report the health of one problem, or of all of them."""
 
 from mrdro.fusion.total_demand import Situation
-from mrdro.results import headline
+from mrdro.results.rows import Model
 from mrdro_console.dashboard.api.common import Name, Paged, Paging
 from mrdro_console.dashboard.context import AppContext, Snapshot
 from mrdro_db.queries.past_periods import is_past
-from mrdro_db.queries.plans import read_allocations
+from mrdro_db.queries.plans import regions_of
 from mrdro_flows.operations import health
-from mrdro_flows.operations.models import Model
 
 
 class Status(health.Status):
@@ -38,7 +37,8 @@ def status(context: AppContext, name: Name) -> Status:
 def status_of(snapshot: Snapshot) -> Status:
     store, situation, past = snapshot.store, None, None
     checked = health.check_health(store, snapshot.stored, snapshot.prefect_ui)
-    if plan := checked.plan:
-        situation = headline.situation(dict(plan), read_allocations(store, plan.id))
+    if checked.plan:
+        plan = snapshot.plan(checked.plan.period)
+        situation = plan.situation(regions_of(store, snapshot.problem, plan))
         past = is_past(store, snapshot.problem, plan.period)
     return Status(**dict(checked), situation=situation, period_is_past=past)

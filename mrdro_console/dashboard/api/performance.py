@@ -1,21 +1,28 @@
 """The route for the realised losses of published and replayed plans, and for stored backtests."""
 
-from datetime import date, datetime
+from datetime import date
 from itertools import accumulate
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from fastapi import Query
 
 from mrdro.backtesting.strategies import ALONE, EQUAL, LEARNED, NO_ROBUSTNESS
-from mrdro.backtesting.summary import Summary, Verdict
+from mrdro.backtesting.summary import Verdict
 from mrdro.fusion.reference import RANGE_LEVELS
+from mrdro.results import scores
+from mrdro.results.rows import Model, PeriodPlan
 from mrdro_console.dashboard.api.common import LARGEST_ID, Name, Paged, Paging, require_known
 from mrdro_console.dashboard.context import AppContext, NotFound
 from mrdro_db.database import Store
-from mrdro_db.queries import performance as results
-from mrdro_db.queries.plans import Record
-from mrdro_flows.operations.models import AboutProblem, Model
+from mrdro_db.queries.backtests import (
+    BacktestInfo,
+    backtest_losses,
+    backtest_summaries,
+    list_backtests,
+)
+from mrdro_db.queries.plans import latest_plans, published_plans, total_score
+from mrdro_flows.operations.models import AboutProblem
 
 _MAX_BACKTESTS, _MAX_LINES_PER_KIND = 20, 2
 
@@ -85,13 +92,6 @@ class Cumulative(Model):
     loss: list[float]
 
 
-class BacktestInfo(Model):
-    id: int
-    created_at: datetime
-    as_reported: bool
-    """Whether it learned only from the observations that had been reported at the time."""
-
-
 class Backtest(BacktestInfo):
     strategies: list[Strategy]
     """Least loss first."""
@@ -128,61 +128,64 @@ def performance(
 ) -> Performance:
     """The realised loss of published and replayed plans, and a stored backtest."""
     with context.snapshot(name) as snapshot:
-        store = snapshot.store
-        totals = results.score_totals(store, name)
-        scores = results.list_scores(store, name, page_request.limit, page_request.offset)
-        replayed = results.replayed_totals(store, name)
-        latest = results.latest_scores(store, name, page_request.offset + page_request.limit)
-        periods = page_request.of(latest)
-        chosen = results.list_backtests(store, name, 1, backtest)
+        store, problem = snapshot.store, snapshot.problem
+        limit, offset = page_request.limit, page_request.offset
+        published, replayed = (
+            Totals(periods=count, **_outcome(score))
+            for count, score in (total_score(store, name, kind) for kind in (False, True))
+        )
+        plans = page_request.of(latest_plans(store, problem, offset + limit, scored=True))
+        chosen = list_backtests(store, name, 1, backtest)
         if backtest and not chosen:
             raise NotFound(f'Problem "{name}" has no backtest {backtest}.')
         return Performance(
             **snapshot.about,
-            totals=Totals(**_with_coverage(totals)),
-            scores=[Score(**_with_coverage(row)) for row in scores],
-            paging=page_request.paging(totals["periods"]),
-            backtests=[
-                BacktestInfo(**r) for r in results.list_backtests(store, name, _MAX_BACKTESTS)
-            ],
+            totals=published,
+            scores=_scored(published_plans(store, problem, limit, scored=True, offset=offset)),
+            paging=page_request.paging(published.periods),
+            backtests=list_backtests(store, name, _MAX_BACKTESTS),
             backtest=_backtest(store, chosen[0], strategy) if chosen else None,
-            replayed_totals=Totals(**_with_coverage(replayed)),
-            periods=[PeriodScore(**_with_coverage(row)) for row in periods],
-            periods_paging=page_request.paging(totals["periods"] + replayed["periods"]),
-            reliability=_reliability(periods),
+            replayed_totals=replayed,
+            periods=_scored(plans),
+            periods_paging=page_request.paging(published.periods + replayed.periods),
+            reliability=_reliability(plans),
         )
 
 
-def _with_coverage(row: Record) -> Record:
-    return row | {
-        f"coverage_{k}": row[f"inside_{k}"] / row["regions"] if row["regions"] else None
+def _outcome(score: scores.Score) -> dict[str, Any]:
+    return score._asdict() | {
+        f"coverage_{k}": getattr(score, f"inside_{k}") / score.regions if score.regions else None
         for k in (50, 90)
     }
 
 
-def _reliability(scores: list[Record]) -> Reliability | None:
-    scores = [score for score in scores if score["reliability"]]  # the first release kept none
-    if not (cells := sum(score["regions"] for score in scores)):
+def _scored(plans: list[PeriodPlan]) -> list[dict[str, Any]]:
+    """Return the fields of a `Score` or a `PeriodScore` for each of these plans."""
+    return [vars(plan) | _outcome(plan.score) for plan in plans if plan.score]
+
+
+def _reliability(plans: list[PeriodPlan]) -> Reliability | None:
+    counts = [plan.reliability for plan in plans if plan.reliability]  # the first release kept none
+    if not (cells := sum(plan.score.regions for plan in plans if plan.score and plan.reliability)):
         return None
     shares = {
-        key: (np.sum([score["reliability"][key] for score in scores], axis=0) / cells).tolist()
+        key: (np.sum([each[key] for each in counts], axis=0) / cells).tolist()
         for key in ("calibrated", "uncalibrated")
     }
-    return Reliability(periods=len(scores), levels=RANGE_LEVELS.tolist(), **shares)
+    return Reliability(periods=len(counts), levels=RANGE_LEVELS.tolist(), **shares)
 
 
-def _backtest(store: Store, heading: Record, wanted: str) -> Backtest:
-    rows = results.backtest_summaries(store, heading["id"])
-    names = [row["strategy"] for row in rows]
+def _backtest(store: Store, heading: BacktestInfo, wanted: str) -> Backtest:
+    summaries = backtest_summaries(store, heading.id)
+    names = [summary.strategy for summary in summaries]
     if wanted:
-        require_known("strategy", wanted, names, f"Backtest {heading['id']}")
+        require_known("strategy", wanted, names, f"Backtest {heading.id}")
     alone = [name for name in names if name.startswith(ALONE)]
     named = [name for name in names if name not in {LEARNED, EQUAL, NO_ROBUSTNESS, *alone}]
     plotted = [LEARNED, EQUAL, *alone[:_MAX_LINES_PER_KIND], *named[:_MAX_LINES_PER_KIND], wanted]
-    cumulative = []
-    for name in dict.fromkeys(filter(None, plotted)):
-        losses = results.backtest_losses(store, heading["id"], name)
-        periods, sums = [row["period"] for row in losses], accumulate(r["loss"] for r in losses)
-        cumulative.append(Cumulative(strategy=name, periods=periods, loss=list(sums)))
-    strategies = [Strategy(**row, verdict=Summary(**row).verdict) for row in rows]
-    return Backtest(**heading, strategies=strategies, cumulative=cumulative)
+    losses = {name: backtest_losses(store, heading.id, name) for name in plotted if name}
+    cumulative = [
+        Cumulative(strategy=name, periods=list(own), loss=list(accumulate(own.values())))
+        for name, own in losses.items()
+    ]
+    return Backtest(**vars(heading), strategies=summaries, cumulative=cumulative)

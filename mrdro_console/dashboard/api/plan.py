@@ -1,14 +1,15 @@
 """The route for a period's plan, compared with an earlier one."""
 
+from collections.abc import Iterable
 from datetime import date, datetime
-from operator import itemgetter
+from operator import attrgetter
 from typing import Annotated, Literal
 
 from fastapi import Query
 
 from mrdro.fusion.total_demand import Situation
-from mrdro.problem import Problem, problem_of_run
-from mrdro.results import headline
+from mrdro.problem import Problem
+from mrdro.results.rows import Model, RegionRow, by_risk
 from mrdro_console.dashboard.api.common import (
     LARGEST_ID,
     AboutPlan,
@@ -23,13 +24,14 @@ from mrdro_console.dashboard.api.common import (
 )
 from mrdro_console.dashboard.context import AppContext, Snapshot
 from mrdro_db.queries.past_periods import is_past
-from mrdro_db.queries.plan_history import earlier_run
-from mrdro_db.queries.plans import Record, allocation_by_region, newest_run
+from mrdro_db.queries.plan_history import observed_demand
+from mrdro_db.queries.plans import allocation_by_region, regions_of
+from mrdro_db.queries.runs import Notice, PublishedRun, Run, earlier_run, newest_run
 from mrdro_db.results.current_plans import current_run, run_before
 from mrdro_flows.operations.allocations import Allocation, Group, allocations_of, groups_of
-from mrdro_flows.operations.models import Model, Notice, Run, summarise_run
+from mrdro_flows.operations.models import summarise_run
 from mrdro_flows.operations.overrides import Override, overrides_of
-from mrdro_flows.operations.published_run import allocation_changes
+from mrdro_flows.operations.published_run import allocation_changes, problem_of
 from mrdro_flows.operations.staleness import staleness_warnings
 
 Sort = Literal[
@@ -134,40 +136,39 @@ def plan(
     """A period's plan: each region's allocation, its risk, and what changed."""
     with context.snapshot(name) as snapshot:
         whole = whole_plan(snapshot, snapshot.plan(period, run), against)
-    found = select_rows([vars(row) for row in whole.allocations], search, sort, order)
-    by_region = {row.region: row for row in whole.allocations}
-    rows = [by_region[row["region"]] for row in found]
+    rows = select_rows(whole.allocations, search, sort, order)
     page = {"allocations": page_request.of(rows), "paging": page_request.paging(len(rows))}
     return whole.model_copy(update=page)
 
 
-def select_rows(rows: list[Record], search: str, sort: Sort, order: Order) -> list[Record]:
+def select_rows(
+    rows: Iterable[RegionRow], search: str, sort: Sort, order: Order
+) -> list[RegionRow]:
     """Return the rows that match `search`, sorted, with any that lack the figure last."""
-    found = [row for row in rows if matches(search, row["region"], row["label"])]
+    found = [row for row in rows if matches(search, row.region, row.label)]
     if sort == "risk":
-        return headline.by_risk(found)[:: -1 if order == "desc" else 1]
-    known = [row for row in found if row.get(sort) is not None]
-    known.sort(key=itemgetter(sort), reverse=order == "desc")
-    return known + [row for row in found if row.get(sort) is None]
+        return by_risk(found)[:: -1 if order == "desc" else 1]
+    known = [row for row in found if getattr(row, sort) is not None]
+    known.sort(key=attrgetter(sort), reverse=order == "desc")
+    return known + [row for row in found if getattr(row, sort) is None]
 
 
-def whole_plan(snapshot: Snapshot, run: Record, against: int | None = None) -> Plan:
+def whole_plan(snapshot: Snapshot, run: PublishedRun, against: int | None = None) -> Plan:
     """Return a run's plan with every region, unsorted and unpaged, compared with run `against`."""
-    store, name, period = snapshot.store, snapshot.problem.name, run["period"]
-    problem = problem_of_run(run["settings"], run["method_version"])
+    store, name, period = snapshot.store, snapshot.problem.name, run.period
+    problem = problem_of(run)
     earlier, previous = earlier_run(store, run), run_before(store, name, period)
     other = snapshot.plan(None, number) if (number := against or earlier or previous) else None
-    before = allocation_by_region(store, other["id"]) if other else {}
-    rows = allocations_of(store, run, problem, before, snapshot.problem.labels)
+    before = allocation_by_region(store, other.id) if other else {}
+    regions = regions_of(store, snapshot.problem, run)
+    rows = allocations_of(problem, regions, before, observed_demand(store, problem, period))
     moves = [abs(row.move) for row in rows if row.move is not None]
     return Plan(
         **about_plan(snapshot, run),
         run=summarise_run(run, snapshot.prefect_ui),
         current_run_id=current.run_id if (current := current_run(store, name, period)) else None,
-        newest_run_id=newest_run(store, name, period) or run["id"],
-        doubts=[
-            Notice(**each._asdict()) for each in staleness_warnings(store, snapshot.stored, period)
-        ],
+        newest_run_id=newest_run(store, name, period) or run.id,
+        doubts=staleness_warnings(store, snapshot.stored, period),
         earlier_run_id=earlier,
         previous_period_run_id=previous,
         locks_at=snapshot.problem.cut_off(period),
@@ -178,19 +179,19 @@ def whole_plan(snapshot: Snapshot, run: Record, against: int | None = None) -> P
         groups=list(groups_of(problem, rows)),
         allocations=rows,
         paging=Paging(total=len(rows), offset=0, limit=len(rows), next_offset=None),
-        situation=headline.situation(run, map(vars, rows)),
+        situation=run.situation(rows),
         period_is_past=is_past(store, snapshot.problem, period),
         overrides=overrides_of(store, snapshot.problem, run),
     )
 
 
 def _comparison(
-    snapshot: Snapshot, other: Record, before: dict[str, float], rows: list[Allocation]
+    snapshot: Snapshot, other: PublishedRun, before: dict[str, float], rows: list[Allocation]
 ) -> Comparison:
     changes = allocation_changes(before, {row.region: row.allocation for row in rows})
     return Comparison(
-        run_id=other["id"],
-        period=other["period"],
+        run_id=other.id,
+        period=other.period,
         regions_changed=sum(by != 0 for by in changes.values()),
         gained=sum(by for by in changes.values() if by > 0),
         given_up=sum(-by for by in changes.values() if by < 0),
@@ -199,15 +200,15 @@ def _comparison(
 
 
 def _worst_case(
-    snapshot: Snapshot, run: Record, problem: Problem, rows: list[Allocation]
+    snapshot: Snapshot, run: PublishedRun, problem: Problem, rows: list[Allocation]
 ) -> WorstCase:
     raised = {row.region: row.worst_case_raised for row in rows}
     lowered = {row.region: row.worst_case_lowered for row in rows}
     return WorstCase(
-        radius=run["radius"],
+        radius=run.radius,
         relative_radius=problem.relative_radius,
         ambiguity=problem.ambiguity,
-        attained=run["worst_case_attained"],
+        attained=run.worst_case_attained,
         raised=sum(raised.values()),
         lowered=sum(lowered.values()),
         most_raised=_largest(snapshot, raised),

@@ -1,15 +1,14 @@
 """The route that explains one region's allocation, in figures and in sentences."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
-from operator import itemgetter
 from typing import Annotated
 
 from fastapi import Query
 
-from mrdro.formatting import counted
-from mrdro.problem import Problem, problem_of_run
+from mrdro.formatting import chance, counted, local_time, percent
+from mrdro.problem import Problem
+from mrdro.results.rows import Demand, Forecast, Model, TrustRow
 from mrdro_console.dashboard import limits
 from mrdro_console.dashboard.api.common import (
     AboutPlan,
@@ -21,15 +20,14 @@ from mrdro_console.dashboard.api.common import (
     require_known,
 )
 from mrdro_console.dashboard.api.plan import Plan, whole_plan
-from mrdro_console.dashboard.api.trust import Forecast
 from mrdro_console.dashboard.context import AppContext, Snapshot
-from mrdro_console.dashboard.formatting import number, percent
-from mrdro_db.queries.plan_history import plans_up_to, region_observed, region_rows
-from mrdro_db.queries.plans import Record
-from mrdro_flows.operations.allocations import Allocation, Demand, WithLimits
-from mrdro_flows.operations.health import local_time
-from mrdro_flows.operations.models import Model
-from mrdro_flows.operations.trust import notes_on_trust, source_means, with_skill
+from mrdro_console.dashboard.formatting import number
+from mrdro_db.queries.plan_history import region_lines
+from mrdro_db.queries.plans import published_plans, trust_rows
+from mrdro_db.queries.runs import PublishedRun
+from mrdro_flows.operations.allocations import Allocation, WithLimits
+from mrdro_flows.operations.published_run import problem_of
+from mrdro_flows.operations.trust import notes_on_trust, source_means
 
 
 class PastForecast(Model):
@@ -76,31 +74,23 @@ def region(
         return explain_region(snapshot, snapshot.plan(period, run), region, periods)
 
 
-def explain_region(snapshot: Snapshot, run: Record, region: str, periods: int) -> Region:
-    store, problem = snapshot.store, problem_of_run(run["settings"], run["method_version"])
+def explain_region(snapshot: Snapshot, run: PublishedRun, region: str, periods: int) -> Region:
+    store, problem = snapshot.store, problem_of(run)
     whole = whole_plan(snapshot, run)
     rows = whole.allocations
     region = region or max(rows, key=lambda row: row.allocation).region
     region = snapshot.region(region, retired=problem.regions)
-    require_known("region", region, problem.regions, f"The plan for {run['period']}")
-    latest = with_skill(region_rows(store, "trust", [run["id"]], region))
+    require_known("region", region, problem.regions, f"The plan for {run.period}")
+    latest = trust_rows(store, problem, [run], region)[run.period]
     most = min(periods, limits.MAX_CELLS // max(len(latest), 1))
-    *earlier, _ = plans_up_to(store, problem.name, run["period"], most).items()
-    days = dict([*earlier, (run["id"], run["period"])])
-    planned = {row["run_id"]: row for row in region_rows(store, "allocations", list(days), region)}
-    observed = region_observed(store, problem, list(days.values()), region)
-    past_forecasts = defaultdict(list)
-    for row in sorted(region_rows(store, "trust", list(days), region), key=itemgetter("source")):
-        past_forecasts[row["run_id"]].append(row)
-
+    _, *earlier = published_plans(store, problem, most, run.period) or [run]
+    plans = {plan.period: plan for plan in [*reversed(earlier), run]}
     history = [
-        PastPeriod(
-            **planned[each], period=day, observed=observed.get(day), forecasts=past_forecasts[each]
-        )
-        for each, day in days.items()
-        if each in planned
+        vars(line) | {"forecasts": sorted(line.forecasts, key=lambda each: each.source)}
+        for line in region_lines(store, problem, region, plans)
+        if line.run_id
     ]
-    forecasts = sorted((Forecast(**row) for row in latest), key=lambda f: (-f.trust, f.source))
+    forecasts = sorted(latest, key=lambda each: (-each.trust, each.source))
     k = problem.regions.index(region)
     return Region(
         **about_plan(snapshot, run),
@@ -121,7 +111,7 @@ def explain_region(snapshot: Snapshot, run: Record, region: str, periods: int) -
     )
 
 
-def _explain_demand(problem: Problem, row: Allocation, forecasts: list[Forecast]) -> Iterator[str]:
+def _explain_demand(problem: Problem, row: Allocation, forecasts: list[TrustRow]) -> Iterator[str]:
     used = [forecast for forecast in forecasts if not forecast.implausible]
     if row.carried_from:
         yield f"No source has a usable forecast, so that of {row.carried_from} is carried forward."
@@ -172,7 +162,7 @@ def _explain_costs(problem: Problem, k: int, row: Allocation) -> str:
     return (
         f"Each unit short costs {number(unmet)} and each one idle {number(idle)}, so with nothing "
         f"in the way the plan would accept a {percent(idle / (unmet + idle))} chance of a "
-        f"shortfall. This one leaves {percent(row.shortfall_chance)}."
+        f"shortfall. This one leaves {chance(row.shortfall_chance)}."
     )
 
 

@@ -7,9 +7,9 @@ from fastapi import Path, Query
 from mrdro.problem import problem_of_run
 from mrdro_console.dashboard.api.common import BLANK_IS_NONE, LARGEST_ID, Name, Paged, Paging
 from mrdro_console.dashboard.context import AppContext
-from mrdro_db.queries.plans import list_runs
 from mrdro_db.queries.run_status import count_runs
-from mrdro_flows.operations.models import AboutProblem, Run, RunStatus, summarise_run
+from mrdro_db.queries.runs import Run, RunStatus, list_runs
+from mrdro_flows.operations.models import AboutProblem, summarise_run
 
 
 class Runs(AboutProblem):
@@ -55,12 +55,12 @@ def run(
     """One run, with its diagnostics and settings."""
     with context.snapshot(name) as snapshot:
         record = snapshot.run(id)
-    problem = problem_of_run(record["settings"], record["method_version"])
+    problem = problem_of_run(record.settings, record.method_version)
     shaping = set(problem.plan_settings()) - {"name"}
     return RunDetail(
         **snapshot.about,
         run=summarise_run(record, context.prefect_ui),
-        revision=record["revision"],
-        timings=record["timings"] or {},
+        revision=record.revision,
+        timings=record.timings or {},
         settings=problem.model_dump(mode="json", include=shaping, exclude_defaults=True),
     )

@@ -2,11 +2,8 @@
 
 from collections import defaultdict
 from datetime import date
-from typing import Annotated
 
-from pydantic import Field
-
-from mrdro.problem import problem_of_run
+from mrdro.results.rows import Model, PeriodPlan, ScreenedSource, Skill
 from mrdro_console.dashboard import limits
 from mrdro_console.dashboard.api.common import (
     AboutPeriod,
@@ -21,53 +18,13 @@ from mrdro_console.dashboard.api.common import (
     matches,
 )
 from mrdro_console.dashboard.context import AppContext, Snapshot
-from mrdro_db.queries.plans import Record, read_trust
-from mrdro_db.queries.replayed import replayed_rows
-from mrdro_db.queries.timeline import trust_history
-from mrdro_flows.operations.models import Model
-from mrdro_flows.operations.trust import notes_on_trust, source_means, with_skill
-
-Skill = Annotated[
-    float | None,
-    Field(description="Its recent pinball loss over the other sources' mean. Below 1 is better."),
-]
+from mrdro_db.queries.plans import latest_plans, mean_trust, published_plans, trust_of
+from mrdro_db.queries.runs import PublishedRun
+from mrdro_flows.operations.published_run import problem_of
+from mrdro_flows.operations.trust import Source, notes_on_trust, source_means
 
 
-class _TrackRecord(Model):
-    source: str
-    trust: float
-    """The source's weight in the fused forecast. A region's weights add up to 1."""
-    error: float | None
-    """The mean distance of its recent medians from observed demand."""
-    bias: float | None
-    """Above 0 if its recent forecasts were too high on the whole."""
-    coverage: float | None
-    """How often demand fell in its 90% range."""
-
-
-class _Screened(_TrackRecord):
-    implausible: bool
-    """Whether the forecast was left out for being far from the others and from recent demand."""
-
-
-class SourceTrust(_Screened):
-    skill: Skill
-
-
-class Forecast(_Screened):
-    q05: float
-    median: float
-    q95: float
-    skill: Skill
-
-
-class Source(_TrackRecord):
-    """A source's figures, averaged over the regions that it forecast."""
-
-    regions: int
-    implausible_regions: int
-    history: list[float | None]
-    """Its trust in each of `periods`. Null where it had no forecast."""
+class SourceTrust(ScreenedSource):
     skill: Skill
 
 
@@ -117,41 +74,35 @@ def trust(
 
 
 def period_trust(
-    snapshot: Snapshot, run: Record, page_request: PageRequest, periods: int, search: str
+    snapshot: Snapshot, plan: PeriodPlan, page_request: PageRequest, periods: int, search: str
 ) -> PeriodTrust:
-    """Return the trust of a published plan, or of a replayed period."""
-    store, problem = snapshot.store, snapshot.problem
-    if run["id"]:
-        rows = read_trust(store, run["id"])
-        problem = problem_of_run(run["settings"], run["method_version"])
-    else:
-        _, rows = replayed_rows(store, problem, [run["period"]])
-    means = source_means(rows)
-    cells = limits.MAX_CELLS // max(len(means), 1)
-    affordable = limits.MAX_TRUST_ROWS // max(len(means) * len(problem.regions), 1)
+    """Return the trust of a plan, whether published or replayed."""
+    store = snapshot.store
+    problem = problem_of(plan) if isinstance(plan, PublishedRun) else snapshot.problem
+    rows = trust_of(store, problem, plan)
+    sources = max(len({row.source for row in rows}), 1)
+    cells = limits.MAX_CELLS // sources
+    affordable = limits.MAX_TRUST_ROWS // (sources * len(problem.regions))
     count = max(min(periods, cells, affordable), 1)
-    history = trust_history(store, problem.name, run["period"], count)
-    published = [each for each in history if not each["replayed"]]
+    published = published_plans(store, problem, count, plan.period)[::-1]
+    history = latest_plans(store, problem, count, plan.period)[::-1]
+    means = mean_trust(store, problem, [*published, *history])
+    averaged = source_means(rows, [means[each.period] for each in published])
 
     found = [name for name in problem.regions if matches(search, name, snapshot.label(name))]
     page_request = PageRequest(min(page_request.limit, cells), page_request.offset)
     by_region = defaultdict(list)
     for row in rows:
-        by_region[row["region"]].append(row)
+        by_region[row.region].append(row)
     return PeriodTrust(
-        **about_plan(snapshot, run),
-        periods=[each["period"] for each in published],
-        sources=[
-            Source(**row, history=[each["trust"].get(row["source"]) for each in published])
-            for row in means
-        ],
+        **about_plan(snapshot, plan),
+        periods=[each.period for each in published],
+        sources=averaged,
         regions=[
-            RegionTrust(
-                region=name, sources=with_skill(by_region[name]), label=snapshot.label(name)
-            )
+            RegionTrust(region=name, sources=by_region[name], label=snapshot.label(name))
             for name in page_request.of(found)
         ],
         paging=page_request.paging(len(found)),
-        over_time=history[-count:],
-        notes=notes_on_trust(problem, means),
+        over_time=[vars(each) | {"trust": means[each.period]} for each in history],
+        notes=notes_on_trust(problem, averaged),
     )

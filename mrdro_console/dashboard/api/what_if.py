@@ -1,11 +1,12 @@
 """The what-if and budget-curve routes, which solve on request and publish nothing."""
 
-from dataclasses import asdict
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from fastapi import Query
 from pydantic import Field
 
+from mrdro.results.budget_curve import CurvePoint
+from mrdro.results.rows import Model
 from mrdro.sizes import MAX_SOURCES, MAX_VALUE, check_size
 from mrdro_console.dashboard import limits
 from mrdro_console.dashboard.api.common import (
@@ -20,9 +21,7 @@ from mrdro_console.dashboard.api.common import (
     matches,
 )
 from mrdro_console.dashboard.context import AppContext
-from mrdro_db.queries.plans import Record, count_forecasts, sources_of_run
-from mrdro_flows.operations.models import Model
-from mrdro_flows.operations.orders import labelled
+from mrdro_db.queries.runs import PublishedRun, count_forecasts, sources_of_run
 from mrdro_flows.operations.published_run import problem_of
 from mrdro_flows.operations.what_if import needs_history, solve_budget_curve, solve_what_if
 
@@ -34,14 +33,6 @@ Amount = Annotated[
 ]
 Ambiguity = Literal["wasserstein", "wasserstein-inf"]
 _USE_THE_COMMAND = "Use `mrdro what-if`, which has no such limit."
-
-
-class CurvePoint(Model):
-    budget: float
-    allocated: float
-    expected_shortfall: float
-    expected_loss: float
-    worst_case_loss: float
 
 
 class PlanTotals(CurvePoint):
@@ -111,11 +102,11 @@ def what_if(
         "calibrate": calibrate,
         "min_share": min_share,
     }
-    settings: Record = {key: value for key, value in given.items() if value is not None}
+    settings: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     with context.snapshot(name) as snapshot:
         run = snapshot.plan(period)
         published = problem_of(run)
-        about, sources = about_plan(snapshot, run), sources_of_run(snapshot.store, run["id"])
+        about, sources = about_plan(snapshot, run), sources_of_run(snapshot.store, run.id)
         if without or needs_history(published, published.model_copy(update=settings)):
             most = limits.MAX_REPLAYED_ROWS
             replayed = count_forecasts(snapshot.store, run, most)
@@ -137,21 +128,18 @@ def what_if(
             ),
         )
         figures = PlanTotals(**other.totals)
-        rows = [
-            WhatIfRow(**row)
-            for row in labelled(snapshot.problem, other.rows)
-            if matches(search, row["region"], row["label"])
-        ]
+        rows = [WhatIfRow(**row, label=snapshot.label(row["region"])) for row in other.rows]
+        rows = [row for row in rows if matches(search, row.region, row.label)]
         rows.sort(key=lambda row: -abs(row.change))
     return WhatIf(
         **about,
         sources=sources,
         without=list(without),
-        current=PlanTotals(**run),
+        current=run,
         what_if=figures,
         allocations=page_request.of(rows),
         paging=page_request.paging(len(rows)),
-        current_settings=Settings(**dict(published)),
+        current_settings=published,
     )
 
 
@@ -165,24 +153,22 @@ def budget_curve(context: AppContext, name: Name, period: Period = None) -> Budg
         _cache_key(run),
         lambda: solve_budget_curve(context.reader, run, count, limits.WHAT_IF_SECONDS),
     )
-    return BudgetCurve(
-        **about, budget=run["budget"], points=[CurvePoint(**asdict(p)) for p in points]
-    )
+    return BudgetCurve(**about, budget=run.budget, points=points)
 
 
-def is_quick(run: Record) -> bool:
+def is_quick(run: PublishedRun) -> bool:
     """Return whether a run is small enough to draw its full budget curve without being asked."""
     return _size(run) <= limits.QUICK_CURVE_SIZE
 
 
-def _size(run: Record) -> int:
-    return len(run["settings"]["regions"]) * int(run["settings"]["scenarios"])
+def _size(run: PublishedRun) -> int:
+    return len(run.settings["regions"]) * int(run.settings["scenarios"])
 
 
-def _cache_key(run: Record) -> tuple[int, str]:
+def _cache_key(run: PublishedRun) -> tuple[int, str | None]:
     """Return the key of a run's cached solves, or raise `InputError` if it is too large to solve.
 
     The key includes the run's fingerprint, because a replaced database reuses run numbers.
     """
     check_size("regions × scenarios", _size(run), limits.MAX_WHAT_IF_SIZE, _USE_THE_COMMAND)
-    return run["id"], run["fingerprint"]
+    return run.id, run.fingerprint

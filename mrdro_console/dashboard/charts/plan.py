@@ -3,6 +3,7 @@
 from datetime import date
 from math import isclose
 
+from mrdro.results.rows import RegionRow
 from mrdro_console.dashboard.api.history import History
 from mrdro_console.dashboard.api.what_if import BudgetCurve
 from mrdro_console.dashboard.charts.parts import (
@@ -19,7 +20,6 @@ from mrdro_console.dashboard.charts.parts import (
     trace,
     value_axis,
 )
-from mrdro_db.queries.plans import Record
 
 _MAX_BARS = 60
 
@@ -49,25 +49,27 @@ def demand_and_budget(totals: History, period: date) -> Figure:
     return figure
 
 
-def allocations(rows: list[Record], unit: str) -> Figure:
+def allocations(rows: list[RegionRow], unit: str) -> Figure:
     """Plot each region's allocation against the ranges of its fused forecast."""
     rows = rows[:_MAX_BARS]
     places, few = list(range(len(rows))), len(rows) <= 12
     width = min(0.7, 0.09 * len(rows))
     traces = [
-        range_bars(name, places, [(row[low], row[high]) for row in rows], width=width)
+        range_bars(
+            name, places, [(getattr(row, low), getattr(row, high)) for row in rows], width=width
+        )
         | {"marker": {"color": colour}}
         for name, low, high, colour in (
             ("90% range", "q05", "q95", "--band"),
             ("50% range", "q25", "q75", "--core"),
         )
     ]
-    given, seen = [row["allocation"] for row in rows], [row["observed"] for row in rows]
+    given, seen = [row.allocation for row in rows], [row.observed for row in rows]
     traces.append(dots("Allocation", places, given, ALLOCATION | {"size": 14 if few else 7}))
     if any(value is not None for value in seen):
         traces.append(dots("Observed", places, seen, OBSERVED))
     # Plot positions and label them, since Plotly would read some names as numbers, dates or tags.
-    names = {str(k): as_text(row["label"], 24 if few else 14) for k, row in enumerate(rows)}
+    names = {str(k): as_text(row.label, 24 if few else 14) for k, row in enumerate(rows)}
     axis = {"type": "category", "labelalias": names, "showgrid": False}
     return figure_of(traces, axis, value_axis(unit), barmode="overlay")
 

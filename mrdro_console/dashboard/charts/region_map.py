@@ -5,7 +5,7 @@ with true distances at the regions' middle latitude.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,8 +14,10 @@ import numpy as np
 from mrdro.arrays import Floats
 from mrdro.formatting import round_estimate
 from mrdro.problem import Problem
+from mrdro.results.headline import Headline
+from mrdro.results.rows import Move
 from mrdro_console.dashboard.formatting import estimate, shortened, signed
-from mrdro_flows.operations.orders import Briefing, Move
+from mrdro_flows.operations.allocations import net_moves
 
 _WIDTH, _MAX_HEIGHT, _MARGIN = 420, 470, 30
 _MAX_PLACES, _MAX_ARROWS, _MAX_LABELS, _MAX_LABEL_LENGTH = 2_000, 40, 16, 18
@@ -72,7 +74,7 @@ class RegionMap:
         return any(place.gain for place in self.places)
 
 
-def region_map(problem: Problem, briefing: Briefing) -> RegionMap | None:
+def region_map(problem: Problem, briefing: Headline) -> RegionMap | None:
     """Return the map, or None unless at least two regions have different coordinates."""
     degrees = np.column_stack([problem.per_region("longitude"), problem.per_region("latitude")])
     known = {
@@ -80,17 +82,15 @@ def region_map(problem: Problem, briefing: Briefing) -> RegionMap | None:
         for name, at in zip(problem.regions, degrees, strict=True)
         if not np.isnan(at).any()
     }
-    rows = [row for row in briefing.regions if row["region"] in known][:_MAX_PLACES]
-    if not rows or not (km := _project(np.array([known[row["region"]] for row in rows]))).any():
+    rows = [row for row in briefing.regions if row.region in known][:_MAX_PLACES]
+    if not rows or not (km := _project(np.array([known[row.region] for row in rows]))).any():
         return None
     extent = km.max(axis=0)
     per_km = 1 / (extent / (np.array([_WIDTH, _MAX_HEIGHT]) - 2 * _MARGIN)).max()
     corner = [(_WIDTH - extent[0] * per_km) / 2, _MARGIN]
-    gains = briefing.net_moves
+    gains = net_moves(briefing.regions, briefing.moves)
     places = [
-        Place(
-            x, y, row["region"], row["label"], row["shortfall_chance"], gains.get(row["region"], 0)
-        )
+        Place(x, y, row.region, row.label, row.shortfall_chance, gains.get(row.region, 0))
         for (x, y), row in zip((km * per_km + corner).round(1).tolist(), rows, strict=True)
     ]
     few = len(places) <= _FEW_PLACES
@@ -124,7 +124,7 @@ def _project(degrees: Floats) -> Floats:
     return np.column_stack([east, south]) * _KM_PER_DEGREE
 
 
-def _arrows(moves: list[Move], places: list[Place], radius: float) -> Iterator[Arrow]:
+def _arrows(moves: Sequence[Move], places: list[Place], radius: float) -> Iterator[Arrow]:
     """Yield the largest moves between places on the map, stopping short of their symbols."""
     at: dict[str | None, complex] = {place.region: complex(place.x, place.y) for place in places}
     drawn = [move for move in moves if move.from_region in at and move.to_region in at]

@@ -1,11 +1,11 @@
 """The pages that look back: one region, trust, and performance."""
 
-from datetime import date
 from typing import Annotated, Literal
 
 from fastapi import Depends, Request
 from fastapi.responses import HTMLResponse, RedirectResponse
 
+from mrdro.results.rows import PeriodPlan, RegionRow
 from mrdro_console.dashboard.api import performance
 from mrdro_console.dashboard.api.common import (
     AboutPeriod,
@@ -25,7 +25,8 @@ from mrdro_console.dashboard.charts import history as charts
 from mrdro_console.dashboard.context import AppContext, Snapshot
 from mrdro_console.dashboard.pages.rendering import address, render
 from mrdro_console.dashboard.pages.shared import period_choices
-from mrdro_db.queries.replayed import replayed_rows
+from mrdro_db.queries.plans import region_rows
+from mrdro_db.queries.runs import PublishedRun
 
 
 def region_page(
@@ -38,31 +39,16 @@ def region_page(
     periods: Periods = 60,
     source: str = "",
 ) -> HTMLResponse:
-    a: AboutPeriod
     with context.snapshot(name) as snapshot:
-        shown = snapshot.plan_or_replay(period, run)
-        if shown["id"]:
-            a = why = explain_region(snapshot, shown, region, periods=1)
-            history = history_of(snapshot, why.region, why.period, periods)
-            row, forecasts, reasons, regions = (
-                dict(why.plan),
-                why.forecasts,
-                why.reasons,
-                why.regions,
-            )
-        else:
-            a = AboutPeriod(**about_plan(snapshot, shown))
-            history = history_of(
-                snapshot, _replayed_region(snapshot, a.period, region), a.period, periods
-            )
-            line = history.periods[-1]
-            row, forecasts, reasons, regions = (
-                dict(line),
-                line.forecasts,
-                [],
-                list(snapshot.problem.regions),
-            )
+        plan, why = snapshot.any_plan(period, run), None
+        if isinstance(plan, PublishedRun):
+            why = explain_region(snapshot, plan, region, periods=1)
+        a = why or AboutPeriod(**about_plan(snapshot, plan))
+        row = why.plan if why else _replayed_region(snapshot, plan, region)
+        history = history_of(snapshot, row.region, a.period, periods)
         choices = period_choices(snapshot, a)
+    forecasts = (why or history.periods[-1]).forecasts
+    regions = (why or snapshot.problem).regions
     followed = charts.sources_to_plot([forecast.source for forecast in forecasts], source)
     return render(
         request,
@@ -70,8 +56,9 @@ def region_page(
         a=a,
         history=history,
         row=row,
+        observed=(why.plan if why else history.periods[-1]).observed,
         forecasts=forecasts,
-        reasons=reasons,
+        reasons=why.reasons if why else [],
         labels={each: snapshot.label(each) for each in sorted(regions, key=snapshot.label)},
         choices=choices,
         followed=followed,
@@ -83,16 +70,14 @@ def region_page(
     )
 
 
-def _replayed_region(snapshot: Snapshot, period: date, text: str) -> str:
+def _replayed_region(snapshot: Snapshot, plan: PeriodPlan, text: str) -> RegionRow:
     """Return the region that `text` names in a replayed plan, or else the one that got the most."""
     wanted = snapshot.region(text) if text else None
-    rows, _ = replayed_rows(snapshot.store, snapshot.problem, [period], wanted)
-    given = {
-        row["region"]: row["allocation"] for row in rows if row["region"] in snapshot.problem.labels
-    }
-    region: str = wanted or max(given, key=given.__getitem__, default="")
-    require_known("region", region, given, f"The replayed plan for {period}")
-    return region
+    rows = region_rows(snapshot.store, snapshot.problem, [plan], wanted)[plan.period]
+    given = {row.region: row for row in rows if row.region in snapshot.problem.labels}
+    region = wanted or max(given, key=lambda region: given[region].allocation, default="")
+    require_known("region", region, given, f"The replayed plan for {plan.period}")
+    return given[region]
 
 
 def trust_page(
@@ -107,7 +92,7 @@ def trust_page(
     measure: Literal["trust", "skill", "error", "bias", "coverage"] = "trust",
 ) -> HTMLResponse:
     with context.snapshot(name) as snapshot:
-        a = period_trust(snapshot, snapshot.plan_or_replay(period), page_request, periods, search)
+        a = period_trust(snapshot, snapshot.any_plan(period), page_request, periods, search)
         choices = period_choices(snapshot, a)
     followed = charts.sources_to_plot([each.source for each in a.sources], source)
     return render(

@@ -12,7 +12,7 @@ from mrdro_console.dashboard.context import AppContext, Context, NoPlanYet
 from mrdro_console.dashboard.pages.rendering import render
 from mrdro_console.dashboard.pages.shared import headline_chart
 from mrdro_db.queries.plans import why_no_plan
-from mrdro_flows.operations.orders import briefing_of
+from mrdro_flows.operations.briefing import briefing_of
 
 # The findings about the service itself. The rest are about the data, or the plan made from it.
 _FAULTS = {"storage-failed", "run-failed", "run-stuck", "run-overdue", "input-waiting", "feed-down"}
@@ -42,7 +42,7 @@ def _summary(context: Context, name: str, with_chart: bool) -> dict[str, Any]:
     with context.snapshot(name) as snapshot:
         status, briefing = status_of(snapshot), None
         with suppress(NoPlanYet):
-            briefing = briefing_of(snapshot.store, snapshot.problem, snapshot.plan_or_replay(None))
+            briefing = briefing_of(snapshot.store, snapshot.problem, snapshot.any_plan(None))
         return {
             "status": status,
             "briefing": briefing,

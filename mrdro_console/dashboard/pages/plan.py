@@ -1,12 +1,12 @@
 """The pages about one period's decision: the plan, its moves, and what-if."""
 
-import math
+from collections.abc import Sequence
 from typing import Annotated
 
 from fastapi import Depends, Request
 from fastapi.responses import HTMLResponse, RedirectResponse
 
-from mrdro.results import headline
+from mrdro.results.rows import RegionRow
 from mrdro_console.dashboard.api import what_if
 from mrdro_console.dashboard.api.common import (
     AboutPeriod,
@@ -21,12 +21,12 @@ from mrdro_console.dashboard.api.orders import page_of_moves
 from mrdro_console.dashboard.api.plan import Against, Order, Sort, select_rows, whole_plan
 from mrdro_console.dashboard.charts import plan as charts
 from mrdro_console.dashboard.charts.region_map import region_map
-from mrdro_console.dashboard.context import AppContext, Snapshot
+from mrdro_console.dashboard.context import AppContext
 from mrdro_console.dashboard.pages.rendering import address, render
 from mrdro_console.dashboard.pages.shared import headline_chart, period_choices
-from mrdro_db.queries.plan_history import observed_demand
-from mrdro_db.queries.plans import Record
-from mrdro_flows.operations.orders import Briefing, briefing_of
+from mrdro_db.queries.runs import PublishedRun
+from mrdro_flows.operations.allocations import net_moves
+from mrdro_flows.operations.briefing import briefing_of, with_observed
 
 
 def plan_page(
@@ -42,24 +42,24 @@ def plan_page(
     order: Order = "asc",
 ) -> HTMLResponse:
     a: AboutPeriod
+    rows: Sequence[RegionRow]
     with context.snapshot(name) as snapshot:
-        shown = snapshot.plan_or_replay(period, run)
+        shown = snapshot.any_plan(period, run)
         briefing = briefing_of(snapshot.store, snapshot.problem, shown)
-        if shown["id"]:
+        gains = net_moves(briefing.regions, briefing.moves)
+        if isinstance(shown, PublishedRun):
             a = plan = whole_plan(snapshot, shown, against)
-            gains = briefing.net_moves
-            rows = [vars(row) | {"move": gains.get(row.region)} for row in plan.allocations]
-            transfers = [dict(move) for move in briefing.moves]
-            notes = headline.notes_on_moves(shown, briefing.regions, transfers)
-            own = {"losses": headline.about_losses(shown), "notes_on_moves": notes}
+            rows = [
+                row.model_copy(update={"move": gains.get(row.region)}) for row in plan.allocations
+            ]
         else:
-            a, own = AboutPeriod(**about_plan(snapshot, shown)), {}
-            rows = _with_observed(snapshot, briefing)
+            a = AboutPeriod(**about_plan(snapshot, shown))
+            rows = with_observed(snapshot.store, snapshot.problem, briefing)
         picture, choices = headline_chart(snapshot, briefing), period_choices(snapshot, a)
     found = select_rows(rows, search, sort, order)
     return render(
         request,
-        "plan" if shown["id"] else "replayed_plan",
+        "replayed_plan" if shown.replayed else "plan",
         a=a,
         briefing=briefing,
         picture=picture,
@@ -68,15 +68,8 @@ def plan_page(
         paging=page_request.paging(len(found)),
         map=region_map(snapshot.problem, briefing),
         chart=charts.allocations(page_request.of(found), a.unit),
-        **own,
+        uses_reserve=None in gains,
     )
-
-
-def _with_observed(snapshot: Snapshot, briefing: Briefing) -> list[Record]:
-    demand = observed_demand(snapshot.store, snapshot.problem, briefing.period).tolist()
-    pairs = zip(snapshot.problem.regions, demand, strict=True)
-    known = {region: value for region, value in pairs if not math.isnan(value)}
-    return [row | {"observed": known.get(row["region"])} for row in briefing.regions]
 
 
 def moves_page(
@@ -89,9 +82,8 @@ def moves_page(
     search: Search = "",
 ) -> HTMLResponse:
     with context.snapshot(name) as snapshot:
-        shown = snapshot.plan(period, run)
-        a = page_of_moves(snapshot, shown, page_request, search)
-        briefing = briefing_of(snapshot.store, snapshot.problem, shown)
+        briefing = briefing_of(snapshot.store, snapshot.problem, snapshot.plan(period, run))
+        a = page_of_moves(snapshot, briefing, page_request, search)
     return render(request, "moves", a=a, map=region_map(snapshot.problem, briefing))
 
 

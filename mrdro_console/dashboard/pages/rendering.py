@@ -14,12 +14,11 @@ from fastapi import Request
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from mrdro.formatting import counted, listed
-from mrdro.results.headline import cost_of
+from mrdro.formatting import chance, counted, listed, local_time, percent
 from mrdro_console.dashboard import formatting
 from mrdro_console.dashboard.api.trust import SourceTrust
 from mrdro_console.dashboard.charts import sparklines
-from mrdro_flows.operations.health import as_finding, local_time
+from mrdro_flows.operations.health import as_finding
 from mrdro_flows.operations.trust import SKILL_MARGIN
 
 PLOTLY = f"/static/plotly-{version('plotly')}.js"
@@ -60,11 +59,10 @@ _templates.globals |= {
     "address": address,
     "sparklines": sparklines,
     "plotly": PLOTLY,
-    "cost_of": cost_of,
     "skill_margin": SKILL_MARGIN,
 }
 _FILTERS: tuple[Callable[..., Any], ...] = (
-    *(formatting.number, formatting.estimate, formatting.signed, formatting.percent),
+    *(formatting.number, formatting.estimate, formatting.signed, percent, chance),
     *(formatting.strategy, formatting.mark_commands, formatting.setting),
     *(local_time, counted, listed, as_finding, by_source),
 )

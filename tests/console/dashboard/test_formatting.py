@@ -1,6 +1,8 @@
+from mrdro.formatting import chance
 import pytest
 
-from mrdro_console.dashboard.formatting import number, percent, setting, signed
+from mrdro.formatting import percent
+from mrdro_console.dashboard.formatting import number, setting, signed
 
 
 @pytest.mark.parametrize(
@@ -17,10 +19,13 @@ from mrdro_console.dashboard.formatting import number, percent, setting, signed
         (signed, 3.0, "+3"),
         (signed, -3.0, "−3"),
         (percent, 0.0, "0%"),
-        (percent, 0.0004, "<0.1%"),
+        (percent, 0.0004, "under 0.1%"),
         (percent, 0.034, "3.4%"),
-        (percent, 0.997, ">99%"),
+        (percent, 0.997, "over 99%"),
         (percent, 1.0, "100%"),
+        (chance, 0.0, "under 0.1%"),
+        (chance, 0.005, "0.5%"),
+        (chance, 1.0, "over 99%"),
         (setting, {"north": {"move_cost": 2.0}}, "north (move_cost = 2)"),
     ],
 )

@@ -1,5 +1,6 @@
 """Replayed history fills the pages and the new fields, and stays out of the released fields."""
 
+from types import SimpleNamespace
 import numpy as np
 import pytest
 from pytest import approx
@@ -127,7 +128,7 @@ def test_only_a_poor_source_with_weight_is_explained(rule, trust, skill, bias, w
     costs = {"budget": 1, "unmet_cost": 1, "overserve_cost": 1}
     problem = Problem(name="p", regions=["r"], trust_rule=rule, **costs)
     sources = [
-        {"source": "good", "trust": 1 - trust, "skill": 0.5, "bias": 10.0},
-        {"source": "odd", "trust": trust, "skill": skill, "bias": bias},
+        SimpleNamespace(source="good", trust=1 - trust, skill=0.5, bias=10.0),
+        SimpleNamespace(source="odd", trust=trust, skill=skill, bias=bias),
     ]
     assert [words in note for note in notes_on_trust(problem, sources)] == ([True] if words else [])

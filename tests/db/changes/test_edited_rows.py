@@ -18,7 +18,7 @@ from mrdro_db.inputs.history import read_history
 from mrdro_db.inputs.problems import load_problem
 from mrdro_db.inputs.unused_rows import count_waiting, rows_set_aside
 from mrdro_db.queries.backlog import backlogs
-from mrdro_db.queries.plans import read_run
+from mrdro_db.queries.runs import read_run
 from mrdro_db.results.current_plans import lock
 from mrdro_flows.operations.plan import plan_problem
 from mrdro_flows.operations.verify import recompute

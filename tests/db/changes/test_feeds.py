@@ -13,7 +13,7 @@ from mrdro_db.changes.withdrawals import withdraw_import
 from mrdro_db.inputs import feed_query
 from mrdro_db.inputs.feed_query import FeedError
 from mrdro_db.inputs.revisions import list_revisions
-from mrdro_db.queries.plans import read_run
+from mrdro_db.queries.runs import read_run
 from mrdro_flows.operations.plan import plan_problem, pull_feeds
 from tests.conftest import new_mariadb, new_postgres
 from tests.season import apply, current_plan, sql

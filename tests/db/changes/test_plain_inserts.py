@@ -11,7 +11,7 @@ from mrdro_db.errors import DatabaseError
 from mrdro_db.inputs.rows import list_rows
 from mrdro_db.inputs.unused_rows import rows_set_aside
 from mrdro_db.queries.backlog import backlogs
-from mrdro_db.queries.plans import read_run
+from mrdro_db.queries.runs import read_run
 from mrdro_flows.operations.plan import plan_problem
 from tests.season import REGIONS, apply, current_plan, day, fill, insert, sql
 

@@ -9,7 +9,7 @@ import pytest
 
 from mrdro_db.changes.withdrawals import withdraw_rows
 from mrdro_db.queries.backlog import backlogs
-from mrdro_db.queries.plans import read_run
+from mrdro_db.queries.runs import read_run
 from mrdro_flows.operations.plan import plan_problem
 from mrdro_flows.operations.verify import recompute
 from tests.conftest import opened

@@ -11,7 +11,7 @@ from mrdro_db.changes.withdrawals import withdraw_import, withdraw_rows
 from mrdro_db.database import now
 from mrdro_db.inputs.revisions import list_revisions
 from mrdro_db.queries.backlog import backlogs
-from mrdro_db.queries.plans import read_run
+from mrdro_db.queries.runs import read_run
 from mrdro_db.results.current_plans import lock, unlock
 from mrdro_flows.operations.plan import plan_problem
 from mrdro_flows.operations.verify import recompute

@@ -10,7 +10,6 @@ from mrdro.errors import InputError
 from mrdro_console.cli import app
 from mrdro_db import tables
 from mrdro_db.database import now
-from mrdro_db.queries.plans import read_trust
 from mrdro_flows.operations.plan import plan_problem
 from tests.season import apply, day, fill, insert, sql
 

@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from mrdro_db.errors import DatabaseError
 from mrdro_db.locks import problem_lock
 from mrdro_db.queries.backlog import backlogs
-from mrdro_db.queries.plans import read_run
+from mrdro_db.queries.runs import read_run
 from mrdro_db.results.runs import find_dead
 from mrdro_flows.operations.plan import directly, plan_problem, publish
 from mrdro_flows.operations.verify import recompute

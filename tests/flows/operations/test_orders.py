@@ -5,10 +5,11 @@ from pytest import approx
 
 from mrdro import InputError
 from mrdro_db.inputs.problems import load_problem
-from mrdro_db.queries.plans import current_plan_run, read_run
+from mrdro_db.queries.plan_history import outlook_of
+from mrdro_db.queries.plans import current_plan_run, moves_of
+from mrdro_db.queries.runs import read_run
 from mrdro_db.results.current_plans import lock, unlock
 from mrdro_flows.operations.backtest import run_backtest
-from mrdro_flows.operations.orders import moves_of, outlook_of
 from mrdro_flows.operations.overrides import set_override
 from mrdro_flows.operations.plan import plan_problem
 from mrdro_flows.operations.staleness import staleness_warnings

@@ -6,7 +6,8 @@ import pytest
 
 from mrdro import InputError
 from mrdro_db.queries.backlog import backlogs
-from mrdro_db.queries.plans import current_plan_run, read_allocations, read_run
+from mrdro_db.queries.plans import current_plan_run
+from mrdro_db.queries.runs import read_run
 from mrdro_flows.operations.plan import plan_problem
 from tests.season import REGIONS, apply, current_plan, day, fill, forecast, insert, observe, sql
 

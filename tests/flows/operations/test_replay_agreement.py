@@ -4,8 +4,8 @@ import pytest
 
 from mrdro import InputError
 from mrdro_db.inputs.problems import load_problem
-from mrdro_db.queries.plans import read_run, read_trust
 from mrdro_db.queries.run_inputs import read_inputs
+from mrdro_db.queries.runs import read_run
 from mrdro_flows.operations.backtest import run_backtest
 from mrdro_flows.operations.plan import plan_problem
 from mrdro_flows.operations.verify import recompute

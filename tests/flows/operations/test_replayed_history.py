@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from mrdro_db.inputs.problems import load_problem
-from mrdro_db.queries.replayed import replayed_figures, replayed_rows
 from mrdro_flows.operations.backtest import replay_history, run_backtest
 from mrdro_flows.operations.plan import plan_problem
 from tests import season

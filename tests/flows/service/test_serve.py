@@ -20,7 +20,7 @@ from prefect.client.orchestration import SyncPrefectClient
 
 from mrdro_db.database import Database
 from mrdro_db.inputs.problems import load_problem
-from mrdro_db.queries.plans import list_runs, read_run
+from mrdro_db.queries.runs import list_runs, read_run
 from mrdro_db.results.runs import start_run
 from mrdro_flows.service import deployments
 from tests import season
