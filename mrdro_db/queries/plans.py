@@ -122,7 +122,9 @@ def published_plans(
 def _select_replayed(problem: str) -> sa.Select[date, Any]:
     """Select the period and figures of each replay that no published plan takes the place of."""
     planned = sa.exists().where(_current.problem == problem, _current.period == _replayed.period)
-    return sa.select(_replayed.period, _replayed.figures).where(_replayed.problem == problem, ~planned)
+    return sa.select(_replayed.period, _replayed.figures).where(
+        _replayed.problem == problem, ~planned
+    )
 
 
 def _plan_of(figures: Mapping[str, Any], **more: Any) -> PeriodPlan:
@@ -150,7 +152,7 @@ def periods_near(
 
 @reads
 def total_score(connection: sa.Connection, problem: str, replayed: bool) -> tuple[int, Score]:
-    """Return how many published plans have a score, or else replayed ones, and its sum."""
+    """Count the published plans that have a score, or else the replayed ones, and sum it."""
     query = sa.select(sa.func.count()).where(_scores.problem == problem)
     columns: list[Any] = list(_scores[Score._fields])
     if replayed:

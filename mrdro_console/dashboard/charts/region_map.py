@@ -14,8 +14,7 @@ import numpy as np
 from mrdro.arrays import Floats
 from mrdro.formatting import round_estimate
 from mrdro.problem import Problem
-from mrdro.results.headline import Headline
-from mrdro.results.rows import Move
+from mrdro.results.rows import Move, RegionRow
 from mrdro_console.dashboard.formatting import estimate, shortened, signed
 from mrdro_flows.operations.allocations import net_moves
 
@@ -74,7 +73,9 @@ class RegionMap:
         return any(place.gain for place in self.places)
 
 
-def region_map(problem: Problem, briefing: Headline) -> RegionMap | None:
+def region_map(
+    problem: Problem, regions: Sequence[RegionRow], moves: Sequence[Move]
+) -> RegionMap | None:
     """Return the map, or None unless at least two regions have different coordinates."""
     degrees = np.column_stack([problem.per_region("longitude"), problem.per_region("latitude")])
     known = {
@@ -82,20 +83,20 @@ def region_map(problem: Problem, briefing: Headline) -> RegionMap | None:
         for name, at in zip(problem.regions, degrees, strict=True)
         if not np.isnan(at).any()
     }
-    rows = [row for row in briefing.regions if row.region in known][:_MAX_PLACES]
+    rows = [row for row in regions if row.region in known][:_MAX_PLACES]
     if not rows or not (km := _project(np.array([known[row.region] for row in rows]))).any():
         return None
     extent = km.max(axis=0)
     per_km = 1 / (extent / (np.array([_WIDTH, _MAX_HEIGHT]) - 2 * _MARGIN)).max()
     corner = [(_WIDTH - extent[0] * per_km) / 2, _MARGIN]
-    gains = net_moves(briefing.regions, briefing.moves)
+    gains = net_moves(regions, moves)
     places = [
         Place(x, y, row.region, row.label, row.shortfall_chance, gains.get(row.region, 0))
         for (x, y), row in zip((km * per_km + corner).round(1).tolist(), rows, strict=True)
     ]
     few = len(places) <= _FEW_PLACES
     radius = 7 if few else 2.5
-    arrows = list(_arrows(briefing.moves, places, radius))
+    arrows = list(_arrows(moves, places, radius))
     amounts = [_amount_on(arrow) for arrow in arrows] if len(arrows) <= _MAX_LABELS else []
     # Names keep clear of the symbols and arrowheads, unless there are too many of those.
     ends = [(place.x, place.y) for place in places] + [arrow.end for arrow in arrows]

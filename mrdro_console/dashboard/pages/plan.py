@@ -66,7 +66,7 @@ def plan_page(
         choices=choices,
         rows=page_request.of(found),
         paging=page_request.paging(len(found)),
-        map=region_map(snapshot.problem, briefing),
+        map=region_map(snapshot.problem, briefing.regions, briefing.moves),
         chart=charts.allocations(page_request.of(found), a.unit),
         uses_reserve=None in gains,
     )
@@ -84,7 +84,9 @@ def moves_page(
     with context.snapshot(name) as snapshot:
         briefing = briefing_of(snapshot.store, snapshot.problem, snapshot.plan(period, run))
         a = page_of_moves(snapshot, briefing, page_request, search)
-    return render(request, "moves", a=a, map=region_map(snapshot.problem, briefing))
+    return render(
+        request, "moves", a=a, map=region_map(snapshot.problem, briefing.regions, briefing.moves)
+    )
 
 
 def what_if_page(

@@ -1,6 +1,7 @@
 """What a planner acts on: the situation, the moves, the outlook, overrides and labels."""
 
 from datetime import UTC, date, datetime, timedelta
+from types import SimpleNamespace
 
 import pytest
 from pytest import approx
@@ -8,7 +9,6 @@ from pytest import approx
 from mrdro import Problem
 from mrdro_console.dashboard.charts.region_map import region_map
 from mrdro_db.queries import past_periods
-from mrdro_flows.operations import orders
 from mrdro_flows.operations.plan import plan_problem
 from tests.console.dashboard.seasons import (
     API,
@@ -144,7 +144,7 @@ def map_of(longitudes):
     costs = {"budget": 1, "unmet_cost": 1, "overserve_cost": 1}
     problem = Problem(name="p", regions=["a", "b"], latitude=60, longitude=longitudes, **costs)
     regions = [{"region": name, "label": name, "shortfall_chance": 0.1} for name in "ab"]
-    return region_map(problem, orders.Briefing(day(0), regions, [], [], None, *[""] * 5))
+    return region_map(problem, [SimpleNamespace(**row, holdings=None) for row in regions], [])
 
 
 @pytest.mark.parametrize("longitudes", [[10, 12], [179, -179]], ids=["plain", "date line"])

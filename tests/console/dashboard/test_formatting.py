@@ -1,7 +1,6 @@
-from mrdro.formatting import chance
 import pytest
 
-from mrdro.formatting import percent
+from mrdro.formatting import chance, percent
 from mrdro_console.dashboard.formatting import number, setting, signed
 
 

@@ -1,6 +1,7 @@
 """Replayed history fills the pages and the new fields, and stays out of the released fields."""
 
 from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from pytest import approx

@@ -79,7 +79,7 @@ def test_each_kind_of_edit_wakes_a_run_and_the_views_show_what_each_run_saw(seas
     sql(season, "DELETE FROM budgets")
     assert backlogs(season)["fire"].has_new_input
     assert sorted(sql(season, "SELECT run_id, budget FROM run_budgets")) == [*expected.items()]
-    assert read_run(season, plan(season)[0].run)["budget"] == 330
+    assert read_run(season, plan(season)[0].run).budget == 330
     assert sorted(sql(season, "SELECT run_id, budget FROM run_budgets")) == [*expected.items()]
     assert all_runs_verify(season)
 

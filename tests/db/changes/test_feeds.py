@@ -187,7 +187,7 @@ def test_the_plan_goes_ahead_while_a_feed_is_down_and_the_feed_recovers(database
         admin.exec_driver_sql(f"ALTER DATABASE {name} ALLOW_CONNECTIONS false")
         assert list(pull_feeds(database, "fire")) == ["agency"]
         [result] = plan_problem(database, "fire")
-        assert "feed-down" in [w["code"] for w in read_run(database, result.run)["warnings"]]
+        assert "feed-down" in [w.code for w in read_run(database, result.run).warnings]
         before = current_plan(database, 0)["north"]
         admin.exec_driver_sql(f"ALTER DATABASE {name} ALLOW_CONNECTIONS true")
 

@@ -88,7 +88,7 @@ def test_a_bad_row_is_set_aside_with_its_reason_and_blocks_nothing(database):
     assert len(reasons) == 12
     assert any('Did you mean "north"?' in reason for reason in reasons)
     assert any("in the future" in reason for reason in reasons)
-    assert "rows-set-aside" in [w["code"] for w in read_run(database, result.run)["warnings"]]
+    assert "rows-set-aside" in [w.code for w in read_run(database, result.run).warnings]
     assert not backlogs(database)["fire"].has_new_input
 
 

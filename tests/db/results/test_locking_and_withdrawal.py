@@ -64,7 +64,7 @@ def test_a_plan_locks_at_its_cut_off_and_not_before(database):
         first = raise_north(database, period, 100)
         raise_north(database, period, 200)
         run = read_run(database, first.run)
-        assert (run["current"], run["locked_at"] is not None) == (locks, locks)
+        assert (run.current, run.locked_at is not None) == (locks, locks)
 
 
 def test_a_cut_off_that_has_passed_cannot_be_taken_back(database):
@@ -73,7 +73,7 @@ def test_a_cut_off_that_has_passed_cannot_be_taken_back(database):
     apply(database, regions=["north"], lock_at="06:00")
     apply(database, regions=["north"])
     raise_north(database, day(0), 200)
-    assert read_run(database, first.run)["current"]
+    assert read_run(database, first.run).current
 
 
 def test_withdrawing_a_mistyped_period_takes_its_plan_away(database):
@@ -148,4 +148,4 @@ def test_a_period_that_opens_again_keeps_its_plan_if_people_have_moved_on(
     withdrawn = withdraw_rows(database, "fire", "observations", [1], "")
     assert (withdrawn.reopened, withdrawn.locked) == ([period], [period] * locks)
     raise_north(database, period, 120)
-    assert read_run(database, decided.run)["current"] == locks
+    assert read_run(database, decided.run).current == locks

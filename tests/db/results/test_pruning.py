@@ -10,6 +10,9 @@ from mrdro.errors import InputError
 from mrdro_console.cli import app
 from mrdro_db import tables
 from mrdro_db.database import now
+from mrdro_db.inputs.problems import load_problem
+from mrdro_db.queries.plans import trust_of
+from mrdro_db.queries.runs import read_run
 from mrdro_flows.operations.plan import plan_problem
 from tests.season import apply, day, fill, insert, sql
 
@@ -71,7 +74,7 @@ def test_a_pruned_run_verifies_exports_and_can_become_the_plan_again(database, m
     assert "was pruned" in shown.stderr
     assert len(json.loads(shown.stdout)["allocations"]) == 3
     with pytest.raises(InputError, match="Run 1 was pruned"):
-        read_trust(database, 1)
+        trust_of(database, load_problem(database, "fire").problem, read_run(database, 1))
 
     mrdro("lock --run 1")
     mrdro("prune")

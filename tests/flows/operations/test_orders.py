@@ -109,7 +109,7 @@ def test_an_override_is_planned_around_priced_and_scored(database):
     pin(database, "hills", 120)
     assert run(database) == ["published"]
     assert current_plan(database, 0) == approx({"east": 120, "north": 100, "south": 80})
-    assert plan_run(database, 0)["override_cost"] == approx(20 * 1 + 20 * 3)
+    assert plan_run(database, 0).override_cost == approx(20 * 1 + 20 * 3)
     what_if = solve_what_if(database, plan_run(database, 0), budget=400)
     assert [row["allocation"] for row in what_if.rows] == approx([120, 100, 100])
 
@@ -185,10 +185,10 @@ def test_the_fair_share_has_its_cost_and_warns_where_it_gives_way(sqlite):
     forecast(sqlite, 0)
     run(sqlite)
     assert current_plan(sqlite, 0) == approx({"east": 70, "north": 40, "south": 40})
-    assert plan_run(sqlite, 0)["min_share_cost"] == approx(30 * 5 + 10 * 4 - 40 * 3)
+    assert plan_run(sqlite, 0).min_share_cost == approx(30 * 5 + 10 * 4 - 40 * 3)
     apply(sqlite, **settings, max_allocation={"south": 10})
     run(sqlite)
-    assert "min-share-lowered" in [each["code"] for each in plan_run(sqlite, 0)["warnings"]]
+    assert "min-share-lowered" in [each.code for each in plan_run(sqlite, 0).warnings]
 
 
 def test_the_outlook_has_a_line_for_each_open_period(sqlite):

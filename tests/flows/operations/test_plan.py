@@ -5,8 +5,9 @@ from statistics import NormalDist
 import pytest
 
 from mrdro import InputError
+from mrdro_db.inputs.problems import load_problem
 from mrdro_db.queries.backlog import backlogs
-from mrdro_db.queries.plans import current_plan_run
+from mrdro_db.queries.plans import current_plan_run, regions_of
 from mrdro_db.queries.runs import read_run
 from mrdro_flows.operations.plan import plan_problem
 from tests.season import REGIONS, apply, current_plan, day, fill, forecast, insert, observe, sql
@@ -20,8 +21,13 @@ def certain(database, number, source="drone", **means):
     insert(database, "forecasts", *rows)
 
 
+def regions(database, result):
+    problem = load_problem(database, "fire").problem
+    return regions_of(database, problem, read_run(database, result.run))
+
+
 def warnings(database, result):
-    return {w["code"]: w["message"] for w in read_run(database, result.run)["warnings"]}
+    return {w.code: w.message for w in read_run(database, result.run).warnings}
 
 
 def test_an_ample_budget_gives_the_newsvendor_quantile(database):
@@ -29,17 +35,15 @@ def test_an_ample_budget_gives_the_newsvendor_quantile(database):
     cell = {"source": "drone", "region": "north", "period": day(0)}
     insert(database, "forecasts", cell | {"mean": 150, "sd": 8})
     [result] = plan_problem(database, "fire")
-    [row] = read_allocations(database, result.run)
-    assert row["allocation"] == pytest.approx(NormalDist(150, 8).inv_cdf(5 / 6), abs=0.02)
-    assert row["shortfall_chance"] == pytest.approx(1 / 6, abs=1e-3)
-    surplus = row["expected_surplus"] - row["expected_shortfall"]
-    assert surplus == pytest.approx(row["allocation"] - 150, abs=1e-3)
+    [row] = regions(database, result)
+    assert row.allocation == pytest.approx(NormalDist(150, 8).inv_cdf(5 / 6), abs=0.02)
+    assert row.shortfall_chance == pytest.approx(1 / 6, abs=1e-3)
+    surplus = row.expected_surplus - row.expected_shortfall
+    assert surplus == pytest.approx(row.allocation - 150, abs=1e-3)
     run = read_run(database, result.run)
-    assert run["expected_loss"] == pytest.approx(
-        5 * row["expected_shortfall"] + row["expected_surplus"]
-    )
-    assert run["budget_price"] == 0
-    assert {"read_inputs", "update_trust", "solve_allocation"} <= run["timings"].keys()
+    assert run.expected_loss == pytest.approx(5 * row.expected_shortfall + row.expected_surplus)
+    assert run.budget_price == 0
+    assert {"read_inputs", "update_trust", "solve_allocation"} <= run.timings.keys()
 
 
 def test_a_periods_own_budget_binds_and_has_a_price(database):
@@ -66,7 +70,7 @@ def test_unchanged_inputs_publish_nothing_and_changed_ones_keep_the_earlier_run(
     [changed] = plan_problem(database, "fire")
     assert changed.status == "published"
     assert current_plan(database, 2)["north"] > before["north"]
-    kept = {row["region"]: row["allocation"] for row in read_allocations(database, first.run)}
+    kept = {row.region: row.allocation for row in regions(database, first)}
     assert kept == before
 
 
@@ -76,12 +80,12 @@ def test_every_open_period_is_planned_and_the_earliest_is_shown(database):
     forecast(database, 2)
     observe(database, 1, REGIONS[:2])
     assert [result.period for result in plan_problem(database, "fire")] == [day(1), day(2)]
-    assert current_plan_run(database, problem, None)["period"] == day(1)
+    assert current_plan_run(database, problem, None).period == day(1)
     observe(database, 2, REGIONS[:1])  # any later observation closes a period
     assert [result.period for result in plan_problem(database, "fire")] == [day(2)]
     observe(database, 2)
     assert plan_problem(database, "fire") == []
-    assert current_plan_run(database, problem, None)["period"] == day(2)
+    assert current_plan_run(database, problem, None).period == day(2)
 
 
 def test_planning_a_past_period_never_rewrites_what_was_decided(database):
@@ -92,7 +96,7 @@ def test_planning_a_past_period_never_rewrites_what_was_decided(database):
     observe(database, 1)
     apply(database, budget=100)
     [later] = plan_problem(database, "fire", day(1))
-    assert read_run(database, later.run)["allocated"] == pytest.approx(100)
+    assert read_run(database, later.run).allocated == pytest.approx(100)
     assert current_plan(database, 1) == decided
 
 
@@ -103,7 +107,7 @@ def test_a_region_without_a_forecast_keeps_its_last_reference(database):
     _, result = plan_problem(database, "fire")
     assert current_plan(database, 1) == pytest.approx({"east": 55, "north": 65, "south": 70})
     assert "south" in warnings(database, result)["carried-forward"]
-    assert read_allocations(database, result.run)[2]["carried_from"] == day(0)
+    assert regions(database, result)[2].carried_from == day(0)
 
 
 def test_a_region_that_never_had_one_fails_the_run_and_the_plan_stays(database):
@@ -114,8 +118,8 @@ def test_a_region_that_never_had_one_fails_the_run_and_the_plan_stays(database):
     apply(database, regions=(*REGIONS, "west"))
     [result] = plan_problem(database, "fire")
     run = read_run(database, result.run)
-    assert run["status"] == "failed"
-    assert "west" in run["error"]
+    assert run.status == "failed"
+    assert "west" in run.error
     assert current_plan(database, 0) == before
     backlog = backlogs(database)["fire"]
     assert (backlog.has_new_input, backlog.retry_at) == (False, None)  # only new input can mend it
@@ -171,7 +175,7 @@ def test_moving_is_priced_from_holdings_else_from_the_previous_plan(database):
     _, second = plan_problem(database, "fire")
     assert current_plan(database, 0) == pytest.approx({"east": 80, "north": 60, "south": 70})
     assert current_plan(database, 1) == pytest.approx({"east": 80, "north": 60, "south": 90})
-    assert read_run(database, second.run)["moving_cost"] == pytest.approx(2 * 20)
+    assert read_run(database, second.run).moving_cost == pytest.approx(2 * 20)
 
 
 def test_an_old_plan_made_in_hindsight_is_nobodys_holdings(database):
@@ -199,7 +203,7 @@ def test_a_retired_region_keeps_its_history_and_returns_with_it(database):
     apply(database, regions=REGIONS[:2])
     plan_problem(database, "fire")
     assert list(current_plan(database, 4)) == list(REGIONS[:2])
-    assert len(read_allocations(database, first.run)) == 3
+    assert len(regions(database, first)) == 3
     apply(database)
     plan_problem(database, "fire")
     assert current_plan(database, 4) == before

@@ -4,6 +4,7 @@ import pytest
 
 from mrdro import InputError
 from mrdro_db.inputs.problems import load_problem
+from mrdro_db.queries import plans
 from mrdro_db.queries.run_inputs import read_inputs
 from mrdro_db.queries.runs import read_run
 from mrdro_flows.operations.backtest import run_backtest
@@ -32,7 +33,9 @@ def live(database, days):
 
 
 def trust_of(database, result):
-    return {(r["region"], r["source"]): r["trust"] for r in read_trust(database, result.run)}
+    problem = load_problem(database, "fire").problem
+    rows = plans.trust_of(database, problem, read_run(database, result.run))
+    return {(row.region, row.source): row.trust for row in rows}
 
 
 def revise(database, number, value, problem="fire", **more):
@@ -222,7 +225,7 @@ def test_a_source_that_refits_on_known_demand_gains_no_trust_and_draws_a_warning
     def trust_and_warnings():
         [result] = plan_problem(sqlite, "fire")
         query = "SELECT trust FROM trust WHERE run_id = :run ORDER BY region, source"
-        codes = [warning["code"] for warning in read_run(sqlite, result.run)["warnings"]]
+        codes = [warning.code for warning in read_run(sqlite, result.run).warnings]
         return sql(sqlite, query, {"run": result.run}), codes
 
     apply(sqlite)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from mrdro_db.inputs.problems import load_problem
+from mrdro_db.queries.plans import latest_plans, region_rows, regions_of, trust_rows
 from mrdro_flows.operations.backtest import replay_history, run_backtest
 from mrdro_flows.operations.plan import plan_problem
 from tests import season
@@ -17,18 +18,23 @@ def run(database):
     replay_history(database, "fire", read)
 
 
+def replayed(database):
+    plans = latest_plans(database, load_problem(database, "fire").problem, 99)
+    return {plan.period: plan for plan in reversed(plans) if plan.replayed}
+
+
 def assert_equals_the_backtest(database, numbers):
     run(database)
-    figures = replayed_figures(database, "fire")
+    figures = replayed(database)
     assert list(figures) == [day(number) for number in numbers]
     learned = run_backtest(database, "fire", {}, as_reported=True)[1].replays["learned"]
     for period, found in figures.items():
         k = learned.days.index(period)
-        rows, _ = replayed_rows(database, load_problem(database, "fire").problem, [period])
-        assert [row["allocation"] for row in rows] == pytest.approx(learned.allocations[k])
-        assert [row["q95"] for row in rows] == pytest.approx(learned.ranges[k][:, 2])
-        assert found["loss"] == pytest.approx(learned.scores[k].loss)
-        assert found["worst_case_loss"] == pytest.approx(learned.stated[k].worst_case_loss)
+        rows = regions_of(database, load_problem(database, "fire").problem, found)
+        assert [row.allocation for row in rows] == pytest.approx(learned.allocations[k])
+        assert [row.q95 for row in rows] == pytest.approx(learned.ranges[k][:, 2])
+        assert found.score.loss == pytest.approx(learned.scores[k].loss)
+        assert found.worst_case_loss == pytest.approx(learned.stated[k].worst_case_loss)
 
 
 def report(database, number, on, times=1.0):
@@ -73,17 +79,19 @@ def test_one_regions_rows_have_each_sources_own_forecast(sqlite):
     problem = season.apply(sqlite)
     season.fill(sqlite, 3)
     run(sqlite)
-    plans, trust = replayed_rows(sqlite, problem, [day(0), day(2)], "north")
-    assert [(row["period"], row["region"]) for row in plans] == [
+    plans = [replayed(sqlite)[day(number)] for number in (0, 2)]
+    found = region_rows(sqlite, problem, plans, "north")
+    assert [(period, row.region) for period, [row] in found.items()] == [
         (day(0), "north"),
         (day(2), "north"),
     ]
+    trust = [row for rows in trust_rows(sqlite, problem, plans, "north").values() for row in rows]
     sent = "SELECT mean FROM forecasts WHERE region = 'north' AND period IN (:a, :b) ORDER BY id"
     means = np.ravel(sql(sqlite, sent, {"a": str(day(0)), "b": str(day(2))}))
-    assert [row["median"] for row in trust] == pytest.approx(means)
+    assert [row.median for row in trust] == pytest.approx(means)
     drone, satellite = trust[2:]
-    assert drone["pinball_loss"] == pytest.approx(satellite["others_pinball_loss"])
-    assert drone["pinball_loss"] < satellite["pinball_loss"] / 2
+    assert drone.pinball_loss == pytest.approx(satellite.others_pinball_loss)
+    assert drone.pinball_loss < satellite.pinball_loss / 2
 
 
 def test_a_past_budget_that_cannot_hold_does_not_fail_the_run(sqlite):
@@ -91,7 +99,7 @@ def test_a_past_budget_that_cannot_hold_does_not_fail_the_run(sqlite):
     season.fill(sqlite, 3)
     insert(sqlite, "budgets", {"period": day(1), "budget": 10})
     run(sqlite)
-    assert list(replayed_figures(sqlite, "fire")) == [day(0), day(2)]
+    assert list(replayed(sqlite)) == [day(0), day(2)]
     assert season.current_plan(sqlite, 3)
     [(note,)] = sql(sqlite, "SELECT note FROM revisions WHERE kind = 'replay'")
     assert str(day(1)) in note

@@ -12,6 +12,7 @@ from functools import partial
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 from subprocess import Popen
+from types import SimpleNamespace
 
 import httpx
 import pytest
@@ -76,7 +77,7 @@ class Service:
         return [each for each in found if each["parameters"].get("problem") == problem]
 
     def flow_run_of(self, run):
-        return self.prefect.get(f"/flow_runs/{run['flow_run_id']}").json()
+        return self.prefect.get(f"/flow_runs/{run.flow_run_id}").json()
 
     def complete(self, deployments, parameters, **job_variables):
         """Run each deployment, given as "flow/name", to success, and return the flow runs' ids."""
@@ -94,7 +95,7 @@ class Service:
         return state["type"] in ("COMPLETED", "FAILED", "CRASHED") and state
 
     def published(self, problem):
-        return [r for r in list_runs(self.database, problem, 99) if r["status"] == "published"]
+        return [r for r in list_runs(self.database, problem, 99) if r.status == "published"]
 
     def mrdro(self, *arguments):
         return run(self.folder, self.environment, "mrdro", *arguments)
@@ -204,7 +205,7 @@ def certain(mean):
 def test_rows_inserted_while_it_was_down_are_planned_step_by_step(service):
     [published] = eventually(lambda: service.published("early"))
     eventually(lambda: service.flow_run_of(published)["state_type"] == "COMPLETED")
-    this = {"flow_runs": {"id": {"any_": [published["flow_run_id"]]}}}
+    this = {"flow_runs": {"id": {"any_": [published.flow_run_id]}}}
     steps = ["read-inputs", "update-trust", "fuse-forecasts", "calibrate", "solve-allocation"]
     steps += ["find-moves", "publish", "replay-history"]
 
@@ -281,7 +282,7 @@ def test_a_failing_problem_stops_no_other_and_the_manuals_alerts_go_out(service,
     insert(service.database, "forecasts", silent, certain(150), problem="short")
     eventually(lambda: "has an expected shortfall of 50 units" in " ".join(chat.texts))
     eventually(lambda: "short: Forecasts have stopped coming from satellite." in chat.texts)
-    assert [each["status"] for each in list_runs(service.database, "broken", 9)] == ["failed"]
+    assert [each.status for each in list_runs(service.database, "broken", 9)] == ["failed"]
 
     by_hand = service.mrdro("run", "--problem", "broken")
     assert by_hand.returncode == 1
@@ -295,7 +296,7 @@ def test_a_run_that_died_is_marked_and_announced(service):
     run = start_run(service.database, load_problem(service.database, "early"), day(2), None)
     [event] = eventually(lambda: service.events("mrdro.run.died"))
     assert event["payload"]["run"] == run.id
-    assert read_run(service.database, run.id)["status"] == "died"
+    assert read_run(service.database, run.id).status == "died"
 
 
 @alone
@@ -320,7 +321,7 @@ def test_of_the_runs_missed_in_downtime_one_is_made(service):
 def test_a_run_by_hand_uses_the_services_server(service):
     done = service.mrdro("run", "--problem", "early", "--period", day(1))
     assert "published run" in done.stdout, done.stderr
-    [made] = [each for each in service.published("early") if each["period"] == day(1)]
+    [made] = [each for each in service.published("early") if each.period == day(1)]
     assert service.flow_run_of(made)["parameters"]["period"] == str(day(1))
 
 
@@ -407,7 +408,7 @@ def test_its_own_prefect_forgets_flow_runs_logs_and_events_after_thirty_days(ser
 
 @alone
 def test_a_flow_run_whose_heartbeat_stops_is_marked_crashed(service, monkeypatch):
-    first = eventually(lambda: service.published("early"))[-1]["flow_run_id"]
+    first = eventually(lambda: service.published("early"))[-1].flow_run_id
     [real, *_] = eventually(
         lambda: service.events("prefect.flow-run.heartbeat", f"prefect.flow-run.{first}")
     )
@@ -422,7 +423,11 @@ def test_a_flow_run_whose_heartbeat_stops_is_marked_crashed(service, monkeypatch
         beat = {"id": silent, "occurred": str(datetime.now(UTC)), "event": real["event"]}
         beat["resource"] = {"prefect.resource.id": f"prefect.flow-run.{silent}"}
         service.prefect.post("/events", json=[beat | {"related": real["related"]}])
-        eventually(lambda: service.flow_run_of({"flow_run_id": silent})["state_type"] == "CRASHED")
+        eventually(
+            lambda: (
+                service.flow_run_of(SimpleNamespace(flow_run_id=silent))["state_type"] == "CRASHED"
+            )
+        )
         client.delete_automation(automation.id)
 
 
