@@ -41,7 +41,7 @@ def percent(share: float | None) -> str:
     if share is None:
         return UNKNOWN
     if 1e-12 < share < 0.0995:
-        return "under 0.1%" if share < 0.001 else f"{share:.1%}"
+        return "under 0.1%" if share < 0.001 else f"{share:.1%}".replace(".0%", "%")
     return "over 99%" if 0.99 < share < 1 - 1e-12 else f"{share:.0%}"
 
 

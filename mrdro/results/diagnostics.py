@@ -10,7 +10,7 @@ from mrdro.allocation.decision import Decision
 from mrdro.allocation.plan import Plan, risk_of
 from mrdro.anomalies import lookalike, unusual_demand
 from mrdro.arrays import Bools
-from mrdro.formatting import amount, listed, rounded
+from mrdro.formatting import amount, listed, percent, rounded
 from mrdro.fusion.reference import Reference
 from mrdro.pipeline import Inputs, Planned, Trust
 from mrdro.problem import Problem
@@ -143,8 +143,8 @@ def about_fair_share(problem: Problem, decision: Decision) -> Iterator[Notice]:
             "min-share-lowered",
             "min_share cannot hold in full for "
             f"{listed(problem.labels_where(decision.share_lowered))} beside the caps, groups, "
-            f"floors and overrides. It gives way, to as little as {decision.share_kept:.0%} of a "
-            "region's share.",
+            f"floors and overrides. It gives way, to as little as {percent(decision.share_kept)} "
+            "of a region's share.",
         )
 
 

@@ -35,6 +35,16 @@ class Headline:
         return self.plan.situation(self.regions)
 
     @property
+    def answers(self) -> dict[str, str]:
+        return {
+            "Is there enough?": self.enough,
+            "Where is it worst?": self.worst,
+            "What moves?": self.moving,
+            "What is coming?": self.coming,
+            "Have the ranges held?": self.held,
+        }
+
+    @property
     def enough(self) -> str:
         """Compare total demand with the budget. A replayed plan is past, so it says what was."""
         plan, unit, word = self.plan, self.plan.unit, self.situation

@@ -5,7 +5,6 @@ import math
 import tomllib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -19,7 +18,7 @@ from mrdro.backtesting.strategies import LEARNED
 from mrdro.backtesting.summary import Summary
 from mrdro.backtesting.tuning import Tuning
 from mrdro.errors import InputError
-from mrdro.formatting import counted, percent, round_estimate, rounded
+from mrdro.formatting import counted, percent, rounded
 from mrdro_console.atomic_write import atomic_write
 from mrdro_console.cli.options import Format, ProblemName, open_problem, parse_pairs
 from mrdro_console.cli.output import answer, progress, say, show, show_json
@@ -107,8 +106,8 @@ def backtest(
     answer(result.conclusion, form)
     for note in result.notes:
         say(note, "yellow")
-    rows = [asdict(summary) | {"verdict": _verdict(summary)} for summary in result.ranked()]
-    show([_rounded(row) for row in rows] if form == "table" else rows, _SUMMARY, form)
+    rows = [vars(summary) | {"verdict": _verdict(summary)} for summary in result.ranked()]
+    show(rows, _SUMMARY, form, estimates=["loss", "avoidable_loss", "unmet", "surplus"])
     say("Avoidable: the loss above that of a planner who knew the demand, within the same limits.")
     say("Gaps: how often a lone source had no forecast, so the others filled in at equal trust.")
     say("The intervals are for a strategy's loss minus learned trust's, by block bootstrap.")
@@ -171,12 +170,6 @@ def _write_allocations(path: Path, result: Backtest, labels: dict[str, str]) -> 
         write_csv(rows, _ALLOCATIONS if has_labels else _ALLOCATIONS[:-1], file)
 
 
-def _rounded(row: dict[str, Any]) -> dict[str, Any]:
-    return {
-        key: round_estimate(value) if type(value) is float else value for key, value in row.items()
-    }
-
-
 def _verdict(summary: Summary) -> str:
     """Say how a strategy compares with learned trust, with the 95% interval of the difference."""
     low, high = summary.difference_low, summary.difference_high
@@ -206,13 +199,13 @@ def tune(
         else:
             tuning = run_tuning(database, stored.problem.name, as_reported, replayer, lead_days)
 
-    rows = [asdict(candidate) for candidate in tuning.candidates]
+    rows = [vars(candidate) for candidate in tuning.candidates]
     say(f"{len(rows)} settings, ranked on the periods before {tuning.first_later}", "bold")
     if form == "json":
         show_json(rows)
     else:
         top = [row for k, row in enumerate(rows) if k < 10 or row["name"] == tuning.current.name]
-        show([_rounded(row) for row in top] if form == "table" else rows, _CANDIDATES, form)
+        show(top if form == "table" else rows, _CANDIDATES, form, estimates=["earlier", "later"])
     _advise(tuning, paste=form == "table")
 
 

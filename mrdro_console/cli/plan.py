@@ -12,13 +12,12 @@ from mrdro.results.rows import PeriodPlan, RegionRow, by_risk
 from mrdro_console.cli.options import Format, Period, ProblemName, open_problem
 from mrdro_console.cli.output import Formats, answer, say, show, warn
 from mrdro_db.database import Database
-from mrdro_db.inputs.overrides import overrides_in_force
 from mrdro_db.inputs.problems import StoredProblem
 from mrdro_db.queries.plans import current_plan_run, regions_of
 from mrdro_db.queries.runs import PublishedRun, newest_run, read_run
 from mrdro_db.results import current_plans
-from mrdro_db.results.current_plans import open_plans
 from mrdro_flows.operations.briefing import change_of
+from mrdro_flows.operations.overrides import overrides_of
 from mrdro_flows.operations.published_run import restore_if_pruned
 from mrdro_flows.operations.staleness import staleness_warnings
 
@@ -94,7 +93,11 @@ def warn_about_plan(database: Database, stored: StoredProblem, period: date, nam
 
     for warning in staleness_warnings(database, stored, period):
         warn(warning.message)
-    others = [str(other) for other in open_plans(database, stored.problem) if other != period]
+    others = [
+        str(other)
+        for other in current_plans.open_plans(database, stored.problem)
+        if other != period
+    ]
     if others and not named:
         say(f"Also open, with a plan: {listed(others)}. Choose with --period.")
 
@@ -117,12 +120,11 @@ def show_plan(
         _show_table(rows, columns, len(rows) if every_region else _LONGEST_TABLE)
     else:
         show([vars(row) | {"period": run.period, "run_id": run.id} for row in rows], columns, form)
-    for region, row in overrides_in_force(database, problem.name, run.period, run.revision).items():
-        when = local_time(row["created_at"], problem.timezone)
-        label = problem.labels.get(region, region)
+    for each in overrides_of(database, problem, run):
+        when = local_time(each.created_at, problem.timezone)
         say(
-            f"Override: {label} at {amount(row['amount'])}, by {row['set_by']} on {when}: "
-            f"{row['reason']}"
+            f"Override: {each.label} at {amount(each.amount)}, by {each.set_by} on {when}: "
+            f"{each.reason}"
         )
     say(" ".join(headline.losses))
     if worst_case and not run.worst_case_attained:

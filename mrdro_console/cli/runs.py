@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from mrdro.errors import InputError, MrdroError
 from mrdro.formatting import amount, counted, listed
-from mrdro.problem import Problem, problem_of_run
+from mrdro.problem import Problem
 from mrdro_console.atomic_write import atomic_write
 from mrdro_console.cli.options import Format, Limit, Period, ProblemName, open_problem
 from mrdro_console.cli.output import Formats, format_cell, progress, say, show, show_json, warn
@@ -19,7 +19,7 @@ from mrdro_db.queries.runs import (
     PublishedRun,
     StoredRun,
     as_published,
-    count_inputs,
+    count_all_inputs,
     dump_run,
     list_runs,
     read_run,
@@ -87,7 +87,7 @@ def _show_run(database: Database, current: Problem, run: StoredRun, form: Format
         show_json(dump_run(database, run, current.labels))
         return
     if form == "table":
-        problem = problem_of_run(run.settings, run.method_version)
+        problem = run.problem_used()
         settings = problem.model_dump(mode="json", exclude_defaults=True, exclude={"regions"})
         keys = ["id", "problem", "period", "status", "error", "started_at", "finished_at"]
         keys += ["current", "locked_at", "pruned_at", "flow_run_id", "budget_price", "radius_price"]
@@ -95,7 +95,7 @@ def _show_run(database: Database, current: Problem, run: StoredRun, form: Format
             key.replace("_", " "): format_cell(key, getattr(run, key), problem.timezone)
             for key in keys
         }
-        seen = count_inputs(database, run)
+        seen = count_all_inputs(database, run)
         rows = listed([counted(count, kind.removesuffix("s")) for kind, count in seen.items()])
         facts["inputs"] = f"revision {run.revision}: {rows}"
         facts["timings"] = ", ".join(f"{k} {v:.2f} s" for k, v in (run.timings or {}).items())

@@ -18,7 +18,6 @@ from mrdro_db.queries.plans import current_plan_run, latest_plans, why_no_plan
 from mrdro_db.queries.runs import PublishedRun, StoredRun, read_run
 from mrdro_db.read_only import NoDatabaseYet, ReadOnlyDatabase
 from mrdro_db.results.current_plans import default_period
-from mrdro_flows.operations.models import problem_fields
 
 
 class NotFound(MrdroError):
@@ -47,7 +46,10 @@ class Snapshot:
 
     @property
     def about(self) -> dict[str, Any]:
-        return problem_fields(self.problem)
+        """The fields of `AboutProblem`, with which most responses begin."""
+        return self.problem.model_dump(include={"unit", "timezone"}) | {
+            "problem": self.problem.name
+        }
 
     def run(self, number: int) -> StoredRun:
         with _input_error_as_not_found():

@@ -9,13 +9,12 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from mrdro.results.rows import Model
-from mrdro_console.dashboard.api.overview import status
+from mrdro_console.dashboard.api.overview import Status, status
 from mrdro_console.dashboard.context import AppContext, Context
 from mrdro_db.database import now
 from mrdro_db.disk import free_bytes
 from mrdro_db.errors import DatabaseError
 from mrdro_db.storage import storage_fault
-from mrdro_flows.operations.health import Status
 
 router = APIRouter()
 _GAUGES = {

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from mrdro.formatting import amount, local_time
 from mrdro.problem import Problem
+from mrdro.results.headline import Headline
 from mrdro.results.rows import Move, OutlookLine, RegionRow
 from mrdro_db.database import Store, now
 from mrdro_db.inputs.problems import StoredProblem
@@ -20,20 +21,17 @@ class Report:
     """A period's plan in sentences and tables."""
 
     run: PublishedRun
-    situation: str | None
+    headline: Headline
     byline: str
     """Which run this is, and when the plan and the report were made."""
     cautions: list[str]
     """What to know before acting: the plan is locked or out of date, or its period is past."""
-    answers: dict[str, str]
-    """The answer to each of a planner's first questions."""
     regions: list[RegionRow]
     """The most at risk come first."""
     moves: list[Move]
     """The largest come first."""
     outlook: list[OutlookLine]
     overrides: list[str]
-    override_cost: str
     notes: list[str]
     """The losses, what changed, and the run's warnings."""
 
@@ -53,24 +51,16 @@ def read_report(store: Store, stored: StoredProblem, run: PublishedRun) -> Repor
         notes += briefing.notes_on_moves
     return Report(
         run=run,
-        situation=briefing.situation,
+        headline=briefing,
         byline=(
             f"Run {run.id}, planned {local_time(run.finished_at, problem.timezone)}. "
             f"Report written {local_time(now(), problem.timezone)}."
         ),
         cautions=_cautions(store, stored, run),
-        answers={
-            "Is there enough?": briefing.enough,
-            "Where is it worst?": briefing.worst,
-            "What moves?": briefing.moving,
-            "What is coming?": briefing.coming,
-            "Have the ranges held?": briefing.held,
-        },
         regions=regions,
         moves=sorted(briefing.moves, key=lambda move: -move.amount),
         outlook=outlook_of(store, problem),
         overrides=_overrides(store, problem, run, regions),
-        override_cost=briefing.override_cost,
         notes=[note for note in notes if note],
     )
 

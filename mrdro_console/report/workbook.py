@@ -91,10 +91,10 @@ def _add_summary(book: Workbook, report: Report) -> None:
     write_cell(sheet, 0, 0, report.title, book.add_format({"bold": True, "font_size": 16}))
     write_cell(sheet, 1, 0, report.byline, book.add_format({"font_color": _GREY}))
 
-    lines = [*(("Take care", text) for text in report.cautions), *report.answers.items()]
+    lines = [*(("Take care", text) for text in report.cautions), *report.headline.answers.items()]
     lead = 3 + len(report.cautions)
     for row, (topic, text) in enumerate(lines, 3):
-        wash = {"bg_color": _WASHES[report.situation]} if row == lead else {}
+        wash = {"bg_color": _WASHES[report.headline.situation]} if row == lead else {}
         _add_line(book, sheet, row, topic, text, {"bold": row <= lead} | wash)
     sheet.insert_chart(row + 2, 0, _chart(book, report), {"description": "The plan as a chart"})
 
@@ -103,7 +103,7 @@ def _add_summary(book: Workbook, report: Report) -> None:
         ("Budget", report.run.budget),
         ("Allocated", report.run.allocated),
         *(("Override", text) for text in report.overrides),
-        *([("Cost of overrides", report.override_cost)] if report.overrides else []),
+        *([("Cost of overrides", report.headline.override_cost)] if report.overrides else []),
         *(("Note", text) for text in report.notes),
     ]
     for below, (topic, value) in enumerate(details, row + 21):  # the chart is 18 rows high

@@ -1,12 +1,14 @@
 """Read runs: each attempt to plan a period, whether or not it published a plan."""
 
 from datetime import date, datetime
-from operator import itemgetter
+from operator import itemgetter, le, lt
 from typing import Any, Literal
+from urllib.parse import quote
 
 import sqlalchemy as sa
 
 from mrdro.errors import InputError
+from mrdro.problem import Problem, problem_of_run
 from mrdro.results.rows import Model, PeriodPlan, StatedRisk
 from mrdro_db import tables as t
 from mrdro_db.database import reads
@@ -59,6 +61,13 @@ class Run(StatedRisk, _Attempt):
 
     method_version: int | None
 
+    def summary(self, prefect_ui: str | None) -> "Run":
+        """Return only the fields of `Run`, with a link to Prefect if `prefect_ui` is its URL."""
+        link = f"{prefect_ui}/runs/flow-run/{quote(self.flow_run_id or '', safe='')}"
+        return Run(
+            **vars(self) | {"prefect_url": link if prefect_ui and self.flow_run_id else None}
+        )
+
 
 class StoredRun(Run):
     """A run in full, with what it was given."""
@@ -70,6 +79,10 @@ class StoredRun(Run):
     timings: dict[str, float] | None
     worst_case_attained: bool | None
     pruned_at: datetime | None
+
+    def problem_used(self) -> Problem:
+        """Return the problem as it was set up for this run."""
+        return problem_of_run(self.settings, self.method_version)
 
 
 class PublishedRun(PeriodPlan, StoredRun):
@@ -133,7 +146,7 @@ def list_runs(
 def dump_run(connection: sa.Connection, run: StoredRun, labels: dict[str, str]) -> dict[str, Any]:
     """Return every stored column of a run, of its allocations and of its trust, to print."""
     dump = connection.execute(_select_runs(t.runs).where(_runs.id == run.id)).one()._asdict()
-    dump["inputs"] = count_inputs(connection, run)
+    dump["inputs"] = count_all_inputs(connection, run)
     for table, order in ((t.allocations, ["region"]), (t.trust, ["region", "source"])):
         rows = connection.execute(sa.select(table).where(table.c.run_id == run.id))
         labelled = (row._asdict() | {"label": labels.get(row.region, row.region)} for row in rows)
@@ -158,36 +171,26 @@ def earlier_run(connection: sa.Connection, run: StoredRun) -> int | None:
 
 
 @reads
-def count_inputs(connection: sa.Connection, run: StoredRun) -> dict[str, int]:
-    """Count the forecasts, observations and budgets that were available to a run."""
-    period = run.period
-    return {
-        kind: sum(
-            connection.scalars(
-                sa.select(sa.func.count()).where(
-                    is_active(each, run.problem, run.revision),
-                    each.c.period < period if table is t.observations else each.c.period <= period,
-                )
-            ).one()
-            for each in with_old_versions(table)
-        )
-        for kind, table in t.INPUTS.items()
-    }
-
-
-@reads
-def count_forecasts(connection: sa.Connection, run: StoredRun, limit: int) -> int:
-    """Count the forecasts that replaying a run would read, stopping at `limit` + 1 to stay fast."""
+def count_inputs(
+    connection: sa.Connection, run: StoredRun, kind: str, limit: int | None = None
+) -> int:
+    """Count the rows of an input table that a run could see, stopping at `limit` to stay fast."""
+    is_early = lt if kind == "observations" else le
     seen = sa.union_all(
         *(
             sa.select(table.c.id).where(
-                is_active(table, run.problem, run.revision), table.c.period <= run.period
+                is_active(table, run.problem, run.revision), is_early(table.c.period, run.period)
             )
-            for table in with_old_versions(t.forecasts)
+            for table in with_old_versions(t.INPUTS[kind])
         )
     )
-    query = sa.select(sa.func.count()).select_from(seen.limit(limit + 1).subquery())
+    query = sa.select(sa.func.count()).select_from(seen.limit(limit).subquery())
     return connection.scalars(query).one()
+
+
+@reads
+def count_all_inputs(connection: sa.Connection, run: StoredRun) -> dict[str, int]:
+    return {kind: count_inputs(connection, run, kind) for kind in t.INPUTS}
 
 
 @reads

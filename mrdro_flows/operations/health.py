@@ -5,6 +5,7 @@ from datetime import date, datetime, timedelta
 from typing import Literal
 
 from mrdro.formatting import counted, listed, local_time
+from mrdro.problem import Problem
 from mrdro.results.diagnostics import ADVISORY_CODES
 from mrdro.results.rows import Model
 from mrdro_db.database import Store, now
@@ -16,7 +17,6 @@ from mrdro_db.queries.run_status import count_runs, unplanned_since, unresolved_
 from mrdro_db.queries.runs import Notice, Run, list_runs
 from mrdro_db.results.current_plans import default_period
 from mrdro_db.storage import storage_fault
-from mrdro_flows.operations.models import AboutProblem, problem_fields, summarise_run
 
 Level = Literal["error", "warning", "note"]
 Health = Literal["failing", "attention", "new", "healthy"]
@@ -41,7 +41,7 @@ class SetAside(Model):
     reason: str
 
 
-class Facts(AboutProblem):
+class Facts(Model):
     """The state of a problem's runs and inputs, from which its health is judged."""
 
     plan: Run | None
@@ -82,8 +82,11 @@ def check_health(store: Store, stored: StoredProblem, prefect_ui: str | None = N
     is "healthy", or "new" if it has no plan yet. This only reads the database.
     """
     facts = _gather_facts(store, stored, prefect_ui)
-    longest_run = GRACE_PERIOD + timedelta(seconds=stored.problem.time_limit)
-    findings = [*_run_findings(facts, longest_run), *_input_findings(facts), *_plan_findings(facts)]
+    findings = [
+        *_run_findings(facts, stored.problem),
+        *_input_findings(facts, stored.problem),
+        *_plan_findings(facts),
+    ]
     levels = {finding.level for finding in findings}
     health: Health = "healthy" if facts.plan else "new"
     health = "failing" if "error" in levels else "attention" if "warning" in levels else health
@@ -99,13 +102,10 @@ def _gather_facts(store: Store, stored: StoredProblem, prefect_ui: str | None) -
     coming = [problem.next_scheduled(now()), stored.retry_at]
     sources, waiting = source_states(store, problem), count_waiting(store, name)
     return Facts(
-        **problem_fields(problem),
-        plan=summarise_run(current_plan_run(store, problem, period), prefect_ui)
-        if period
-        else None,
-        last_run=summarise_run(last[0], prefect_ui) if last else None,
+        plan=current_plan_run(store, problem, period).summary(prefect_ui) if period else None,
+        last_run=last[0].summary(prefect_ui) if last else None,
         last_published_at=published[0].finished_at if published else None,
-        failures=[summarise_run(run, prefect_ui) for run in unresolved_failures(store, stored)],
+        failures=[run.summary(prefect_ui) for run in unresolved_failures(store, stored)],
         run_counts=count_runs(store, name),
         checked_at=stored.checked_at,
         next_run_at=min(when for when in coming if when and when > now() - timedelta(seconds=1)),
@@ -120,19 +120,19 @@ def _gather_facts(store: Store, stored: StoredProblem, prefect_ui: str | None) -
     )
 
 
-def _run_findings(facts: Facts, longest_run: timedelta) -> Iterator[Finding]:
+def _run_findings(facts: Facts, problem: Problem) -> Iterator[Finding]:
     if facts.storage_fault:
         yield Finding(level="error", code="storage-failed", message=facts.storage_fault)
     for run in facts.failures[:_MAX_LISTED]:
         cause = f"Run {run.id} for {run.period} {run.status}. {run.error}"
         yield Finding(level="error", code="run-failed", message=cause)
-    last = facts.last_run
+    last, longest_run = facts.last_run, GRACE_PERIOD + timedelta(seconds=problem.time_limit)
     if last and last.status == "running" and now() - last.started_at > longest_run:
-        since = local_time(last.started_at, facts.timezone)
+        since = local_time(last.started_at, problem.timezone)
         message = f"Run {last.id} has been running since {since}. `mrdro runs` tells if it died."
         yield Finding(level="warning", code="run-stuck", message=message)
     if facts.missed_run_at and now() - facts.missed_run_at > GRACE_PERIOD:
-        due = local_time(facts.missed_run_at, facts.timezone)
+        due = local_time(facts.missed_run_at, problem.timezone)
         yield Finding(
             level="warning",
             code="run-overdue",
@@ -140,9 +140,9 @@ def _run_findings(facts: Facts, longest_run: timedelta) -> Iterator[Finding]:
         )
 
 
-def _input_findings(facts: Facts) -> Iterator[Finding]:
+def _input_findings(facts: Facts, problem: Problem) -> Iterator[Finding]:
     if facts.unplanned_since and now() - facts.unplanned_since > GRACE_PERIOD:
-        since = local_time(facts.unplanned_since, facts.timezone)
+        since = local_time(facts.unplanned_since, problem.timezone)
         message = f"Input has waited for a run since {since}. {_CHECK_THE_SERVICE}"
         yield Finding(level="warning", code="input-waiting", message=message)
     if stale := [each.source for each in facts.sources if each.periods_behind]:

@@ -13,7 +13,6 @@ from mrdro.results.rows import Model, PeriodPlan
 from mrdro_console.dashboard import limits
 from mrdro_console.dashboard.context import NotFound, Snapshot
 from mrdro_db.queries.plans import periods_near
-from mrdro_flows.operations.models import AboutProblem
 
 T = TypeVar("T")
 PAGE_ROWS = 60
@@ -52,6 +51,14 @@ RunNumber = Annotated[
 class ErrorResponse(Model):
     detail: str
     """What is wrong, and what to do about it."""
+
+
+class AboutProblem(Model):
+    problem: str
+    unit: str
+    """The unit of demand, allocations and budgets. Losses are in the unit of the costs."""
+    timezone: str
+    """The problem's time zone. The times given here are in UTC all the same."""
 
 
 class AboutPeriod(AboutProblem):

@@ -16,6 +16,7 @@ from mrdro_console.report.content import Report, read_report
 from mrdro_console.report.page import as_html
 from mrdro_console.report.workbook import as_workbook
 from mrdro_console.spreadsheets import write_csv
+from mrdro_db.queries.runs import PublishedRun
 
 router = APIRouter(default_response_class=Response)
 _CSV, _EXCEL = "text/csv", "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
@@ -55,7 +56,7 @@ def plan_as_csv(plan: WholePlan) -> Response:
     write_csv(_rows(plan), [*_COLUMNS, "label"], text := io.StringIO())
     # Without a byte-order mark, Excel misreads accents.
     encoding = "utf-8" if text.getvalue().isascii() else "utf-8-sig"
-    return _attachment(text.getvalue().encode(encoding), _CSV, plan.problem, f"{plan.period}.csv")
+    return _attachment(text.getvalue().encode(encoding), _CSV, plan, ".csv")
 
 
 @router.get("/{name:path}/plan.xlsx", responses={200: {"content": {_EXCEL: {}}}})
@@ -71,21 +72,19 @@ def plan_as_excel(plan: WholePlan) -> Response:
         sheet.freeze_panes(1, 2)
         sheet.autofilter(0, 0, len(plan.allocations), len(_COLUMNS) - 1)
         sheet.autofit()
-    return _attachment(file.getvalue(), _EXCEL, plan.problem, f"{plan.period}.xlsx")
+    return _attachment(file.getvalue(), _EXCEL, plan, ".xlsx")
 
 
 @router.get("/{name:path}/report.html", responses={200: {"content": {_HTML: {}}}})
 def report_as_html(report: PeriodReport) -> Response:
     """A report on a period's plan, as one web page that opens offline and prints."""
-    run = report.run
-    return _attachment(as_html(report), _HTML, run.problem, f"{run.period}-report.html")
+    return _attachment(as_html(report), _HTML, report.run, "-report.html")
 
 
 @router.get("/{name:path}/report.xlsx", responses={200: {"content": {_EXCEL: {}}}})
 def report_as_excel(report: PeriodReport) -> Response:
     """A report on a period's plan, as a workbook: a summary, the plan, moves and outlook."""
-    run = report.run
-    return _attachment(as_workbook(report), _EXCEL, run.problem, f"{run.period}-report.xlsx")
+    return _attachment(as_workbook(report), _EXCEL, report.run, "-report.xlsx")
 
 
 def _rows(plan: Plan) -> list[dict[str, Any]]:
@@ -93,9 +92,11 @@ def _rows(plan: Plan) -> list[dict[str, Any]]:
     return [row.model_dump() | shared for row in plan.allocations]
 
 
-def _attachment(content: bytes, media_type: str, problem: str, ending: str) -> Response:
-    stem = re.sub(r"[^\w-]+", "_", problem).strip("_-")[:60] or "plan"
-    name = f"{stem}-{ending}"
+def _attachment(
+    content: bytes, media_type: str, plan: Plan | PublishedRun, ending: str
+) -> Response:
+    stem = re.sub(r"[^\w-]+", "_", plan.problem).strip("_-")[:60] or "plan"
+    name = f"{stem}-{plan.period}{ending}"
     plain = re.sub(r"[^ -~]", "_", name)
     disposition = f"attachment; filename=\"{plain}\"; filename*=UTF-8''{quote(name)}"
     return Response(content, 200, {"Content-Disposition": disposition}, media_type)

@@ -7,10 +7,9 @@ from fastapi import Query
 from pydantic import BeforeValidator
 
 from mrdro_console.dashboard import limits
-from mrdro_console.dashboard.api.common import Name, Periods, parse_date
+from mrdro_console.dashboard.api.common import AboutProblem, Name, Periods, parse_date
 from mrdro_console.dashboard.context import AppContext, Snapshot
 from mrdro_db.queries.plan_history import HistoryLine, region_history, total_history
-from mrdro_flows.operations.models import AboutProblem
 
 
 class History(AboutProblem):

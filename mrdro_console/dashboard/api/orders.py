@@ -4,6 +4,7 @@ from mrdro.results.headline import Headline, what_is_coming
 from mrdro.results.rows import Move, OutlookLine
 from mrdro_console.dashboard.api.common import (
     AboutPlan,
+    AboutProblem,
     Name,
     Paged,
     PageRequest,
@@ -17,7 +18,6 @@ from mrdro_console.dashboard.api.common import (
 from mrdro_console.dashboard.context import AppContext, Snapshot
 from mrdro_db.queries.plan_history import outlook_of
 from mrdro_db.queries.plans import moves_of, regions_of
-from mrdro_flows.operations.models import AboutProblem
 
 
 class Moves(AboutPlan):

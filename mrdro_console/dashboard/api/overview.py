@@ -2,14 +2,14 @@
 
 from mrdro.fusion.total_demand import Situation
 from mrdro.results.rows import Model
-from mrdro_console.dashboard.api.common import Name, Paged, Paging
+from mrdro_console.dashboard.api.common import AboutProblem, Name, Paged, Paging
 from mrdro_console.dashboard.context import AppContext, Snapshot
 from mrdro_db.queries.past_periods import is_past
 from mrdro_db.queries.plans import regions_of
 from mrdro_flows.operations import health
 
 
-class Status(health.Status):
+class Status(health.Status, AboutProblem):
     situation: Situation | None
     """Whether there is enough in the period of `plan`. It has no bearing on `health`."""
     period_is_past: bool | None
@@ -41,4 +41,4 @@ def status_of(snapshot: Snapshot) -> Status:
         plan = snapshot.plan(checked.plan.period)
         situation = plan.situation(regions_of(store, snapshot.problem, plan))
         past = is_past(store, snapshot.problem, plan.period)
-    return Status(**dict(checked), situation=situation, period_is_past=past)
+    return Status(**snapshot.about, **dict(checked), situation=situation, period_is_past=past)

@@ -12,7 +12,14 @@ from mrdro.backtesting.summary import Verdict
 from mrdro.fusion.reference import RANGE_LEVELS
 from mrdro.results import scores
 from mrdro.results.rows import Model, PeriodPlan
-from mrdro_console.dashboard.api.common import LARGEST_ID, Name, Paged, Paging, require_known
+from mrdro_console.dashboard.api.common import (
+    LARGEST_ID,
+    AboutProblem,
+    Name,
+    Paged,
+    Paging,
+    require_known,
+)
 from mrdro_console.dashboard.context import AppContext, NotFound
 from mrdro_db.database import Store
 from mrdro_db.queries.backtests import (
@@ -22,7 +29,6 @@ from mrdro_db.queries.backtests import (
     list_backtests,
 )
 from mrdro_db.queries.plans import latest_plans, published_plans, total_score
-from mrdro_flows.operations.models import AboutProblem
 
 _MAX_BACKTESTS, _MAX_LINES_PER_KIND = 20, 2
 

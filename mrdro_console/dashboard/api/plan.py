@@ -29,9 +29,8 @@ from mrdro_db.queries.plans import allocation_by_region, regions_of
 from mrdro_db.queries.runs import Notice, PublishedRun, Run, earlier_run, newest_run
 from mrdro_db.results.current_plans import current_run, run_before
 from mrdro_flows.operations.allocations import Allocation, Group, allocations_of, groups_of
-from mrdro_flows.operations.models import summarise_run
 from mrdro_flows.operations.overrides import Override, overrides_of
-from mrdro_flows.operations.published_run import allocation_changes, problem_of
+from mrdro_flows.operations.published_run import allocation_changes
 from mrdro_flows.operations.staleness import staleness_warnings
 
 Sort = Literal[
@@ -156,7 +155,7 @@ def select_rows(
 def whole_plan(snapshot: Snapshot, run: PublishedRun, against: int | None = None) -> Plan:
     """Return a run's plan with every region, unsorted and unpaged, compared with run `against`."""
     store, name, period = snapshot.store, snapshot.problem.name, run.period
-    problem = problem_of(run)
+    problem = run.problem_used()
     earlier, previous = earlier_run(store, run), run_before(store, name, period)
     other = snapshot.plan(None, number) if (number := against or earlier or previous) else None
     before = allocation_by_region(store, other.id) if other else {}
@@ -165,7 +164,7 @@ def whole_plan(snapshot: Snapshot, run: PublishedRun, against: int | None = None
     moves = [abs(row.move) for row in rows if row.move is not None]
     return Plan(
         **about_plan(snapshot, run),
-        run=summarise_run(run, snapshot.prefect_ui),
+        run=run.summary(snapshot.prefect_ui),
         current_run_id=current.run_id if (current := current_run(store, name, period)) else None,
         newest_run_id=newest_run(store, name, period) or run.id,
         doubts=staleness_warnings(store, snapshot.stored, period),

@@ -26,7 +26,6 @@ from mrdro_db.queries.plan_history import region_lines
 from mrdro_db.queries.plans import published_plans, trust_rows
 from mrdro_db.queries.runs import PublishedRun
 from mrdro_flows.operations.allocations import Allocation, WithLimits
-from mrdro_flows.operations.published_run import problem_of
 from mrdro_flows.operations.trust import notes_on_trust, source_means
 
 
@@ -75,7 +74,7 @@ def region(
 
 
 def explain_region(snapshot: Snapshot, run: PublishedRun, region: str, periods: int) -> Region:
-    store, problem = snapshot.store, problem_of(run)
+    store, problem = snapshot.store, run.problem_used()
     whole = whole_plan(snapshot, run)
     rows = whole.allocations
     region = region or max(rows, key=lambda row: row.allocation).region

@@ -4,12 +4,17 @@ from typing import Annotated, Any
 
 from fastapi import Path, Query
 
-from mrdro.problem import problem_of_run
-from mrdro_console.dashboard.api.common import BLANK_IS_NONE, LARGEST_ID, Name, Paged, Paging
+from mrdro_console.dashboard.api.common import (
+    BLANK_IS_NONE,
+    LARGEST_ID,
+    AboutProblem,
+    Name,
+    Paged,
+    Paging,
+)
 from mrdro_console.dashboard.context import AppContext
 from mrdro_db.queries.run_status import count_runs
 from mrdro_db.queries.runs import Run, RunStatus, list_runs
-from mrdro_flows.operations.models import AboutProblem, summarise_run
 
 
 class Runs(AboutProblem):
@@ -42,7 +47,7 @@ def runs(
     return Runs(
         **snapshot.about,
         counts=counts,
-        runs=[summarise_run(record, context.prefect_ui) for record in records],
+        runs=[record.summary(context.prefect_ui) for record in records],
         paging=page_request.paging(counts[status] if status else sum(counts.values())),
     )
 
@@ -55,11 +60,11 @@ def run(
     """One run, with its diagnostics and settings."""
     with context.snapshot(name) as snapshot:
         record = snapshot.run(id)
-    problem = problem_of_run(record.settings, record.method_version)
+    problem = record.problem_used()
     shaping = set(problem.plan_settings()) - {"name"}
     return RunDetail(
         **snapshot.about,
-        run=summarise_run(record, context.prefect_ui),
+        run=record.summary(context.prefect_ui),
         revision=record.revision,
         timings=record.timings or {},
         settings=problem.model_dump(mode="json", include=shaping, exclude_defaults=True),

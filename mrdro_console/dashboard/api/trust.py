@@ -20,7 +20,6 @@ from mrdro_console.dashboard.api.common import (
 from mrdro_console.dashboard.context import AppContext, Snapshot
 from mrdro_db.queries.plans import latest_plans, mean_trust, published_plans, trust_of
 from mrdro_db.queries.runs import PublishedRun
-from mrdro_flows.operations.published_run import problem_of
 from mrdro_flows.operations.trust import Source, notes_on_trust, source_means
 
 
@@ -78,7 +77,7 @@ def period_trust(
 ) -> PeriodTrust:
     """Return the trust of a plan, whether published or replayed."""
     store = snapshot.store
-    problem = problem_of(plan) if isinstance(plan, PublishedRun) else snapshot.problem
+    problem = plan.problem_used() if isinstance(plan, PublishedRun) else snapshot.problem
     rows = trust_of(store, problem, plan)
     sources = max(len({row.source for row in rows}), 1)
     cells = limits.MAX_CELLS // sources

@@ -21,8 +21,7 @@ from mrdro_console.dashboard.api.common import (
     matches,
 )
 from mrdro_console.dashboard.context import AppContext
-from mrdro_db.queries.runs import PublishedRun, count_forecasts, sources_of_run
-from mrdro_flows.operations.published_run import problem_of
+from mrdro_db.queries.runs import PublishedRun, count_inputs, sources_of_run
 from mrdro_flows.operations.what_if import needs_history, solve_budget_curve, solve_what_if
 
 _AS_PLANNED = "By default, the plan's own."
@@ -105,11 +104,11 @@ def what_if(
     settings: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     with context.snapshot(name) as snapshot:
         run = snapshot.plan(period)
-        published = problem_of(run)
+        published = run.problem_used()
         about, sources = about_plan(snapshot, run), sources_of_run(snapshot.store, run.id)
         if without or needs_history(published, published.model_copy(update=settings)):
             most = limits.MAX_REPLAYED_ROWS
-            replayed = count_forecasts(snapshot.store, run, most)
+            replayed = count_inputs(snapshot.store, run, "forecasts", most + 1)
             check_size(
                 "The count of forecasts to learn from again", replayed, most, _USE_THE_COMMAND
             )

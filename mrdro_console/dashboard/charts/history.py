@@ -6,7 +6,6 @@ from typing import Any
 from mrdro_console.dashboard import formatting
 from mrdro_console.dashboard.api.history import History
 from mrdro_console.dashboard.api.performance import Backtest, PeriodScore, Reliability
-from mrdro_console.dashboard.api.trust import MeanTrust
 from mrdro_console.dashboard.charts.parts import (
     ALLOCATION,
     HATCHED,
@@ -56,7 +55,7 @@ def forecasts(history: History, sources: list[str]) -> Figure:
         for forecast in row.forecasts
         if forecast.source not in sources and not forecast.implausible
     ][-_MAX_DOTS:]
-    traces = lines(days, _by_source(history, sources, "median"))
+    traces = lines(days, by_source(history, sources, "median"))
     if others:
         when, medians = zip(*others, strict=True)
         faint = {"color": "--faint", "size": 4, "opacity": 0.6}
@@ -65,13 +64,10 @@ def forecasts(history: History, sources: list[str]) -> Figure:
     return over_time(rows, traces, value_axis(history.unit))
 
 
-def region_trust(history: History, sources: list[str]) -> Figure:
-    return _trust_figure(history.periods, _by_source(history, sources, "trust"))
-
-
-def mean_trust(periods: list[MeanTrust], sources: list[str]) -> Figure:
-    shares = {source: [each.trust.get(source) for each in periods] for source in sources}
-    return _trust_figure(periods, shares)
+def trust(periods: Sequence[Any], series: dict[str, list[float | None]]) -> Figure:
+    """Plot sources' shares of trust, in one region or on average."""
+    days = [each.period for each in periods]
+    return over_time(periods, lines(days, series), value_axis("share of trust") | _PERCENT)
 
 
 def losses(newest_first: list[PeriodScore]) -> Figure:
@@ -137,15 +133,10 @@ def backtest(result: Backtest) -> tuple[Figure, Figure]:
     )
 
 
-def _by_source(history: History, sources: list[str], key: str) -> dict[str, list[float | None]]:
+def by_source(history: History, sources: list[str], key: str) -> dict[str, list[float | None]]:
     """Return each source's `key` over time. Implausible forecasts are gaps, to keep the scale."""
     periods = [
         {each.source: getattr(each, key) for each in row.forecasts if not each.implausible}
         for row in history.periods
     ]
     return {source: [period.get(source) for period in periods] for source in sources}
-
-
-def _trust_figure(periods: Sequence[Any], series: dict[str, list[float | None]]) -> Figure:
-    days = [each.period for each in periods]
-    return over_time(periods, lines(days, series), value_axis("share of trust") | _PERCENT)

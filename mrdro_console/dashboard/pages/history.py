@@ -65,7 +65,7 @@ def region_page(
         charts=[
             charts.outcomes(history),
             charts.forecasts(history, followed),
-            charts.region_trust(history, followed),
+            charts.trust(history.periods, charts.by_source(history, followed, "trust")),
         ],
     )
 
@@ -94,7 +94,8 @@ def trust_page(
     with context.snapshot(name) as snapshot:
         a = period_trust(snapshot, snapshot.any_plan(period), page_request, periods, search)
         choices = period_choices(snapshot, a)
-    followed = charts.sources_to_plot([each.source for each in a.sources], source)
+    trends = {each.source: [at.trust.get(each.source) for at in a.over_time] for each in a.sources}
+    followed = charts.sources_to_plot(list(trends), source)
     return render(
         request,
         "trust",
@@ -102,11 +103,9 @@ def trust_page(
         choices=choices,
         followed=followed,
         measure=measure,
-        trends={
-            each.source: [at.trust.get(each.source) for at in a.over_time] for each in a.sources
-        },
+        trends=trends,
         may_go_further=len(a.over_time) == periods,
-        chart=charts.mean_trust(a.over_time, followed),
+        chart=charts.trust(a.over_time, {name: trends[name] for name in followed}),
     )
 
 

@@ -20,6 +20,7 @@ from mrdro_console.dashboard.formatting import number, setting, signed
         (percent, 0.0, "0%"),
         (percent, 0.0004, "under 0.1%"),
         (percent, 0.034, "3.4%"),
+        (percent, 0.03, "3%"),
         (percent, 0.997, "over 99%"),
         (percent, 1.0, "100%"),
         (chance, 0.0, "under 0.1%"),
