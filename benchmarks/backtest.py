@@ -19,8 +19,8 @@ from mrdro import Period, Problem, backtest
 from mrdro.allocation.from_problem import instance_of
 from mrdro.allocation.instance import Instance
 from mrdro.allocation.solve import solve
-from mrdro.pipeline import budget_of, learn
-from mrdro.state import State
+from mrdro.pipeline.learning import budget_of, learn
+from mrdro.pipeline.state import State
 
 MOST_SOLVES = 200
 

@@ -10,6 +10,7 @@ Prints a Markdown table, which docs/results.md explains.
 """
 
 import argparse
+from datetime import timedelta
 from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
@@ -18,11 +19,12 @@ import numpy as np
 
 from mrdro import Period, Problem, allocate
 from mrdro.arrays import even_levels
-from mrdro.backtesting.decision_days import Conditions
+from mrdro.backtesting.decisions import Conditions
 from mrdro.backtesting.replay import Replay, replay
 from mrdro.backtesting.strategies import Strategy
 from mrdro.backtesting.summary import summarise
 from mrdro.dataframes.tables import read_tables
+from mrdro.timeline.inputs import Timeline
 
 AMPLE = 1e12
 METHODS = {
@@ -36,7 +38,7 @@ def read_history(folder: Path, problem: Problem, forecasts: str) -> list[Period]
     observations = sorted(folder.glob("reports.*")) or [folder / "observations.csv"]
     files = sorted(folder.glob(f"{forecasts}.*"))
     options = {"source": forecasts} if forecasts == "yardstick" else {}
-    return read_tables(problem, files, observations, None, None, options).history
+    return read_tables(problem, files, observations, None, None, options)[0].periods
 
 
 def loss_ratio(problem: Problem, ours: Replay, yardstick: list[Period], lead: int) -> float:
@@ -46,7 +48,7 @@ def loss_ratio(problem: Problem, ours: Replay, yardstick: list[Period], lead: in
     """
     plans, losses = dict(zip(ours.days, ours.allocations, strict=True)), np.zeros(2)
     for period in (period for period in yardstick if period.day in plans):
-        plan, theirs = plans[period.day], period.forecasts_ahead(lead)
+        plan, theirs = plans[period.day], period.issued_by(period.day - timedelta(lead))
         both = theirs.present.any(axis=0) & ~np.isnan(period.observed + plan)
         if not both.any():
             continue
@@ -69,7 +71,9 @@ def measure(folder: Path) -> dict[int, dict[str, float | None]]:
         read_history(folder, problem, name) for name in ("forecasts", "yardstick")
     )
     dated_ahead = [
-        p for p in yardstick if p.forecasts_ahead(14).sources and not p.undated_sources()
+        p
+        for p in yardstick
+        if p.issued_by(p.day - timedelta(14)).sources and not p.undated_sources()
     ]
     figures: dict[int, dict[str, float | None]] = {}
     for lead in (0, 14) if len(dated_ahead) > len(yardstick) / 2 else (0,):
@@ -78,7 +82,7 @@ def measure(folder: Path) -> dict[int, dict[str, float | None]]:
             tight = problem.changed(**settings)
             budgets = [tight, tight.changed(budget=AMPLE, radius=0)]
             strategies = [Strategy(str(k), each) for k, each in enumerate(budgets)]
-            replays = replay(strategies, history, Conditions(True, lead))
+            replays = replay(strategies, Timeline.of(problem, history), Conditions(True, lead))
             pairs = zip(budgets, replays, strict=True)
             row[f"Loss, {name}"] = geometric_mean(loss_ratio(*p, yardstick, lead) for p in pairs)
             summaries[name] = summarise(replays[0], replays[0])

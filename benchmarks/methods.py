@@ -15,7 +15,8 @@ from mrdro import Period, Problem, backtest
 from mrdro.backtesting.replay import replay
 from mrdro.backtesting.strategies import ALONE, Strategy
 from mrdro.dataframes.tables import read_tables
-from mrdro.problem import Fusion, TrustRule
+from mrdro.problem.settings import Fusion, TrustRule
+from mrdro.timeline.inputs import Timeline
 
 METHODS = [(rule, fusion) for rule in get_args(TrustRule) for fusion in get_args(Fusion)]
 
@@ -24,11 +25,12 @@ def load(folder: Path, forecasts: str = "forecasts.*") -> tuple[Problem, list[Pe
     """Return a folder's problem, and its history with the final observations."""
     problem = Problem.from_file(folder / "problem.toml")
     files, observations = sorted(folder.glob(forecasts)), folder / "observations.csv"
-    return problem, read_tables(problem, files, observations, None, None, {}).history
+    return problem, read_tables(problem, files, observations, None, None, {})[0].periods
 
 
 def avoidable_losses(strategies: list[Strategy], history: list[Period]) -> list[float]:
-    return [sum(s.avoidable_loss for s in each.scores) for each in replay(strategies, history)]
+    replays = replay(strategies, Timeline.of(strategies[0].problem, history))
+    return [sum(score.avoidable_loss for score in each.scores) for each in replays]
 
 
 def yardstick(folder: Path, problem: Problem, history: list[Period]) -> tuple[str, float]:

@@ -1,6 +1,7 @@
 """Array types, and small numerical helpers that several steps share."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 Bools = NDArray[np.bool_]
 Ints = NDArray[np.intp]
+Flags = NDArray[Any]  # 0, 1 or NaN, held as float16 to keep the cached state small
 
 
 def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = 0.0) -> Floats:
@@ -50,7 +52,7 @@ def even_levels(count: int) -> Floats:
 def reindex_sources(values: Floats, old: Sequence[str], new: Sequence[str]) -> Floats:
     """Reorder rows from the sources `old` to the sources `new`. A source not in `old` gets NaN."""
     row = {source: s for s, source in enumerate(old)}
-    padded = np.concatenate([values, np.full((1, *values.shape[1:]), np.nan)])
+    padded = np.concatenate([values, np.full((1, *values.shape[1:]), np.nan, values.dtype)])
     return padded[[row.get(source, -1) for source in new]]
 
 

@@ -10,13 +10,13 @@ from typing import Any
 from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
 
-from mrdro.backtesting.decision_days import Conditions
+from mrdro.backtesting.decisions import Conditions
 from mrdro.backtesting.replay import Replay, replay
 from mrdro.backtesting.result import Backtest
 from mrdro.backtesting.strategies import Strategy, sharing_trust
 from mrdro.backtesting.tuning import Tuning
 from mrdro.errors import MrdroError
-from mrdro.timeline.period import Period
+from mrdro.timeline.inputs import Timeline
 from mrdro_db.database import configured_database
 from mrdro_db.inputs.problems import load_problem
 from mrdro_flows import notifications
@@ -75,11 +75,11 @@ def _replay_share(call: Callable[[], list[Replay]]) -> list[Replay]:
 def _replay(
     dask: str | None,
     strategies: Sequence[Strategy],
-    history: Sequence[Period],
+    timeline: Timeline,
     conditions: Conditions,
 ) -> list[Replay]:
     if dask is None:
-        return as_task(replay, strategies, history, conditions)
+        return as_task(replay, strategies, timeline, conditions)
     try:
         from prefect_dask import DaskTaskRunner
     except ImportError:
@@ -87,7 +87,7 @@ def _replay(
             'Dask is not installed. Install the extra: pip install ".[dask]"'
         ) from None
     calls = [
-        partial(replay, group[start : start + STRATEGIES_A_TASK], history, conditions)
+        partial(replay, group[start : start + STRATEGIES_A_TASK], timeline, conditions)
         for group in sharing_trust(strategies)
         for start in range(0, len(group), STRATEGIES_A_TASK)
     ]

@@ -8,9 +8,11 @@ import numpy as np
 from mrdro.allocation.fair_share import with_min_share
 from mrdro.allocation.instance import Instance
 from mrdro.allocation.learned_radius import Radius
+from mrdro.allocation.limits import Limits
 from mrdro.allocation.overrides import with_overrides
 from mrdro.allocation.plan import Plan
 from mrdro.allocation.solve import quick_allocation, solve
+from mrdro.allocation.worst_case import WorstCase, worst_case
 from mrdro.arrays import Bools, Floats, changed_regions
 from mrdro.problem import Problem
 
@@ -22,12 +24,13 @@ class Decision:
     instance: Instance  # as solved, with the overrides and the fair share among its limits
     plan: Plan
     radius: Radius
-    radius_moved_plan: bool
-    without_overrides: Floats | None  # None if there are no overrides
-    override_cost: float | None
-    min_share_cost: float | None  # None if the problem has no `min_share`
+    own_limits: Limits  # the problem's alone, without those two
     share_kept: float  # the least part of its fair share that any region was guaranteed
     share_lowered: Bools  # the regions whose fair share gave way to another limit
+    radius_moved_plan: bool = False
+    without_overrides: Floats | None = None  # None if there are no overrides
+    override_cost: float | None = None
+    min_share_cost: float | None = None  # None if the problem has no `min_share`
 
 
 def adjusted(
@@ -43,20 +46,35 @@ def quick_plan(problem: Problem, instance: Instance) -> Floats:
     return quick_allocation(instance, problem.gap, problem.time_limit, problem.move_periods)
 
 
+def with_losses(instance: Instance, allocation: Floats) -> Plan:
+    """Return an allocation as a plan with its losses. Its gap and its prices are NaN."""
+    expected, unmoved = instance.expected_loss(allocation), np.zeros(len(allocation))
+    worst = WorstCase(expected, instance.scenarios.T, instance.weights.T, unmoved, unmoved, True, 0)
+    worst = worst_case(instance, allocation) if instance.radius else worst
+    moving = instance.moving_cost(allocation)
+    return Plan(allocation, worst.loss, expected, moving, np.nan, np.nan, np.nan, worst)
+
+
 def decide(
     problem: Problem,
     instance: Instance,
     radius: Radius,
     medians: Floats,
     overrides: Mapping[int, float],
+    quickly: bool = False,
 ) -> Decision:
     """Solve the instance at this radius. `overrides` maps a region's index to its allocation.
+
+    With `quickly`, the plan is the same, but has no prices and is compared with no other.
 
     Raises:
         InputError: The overrides cannot hold with the budget or the limits.
     """
     instance = replace(instance, radius=radius.value)
     posed, kept, lowered = adjusted(problem, instance, medians, overrides)
+    if quickly:
+        plan = with_losses(posed, quick_plan(problem, posed))
+        return Decision(posed, plan, radius, instance.limits, kept, lowered)
     plan = solve(posed, problem.formulation, problem.gap, problem.time_limit, problem.move_periods)
 
     def cost_against(other: Floats) -> float:
@@ -73,6 +91,5 @@ def decide(
     moved = radius.value > 0 and bool(
         changed_regions(quick_plan(problem, replace(posed, radius=0.0)), plan.allocation).any()
     )
-    return Decision(
-        posed, plan, radius, moved, without_overrides, override_cost, min_share_cost, kept, lowered
-    )
+    compared = (moved, without_overrides, override_cost, min_share_cost)
+    return Decision(posed, plan, radius, instance.limits, kept, lowered, *compared)

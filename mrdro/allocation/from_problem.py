@@ -1,8 +1,7 @@
 """Turn a problem's settings, which name regions, into the arrays that the solvers take."""
 
 import math
-from datetime import date
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -10,53 +9,27 @@ from mrdro.allocation.instance import Instance, make_instance, require_feasible
 from mrdro.allocation.limits import Group, Limits
 from mrdro.arrays import Bools, Floats
 from mrdro.problem import Problem
+from mrdro.problem.settings import own_settings
 
 
-def limits_of(problem: Problem, budget: float) -> Limits:
-    """Return the problem's limits at this budget, or raise an error that says why they conflict."""
-    column = {region: k for k, region in enumerate(problem.regions)}
-    groups = {
-        name: Group(
-            [column[region] for region in group.regions],
-            group.min_allocation,
-            math.inf if group.max_allocation is None else group.max_allocation,
-        )
-        for name, group in problem.groups.items()
-    }
-    floor = problem.per_region("min_allocation", 0.0)
-    cap = problem.per_region("max_allocation", math.inf)
+def limits_of(problem: Problem, budget: float, has_forecast: Bools | None = None) -> Limits:
+    """Return the problem's limits at this budget, or raise an error that says why they conflict.
+
+    In a replay, a region that has had no forecast was not yet part of the problem. It gets nothing,
+    whatever its floor, and a group's floor holds only as far as its other regions can meet it.
+    """
+    has_forecast = np.ones(len(problem.regions), bool) if has_forecast is None else has_forecast
+    floor = np.where(has_forecast, problem.per_region("min_allocation", 0.0), 0.0)
+    cap = np.where(has_forecast, problem.per_region("max_allocation", math.inf), 0.0)
+    column, groups = {region: k for k, region in enumerate(problem.regions)}, {}
+    for name, group in problem.groups.items():
+        members = [column[region] for region in group.regions]
+        reachable = math.inf if has_forecast[members].all() else float(cap[members].sum())
+        most = math.inf if group.max_allocation is None else group.max_allocation
+        groups[name] = Group(members, min(group.min_allocation, reachable), most)
     limits = Limits(budget, floor, cap, groups, problem.whole_units).rounded_to_whole_units()
     require_feasible(limits, list(problem.labels.values()))
     return limits
-
-
-class Amounts(NamedTuple):
-    """An amount for each region, with the ordinal of the period that it is for. NaN where none."""
-
-    value: Floats
-    period: Floats
-
-    @classmethod
-    def of(cls, value: Floats, period: date) -> "Amounts":
-        return cls(value, np.where(np.isnan(value), np.nan, period.toordinal()))
-
-    @classmethod
-    def unknown(cls, problem: Problem) -> "Amounts":
-        return cls.of(np.full(len(problem.regions), np.nan), date.min)
-
-
-def holdings_of(problem: Problem, rows: Amounts, last_plan: Amounts) -> Floats:
-    """Return what each region starts a period with, or NaN if that is unknown.
-
-    `rows` is each region's latest row in `holdings` up to that period, and `last_plan` is its last
-    plan before the period. A region with a row starts from the later of the two, and from the plan
-    if both are for one period. A region without a row starts from the problem's `holdings` setting,
-    or failing that from its last plan.
-    """
-    setting = problem.per_region("holdings")
-    with_row = np.where(last_plan.period >= rows.period, last_plan.value, rows.value)
-    without_row = np.where(np.isnan(setting), last_plan.value, setting)
-    return np.where(np.isnan(rows.value), without_row, with_row)
 
 
 def coordinates_of(problem: Problem) -> Floats | None:
@@ -82,7 +55,7 @@ def instance_of(problem: Problem, scenarios: Floats, budget: float, holdings: Fl
 
     A region's scenarios are NaN if it has no forecast yet. A learned radius counts as 0 here.
     """
-    limits = limits_of(problem, budget)
+    limits = limits_of(problem, budget, ~np.isnan(scenarios[:, 0]))
     return _instance(
         problem,
         scenarios,
@@ -116,16 +89,17 @@ def _instance(problem: Problem, scenarios: Floats, holdings: Floats, **more: Any
 
 
 def without_limits(problem: Problem) -> Problem:
-    """Return the problem without floors, groups, whole units, or anything about moves.
+    """Return the problem without floors, caps, groups, whole units, or anything about moves.
 
     Those settings only affect how a plan is carried out. Nothing that is learned depends on them.
     """
     dropped = {"min_allocation", "move_cost", "holdings", "label", "latitude", "longitude"}
+    dropped |= {"max_allocation"} if problem.method.learns_without_caps else set()
     return problem.changed(
         groups={},
         whole_units=False,
         min_share=0.0,
         move_periods=1.0,
-        region=problem.region_settings(without=dropped),
+        region=own_settings(problem.region, without=dropped),
         **dict.fromkeys(dropped),
     )

@@ -33,6 +33,9 @@ class Moves(NamedTuple):
     proved_least: bool
 
 
+NO_MOVES = Moves(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0), np.empty(0), True)
+
+
 def plan_moves(holdings: Floats, allocation: Floats, coordinates: Floats | None) -> Moves:
     """Return the transfers that take each region from its holdings to its allocation.
 

@@ -1,22 +1,22 @@
 """Replay a history under one or more strategies, using the same pipeline as a daily run."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
 
-from mrdro.allocation.decision import adjusted, quick_plan
-from mrdro.allocation.from_problem import Amounts, costs_of, holdings_of, instance_of
-from mrdro.allocation.worst_case import worst_case
+from mrdro.allocation.decision import with_losses
+from mrdro.allocation.from_problem import costs_of
 from mrdro.arrays import Floats
-from mrdro.backtesting.decision_days import Conditions, Known, known_at_each_decision
+from mrdro.backtesting.decisions import Conditions, estimate_each_period
 from mrdro.backtesting.strategies import Strategy, sharing_trust
 from mrdro.errors import InputError
-from mrdro.fusion.reference import Reference, reference_levels
-from mrdro.pipeline import Inputs, budget_of, calibrate, choose_radius, sum_demand
+from mrdro.fusion.reference import reference_levels
+from mrdro.pipeline.steps import Estimate, Planned, allocate
 from mrdro.results.scores import Score, Stated, score
-from mrdro.timeline.period import Period
+from mrdro.timeline.holdings import Amounts
+from mrdro.timeline.inputs import Inputs, Timeline
 
 
 @dataclass(eq=False)
@@ -37,10 +37,9 @@ class Step:
     """One strategy's plan for one period. It has no score until some of its demand is known."""
 
     strategy: str
-    known: Known
-    budget: float
-    reference: Reference
-    allocation: Floats
+    planned: Planned
+    observed: Floats  # the final demand
+    allocation: Floats  # NaN for a region that had no forecast yet
     stated: Stated
     score: Score | None
     gaps: int
@@ -48,25 +47,25 @@ class Step:
 
 def replay(
     strategies: Sequence[Strategy],
-    history: Sequence[Period],
+    timeline: Timeline,
     conditions: Conditions = Conditions(),  # noqa: B008
     progress: Callable[[int], None] | None = None,
 ) -> list[Replay]:
-    """Plan and score every period of `history` under each strategy.
+    """Plan and score every period of the timeline under each strategy.
 
     `progress` is called with the number of plans that have just been made.
     """
     replays = {strategy.name: Replay(strategy.name) for strategy in strategies}
     for together in sharing_trust(strategies):
-        known = known_at_each_decision(together[0].problem, history, conditions)
-        for step in plan_in_turn(together, known, conditions.first_holdings):
+        estimates = estimate_each_period(together[0].problem, timeline, conditions)
+        for step in plan_in_turn(together, timeline, estimates):
             if step.score:
                 into = replays[step.strategy]
-                into.days.append(step.known.period.day)
+                into.days.append(step.planned.inputs.period)
                 into.allocations.append(step.allocation)
                 into.scores.append(step.score)
                 into.gaps += step.gaps
-                into.ranges.append(step.reference.ranges[:, ::2].copy())
+                into.ranges.append(step.planned.reference.ranges[:, ::2].copy())
                 into.stated.append(step.stated)
             if progress:
                 progress(1)
@@ -75,67 +74,63 @@ def replay(
 
 def plan_in_turn(
     together: Sequence[Strategy],
-    decisions: Iterator[Known],
-    first_holdings: Amounts | None,
+    timeline: Timeline,
+    estimates: Iterable[Estimate],
     plan_before: Amounts | None = None,
 ) -> Iterator[Step]:
-    """Yield each period's plans, for strategies that learn the same trust and reference.
+    """Yield each period's plans, for strategies that share their estimates of demand.
 
-    Each strategy starts from `first_holdings` and `plan_before`, and then follows its own plans.
+    Each starts from `plan_before`, and then follows its own plans and the rows of holdings.
     """
-    unknown = Amounts.unknown(together[0].problem)
-    last_plans = {strategy.name: plan_before or unknown for strategy in together}
-    for known in decisions:
-        period, trust, rows = known.period, known.trust, first_holdings or unknown
-        rows = Amounts(*np.where(rows.period <= period.day.toordinal(), rows, np.nan))
-        forecasts, reference = trust.candidates.forecasts, None
+    last_plans = {strategy.name: plan_before for strategy in together}
+    for estimate in estimates:
+        day, forecasts = estimate.inputs.period, estimate.trust.candidates.forecasts
         for strategy in together:
-            problem = strategy.problem
-            holdings = holdings_of(problem, rows, last_plans[strategy.name])
-            budget = budget_of(problem, period)
-            inputs = Inputs(problem, period.day, trust.state, [], forecasts, budget, holdings)
-            reference = reference or calibrate(inputs, trust, known.fused)
-            step = _plan(strategy, inputs, known, reference)
+            own = replace(timeline, problem=strategy.problem)
+            holdings = own.holdings_before(day, last_plans[strategy.name])
+            inputs = Inputs(
+                strategy.problem, day, [], estimate.inputs.forecasts, own.budget(day), holdings
+            )
+            step = _plan(strategy, replace(estimate, inputs=inputs), timeline.period(day).observed)
             if forecasts.present.any():  # else no daily run would have made a plan to move from
-                last_plans[strategy.name] = Amounts.of(step.allocation, period.day)
+                last_plans[strategy.name] = Amounts.of(step.allocation, day)
             yield step
 
 
-def _plan(strategy: Strategy, inputs: Inputs, known: Known, reference: Reference) -> Step:
+def _plan(strategy: Strategy, estimate: Estimate, observed: Floats) -> Step:
     """Make one strategy's plan for one period, and score it at the problem's own costs."""
-    problem, trust, observed = inputs.problem, known.trust, known.period.observed
-    fresh = trust.candidates.usable.any(axis=0)
+    inputs, reference = estimate.inputs, estimate.reference
+    fresh = estimate.trust.candidates.usable.any(axis=0)
     if strategy.alone:
         alone = inputs.forecasts.for_sources((strategy.alone,))
-        [own], [fresh] = alone.at(reference_levels(problem, inputs.period)), alone.present
-        reference = reference.updated(problem, inputs.period, own, fresh)
+        [own], [fresh] = alone.at(reference_levels(inputs.problem, inputs.period)), alone.present
+        reference = reference.updated(inputs.problem, inputs.period, own, fresh)
     try:
-        instance = instance_of(problem, reference.scenarios, inputs.budget, inputs.holdings)
+        planned = allocate(replace(estimate, reference=reference), is_replay=True)
     except InputError as error:
         raise InputError(*(f"{inputs.period}: {fault}" for fault in error.args)) from None
-    instance = replace(instance, radius=choose_radius(inputs, trust, reference).value)
-    allocation = quick_plan(problem, adjusted(problem, instance, reference.medians, {})[0])
 
+    decision, total, known = planned.decision, planned.total, reference.known
+    instance, plan = replace(decision.instance, limits=decision.own_limits), decision.plan
     if costs := strategy.scored_at:
-        instance = replace(instance, **costs_of(costs, reference.known, inputs.holdings))
-    total, counts = sum_demand(inputs, trust, reference), reference.known & ~np.isnan(observed)
-    expected = instance.expected_loss(allocation)
+        instance = replace(instance, **costs_of(costs, known, inputs.holdings))
+        plan = with_losses(instance, plan.allocation)
+    counts = known & ~np.isnan(observed)
     stated = Stated(
         instance.radius,
-        expected,
-        worst_case(instance, allocation).loss if instance.radius else expected,
+        plan.expected_loss,
+        plan.worst_case_loss,
         total.q05,
         total.median,
         total.q95,
-        float(observed[counts].sum()) if (counts == reference.known).all() else None,
+        float(observed[counts].sum()) if (counts == known).all() else None,
     )
     return Step(
         strategy.name,
-        known,
-        inputs.budget,
-        reference,
-        np.where(reference.known, allocation, np.nan),
+        planned,
+        observed,
+        np.where(known, plan.allocation, np.nan),
         stated,
-        score(instance, allocation, reference.ranges, observed) if counts.any() else None,
-        int((reference.known & ~fresh).sum()),
+        score(instance, plan.allocation, reference.ranges, observed) if counts.any() else None,
+        int((known & ~fresh).sum()),
     )

@@ -8,15 +8,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mrdro.backtesting.decision_days import Conditions, periods_to_plan
+from mrdro.backtesting.decisions import Conditions, periods_to_plan
 from mrdro.backtesting.intervals import FEWEST_FOR_INTERVAL
 from mrdro.backtesting.replay import Replay
 from mrdro.backtesting.strategies import ALONE, EQUAL, LEARNED
 from mrdro.backtesting.summary import Summary, require_periods, summarise
 from mrdro.formatting import counted, listed, round_estimate
-from mrdro.problem import Problem
 from mrdro.results.plots import losses_figure
-from mrdro.timeline.period import Period
+from mrdro.timeline.inputs import Timeline
 from mrdro.timeline.timeliness import Timeliness
 
 if TYPE_CHECKING:
@@ -45,15 +44,14 @@ class Backtest:
     @classmethod
     def of(
         cls,
-        problem: Problem,
+        timeline: Timeline,
         replays: Sequence[Replay],
-        history: Sequence[Period],
         conditions: Conditions,
     ) -> "Backtest":
-        by_name = {each.strategy: each for each in replays}
+        problem, by_name = timeline.problem, {each.strategy: each for each in replays}
         require_periods(problem, by_name[LEARNED], 1, conditions.lead_days)
         summaries = {name: summarise(each, by_name[LEARNED]) for name, each in by_name.items()}
-        notes = list(notes_on_history(problem, history, conditions.lead_days))
+        notes = list(notes_on_history(timeline, conditions))
         return cls(problem.regions, by_name, summaries, conditions.lead_days, notes)
 
     @property
@@ -133,9 +131,10 @@ class Backtest:
         return f"{size}{direction} avoidable loss than {called} ({chance})"
 
 
-def notes_on_history(problem: Problem, history: Sequence[Period], lead_days: int) -> Iterator[str]:
+def notes_on_history(timeline: Timeline, conditions: Conditions) -> Iterator[str]:
     """Say which observed periods a replay leaves out, and which forecasts it takes on trust."""
-    planned = periods_to_plan(problem, history, lead_days)
+    problem, history, lead_days = timeline.problem, timeline.periods, conditions.lead_days
+    planned = periods_to_plan(problem, timeline, conditions)
     observed = [period.day for period in history if period.is_observed]
     left_out = [day for day in observed if day not in planned and day > min(planned, default=day)]
     if after := [day for day in left_out if day > max(planned)]:

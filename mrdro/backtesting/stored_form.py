@@ -15,16 +15,19 @@ from mrdro.results.scores import reliability
 def figures_of(step: Step) -> dict[str, Any]:
     """Return the period's score, what its plan stated, and each source's mean trust."""
     assert step.score
-    trust, observed = step.known.trust, step.known.period.observed
+    trust, observed = step.planned.trust, step.observed
     present = trust.candidates.forecasts.present
     means = mean_of_known(np.where(present, trust.weights, np.nan), axis=1).tolist()
     by_source = zip(trust.state.sources, means, strict=True)
     return {
         **step.score._asdict(),
         **step.stated._asdict(),
-        "budget": step.budget,
+        "budget": step.planned.inputs.budget,
+        "method_version": step.planned.inputs.problem.method.version,
         "allocated": float(np.nansum(step.allocation)),
-        "reliability": reliability(step.reference.ranges, step.known.fused.ranges, observed),
+        "reliability": reliability(
+            step.planned.reference.ranges, step.planned.uncalibrated.ranges, observed
+        ),
         "has_forecasts": bool(present.any()),
         "mean_trust": {source: mean for source, mean in by_source if not np.isnan(mean)},
     }
@@ -32,13 +35,13 @@ def figures_of(step: Step) -> dict[str, Any]:
 
 def arrays_of(step: Step) -> dict[str, NDArray[Any]]:
     """Return the plan by region. Names that start with "source." are by source and region."""
-    trust, reference = step.known.trust, step.reference
+    trust, reference = step.planned.trust, step.planned.reference
     return {
         "region": np.array(trust.candidates.forecasts.regions),
         "source": np.array(trust.state.sources, dtype=str),
         "allocation": step.allocation,
         **risk_of(reference.scenarios, step.allocation)._asdict(),
         **dict(zip(RANGE_COLUMNS, reference.ranges.T, strict=True)),
-        **dict(zip(UNCALIBRATED_COLUMNS, step.known.fused.ranges.T, strict=True)),
+        **dict(zip(UNCALIBRATED_COLUMNS, step.planned.uncalibrated.ranges.T, strict=True)),
         **{f"source.{name}": values for name, values in trust_arrays(trust).items()},
     }

@@ -6,9 +6,9 @@ from typing import Any
 
 from mrdro.allocation.from_problem import without_limits
 from mrdro.errors import InputError
-from mrdro.pipeline import enabled_forecasts
-from mrdro.problem import Problem, RegionSettings
-from mrdro.timeline.period import Period
+from mrdro.problem import Problem
+from mrdro.problem.settings import RegionSettings, own_settings
+from mrdro.timeline.inputs import Timeline
 
 LEARNED, EQUAL, NO_ROBUSTNESS, UNCALIBRATED = "learned", "equal", "no-robustness", "uncalibrated"
 ALONE = "only:"
@@ -32,20 +32,18 @@ class Strategy:
         return problem.model_dump_json(exclude={"radius", "relative_radius", "ambiguity"})
 
 
-def strategies_for(
-    problem: Problem, history: Sequence[Period], named: Mapping[str, Mapping[str, Any]]
-) -> list[Strategy]:
+def strategies_for(timeline: Timeline, named: Mapping[str, Mapping[str, Any]]) -> list[Strategy]:
     """Return the standard strategies, followed by those that the user has `named`."""
     if not isinstance(named, Mapping) or not all(isinstance(s, Mapping) for s in named.values()):
         raise InputError('strategies must map names to settings, as in {"wide": {"radius": 2}}.')
+    problem = timeline.problem
     no_priors = {name: {"enabled": given.enabled} for name, given in problem.sources.items()}
     equal = problem.changed(trust_rule="fixed", sources=no_priors)
     as_sent = equal.changed(
         calibrate=False, radius=0.0 if equal.radius == "learned" else equal.radius
     )
-    sources = {
-        name for period in history for name in enabled_forecasts(problem, period.forecasts).sources
-    }
+    sources = {name for period in timeline.periods for name in period.forecasts.sources}
+    sources -= problem.disabled_sources
     strategies = [
         Strategy(LEARNED, problem),
         Strategy(EQUAL, equal),
@@ -72,14 +70,14 @@ def strategies_for(
 def varied(problem: Problem, settings: Mapping[str, Any]) -> Problem:
     """Return the problem with a strategy's settings, changing only what they name.
 
-    One number holds for every region, even those that had their own. A list follows the order of
-    `regions` in the problem file. Tables are merged, and an empty table clears its setting.
+    Unlike in `Problem.changed`, tables are merged with the problem's, though an empty one clears
+    its setting. And one number holds for every region, even those that had their own.
     """
     by_region = {key: settings[key] for key in RegionSettings.model_fields if key in settings}
     shared = {key for key, value in by_region.items() if not isinstance(value, Mapping)}
     merged = problem.model_dump(exclude_none=True) | {
         "regions": problem.regions_as_listed,
-        "region": problem.region_settings(without=shared),
+        "region": own_settings(problem.region, without=shared),
     }
     for key, value in settings.items():
         if key in by_region and key not in shared:
@@ -87,7 +85,7 @@ def varied(problem: Problem, settings: Mapping[str, Any]) -> Problem:
             merged = _merged(merged, change) if value else merged
         else:
             merged = _merged(merged, {key: value})
-    return problem.from_settings(merged)
+    return problem.changed(**merged)
 
 
 def _merged(old: Any, new: Any) -> Any:

@@ -9,7 +9,8 @@ from mrdro.backtesting.intervals import FEWEST_FOR_INTERVAL, interval
 from mrdro.backtesting.replay import Replay
 from mrdro.backtesting.strategies import Strategy
 from mrdro.backtesting.summary import extra_losses, require_periods
-from mrdro.problem import Fusion, Problem, TrustRule
+from mrdro.problem import Problem
+from mrdro.problem.settings import Fusion, TrustRule
 
 CURRENT = "current"
 CHOOSING_SHARE = 0.6

@@ -3,17 +3,17 @@
 pandas, Plotly and the readers are slow to import, so they are loaded only once they are needed.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
-from mrdro.backtesting.decision_days import Conditions
+from mrdro.backtesting.decisions import Conditions
 from mrdro.backtesting.replay import replay
 from mrdro.backtesting.result import Backtest
 from mrdro.backtesting.strategies import strategies_for
 from mrdro.errors import InputError
-from mrdro.formatting import listed
 from mrdro.problem import Problem
+from mrdro.timeline.inputs import Timeline
 from mrdro.timeline.period import Period
 
 if TYPE_CHECKING:
@@ -64,10 +64,10 @@ def run(
     {'a': 3.0, 'b': 4.0}
     """
     from mrdro.dataframes.result import Result
-    from mrdro.dataframes.tables import plan_from_tables, read_tables
+    from mrdro.dataframes.tables import plan_period, read_tables
 
-    tables = read_tables(problem, forecasts, observations, budgets, holdings, options)
-    return Result.of(plan_from_tables(tables, period), tables.warnings)
+    timeline, warnings = read_tables(problem, forecasts, observations, budgets, holdings, options)
+    return Result.of(plan_period(timeline, period), warnings)
 
 
 def backtest(
@@ -112,36 +112,21 @@ def backtest(
     5.0
     """
     given = [table is not None for table in (forecasts, observations, budgets, holdings)]
-    first_holdings, warnings = None, []
     if history is None and forecasts is not None and observations is not None:
         from mrdro.dataframes.tables import read_tables
 
-        tables = read_tables(problem, forecasts, observations, budgets, holdings, options)
-        history, first_holdings = tables.history, tables.first_holdings()
-        warnings = [warning.message for warning in tables.warnings]
+        timeline, warnings = read_tables(
+            problem, forecasts, observations, budgets, holdings, options
+        )
     elif history is None or any(given) or options:
         raise InputError(
             "Give either forecasts= and observations=, with any options for reading them, or else "
             "a history of periods."
         )
-    history = _checked_history(problem, history)
-    conditions = Conditions.of(problem, as_reported, lead_days, first_holdings)
-    replays = replay(strategies_for(problem, history, strategies or {}), history, conditions)
-    result = Backtest.of(problem, replays, history, conditions)
-    result.notes.extend(warnings)
+    else:
+        timeline, warnings = Timeline.of(problem, history), []
+    conditions = Conditions.of(problem, as_reported, lead_days)
+    replays = replay(strategies_for(timeline, strategies or {}), timeline, conditions)
+    result = Backtest.of(timeline, replays, conditions)
+    result.notes.extend(warning.message for warning in warnings)
     return result
-
-
-def _checked_history(problem: Problem, history: Sequence[Period]) -> list[Period]:
-    """Return the periods in order, or raise `InputError` if they do not belong to this problem."""
-    periods = list(history) if isinstance(history, Iterable) else [history]
-    if not all(isinstance(period, Period) for period in periods):
-        raise InputError("history must be a list of `Period`. Give a table as forecasts=… instead.")
-    if len({period.day for period in periods}) < len(periods):
-        raise InputError("The history has a period twice. Give each once.")
-    if other := next((p for p in periods if p.forecasts.regions != problem.regions), None):
-        raise InputError(
-            f"The period {other.day} was built for the regions {listed(other.forecasts.regions)}, "
-            f"and this problem has {listed(problem.regions)}. Build it again with this problem."
-        )
-    return sorted(periods, key=lambda period: period.day)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mrdro.formatting import round_estimate
 from mrdro.fusion.total_demand import Situation, TotalDemand
-from mrdro.pipeline import Planned
+from mrdro.pipeline.steps import Planned
 from mrdro.results import plots
 from mrdro.results.columns import (
     RANGE_COLUMNS,

@@ -1,67 +1,26 @@
-"""Read DataFrames and files into a history, and plan from it as the service would from SQL."""
+"""Read DataFrames and files into a timeline, and plan from it as the service would from SQL."""
 
-from dataclasses import dataclass
+from contextlib import suppress
 from datetime import date
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mrdro.allocation.from_problem import Amounts, holdings_of
 from mrdro.anomalies import misaligned_dates
 from mrdro.errors import InputError
 from mrdro.formatting import counted, listed
-from mrdro.pipeline import Inputs, Planned, enabled_forecasts, plan_period
+from mrdro.pipeline.state import State
+from mrdro.pipeline.steps import Planned, plan
 from mrdro.problem import Problem
 from mrdro.readers.options import Kind
 from mrdro.readers.python_tables import Tables, read_table
 from mrdro.results.diagnostics import Notice
-from mrdro.state import State
-from mrdro.timeline.period import Period
-from mrdro.timeline.versions import ForecastVersions, Reports, region_numbers
+from mrdro.timeline.as_of import AsOf
+from mrdro.timeline.holdings import Amounts
+from mrdro.timeline.inputs import Timeline
 
 _FOR_EVERY_TABLE = ("skip_unknown_regions", "region", "date_order", "decimal", "encoding")
-
-
-@dataclass(frozen=True, eq=False)
-class InputTables:
-    """A problem's input tables, read and checked."""
-
-    problem: Problem
-    history: list[Period]  # in order
-    budgets: dict[date, float]
-    holdings: dict[date, Amounts]  # in order
-    warnings: list[Notice]
-
-    def first_holdings(self) -> Amounts:
-        """Return each region's earliest row of holdings."""
-        return self._last_of(list(self.holdings.values())[::-1])
-
-    def holdings_up_to(self, period: date) -> Amounts:
-        """Return each region's latest row of holdings up to this period."""
-        return self._last_of([rows for day, rows in self.holdings.items() if day <= period])
-
-    def _last_of(self, periods: list[Amounts]) -> Amounts:
-        found = Amounts.unknown(self.problem)
-        for rows in periods:
-            found = Amounts(*np.where(np.isnan(rows.value), found, rows))
-        return found
-
-    def open_periods(self) -> list[date]:
-        """Return the periods that have a forecast and are still to be observed.
-
-        A period closes when every region with a forecast is observed in it, or any later one is.
-        """
-        found: list[date] = []
-        has_forecast = np.zeros(len(self.problem.regions), dtype=bool)
-        for period in self.history:
-            has_forecast |= period.latest.present.any(axis=0)
-            if not (unseen := np.isnan(period.observed)).all():
-                found.clear()
-            awaited = (unseen & has_forecast).any()
-            if awaited and enabled_forecasts(self.problem, period.latest).sources:
-                found.append(period.day)
-        return found
 
 
 def read_tables(
@@ -71,8 +30,8 @@ def read_tables(
     budgets: Tables | None,
     holdings: Tables | None,
     options: dict[str, Any],
-) -> InputTables:
-    """Read the tables in the order given. `mrdro.run` describes the arguments."""
+) -> tuple[Timeline, list[Notice]]:
+    """Read the tables, and return them with any warnings. `mrdro.run` describes the arguments."""
     if not isinstance(problem, Problem):
         raise InputError('problem must be a Problem, such as Problem.from_file("problem.toml").')
     if settings := [key for key in options if key in Problem.model_fields and key != "region"]:
@@ -107,39 +66,19 @@ def read_tables(
         periods.update(by_period)
         return by_period
 
-    versions = {
-        day: ForecastVersions.from_columns(problem, rows)
-        for day, rows in read("forecasts", forecasts).items()
-    }
-    reports = {
-        day: Reports.from_columns(problem, day, rows)
-        for day, rows in read("observations", observations).items()
-    }
-    if misaligned := misaligned_dates(versions, reports):
+    said, seen = read("forecasts", forecasts), read("observations", observations)
+    if misaligned := misaligned_dates(said, seen):
         warnings.append(Notice("periods-misaligned", misaligned))
-    budget = {day: rows["budget"][-1] for day, rows in read("budgets", budgets).items()}
-    held = {}
-    for day, rows in read("holdings", holdings).items():
-        values = np.full(len(problem.regions), np.nan)
-        values[region_numbers(problem, rows["region"])] = rows["value"]
-        held[day] = Amounts.of(values, day)
-    history = [
-        Period.from_versions(problem, day, versions.get(day), reports.get(day), budget.get(day))
-        for day in sorted({*versions, *reports})
-    ]
-    return InputTables(problem, history, budget, held, warnings)
+    tables = (said, seen, read("budgets", budgets), read("holdings", holdings))
+    return Timeline.from_rows(problem, *(table.items() for table in tables)), warnings
 
 
-def plan_from_tables(tables: InputTables, period: date | str | None) -> Planned:
+def plan_period(timeline: Timeline, period: date | str | None) -> Planned:
     """Plan `period`, or else the earliest open one.
 
     Open periods before it are planned first, as in a daily run, since it starts from their plans.
     """
-    problem, still_open = tables.problem, tables.open_periods()
-    last = max(
-        (p.day for p in tables.history if enabled_forecasts(problem, p.latest).sources),
-        default=None,
-    )
+    still_open, last = timeline.open_periods(), max(timeline.forecast_periods(), default=None)
     if last is None:
         raise InputError(
             "There are no forecasts: the table is empty, or its sources are switched off."
@@ -150,23 +89,23 @@ def plan_from_tables(tables: InputTables, period: date | str | None) -> Planned:
             f'for a coming period, or name a past one, as in period="{last}".'
         )
     wanted = still_open[0] if period is None else _as_date(period)
-    by_day = {each.day: each for each in tables.history}
-    if wanted not in by_day:
-        near = sorted(sorted(by_day, key=lambda day: abs(day - wanted))[:2])
+    days = [each.day for each in timeline.periods]
+    if wanted not in days:
+        near = sorted(sorted(days, key=lambda day: abs(day - wanted))[:2])
         raise InputError(
             f"There is no input for {wanted}. The nearest periods are "
             f"{listed(list(map(str, near)))}."
         )
-    state, last_plan = State.initial(problem), Amounts.unknown(problem)
-    for day in [*(day for day in still_open if day < wanted), wanted]:
-        unlearned = [p for p in tables.history if (state.day or date.min) < p.day < day]
-        budget = tables.budgets.get(day, problem.budget)
-        holdings = holdings_of(problem, tables.holdings_up_to(day), last_plan)
-        planned = plan_period(
-            Inputs(problem, day, state, unlearned, by_day[day].latest, budget, holdings)
-        )
-        state, last_plan = planned.trust.state, Amounts.of(planned.decision.plan.allocation, day)
-    return planned
+    state, last_plan = State.initial(timeline.problem), None
+    for day in (day for day in still_open if day < wanted):
+        with suppress(InputError):  # in a daily run too, one period's fault stops no other
+            earlier = plan(timeline.inputs(day, AsOf(), state.day, last_plan), state)
+            state, last_plan = (
+                earlier.trust.state,
+                Amounts.of(earlier.decision.plan.allocation, day),
+            )
+    as_of = AsOf(is_closed=wanted not in still_open)
+    return plan(timeline.inputs(wanted, as_of, state.day, last_plan), state)
 
 
 def _as_date(period: Any) -> date:

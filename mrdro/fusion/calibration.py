@@ -125,7 +125,7 @@ class Calibration(NamedTuple):
         share = np.where(np.abs(past) > np.abs(own), widening, narrowing)
         z = own + share * (past - own) + (shift + bias)[:, None]
         z = np.sort(z, axis=1).take(levels.argsort().argsort(), axis=1)  # quantiles must not cross
-        return (centre + scale * z).clip(0) ** 2
+        return np.where(np.isnan(quantiles), np.nan, (centre + scale * z).clip(0) ** 2)
 
     def _median_bias_and_spread(self) -> tuple[float, float, float]:
         """Return the errors' median, the part of it that counts as bias, and their spread.

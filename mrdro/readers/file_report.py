@@ -10,7 +10,7 @@ from typing import Any
 from mrdro import sizes
 from mrdro.errors import InputError
 from mrdro.formatting import listed
-from mrdro.problem import is_printable
+from mrdro.problem.settings import is_printable
 from mrdro.readers import size_limits
 from mrdro.readers.options import Spelling, as_flag
 

@@ -10,7 +10,7 @@ from pydantic import Field, ValidationError
 
 from mrdro import sizes
 from mrdro.errors import closest, suggest
-from mrdro.problem import Frozen, RegionSettings
+from mrdro.problem.settings import Frozen, RegionSettings
 from mrdro.readers.cells.name_matching import NameMatcher, UnknownName, clean_text, match_key
 from mrdro.readers.columns import Cells
 from mrdro.readers.file_report import FileReport, quoted, quoted_list, raise_faults

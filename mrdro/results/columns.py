@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from mrdro.allocation.plan import risk_of
-from mrdro.pipeline import Planned, Trust
+from mrdro.pipeline.steps import Planned
+from mrdro.pipeline.weighing import Trust
 from mrdro.results.radius_note import radius_note
 
 RANGE_COLUMNS = ("q05", "q25", "median", "q75", "q95")

@@ -12,8 +12,10 @@ from mrdro.anomalies import lookalike, unusual_demand
 from mrdro.arrays import Bools
 from mrdro.formatting import amount, listed, percent, rounded
 from mrdro.fusion.reference import Reference
-from mrdro.pipeline import Inputs, Planned, Trust
+from mrdro.pipeline.steps import Planned
+from mrdro.pipeline.weighing import Trust
 from mrdro.problem import Problem
+from mrdro.timeline.inputs import Inputs
 
 
 class Notice(NamedTuple):

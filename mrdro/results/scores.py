@@ -1,13 +1,17 @@
 """Score a plan against the demand that followed."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from mrdro.allocation.from_problem import instance_of
 from mrdro.allocation.instance import Instance
 from mrdro.allocation.solve import quick_allocation
 from mrdro.arrays import Floats
+from mrdro.problem import Problem
+from mrdro.results.columns import RANGE_COLUMNS, UNCALIBRATED_COLUMNS
 
 
 class Score(NamedTuple):
@@ -81,4 +85,24 @@ def reliability(ranges: Floats, uncalibrated: Floats, observed: Floats) -> dict[
     return {
         name: np.heaviside(quantiles[counts] - observed[counts, None], 0.5).sum(axis=0).tolist()
         for name, quantiles in (("calibrated", ranges), ("uncalibrated", uncalibrated))
+    }
+
+
+def score_published(
+    problem: Problem, budget: float, plan: Mapping[str, Floats], observed: Floats
+) -> dict[str, object]:
+    """Return a published plan's row of `scores`. `plan` has the columns of its `allocations`."""
+    ranges, uncalibrated = (
+        np.column_stack([plan[name] for name in names])
+        for names in (RANGE_COLUMNS, UNCALIBRATED_COLUMNS)
+    )
+    instance = instance_of(problem, ranges, budget, plan["holdings"])
+    own, override_gain = score(instance, plan["allocation"], ranges, observed), None
+    if not np.isnan(otherwise := plan["without_overrides"]).any():
+        override_gain = score(instance, otherwise, ranges, observed).loss - own.loss
+    uncalibrated = np.where(np.isnan(uncalibrated), ranges, uncalibrated)  # as in the first release
+    return own._asdict() | {
+        "reliability": reliability(ranges, uncalibrated, observed),
+        "total_observed": None if np.isnan(observed).any() else float(observed.sum()),
+        "override_gain": override_gain,
     }

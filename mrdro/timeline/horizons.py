@@ -6,12 +6,18 @@ clock, so that a run gives the same result whenever it is verified.
 """
 
 import math
-from collections.abc import Sequence
 from datetime import date
 from statistics import median_low
 from typing import NamedTuple
 
-import numpy as np
+from mrdro.timeline.calendar import (
+    DATES_FOR_GAP,
+    DATES_FOR_WEEKDAYS,
+    Calendar,
+    calendar_of,
+    usual_gap,
+)
+from mrdro.timeline.period import Period
 
 # A plan uses what was learned at the nearest of these.
 HORIZONS = (1, 2, 3, 5, 8)
@@ -26,23 +32,27 @@ class Horizons(NamedTuple):
     observations: int  # 1 if the period before has been observed
 
 
-class Calendar(NamedTuple):
-    """The dates of the latest observed periods, and how early their last forecasts were issued."""
+class ObservedPeriods(NamedTuple):
+    """The dates of the latest observed periods, and when their last forecasts were issued."""
 
-    days: Sequence[int] = ()  # ordinals
-    days_early: Sequence[float] = ()  # NaN where the forecasts had no date, or came only once
+    counts_working_days: bool
+    days: tuple[date, ...] = ()
+    issued_on: tuple[float, ...] = ()  # ordinals; NaN where they had no date, or came only once
 
-    def updated(self, day: date, issued_on: float) -> "Calendar":
-        """Add an observed period, given the ordinal of the day that its forecasts were issued."""
-        ordinal, kept = day.toordinal(), -HORIZONS[-1]
-        return Calendar(
-            (*self.days[kept:], ordinal), (*self.days_early[kept:], ordinal - issued_on)
+    def updated(self, period: Period) -> "ObservedPeriods":
+        """Add a period, if any of its demand is known."""
+        if not period.is_observed:
+            return self
+        return self._replace(
+            days=(*self.days, period.day)[-DATES_FOR_WEEKDAYS:],
+            issued_on=(*self.issued_on, period.last_reissued_on)[-DATES_FOR_GAP:],
         )
 
     @property
-    def step(self) -> int:
-        """The usual number of days from one period to the next, or 0 if that is not known."""
-        return median_low(np.diff(self.days).tolist() or [0])
+    def calendar(self) -> Calendar:
+        if self.counts_working_days:
+            return calendar_of(self.days)
+        return Calendar(usual_gap([day.toordinal() for day in self.days]))
 
     def horizons(self, day: date, issued_on: float) -> Horizons:
         """Return the horizons of a plan for `day`, given its forecasts' date as an ordinal.
@@ -50,22 +60,29 @@ class Calendar(NamedTuple):
         If forecasts have no dates, or each comes only once, their age says nothing. They are then
         taken to be as old as the last observation.
         """
-        if not (step := self.step):
+        if not (step := self.calendar.step):
             return Horizons(1, 1)
-        unobserved = (day.toordinal() - self.days[-1]) / step
-        usual = median_low([days for days in self.days_early if not math.isnan(days)] or [math.nan])
-        ahead = 1 + (day.toordinal() - issued_on - usual) / step
+        unobserved = self._days_before(day, self.days[-1].toordinal()) / step
+        early = map(self._days_before, self.days[-DATES_FOR_GAP:], self.issued_on)
+        usual = median_low([days for days in early if not math.isnan(days)] or [math.nan])
+        ahead = 1 + (self._days_before(day, issued_on) - usual) / step
         return Horizons(_nearest(unobserved if math.isnan(ahead) else ahead), _nearest(unobserved))
 
-    def days_ahead(self, horizon: int) -> int:
-        """Return how long before the newest period's date to cut off its forecasts, in days.
+    def last_issue_day(self, horizon: int) -> date:
+        """Return the day by which the newest period's forecasts at this horizon were issued.
 
         Horizon 1 learns from a period's last forecasts, and horizon h from those issued h − 1
-        periods earlier. The cut-off is half a period after those, since days of issue vary.
+        periods earlier. The day is half a period after those, since days of issue vary.
         """
-        if horizon == 1 or not self.step or math.isnan(early := self.days_early[-1]):
-            return 0
-        return math.ceil(early + (horizon - 1.5) * self.step)
+        calendar, issued_on = self.calendar, self.issued_on[-1]
+        if horizon == 1 or not calendar.step or math.isnan(issued_on):
+            return self.days[-1]
+        number = math.floor(calendar.day_number(issued_on) - (horizon - 1.5) * calendar.step)
+        return date.fromordinal(max(calendar.last_day_numbered(number), 1))
+
+    def _days_before(self, day: date, ordinal: float) -> float:
+        number = self.calendar.day_number
+        return number(day.toordinal()) - number(ordinal)
 
 
 def _nearest(ahead: float) -> int:

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, datetime, time
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from mrdro.arrays import Floats
 from mrdro.errors import InputError
 from mrdro.forecasts import Forecast, Forecasts
 from mrdro.problem import Problem
+from mrdro.timeline.as_of import AsOf
 from mrdro.timeline.versions import ForecastVersions, Reports
 
 
@@ -72,7 +73,12 @@ class Period:
             raise InputError(*faults)
         demand = np.array([observed.get(region, np.nan) for region in problem.regions], dtype=float)
         rows = [
-            (when.toordinal(), problem.regions.index(region), value)
+            (
+                datetime.combine(when, time.min, problem.zone).timestamp(),
+                problem.regions.index(region),
+                value,
+                False,
+            )
             for when, values in sorted((reported or {}).items())
             for region, value in values.items()
         ]
@@ -89,14 +95,10 @@ class Period:
         budget: float | None,
     ) -> "Period":
         """Return the period that follows from every version of its forecasts and observations."""
-        observed = np.full(len(problem.regions), np.nan)
-        observed = observed if reports is None else reports.as_known_on(date.max, len(observed))
-        if versions is None:
-            no_forecasts = Forecasts.collect(problem.regions, [])
-            return cls(day, no_forecasts, observed, budget, reports=reports)
-        on_time, latest = versions.issued_by(day), versions.latest()
-        late = None if versions.counts_by(day).all() else latest
-        return cls(day, on_time, observed, budget, late, reports, versions)
+        count = len(problem.regions)
+        observed = reports.demand(count) if reports else np.full(count, np.nan)
+        period = cls(day, Forecasts.collect(problem.regions, []), observed, budget, reports=reports)
+        return period._with_versions(versions) if versions else period
 
     @property
     def latest(self) -> Forecasts:
@@ -114,11 +116,9 @@ class Period:
         versions = self.versions.counts_by(self.day).sum() if self.versions else 0
         return self.forecasts.issued_on if versions > self.forecasts.present.sum() else np.nan
 
-    def forecasts_ahead(self, days: int) -> Forecasts:
-        """Return the forecasts as they stood this many days before the period's date."""
-        if self.versions is None or not days:
-            return self.forecasts
-        return self.versions.issued_by(date.fromordinal(max(self.day.toordinal() - days, 1)))
+    def issued_by(self, day: date) -> Forecasts:
+        """Return the forecasts as they stood at the end of an earlier day."""
+        return self.versions.issued_by(day) if self.versions else self.forecasts
 
     def undated_sources(self) -> set[str]:
         """Return the sources that have a forecast for this period with no date of issue."""
@@ -126,26 +126,34 @@ class Period:
             return set(self.forecasts.sources)
         return set(self.versions.sources[np.unique(self.versions.source[self.versions.undated])])
 
-    def as_known_on(self, day: date, as_reported: bool) -> "Period":
-        """Return this period as a planner saw it on `day`.
-
-        Until its date has passed, a period has only the forecasts issued by `day`, and no demand.
-        After that its demand is the final one, or with `as_reported`, the one reported by `day`.
-        If nothing about it came later than `day`, the result is this very period.
-        """
-        if self.day >= day:
-            forecasts = self.forecasts_ahead((self.day - day).days)
-            return Period(self.day, forecasts, np.full_like(self.observed, np.nan), self.budget)
+    def as_known(self, as_of: AsOf, has_ended: bool) -> "Period":
+        """Return this period as a planner saw it then: this very object if nothing came later."""
         known = self
-        if self.with_late and self.versions and self.versions.any_issued_after(day):
-            late = self.versions.issued_by(day)
-            known = replace(known, with_late=None if late is self.forecasts else late)
-        if as_reported and self.reports:
-            observed = self.reports.as_known_on(day, len(self.observed))
-            is_final = np.array_equal(observed, self.observed, equal_nan=True)
-            if not (is_final and self.reports.all_in_by(day)):
-                known = replace(known, observed=observed)
-        return known
+        if (
+            self.versions
+            and (then := self.versions.until(as_of.forecasts_until)) is not self.versions
+        ):
+            known = self._with_versions(then)
+        observed, is_final = self.observed, has_ended
+        if as_of.reports_until is not None and self.reports:
+            reported = self.reports.known_at(as_of.reports_until, has_ended)
+            observed = self.reports.demand(len(observed), reported)
+            is_final = bool(reported.all()) and np.array_equal(
+                observed, self.observed, equal_nan=True
+            )
+        elif not has_ended:
+            observed = np.full_like(observed, np.nan)
+        return known if is_final else replace(known, observed=observed)
+
+    def is_heard_of(self, as_of: AsOf) -> bool:
+        """Return whether anything had shown by then that this period exists."""
+        known = self.as_known(as_of, has_ended=self.day <= as_of.day)
+        return bool(known.latest.sources) or known.is_observed
+
+    def _with_versions(self, versions: ForecastVersions) -> "Period":
+        on_time, latest = versions.issued_by(self.day), versions.latest()
+        late = None if (versions.counts_by(self.day) == versions.known).all() else latest
+        return replace(self, forecasts=on_time, with_late=late, versions=versions)
 
     def chained_to(self, earlier: bytes, carried: Floats, more: bytes = b"") -> bytes:
         """Return a hash of the whole history up to this period, given the hash `earlier` before it.

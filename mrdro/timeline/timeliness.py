@@ -28,7 +28,7 @@ class Timeliness(NamedTuple):
 
     def warnings(self, problem: Problem) -> Iterator[tuple[str, str]]:
         """Yield a code and a message for sources that are usually late, and for hindsight."""
-        off = {name for name, settings in problem.sources.items() if not settings.enabled}
+        off = problem.disabled_sources
         late = {
             source: sorted(days)[len(days) // 2]
             for source, days in sorted(self.days_late.items())

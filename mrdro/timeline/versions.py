@@ -1,13 +1,14 @@
-"""Which version of a forecast or an observation is in force, now or on an earlier day.
+"""Which version of a forecast or an observation is in force, now or at an earlier moment.
 
 A source may issue a forecast for the same region and period many times, and an observation may be
 revised. The version with the latest time is in force, and of several with that time, the last to
 arrive. A version without a time replaces all that arrived before it.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date, datetime, time
+from datetime import UTC, date, datetime, time
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -18,6 +19,9 @@ from pydantic_core import from_json
 from mrdro.arrays import Bools, Floats, Ints
 from mrdro.forecasts import Forecasts
 from mrdro.problem import Problem
+
+# One period's rows of an input table, column by column, in order of arrival.
+Columns = Mapping[str, Sequence[Any]]
 
 
 def effective_times(key: Ints, times: Floats, undated: Bools) -> Floats:
@@ -39,6 +43,30 @@ def in_force(key: Ints, times: Floats) -> Ints:
     """
     order = np.lexsort((times, key))
     return order[np.diff(key[order], append=-1) != 0]
+
+
+def row_in_force(rows: Iterable[Any], zone: ZoneInfo) -> Any:
+    """Return the row in force among one cell's versions, which are given in order of arrival.
+
+    This is the rule of `effective_times` and `in_force` for a few rows, where arrays would be slow.
+    """
+    winner, newest = None, datetime.min.replace(tzinfo=UTC)
+    for row in rows:
+        stated = stated_time(row)
+        if stated is None and hasattr(row, "reported_at"):
+            newest = max(newest, _start_of_day(row.received_at, zone))
+        if stated is None or stated >= newest:
+            winner, newest = row, stated or newest
+    return winner
+
+
+def stated_time(row: Any) -> datetime | None:
+    """Return when a row says that it was issued or reported, or None if it does not say."""
+    return getattr(row, "issued_at", None) or getattr(row, "reported_at", None)
+
+
+def _start_of_day(moment: datetime, zone: ZoneInfo) -> datetime:
+    return datetime.combine(moment.astimezone(zone), time.min, zone)
 
 
 def region_numbers(problem: Problem, names: Sequence[str]) -> Ints:
@@ -71,13 +99,15 @@ class ForecastVersions:
     issued_at: Floats  # a timestamp, or −∞ if undated
     issued_on: Floats  # the ordinal of that date less `late_days`, or −∞ if undated
     hindsight: Bools  # changed without a date after demand was known, so never on time
+    known_until: float = math.inf  # forecasts issued after this timestamp are left out
     _chosen: dict[bytes, Forecasts] = field(default_factory=dict)
 
     @classmethod
-    def from_columns(
-        cls, problem: Problem, columns: dict[str, Sequence[Any]], hindsight: Bools | None = None
-    ) -> "ForecastVersions":
-        """Build from the columns of the `forecasts` table, leaving out retired regions."""
+    def from_columns(cls, problem: Problem, columns: Columns) -> "ForecastVersions":
+        """Build from the columns of the `forecasts` table, leaving out retired regions.
+
+        A further column, `hindsight`, may mark the forecasts that were changed in hindsight.
+        """
         region = region_numbers(problem, columns["region"])
         number = {name: s for s, name in enumerate(sorted(set(columns["source"])))}
         source = np.array([number[name] for name in columns["source"]], dtype=np.intp)
@@ -93,19 +123,24 @@ class ForecastVersions:
             np.where(quantiles.astype(bool), quantiles, samples)[kept],
             seconds[kept],
             days[kept] - problem.late_days,
-            (np.zeros_like(kept) if hindsight is None else hindsight)[kept],
+            np.asarray(columns.get("hindsight", np.zeros_like(kept)))[kept],
         )
 
     @property
     def undated(self) -> Bools:
         return np.isinf(self.issued_at)
 
+    @property
+    def known(self) -> Bools:
+        return self.issued_at <= self.known_until
+
+    def until(self, timestamp: float) -> "ForecastVersions":
+        """Return the forecasts that had been issued by then: this very object if all had."""
+        return replace(self, known_until=timestamp) if (self.issued_at > timestamp).any() else self
+
     def counts_by(self, day: date) -> Bools:
         """Mark the forecasts that count as issued by `day`. An undated one counts on any day."""
-        return (self.issued_on <= day.toordinal()) & ~self.hindsight
-
-    def any_issued_after(self, day: date) -> bool:
-        return bool((self.issued_on > day.toordinal()).any())
+        return (self.issued_on <= day.toordinal()) & ~self.hindsight & self.known
 
     def issued_by(self, day: date) -> Forecasts:
         """Return each source's latest forecast for each region, as things stood on `day`."""
@@ -113,7 +148,16 @@ class ForecastVersions:
 
     def latest(self) -> Forecasts:
         """Return each source's latest forecast for each region, however late it came."""
-        return self._latest_of(np.arange(len(self.source)))
+        return self._latest_of(np.flatnonzero(self.known))
+
+    def on_time_where_possible(self, day: date, off: Collection[str]) -> Forecasts:
+        """Return `issued_by(day)`, with late forecasts for the regions that would have none.
+
+        A forecast from one of the sources that are switched `off` is as good as none.
+        """
+        on_time, is_on = self.counts_by(day), ~np.isin(self.sources, list(off))
+        served = np.isin(self.region, self.region[on_time & is_on[self.source]])
+        return self._latest_of(np.flatnonzero(on_time | (self.known & ~self.hindsight & ~served)))
 
     def days_late(self, period: date) -> dict[str, int]:
         """Return how long after `period` each source's first forecast came, or 0 if on time."""
@@ -152,42 +196,44 @@ class ForecastVersions:
 class Reports(NamedTuple):
     """Every observation for one period. A later entry for a region replaces an earlier one."""
 
-    day: Floats  # the ordinal of the date from which it was known
+    known_from: Floats  # a timestamp, or −∞ if all that is known is that it came on time
     region: Ints
     value: Floats
+    undated: Bools  # such a report is not known before its period has ended
 
     @classmethod
-    def from_columns(
-        cls, problem: Problem, period: date, columns: dict[str, Sequence[Any]]
-    ) -> "Reports":
+    def from_columns(cls, problem: Problem, columns: Columns) -> "Reports":
         """Build from the columns of the `observations` table, given in order of arrival.
 
         An undated observation counts as reported on the day that it arrived, so that older reports,
         loaded later, do not replace it. If none of a region's is dated, its first is on time.
         """
         zone, region = problem.zone, region_numbers(problem, columns["region"])
-        midnight = {
-            moment: datetime.combine(moment.astimezone(zone), time.min, zone)
-            for moment in set(columns["received_at"])
-        }
-        pairs = zip(columns["reported_at"], columns["received_at"], strict=True)
-        seconds, days = _seconds_and_days([said or midnight[came] for said, came in pairs], zone)
-        undated = np.array([said is None for said in columns["reported_at"]], dtype=bool)
-        key = region + 1
-        seconds, days = (effective_times(key, times, undated) for times in (seconds, days))
+        pairs = list(zip(columns["reported_at"], columns["received_at"], strict=True))
+        midnight = {moment: _start_of_day(moment, zone) for moment in set(columns["received_at"])}
+        key, undated = region + 1, np.array([said is None for said, _ in pairs], dtype=bool)
+        applies_from, known_from = (
+            effective_times(key, _seconds_and_days(moments, zone)[0], undated)
+            for moments in (
+                [said or midnight[came] for said, came in pairs],
+                [said or came for said, came in pairs],
+            )
+        )
         first = np.unique(key, return_index=True)[1]
-        days[first[~np.isin(key[first], key[~undated])]] = period.toordinal()
-        order = np.lexsort((seconds, key))
+        known_from[first[~np.isin(key[first], key[~undated])]] = -np.inf
+        order = np.lexsort((applies_from, key))
         order = order[region[order] >= 0]
-        return cls(days[order], region[order], np.array(columns["value"], dtype=float)[order])
+        values = np.array(columns["value"], dtype=float)
+        return cls(known_from[order], region[order], values[order], undated[order])
 
-    def all_in_by(self, day: date) -> bool:
-        return bool((self.day <= day.toordinal()).all())
+    def known_at(self, timestamp: float, has_ended: bool) -> Bools:
+        """Mark the reports that were known at this moment, before or after the period's end."""
+        return (self.known_from <= timestamp) & (has_ended | ~self.undated)
 
-    def as_known_on(self, day: date, regions: int) -> Floats:
-        """Return each region's demand as last reported by `day`, or NaN if it was not."""
-        known = np.flatnonzero(self.day <= day.toordinal())
-        last = known[in_force(self.region[known], known.astype(float))]
+    def demand(self, regions: int, among: Bools | None = None) -> Floats:
+        """Return each region's last reported demand, `among` some reports or all. NaN if none."""
+        rows = np.arange(len(self.value)) if among is None else np.flatnonzero(among)
+        last = rows[in_force(self.region[rows], rows.astype(float))]
         observed = np.full(regions, np.nan)
         observed[self.region[last]] = self.value[last]
         return observed

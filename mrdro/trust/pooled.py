@@ -51,12 +51,12 @@ class Pooled:
 
         traits, by_setting = _trust_by_setting(state, candidates)
         higher, wider = (outcome.trust * gain * traits).sum(axis=1) @ size
-        if candidates.problem.method_version == 1:
+        if candidates.problem.method.sums_losses_in_blocks:
+            tried_losses = _pinball_loss_of_mixes(by_setting, quantiles - observed)
+        else:
             # Slower, but rounded as in the first release, whose runs hashed a carried reference.
             tried = np.einsum("esr,srl->erl", by_setting, quantiles, optimize=True)
             tried_losses = _pinball_loss(tried, observed)
-        else:
-            tried_losses = _pinball_loss_of_mixes(by_setting, quantiles - observed)
         setting_losses = ratio(tried_losses, scale) @ size
 
         shared, local = _credit(state, candidates)

@@ -8,6 +8,7 @@ import numpy as np
 
 from mrdro.arrays import Bools, Floats, mean_of_known, median_of_known, ratio
 from mrdro.forecasts import Forecasts
+from mrdro.method import CURRENT, Method
 
 # How many times too large or small is implausible: with two things to check against, and with one.
 FAR, VERY_FAR = 5.0, 30.0
@@ -18,7 +19,7 @@ SMALLEST = 0.1
 
 
 def implausible(
-    forecasts: Forecasts, recent_demand: Floats, budget: float, method_version: int = 2
+    forecasts: Forecasts, recent_demand: Floats, budget: float, method: Method = CURRENT
 ) -> Bools:
     """Return the forecasts that are far from both the other sources and recent demand.
 
@@ -46,7 +47,7 @@ def implausible(
     # A wrong unit never gives exactly zero, so a zero is rejected only if both checks agree.
     too_low = (top < floor / factor) & (both | (top != 0))
     tiny = (median < floor / VERY_FAR) & (median != 0)
-    if method_version > 1:
+    if method.screens_ranges_across_zero:
         # If a range spans zero, its median can be near zero in any unit, so only its top is judged.
         tiny &= (bottom >= 0) | (top < floor / FAR)
     too_low |= tiny

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrdro.arrays import Bools, Floats, mean_of_known, median_of_known, ratio
+from mrdro.arrays import Bools, Flags, Floats, mean_of_known, median_of_known, ratio
 from mrdro.forecasts import Forecasts
 
 # In a spread, each period counts this much of the one after it.
@@ -20,7 +20,7 @@ class TrackRecord:
     """Each source's latest results, as (sources, regions, window): newest last, NaN at first."""
 
     errors: Floats  # median forecast less observed demand
-    covered: Floats  # 1 where demand fell in the source's 90% range, else 0
+    covered: Flags  # 1 where demand fell in the source's 90% range, else 0
     # Not a window, but two running sums: the source's pinball loss, and the other sources' mean
     # pinball loss in the same periods. NaN until it has been scored beside another source.
     pinball: Floats

@@ -146,11 +146,11 @@ def _prefect_flows(database: Database) -> Iterator[ModuleType]:
 def _replayer_with_progress() -> Iterator[Replayer]:
     """Yield a function that replays strategies in this process while showing a progress bar."""
     with progress("Replaying") as report:
-        yield lambda strategies, history, conditions: replay(
+        yield lambda strategies, timeline, conditions: replay(
             strategies,
-            history,
+            timeline,
             conditions,
-            lambda step: report(step=step, total=len(strategies) * len(history)),
+            lambda step: report(step=step, total=len(strategies) * len(timeline.periods)),
         )
 
 

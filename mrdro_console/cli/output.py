@@ -18,7 +18,7 @@ from rich.table import Table
 from rich.text import Text
 
 from mrdro.formatting import amount, chance, local_time, percent, round_estimate
-from mrdro.problem import is_printable
+from mrdro.problem.settings import is_printable
 from mrdro_console.spreadsheets import write_csv
 
 Formats = Literal["table", "csv", "json"]

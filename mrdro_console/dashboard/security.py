@@ -10,7 +10,7 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import PlainTextResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from mrdro.problem import is_printable
+from mrdro.problem.settings import is_printable
 from mrdro_console.dashboard.limits import MAX_ADDRESS_BYTES
 
 PASSWORD_VARIABLE = "MRDRO_DASHBOARD_PASSWORD"

@@ -19,6 +19,7 @@ from mrdro.anomalies import lookalike, misaligned_dates
 from mrdro.formatting import counted, listed
 from mrdro.problem import Problem
 from mrdro.readers.options import as_lists
+from mrdro.timeline.versions import row_in_force, stated_time
 from mrdro_db import tables as t
 from mrdro_db.bulk_insert import bulk_insert, without_row_checks
 from mrdro_db.changes.intake import take_in
@@ -28,9 +29,7 @@ from mrdro_db.inputs.rows import (
     KEY_COLUMNS,
     TIME_COLUMNS,
     VALUE_COLUMNS,
-    in_order_of_precedence,
     is_active,
-    stated_time,
 )
 from mrdro_db.inputs.unusual_periods import input_periods, unusual_periods
 from mrdro_db.locks import problem_lock
@@ -219,11 +218,11 @@ def _new_positions(
             continue
         row = Row._make((*cells, received))
         if versions:
-            timestamp = stated_time(row, kind)
-            current = in_order_of_precedence(versions, kind, zone)[-1][1]
+            timestamp = stated_time(row)
+            current = row_in_force(versions, zone)
             # Compare an untimed row with the current value, unless the import has timed rows for
             # the same key. Then compare each row with the last one that has the same time.
-            same_time = [r for r in versions if stated_time(r, kind) == timestamp]
+            same_time = [r for r in versions if stated_time(r) == timestamp]
             latest = same_time[-1:] if key in timed else [current]
             if any(r[values] == row[values] for r in latest):
                 counts.repeated += 1
@@ -236,7 +235,7 @@ def _new_positions(
                 continue
             if current[values] == row[values]:
                 counts.confirmed += 1
-            elif in_order_of_precedence([*versions, row], kind, zone)[-1][1] is row:
+            elif row_in_force([*versions, row], zone) is row:
                 counts.revised += 1
             else:
                 counts.outdated += 1

@@ -17,7 +17,7 @@ from pydantic_core import from_json
 from mrdro.errors import suggest
 from mrdro.forecasts import Forecast
 from mrdro.formatting import counted
-from mrdro.problem import is_printable
+from mrdro.problem.settings import is_printable
 from mrdro_db import tables as t
 from mrdro_db.changes.removed_rows import removing_rows
 from mrdro_db.database import Database, writes

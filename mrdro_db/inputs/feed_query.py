@@ -18,7 +18,7 @@ from tenacity import retry, retry_if_exception_type, stop_after_attempt, wait_ex
 from mrdro import sizes
 from mrdro.errors import MrdroError
 from mrdro.formatting import listed
-from mrdro.problem import Feed, is_printable
+from mrdro.problem.settings import Feed, is_printable
 from mrdro_db.database import UTF_8, describe, parsed_url
 from mrdro_db.inputs.rows import KEY_COLUMNS, TIME_COLUMNS, VALUE_COLUMNS
 

@@ -1,10 +1,8 @@
-"""Which input rows are active, and which one wins when several describe the same thing."""
+"""The columns of the input tables, and which of their rows are active."""
 
-from collections.abc import Iterable
-from datetime import UTC, date, datetime, time
+from datetime import date
 from textwrap import shorten
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import sqlalchemy as sa
 
@@ -31,7 +29,6 @@ TIME_COLUMNS = {
     "budgets": (),
     "holdings": (),
 }
-_EARLIEST = datetime.min.replace(tzinfo=UTC)
 
 
 def is_active(table: sa.Table, problem: str, revision: int | None = None) -> sa.ColumnElement[bool]:
@@ -56,34 +53,6 @@ def with_old_versions(table: sa.Table) -> tuple[sa.Table, sa.Table]:
 def is_waiting(table: sa.Table) -> sa.ColumnElement[bool]:
     """Return the SQL condition for new rows, or for edits, that are not yet taken in."""
     return table.c.get("replaced_in", table.c.taken_in).is_(None)
-
-
-def in_order_of_precedence(
-    rows: Iterable[Any], kind: str, zone: ZoneInfo
-) -> list[tuple[datetime, Any]]:
-    """Sort the versions of one forecast or observation so that the one in force comes last.
-
-    `rows` must be in order of id. Each is returned with the time from which it applies. A row
-    without a time replaces all that were inserted before it. An observation without one is also
-    taken as reported on the day that it arrived, so that older reports, loaded later, do not
-    replace it.
-    """
-    stamped, newest = [], _EARLIEST
-    for row in rows:
-        stamp = stated_time(row, kind)
-        if stamp is None:
-            stamp = newest
-            if kind == "observations":
-                arrival = row.received_at.astimezone(zone).date()
-                stamp = max(newest, datetime.combine(arrival, time.min, zone))
-        newest = max(newest, stamp)
-        stamped.append((stamp, row))
-    return sorted(stamped, key=lambda pair: pair[0])
-
-
-def stated_time(row: Any, kind: str) -> datetime | None:
-    """Return when the row says that it was issued or reported, or None if it does not say."""
-    return next((getattr(row, column) for column in TIME_COLUMNS[kind]), None)
 
 
 @reads

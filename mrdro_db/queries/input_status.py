@@ -5,8 +5,8 @@ from datetime import date, datetime
 
 import sqlalchemy as sa
 
+from mrdro.pipeline.state import ATTENDANCE_WINDOW
 from mrdro.problem import Problem
-from mrdro.state import ATTENDANCE_WINDOW
 from mrdro_db import tables as t
 from mrdro_db.database import reads
 from mrdro_db.inputs.history import first_open_period
@@ -45,11 +45,10 @@ def source_states(connection: sa.Connection, problem: Problem) -> list[SourceSta
     since it is taken to have stopped for good.
     """
     due = _periods_due(connection, problem)
-    off = {name for name, settings in problem.sources.items() if not settings.enabled}
     sources = [
         SourceState(source, last, sum(period > last for period in due))
         for source, last in connection.execute(_last_periods(problem.name))
-        if last is not None and source not in off
+        if last is not None and source not in problem.disabled_sources
     ]
     return sorted(source for source in sources if source.periods_behind <= ATTENDANCE_WINDOW)
 

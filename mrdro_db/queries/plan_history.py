@@ -12,10 +12,11 @@ from pydantic import Field
 
 from mrdro.problem import Problem
 from mrdro.results.rows import Forecast, Model, OutlookLine, PeriodPlan, most_at_risk
+from mrdro.timeline.versions import row_in_force
 from mrdro_db import tables as t
 from mrdro_db.database import reads
 from mrdro_db.inputs.history import read_observed
-from mrdro_db.inputs.rows import in_order_of_precedence, is_active
+from mrdro_db.inputs.rows import is_active
 from mrdro_db.queries.plans import (
     latest_plans,
     published_plans,
@@ -137,10 +138,7 @@ def region_observed(
     reports = defaultdict(list)
     for row in connection.execute(query.order_by(rows.period, rows.id)):
         reports[row.period].append(row)
-    return {
-        period: in_order_of_precedence(given, "observations", problem.zone)[-1][1].value
-        for period, given in reports.items()
-    }
+    return {period: row_in_force(given, problem.zone).value for period, given in reports.items()}
 
 
 @reads

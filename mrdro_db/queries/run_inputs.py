@@ -1,108 +1,59 @@
 """Read everything that one run needs from the database."""
 
-from datetime import date, timedelta
-from typing import Any
+from dataclasses import replace
+from datetime import date
 
-import numpy as np
 import sqlalchemy as sa
 
-from mrdro.allocation.from_problem import Amounts, holdings_of
-from mrdro.arrays import Floats
-from mrdro.forecasts import Forecasts
-from mrdro.pipeline import Inputs
+from mrdro.pipeline.state import State
 from mrdro.problem import Problem
-from mrdro.state import State
+from mrdro.timeline.as_of import AsOf
+from mrdro.timeline.holdings import Amounts
+from mrdro.timeline.inputs import Inputs, Timeline
 from mrdro_db import tables as t
 from mrdro_db.database import reads
-from mrdro_db.inputs.history import read_budget, read_history
+from mrdro_db.inputs.history import first_open_period, read_timeline
 from mrdro_db.inputs.overrides import override_amounts
 from mrdro_db.inputs.problems import load_problem
-from mrdro_db.inputs.rows import is_active, with_old_versions
 from mrdro_db.results.cached_state import state_before
 from mrdro_db.results.current_plans import previous_plan_run
-from mrdro_db.results.pruning import refuse_if_pruned
+from mrdro_db.results.plan_arrays import read_columns
 
 
 @reads
 def read_inputs(
-    connection: sa.Connection,
-    problem: Problem,
-    period: date,
-    revision: int,
-    holdings: Floats | None = None,
-    from_scratch: bool = False,
-) -> Inputs:
-    """Return a run's inputs as they stood at `revision`.
+    connection: sa.Connection, problem: Problem, period: date, revision: int
+) -> tuple[Inputs, State, Timeline]:
+    """Return the inputs of a new run, the cached state that they follow, and their timeline.
 
     The cached state saves rereading the history. It is used only if the revision and the settings
-    are still the current ones, and never with `from_scratch`.
+    are still the current ones.
     """
-    stored = load_problem(connection, problem.name)
-    if from_scratch or (stored.revision, stored.problem) != (revision, problem):
-        state = State.initial(problem)
-    else:
+    stored, state = load_problem(connection, problem.name), State.initial(problem)
+    if (stored.revision, stored.problem) == (revision, problem):
         state = state_before(connection, problem, period)
-    first = state.day + timedelta(1) if state.day else date.min
-    history = read_history(connection, problem, revision, first, period)
-    has_own = history and history[-1].day == period
-    forecasts = history.pop().latest if has_own else Forecasts.collect(problem.regions, [])
-    if holdings is None:
-        rows = _holdings_rows(connection, problem, revision, sa.func.max, period)
-        holdings = holdings_of(problem, rows, _last_plan(connection, problem, period))
-    budget = read_budget(connection, problem, revision, period)
+    timeline = read_timeline(connection, problem, revision, state.next_day, period)
+    as_of = AsOf(is_closed=period < first_open_period(connection, problem))
+    inputs = timeline.inputs(period, as_of, last_plan=_last_plan(connection, problem, period))
     overrides = override_amounts(connection, problem, period, revision)
-    return Inputs(problem, period, state, history, forecasts, budget, holdings, overrides)
+    return replace(inputs, overrides=overrides), state, timeline
 
 
-def _last_plan(connection: sa.Connection, problem: Problem, period: date) -> Amounts:
+@reads
+def read_inputs_again(connection: sa.Connection, problem: Problem, run: int) -> Inputs:
+    """Return the inputs that a published run saw, with its whole history."""
+    query = sa.select(*t.runs.c["period", "revision", "was_open"]).where(t.runs.c.id == run)
+    period, revision, was_open = connection.execute(query).one()
+    timeline = read_timeline(connection, problem, revision, last=period)
+    return replace(
+        timeline.inputs(period, AsOf(is_closed=not was_open)),
+        holdings=read_columns(connection, problem, run, "holdings")[0],
+        overrides=override_amounts(connection, problem, period, revision),
+    )
+
+
+def _last_plan(connection: sa.Connection, problem: Problem, period: date) -> Amounts | None:
     if (run := previous_plan_run(connection, problem.name, period)) is None:
-        return Amounts.unknown(problem)
+        return None
     planned_for = connection.scalars(sa.select(t.runs.c.period).where(t.runs.c.id == run)).one()
-    return Amounts.of(read_column(connection, problem, run, "allocation"), planned_for)
-
-
-@reads
-def first_holdings(connection: sa.Connection, problem: Problem, revision: int) -> Amounts:
-    """Return each region's earliest row of holdings, which is where a backtest starts from."""
-    return _holdings_rows(connection, problem, revision, sa.func.min, date.max)
-
-
-def _holdings_rows(
-    connection: sa.Connection, problem: Problem, revision: int, pick: Any, until: date
-) -> Amounts:
-    """Return each region's row for its first or last period up to `until`: `pick` is min or max."""
-    active = (
-        sa.select(*table.c["id", "region", "period", "value"]).where(
-            is_active(table, problem.name, revision), table.c.period <= until
-        )
-        for table in with_old_versions(t.holdings)
-    )
-    rows = sa.union_all(*active).cte().c
-    picked = sa.select(rows.region, pick(rows.period).label("day")).group_by(rows.region).subquery()
-    query = sa.select(rows.region, rows.value, rows.period).where(
-        rows.region == picked.c.region, rows.period == picked.c.day
-    )
-    found = {
-        region: (value, period.toordinal())
-        for region, value, period in connection.execute(query.order_by(rows.id))
-    }
-    return Amounts(*np.array([found.get(name, (np.nan, np.nan)) for name in problem.regions]).T)
-
-
-@reads
-def read_column(connection: sa.Connection, problem: Problem, run: int, column: str) -> Floats:
-    """Return one column of a run's allocations in the problem's region order, NaN if missing."""
-    query = sa.select(*t.allocations.c["region", column]).where(t.allocations.c.run_id == run)
-    values: dict[str, float | None] = dict(connection.execute(query).all())
-    return np.array([values.get(region) for region in problem.regions], dtype=float)
-
-
-@reads
-def read_scenarios(connection: sa.Connection, run: int) -> Floats:
-    """Return a run's stored reference distribution, as (regions, scenarios)."""
-    refuse_if_pruned(connection, run)
-    stored = t.reference_distributions.c
-    rows = connection.execute(
-        sa.select(stored.region, stored.scenarios).where(stored.run_id == run)
-    )
-    return np.array([scenarios for _, scenarios in sorted(rows)], dtype=float)
+    return Amounts.of(read_columns(connection, problem, run, "allocation")[0], planned_for)

@@ -4,29 +4,24 @@ It can always be rebuilt from the input rows.
 """
 
 import hashlib
-import io
 import json
+from collections.abc import Callable
+from dataclasses import fields, is_dataclass
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
+from numpy.typing import NDArray
 
 import mrdro
-from mrdro.allocation.learned_radius import LossRecord
-from mrdro.fusion.calibration import Calibration
-from mrdro.fusion.reference import Reference
-from mrdro.fusion.total_demand import Correlation
+from mrdro.pipeline.state import STATE_TYPES, State
 from mrdro.problem import Problem
-from mrdro.state import HorizonRecord, State
-from mrdro.timeline.horizons import Calendar
-from mrdro.timeline.timeliness import Timeliness
-from mrdro.trust.rule import RuleState
-from mrdro.trust.track_record import TrackRecord
 from mrdro_db import tables as t
 from mrdro_db.database import reads, writes
 from mrdro_db.inputs.problems import load_problem
+from mrdro_db.packing import pack, unpack
 
 # States are kept densely for recent periods and sparsely for older ones, so a revision is learned
 # again from close by. One that is older than this many periods goes through the whole history.
@@ -36,6 +31,15 @@ _CODE_VERSION = hashlib.sha256(
     b"".join(map(Path.read_bytes, sorted(Path(mrdro.__file__).parent.rglob("*.py"))))
 ).hexdigest()[:16]
 _states = t.trust_states.c
+# All that a stored state can be made of. Unlike a pickle, it can run no other code when it is read.
+_TYPES: dict[str, Callable[..., Any]] = {
+    **{each.__name__: each for each in STATE_TYPES},
+    "tuple": lambda *parts: parts,
+    "list": lambda *parts: list(parts),
+    "dict": lambda *pairs: dict(pairs),
+    "date": date.fromisoformat,
+    "bytes": bytes.fromhex,
+}
 
 
 def is_kept(periods: int, last_observed: int) -> bool:
@@ -53,7 +57,10 @@ def state_before(connection: sa.Connection, problem: Problem, period: date) -> S
         _states.problem == problem.name, _states.period < period, _states.version == _CODE_VERSION
     )
     row = connection.execute(query.order_by(_states.period.desc()).limit(1)).first()
-    return State.initial(problem) if row is None else _unpack(row.period, row.periods, row.state)
+    if row is None:
+        return State.initial(problem)
+    arrays = unpack(row.state)
+    return _from_json(json.loads(arrays["state"].item()), arrays)
 
 
 @writes
@@ -62,7 +69,7 @@ def save_state(connection: sa.Connection, problem: str, revision: int, state: St
     if load_problem(connection, problem, hold=True).revision != revision:
         return  # learned from inputs that have since changed
     cached = connection.scalars(sa.select(_states.periods).where(_states.problem == problem)).all()
-    observed = state.day and state.day.toordinal() in state.calendar.days
+    observed = state.day in state.observed_periods.days
     outdated = _states.periods.in_(
         [n for n in cached if observed and not is_kept(n, state.periods)]
     )
@@ -70,13 +77,15 @@ def save_state(connection: sa.Connection, problem: str, revision: int, state: St
     connection.execute(
         t.trust_states.delete().where(_states.problem == problem, outdated | replaced)
     )
+    arrays: dict[str, NDArray[Any]] = {}
+    arrays["state"] = np.array(json.dumps(_as_json(state, arrays)).encode())
     connection.execute(
         t.trust_states.insert().values(
             problem=problem,
             period=state.day,
             periods=state.periods,
             version=_CODE_VERSION,
-            state=_pack(state),
+            state=pack(arrays),
         )
     )
 
@@ -94,60 +103,25 @@ def forget_from(connection: sa.Connection, problem: str, period: date) -> None:
     )
 
 
-def _pack(state: State) -> bytes:
-    arrays = {
-        "digest": np.frombuffer(state.digest, dtype=np.uint8),
-        "sources": np.array(state.sources, dtype=str),
-        "errors": state.track_record.errors,
-        "covered": state.track_record.covered.astype(np.float16),  # 0, 1 or NaN
-        "pinball": state.track_record.pinball,
-        "attendance": state.attendance.astype(np.float16),
-        "demand": state.demand,
-        "quantiles": state.reference.quantiles,
-        "made_for": state.reference.made_for,
-        "calendar": np.array(json.dumps(state.calendar)),
-        "drift": state.drift,
-        "by_horizon": np.array(json.dumps(state.by_horizon, default=np.ndarray.tolist).encode()),
-        "timeliness": np.array(json.dumps(state.timeliness)),
-        **{f"by_source.{name}": values for name, values in state.rule_state.by_source.items()},
-        **{f"overall.{name}": values for name, values in state.rule_state.overall.items()},
-    }
-    packed = io.BytesIO()
-    # Compressing would take longer than learning, and floats hardly shrink.
-    np.savez(packed, allow_pickle=False, **arrays)
-    return packed.getvalue()
+def _as_json(value: Any, arrays: dict[str, NDArray[Any]]) -> Any:
+    """Return part of a state as nested lists, each of which starts with the name of its type.
+
+    Its arrays are put in `arrays`, and referred to by their names there.
+    """
+    if isinstance(value, np.ndarray):
+        arrays[name := str(len(arrays))] = value
+        return ["array", name]
+    if isinstance(value, date | bytes):
+        return [type(value).__name__, value.hex() if isinstance(value, bytes) else str(value)]
+    if type(value).__name__ not in _TYPES:
+        return value
+    parts = value.items() if isinstance(value, dict) else value
+    parts = [getattr(value, each.name) for each in fields(value)] if is_dataclass(value) else parts
+    return [type(value).__name__, *(_as_json(part, arrays) for part in parts)]
 
 
-def _unpack(day: date, periods: int, packed: bytes) -> State:
-    arrays = dict(np.load(io.BytesIO(packed)))
-    by_source, overall = (
-        {name.removeprefix(part): arrays[name] for name in arrays if name.startswith(part)}
-        for part in ("by_source.", "overall.")
-    )
-    return State(
-        day,
-        periods,
-        arrays["digest"].tobytes(),
-        tuple(arrays["sources"].tolist()),
-        RuleState(by_source, overall),
-        TrackRecord(arrays["errors"], arrays["covered"].astype(float), arrays["pinball"]),
-        arrays["attendance"].astype(float),
-        arrays["demand"],
-        Reference(arrays["quantiles"], arrays["made_for"]),
-        Calendar(*json.loads(arrays["calendar"].item())),
-        arrays["drift"],
-        {
-            int(horizon): _horizon_record(*parts)
-            for horizon, parts in json.loads(arrays["by_horizon"].item()).items()
-        },
-        Timeliness(*json.loads(arrays["timeliness"].item())),
-    )
-
-
-def _horizon_record(
-    calibration: list[Any], correlation: list[float], losses: list[float]
-) -> HorizonRecord:
-    periods, *sums = calibration
-    return HorizonRecord(
-        Calibration(periods, *map(np.array, sums)), Correlation(*correlation), LossRecord(*losses)
-    )
+def _from_json(value: Any, arrays: dict[str, NDArray[Any]]) -> Any:
+    if not isinstance(value, list):
+        return value
+    kind, *parts = (_from_json(part, arrays) for part in value)
+    return arrays[parts[0]].copy() if kind == "array" else _TYPES[kind](*parts)

@@ -5,15 +5,17 @@ arrays are stored in blocks of regions, so that one region's history is quick to
 """
 
 from collections.abc import Iterable, Mapping
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from mrdro.allocation.from_problem import Amounts
+from mrdro.method import CURRENT
 from mrdro.problem import Problem
+from mrdro.timeline.as_of import AsOf
+from mrdro.timeline.holdings import Amounts
 from mrdro_db import tables as t
 from mrdro_db.database import reads, writes
 from mrdro_db.inputs.rows import is_active
@@ -28,11 +30,18 @@ _progress, _periods, _blocks = t.replay_progress.c, t.replayed_periods.c, t.repl
 def drop_outdated(connection: sa.Connection, problem: str) -> date:
     """Delete the periods whose inputs have changed since they were replayed, and return the first.
 
-    That is `date.max` if nothing has changed.
+    That is `date.max` if nothing has changed. A new version of the method outdates them all.
     """
     first = connection.scalar(
         sa.select(_progress.outdated_from).where(_progress.problem == problem)
     )
+    oldest = (
+        sa.select(_periods.figures).where(_periods.problem == problem).order_by(_periods.period)
+    )
+    if (figures := connection.scalar(oldest.limit(1))) and figures.get(
+        "method_version"
+    ) != CURRENT.version:
+        first = date.min
     if first == date.max:
         return date.max
     # Whether the periods just before are replayed depends on the next forecast, if they have none.
@@ -69,18 +78,28 @@ def last_without_plan(connection: sa.Connection, problem: str, first: date) -> d
 
 
 @reads
-def first_revised_after(connection: sa.Connection, problem: str, day: date) -> date:
-    """Return the earliest period whose observations may not all have been known on `day`."""
-    rows = t.observations.c
-    # A day earlier, to be safe in any time zone.
-    moment = datetime.combine(max(day, date(1, 1, 2)) - timedelta(1), time.min, UTC)
-    reported_later = sa.func.max(rows.reported_at) > moment
-    undated_revision = (sa.func.count() > 1) & (sa.func.count(rows.reported_at) < sa.func.count())
-    query = sa.select(rows.period).where(is_active(t.observations, problem), rows.period < day)
-    query = query.group_by(rows.period, rows.region).having(
-        reported_later | (undated_revision & (sa.func.max(rows.received_at) > moment))
+def first_changed_after(connection: sa.Connection, problem: str, as_of: AsOf) -> date:
+    """Return the earliest period that has a row from after this moment, or else its day."""
+    reports, forecasts = t.observations.c, t.forecasts.c
+    # Forecasts may be allowed to come later than reports, so the earlier limit is safe for both.
+    moment = datetime.fromtimestamp(as_of.reports_until or as_of.forecasts_until, UTC)
+    undated_revision = (sa.func.count() > 1) & (
+        sa.func.count(reports.reported_at) < sa.func.count()
     )
-    return connection.scalar(query.order_by(rows.period).limit(1)) or day
+    revised = (
+        sa.select(reports.period)
+        .where(is_active(t.observations, problem))
+        .group_by(reports.period, reports.region)
+        .having(
+            (sa.func.max(reports.reported_at) > moment)
+            | (undated_revision & (sa.func.max(reports.received_at) > moment))
+        )
+    )
+    reissued = sa.select(forecasts.period).where(
+        is_active(t.forecasts, problem), forecasts.issued_at > moment
+    )
+    firsts = (connection.scalar(each.order_by("period").limit(1)) for each in (revised, reissued))
+    return min(filter(None, [*firsts, as_of.day]))
 
 
 @reads

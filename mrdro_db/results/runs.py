@@ -10,8 +10,8 @@ from typing import Any
 import pydantic_core
 import sqlalchemy as sa
 
-from mrdro.fusion.reference import Reference
-from mrdro.pipeline import Inputs, Planned, Trust, fingerprint
+from mrdro.pipeline.fingerprint import fingerprint
+from mrdro.pipeline.steps import Estimate, Planned
 from mrdro.results.columns import (
     move_columns,
     plain_columns,
@@ -43,6 +43,7 @@ class Run:
 
     id: int
     revision: int
+    settings: dict[str, Any]  # as they are stored
     timings: dict[str, float] = field(default_factory=dict)
 
 
@@ -56,13 +57,15 @@ def start_run(
         "status": "running",
         "started_at": now(),
         "revision": stored.revision,
-        "settings": stored.problem.model_dump(mode="json"),
+        "settings": (settings := stored.problem.model_dump(mode="json")),
         "was_open": period >= first_open_period(connection, stored.problem),
         "flow_run_id": flow_run,
-        "method_version": stored.problem.method_version,
+        "method_version": stored.problem.method.version,
     }
     return Run(
-        connection.scalars(t.runs.insert().returning(_runs.id), values).one(), stored.revision
+        connection.scalars(t.runs.insert().returning(_runs.id), values).one(),
+        stored.revision,
+        settings,
     )
 
 
@@ -71,17 +74,16 @@ def _still_running(run: Run) -> sa.ColumnElement[bool]:
 
 
 @writes
-def drop_if_unchanged(
-    connection: sa.Connection, run: Run, inputs: Inputs, trust: Trust, fused: Reference
-) -> int | None:
+def drop_if_unchanged(connection: sa.Connection, run: Run, estimate: Estimate) -> int | None:
     """Return the number of the period's last published run, if its inputs were the same as these.
 
     The new `run` would only repeat that one, so its row is deleted. Otherwise return None.
     """
+    inputs = estimate.inputs
     query = sa.select(_runs.id, _runs.fingerprint, _runs.was_open)
     newest = query.where(is_published(inputs.problem.name, inputs.period)).order_by(_runs.id.desc())
     last = connection.execute(newest.limit(1)).first()
-    if last is None or last.fingerprint != fingerprint(inputs, trust, fused):
+    if last is None or last.fingerprint != fingerprint(estimate, run.settings):
         return None
     if current_run(connection, inputs.problem.name, inputs.period) is None:
         return None  # its forecasts were withdrawn, and have come back
@@ -155,33 +157,31 @@ def publish(connection: sa.Connection, run: Run, planned: Planned, warnings: lis
     published = {
         "status": "published",
         "finished_at": now(),
-        "fingerprint": fingerprint(inputs, planned.trust, planned.uncalibrated),
+        "fingerprint": fingerprint(planned, run.settings),
         "timings": run.timings,
         "warnings": [warning._asdict() for warning in warnings],
     }
     connection.execute(t.runs.update().where(_runs.id == run.id), plan_figures(planned) | published)
     _insert(connection, t.allocations, run.id, region_columns(planned))
     _insert(connection, t.moves, run.id, move_columns(planned))
-    _insert_prunable(connection, run.id, planned.trust, planned.reference)
+    _insert_prunable(connection, run.id, planned)
     update_current_run(connection, name, inputs.period, run.id)
     lock_at_cut_off(connection, name)
 
 
 @writes
-def restore_pruned(connection: sa.Connection, run: int, trust: Trust, reference: Reference) -> None:
+def restore_pruned(connection: sa.Connection, run: int, estimate: Estimate) -> None:
     """Store a pruned run's recomputed trust and reference again. The caller need hold no lock."""
     pruned = t.runs.update().where(_runs.id == run, _runs.pruned_at.is_not(None))
     if connection.execute(pruned.values(pruned_at=None)).rowcount:
-        _insert_prunable(connection, run, trust, reference)
+        _insert_prunable(connection, run, estimate)
 
 
-def _insert_prunable(
-    connection: sa.Connection, run: int, trust: Trust, reference: Reference
-) -> None:
-    as_json = [pydantic_core.to_json(row).decode() for row in reference.scenarios.tolist()]
-    scenarios = {"region": trust.candidates.forecasts.regions, "scenarios": as_json}
+def _insert_prunable(connection: sa.Connection, run: int, estimate: Estimate) -> None:
+    as_json = [pydantic_core.to_json(row).decode() for row in estimate.reference.scenarios.tolist()]
+    scenarios = {"region": estimate.inputs.problem.regions, "scenarios": as_json}
     _insert(connection, t.reference_distributions, run, scenarios)
-    _insert(connection, t.trust, run, trust_columns(trust))
+    _insert(connection, t.trust, run, trust_columns(estimate.trust))
 
 
 def _insert(connection: sa.Connection, table: sa.Table, run: int, columns: dict[str, Any]) -> None:

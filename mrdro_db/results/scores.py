@@ -1,4 +1,4 @@
-"""Score each period's current plan against what was observed."""
+"""Keep each period's stored score in step with its current plan and its observations."""
 
 from collections.abc import Collection
 from datetime import date
@@ -6,12 +6,14 @@ from datetime import date
 import numpy as np
 import sqlalchemy as sa
 
-from mrdro.allocation.from_problem import instance_of
 from mrdro.problem import problem_of_run
 from mrdro.results.columns import RANGE_COLUMNS, UNCALIBRATED_COLUMNS
-from mrdro.results.scores import reliability, score
+from mrdro.results.scores import score_published
 from mrdro_db import tables as t
 from mrdro_db.inputs.history import read_observed
+from mrdro_db.results.plan_arrays import read_columns
+
+_SCORED = ("allocation", "holdings", "without_overrides", *RANGE_COLUMNS, *UNCALIBRATED_COLUMNS)
 
 
 def rescore(connection: sa.Connection, name: str, periods: Collection[date]) -> None:
@@ -33,25 +35,10 @@ def rescore(connection: sa.Connection, name: str, periods: Collection[date]) -> 
         observed = read_observed(connection, problem, run.period)
         if np.isnan(observed).all():
             continue
-        columns = t.allocations.c[
-            "region",
-            "allocation",
-            "holdings",
-            "without_overrides",
-            *RANGE_COLUMNS,
-            *UNCALIBRATED_COLUMNS,
-        ]
-        rows = connection.execute(sa.select(*columns).where(t.allocations.c.run_id == run.id))
-        table = np.array([row[1:] for row in sorted(rows)], dtype=float)
-        (allocation, holdings, without_overrides), ranges = table[:, :3].T, table[:, 3:8]
-        instance = instance_of(problem, ranges, run.budget, holdings)
-        result = score(instance, allocation, ranges, observed)._asdict()
-        uncalibrated = table[:, 8:] if run.method_version else ranges
-        result["reliability"] = reliability(ranges, uncalibrated, observed)
-        result["total_observed"] = None if np.isnan(observed).any() else float(observed.sum())
-        if not np.isnan(without_overrides).any():
-            otherwise = score(instance, without_overrides, ranges, observed)
-            result["override_gain"] = otherwise.loss - result["loss"]
+        plan = read_columns(connection, problem, run.id, *_SCORED)
+        result = score_published(
+            problem, run.budget, dict(zip(_SCORED, plan, strict=True)), observed
+        )
         connection.execute(
             t.scores.insert().values(problem=name, period=run.period, run_id=run.id, **result)
         )

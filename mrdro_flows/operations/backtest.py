@@ -1,33 +1,36 @@
 """Replay a problem's stored history: for a backtest, for tuning, or for the dashboard's pages."""
 
 from collections.abc import Callable, Mapping, Sequence
-from datetime import date, timedelta
+from dataclasses import replace
+from datetime import date
 from typing import Any
 
 from mrdro.allocation.from_problem import limits_of
-from mrdro.backtesting.decision_days import Conditions, known_at_each_decision
+from mrdro.backtesting.decisions import Conditions, estimate_each_period
 from mrdro.backtesting.replay import Replay, plan_in_turn, replay
 from mrdro.backtesting.result import Backtest
 from mrdro.backtesting.stored_form import arrays_of, figures_of
 from mrdro.backtesting.strategies import LEARNED, Strategy, strategies_for
 from mrdro.backtesting.tuning import Tuning, candidates_for, choose
 from mrdro.errors import InputError, SolveError
-from mrdro.pipeline import budget_of
+from mrdro.pipeline.state import State
+from mrdro.pipeline.steps import Estimate
 from mrdro.problem import Problem
+from mrdro.timeline.as_of import AsOf
+from mrdro.timeline.inputs import Timeline
 from mrdro.timeline.period import Period
 from mrdro_db.changes.intake import up_to_date
 from mrdro_db.database import Database
-from mrdro_db.inputs.history import read_history
+from mrdro_db.inputs.history import read_timeline
 from mrdro_db.inputs.problems import StoredProblem, load_problem
 from mrdro_db.inputs.revisions import log_event
 from mrdro_db.locks import problem_lock
-from mrdro_db.queries.run_inputs import first_holdings
 from mrdro_db.results import replayed
 from mrdro_db.results.backtests import save_backtest
 from mrdro_db.results.cached_state import state_before
 
 # Replays strategies over a history: in this process, or spread over workers.
-Replayer = Callable[[Sequence[Strategy], Sequence[Period], Conditions], list[Replay]]
+Replayer = Callable[[Sequence[Strategy], Timeline, Conditions], list[Replay]]
 # The first periods of a problem's history, by the revision at which they were read.
 HistoryRead = dict[int, Sequence[Period]]
 
@@ -41,9 +44,9 @@ def run_backtest(
     lead_days: int | None = None,
 ) -> tuple[int, Backtest]:
     """Run and store a backtest, and return its number and its results."""
-    stored, history, conditions = _whole_history(database, name, as_reported, lead_days)
-    replays = replayer(strategies_for(stored.problem, history, named), history, conditions)
-    result = Backtest.of(stored.problem, replays, history, conditions)
+    stored, timeline, conditions = _whole_history(database, name, as_reported, lead_days)
+    replays = replayer(strategies_for(timeline, named), timeline, conditions)
+    result = Backtest.of(timeline, replays, conditions)
     return save_backtest(database, stored, result, named, as_reported), result
 
 
@@ -55,9 +58,9 @@ def run_tuning(
     lead_days: int | None = None,
 ) -> Tuning:
     """Replay the candidate settings, and rank them. Nothing is stored."""
-    stored, history, conditions = _whole_history(database, name, as_reported, lead_days)
+    stored, timeline, conditions = _whole_history(database, name, as_reported, lead_days)
     candidates = candidates_for(stored.problem)
-    return choose(candidates, replayer(candidates, history, conditions), conditions.lead_days)
+    return choose(candidates, replayer(candidates, timeline, conditions), conditions.lead_days)
 
 
 def replay_history(database: Database, name: str, read: HistoryRead | None = None) -> None:
@@ -83,47 +86,45 @@ def _replay_up_to(
     database: Database, stored: StoredProblem, last: date, read: Sequence[Period]
 ) -> None:
     """Go on from the last replayed plan, or from the start, and store each period up to `last`."""
-    problem, revision = stored.problem, stored.revision
-    conditions = Conditions.of(problem, True, None, first_holdings(database, problem, revision))
-    done, plan, start, first = date.min, None, None, date.min
-    if found := replayed.last_replayed_plan(database, problem):
-        done, plan = found
-        # A cached state has learned from final observations, so it must come before any revision.
-        settled = replayed.first_revised_after(
-            database, problem.name, conditions.decision_day(done)
-        )
-        start = state_before(database, problem, settled)
-        first = start.day + timedelta(1) if start.day else date.min
-    history = [period for period in read if period.day >= first]
-    unread = history[-1].day + timedelta(1) if history else first
-    history += read_history(database, problem, revision, unread)
-    known = known_at_each_decision(problem, history, conditions, start, after=done)
-    feasible = (each for each in known if _can_be_planned(database, problem, each.period))
-    for step in plan_in_turn(
-        [Strategy(LEARNED, problem)], feasible, conditions.first_holdings, plan
-    ):
-        day = step.known.period.day
+    problem, conditions = stored.problem, Conditions.of(stored.problem, True, None)
+    done, plan = replayed.last_replayed_plan(database, problem) or (date.min, None)
+    start = _known_by(database, problem, conditions.as_of(problem, done)) if plan else None
+    first, dates_before = (start.next_day, start.observed_periods.days) if start else (date.min, ())
+    already = [period for period in read if period.day >= first]
+    timeline = read_timeline(database, problem, stored.revision, first, already=already)
+    timeline = replace(timeline, dates_before=dates_before)
+    estimates = estimate_each_period(problem, timeline, conditions, start, after=done)
+    feasible = (each for each in estimates if _can_be_planned(database, each))
+    for step in plan_in_turn([Strategy(LEARNED, problem)], timeline, feasible, plan):
+        day = step.planned.inputs.period
         if step.score:
             replayed.save_replayed(database, problem.name, day, figures_of(step), arrays_of(step))
         if day >= last:
             break
 
 
-def _can_be_planned(database: Database, problem: Problem, period: Period) -> bool:
+def _known_by(database: Database, problem: Problem, as_of: AsOf) -> State:
+    """Return the latest cached state that has learned only from what was known at that moment."""
+    changed = replayed.first_changed_after(database, problem.name, as_of)
+    state = state_before(database, problem, changed)
+    return state_before(database, problem, state.day or date.min)  # its period may not have ended
+
+
+def _can_be_planned(database: Database, estimate: Estimate) -> bool:
     """Return whether a past period's budget fits today's limits, and note it in the log if not."""
+    inputs = estimate.inputs
     try:
-        limits_of(problem, budget_of(problem, period))
+        limits_of(inputs.problem, inputs.budget, estimate.reference.known)
     except InputError as error:
-        log_event(database, problem.name, "replay", f"The replay leaves out {period.day}. {error}")
+        note = f"The replay leaves out {inputs.period}. {error}"
+        log_event(database, inputs.problem.name, "replay", note)
         return False
     return True
 
 
 def _whole_history(
     database: Database, name: str, as_reported: bool, lead_days: int | None
-) -> tuple[StoredProblem, list[Period], Conditions]:
+) -> tuple[StoredProblem, Timeline, Conditions]:
     stored = up_to_date(database, name)
-    problem, revision = stored.problem, stored.revision
-    holdings = first_holdings(database, problem, revision)
-    conditions = Conditions.of(problem, as_reported, lead_days, holdings)
-    return stored, read_history(database, problem, revision), conditions
+    conditions = Conditions.of(stored.problem, as_reported, lead_days)
+    return stored, read_timeline(database, stored.problem, stored.revision), conditions

@@ -1,6 +1,5 @@
 """Pin a region's allocation for one period, and list the overrides that a plan obeyed."""
 
-import math
 from datetime import date, datetime
 
 import numpy as np
@@ -9,11 +8,12 @@ from mrdro import sizes
 from mrdro.allocation.from_problem import instance_of
 from mrdro.allocation.overrides import with_overrides
 from mrdro.errors import InputError
-from mrdro.problem import Problem, is_printable
+from mrdro.problem import Problem
+from mrdro.problem.settings import is_printable
 from mrdro.results.rows import Model
 from mrdro_db.changes.intake import take_in
 from mrdro_db.database import Database, Store
-from mrdro_db.inputs.history import open_periods, read_budget
+from mrdro_db.inputs.history import open_periods, read_timeline
 from mrdro_db.inputs.overrides import log_override, override_amounts, overrides_in_force
 from mrdro_db.inputs.unusual_periods import refuse_if_mistyped
 from mrdro_db.locks import problem_lock
@@ -91,7 +91,7 @@ def _check_override(
     overrides = override_amounts(database, problem, period) | {
         problem.regions.index(region): amount
     }
-    budget = read_budget(database, problem, revision, period)
-    unknown = np.full((len(problem.regions), 1), math.nan)  # the limits do not depend on demand
-    instance = instance_of(problem, unknown, budget, unknown[:, 0])
+    budget = read_timeline(database, problem, revision, period, period).budget(period)
+    no_demand = np.zeros((len(problem.regions), 1))  # the limits do not depend on demand
+    instance = instance_of(problem, no_demand, budget, no_demand[:, 0])
     with_overrides(instance, overrides, list(problem.labels.values()))

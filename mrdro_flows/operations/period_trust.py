@@ -3,7 +3,7 @@
 from datetime import date
 
 from mrdro.errors import InputError
-from mrdro.pipeline import update_trust
+from mrdro.pipeline.steps import update_trust
 from mrdro.results.columns import records, trust_columns
 from mrdro.results.rows import TrustRow
 from mrdro_db.changes.intake import up_to_date
@@ -31,7 +31,7 @@ def trust_for_period(
     period = period or next(iter(open_periods(database, stored.problem)), None)
     if not (period := period or last_forecast_period(database, name)):
         raise InputError(f'Problem "{name}" has no forecasts. Run `mrdro import forecasts FILE`.')
-    inputs = read_inputs(database, stored.problem, period, stored.revision)
-    if not (rows := records(**trust_columns(update_trust(inputs)))):
+    inputs, state, _ = read_inputs(database, stored.problem, period, stored.revision)
+    if not (rows := records(**trust_columns(update_trust(inputs, state)))):
         raise InputError(f"No source has a forecast for {period}. Name another with --period.")
     return period, [TrustRow.of(row, stored.problem.labels) for row in rows]

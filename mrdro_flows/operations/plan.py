@@ -8,24 +8,14 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
-from typing import Any, Literal, Protocol, TypeVar
+from typing import Any, Literal, TypeVar
 
-from mrdro import pipeline
 from mrdro.errors import InputError, MrdroError, SolveError
 from mrdro.formatting import counted
-from mrdro.pipeline import (
-    Inputs,
-    Planned,
-    Trust,
-    calibrate,
-    find_moves,
-    fuse_forecasts,
-    solve_allocation,
-    sum_demand,
-)
+from mrdro.pipeline.state import State
+from mrdro.pipeline.steps import Caller, Planned, allocate, directly, estimate_demand
 from mrdro.problem import Problem
 from mrdro.results.diagnostics import Notice, warnings_for
-from mrdro.state import State
 from mrdro_db.changes.checks import begin_check, end_check
 from mrdro_db.changes.feeds import feed_errors, pull
 from mrdro_db.changes.intake import take_in
@@ -44,16 +34,6 @@ from mrdro_db.results.runs import Run
 from mrdro_flows.operations.backtest import HistoryRead
 
 R = TypeVar("R")
-
-
-class Caller(Protocol):
-    """Calls one step: at once, or as a Prefect task."""
-
-    def __call__(self, step: Callable[..., R], /, *arguments: Any) -> R: ...
-
-
-def directly(step: Callable[..., R], /, *arguments: Any) -> R:
-    return step(*arguments)
 
 
 @dataclass(frozen=True)
@@ -122,30 +102,21 @@ def _plan_period(
     call: Caller,
     read: HistoryRead,
 ) -> Result:
-    inputs = call(read_inputs, database, stored.problem, period, run.revision)
-    if inputs.state.day is None:
-        read.setdefault(run.revision, inputs.history)
-    trust = call(update_trust, database, run, inputs)
-    fused = call(fuse_forecasts, inputs, trust)
-    if earlier := runs.drop_if_unchanged(database, run, inputs, trust, fused):
+    inputs, state, timeline = call(read_inputs, database, stored.problem, period, run.revision)
+    if state.day is None:
+        read.setdefault(run.revision, timeline.periods)
+    observed = [k for k, earlier in enumerate(inputs.history, 1) if earlier.is_observed]
+    last_observed = state.periods + max(observed, default=0)
+
+    def cache(learned: State) -> None:
+        if is_kept(learned.periods, last_observed):
+            save_state(database, stored.problem.name, run.revision, learned)
+
+    estimate = estimate_demand(inputs, state, call, cache)
+    if earlier := runs.drop_if_unchanged(database, run, estimate):
         return Result(period, "unchanged", earlier)
-    reference = call(calibrate, inputs, trust, fused)
-    decision = call(solve_allocation, inputs, trust, reference)
-    total, moves = sum_demand(inputs, trust, reference), call(find_moves, inputs, decision)
-    call(publish, database, run, Planned(inputs, trust, fused, reference, decision, total, moves))
+    call(publish, database, run, allocate(estimate, call))
     return Result(period, "published", run.id)
-
-
-def update_trust(database: Database, run: Run, inputs: Inputs) -> Trust:
-    """Run the pipeline's step of this name, and cache the states that it passes through."""
-    observed = [k for k, period in enumerate(inputs.history, 1) if period.is_observed]
-    last_observed = inputs.state.periods + max(observed, default=0)
-
-    def keep(state: State) -> None:
-        if is_kept(state.periods, last_observed):
-            save_state(database, inputs.problem.name, run.revision, state)
-
-    return pipeline.update_trust(inputs, keep)
 
 
 def publish(database: Database, run: Run, planned: Planned) -> None:

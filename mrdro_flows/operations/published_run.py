@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from mrdro.arrays import changed_regions
-from mrdro.fusion.reference import Reference
-from mrdro.pipeline import Inputs, Trust, calibrate, fuse_forecasts, update_trust
+from mrdro.pipeline.state import State
+from mrdro.pipeline.steps import Estimate, estimate_demand
 from mrdro.problem import Problem, problem_of_run
 from mrdro_db.database import Database
-from mrdro_db.queries.run_inputs import read_column, read_inputs
+from mrdro_db.queries.run_inputs import read_inputs_again
 from mrdro_db.queries.runs import StoredRun, as_published, read_run
 from mrdro_db.results.runs import restore_pruned
 
@@ -19,23 +19,19 @@ def problem_of(run: StoredRun) -> Problem:
     return problem_of_run(as_published(run).settings, run.method_version)
 
 
-def inputs_of(database: Database, run: StoredRun, problem: Problem) -> Inputs:
-    """Read the inputs that a run saw. Cached trust is ignored, so trust is learned afresh."""
-    holdings = read_column(database, problem, run.id, "holdings")
-    return read_inputs(database, problem, run.period, run.revision, holdings, from_scratch=True)
+def estimate_again(database: Database, run: StoredRun, problem: Problem | None = None) -> Estimate:
+    """Estimate a run's demand from the inputs that it saw, under its own settings or `problem`.
 
-
-def relearn(database: Database, run: StoredRun) -> tuple[Trust, Reference]:
-    """Recompute the trust and the reference distribution of a run, as for one that was pruned."""
-    inputs = inputs_of(database, run, problem_of(run))
-    trust = update_trust(inputs)
-    return trust, calibrate(inputs, trust, fuse_forecasts(inputs, trust))
+    No cached state is used, so everything is learned afresh.
+    """
+    problem = problem or problem_of(run)
+    return estimate_demand(read_inputs_again(database, problem, run.id), State.initial(problem))
 
 
 def restore_if_pruned(database: Database, number: int) -> None:
     """Give a run that has become its period's plan the rows that pruning took from it."""
     if (run := read_run(database, number)).pruned_at:
-        restore_pruned(database, number, *relearn(database, run))
+        restore_pruned(database, number, estimate_again(database, run))
 
 
 def allocation_changes(before: Mapping[str, float], after: Mapping[str, float]) -> dict[str, float]:

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrdro.arrays import changed_regions
-from mrdro.pipeline import calibrate, fingerprint, fuse_forecasts, solve_allocation, update_trust
+from mrdro.pipeline.fingerprint import fingerprint
+from mrdro.pipeline.steps import allocate
 from mrdro_db.database import Database
-from mrdro_db.queries.run_inputs import read_column
 from mrdro_db.queries.runs import StoredRun
-from mrdro_flows.operations.published_run import inputs_of, problem_of
+from mrdro_db.results.plan_arrays import read_columns
+from mrdro_flows.operations.published_run import estimate_again
 
 
 @dataclass(frozen=True)
@@ -23,14 +24,11 @@ class Verification:
 
 def recompute(database: Database, run: StoredRun) -> Verification:
     """Plan again from a run's settings and input rows, without cached trust, and compare."""
-    problem = problem_of(run)
-    inputs = inputs_of(database, run, problem)
-    trust = update_trust(inputs)
-    fused = fuse_forecasts(inputs, trust)
-    plan = solve_allocation(inputs, trust, calibrate(inputs, trust, fused)).plan
-    published = read_column(database, problem, run.id, "allocation")
+    planned = allocate(estimate_again(database, run))
+    plan = planned.decision.plan
+    [published] = read_columns(database, planned.inputs.problem, run.id, "allocation")
     return Verification(
-        fingerprint(inputs, trust, fused) == run.fingerprint,
+        fingerprint(planned, run.settings) == run.fingerprint,
         not (np.isnan(published) | changed_regions(published, plan.allocation)).any(),
         float(np.abs(plan.allocation - published).max()),
     )

@@ -15,16 +15,17 @@ from mrdro.allocation.plan import Plan, Risk, risk_of
 from mrdro.arrays import Floats, changed_regions
 from mrdro.errors import InputError, suggest
 from mrdro.formatting import amount
-from mrdro.pipeline import calibrate, fuse_forecasts, solve_allocation, update_trust
+from mrdro.method import CURRENT
+from mrdro.pipeline.steps import allocate
 from mrdro.problem import Problem
 from mrdro.results.budget_curve import CurvePoint, budget_curve
 from mrdro.results.rows import RegionRow
 from mrdro_db.database import Database
 from mrdro_db.inputs.overrides import override_amounts
 from mrdro_db.queries.plans import regions_of
-from mrdro_db.queries.run_inputs import read_column, read_scenarios
 from mrdro_db.queries.runs import PublishedRun, sources_of_run
-from mrdro_flows.operations.published_run import inputs_of, problem_of, relearn
+from mrdro_db.results.plan_arrays import read_columns, read_scenarios
+from mrdro_flows.operations.published_run import estimate_again, problem_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,25 +103,20 @@ def _from_history(
     database: Database, run: PublishedRun, problem: Problem
 ) -> tuple[Decision, Floats]:
     """Learn from the history that the run saw, and return the new decision and its scenarios."""
-    if problem.calibrate or problem.radius == "learned":
-        problem = Problem.from_settings(problem.model_dump())  # the first release had neither
-    learned_with = problem.changed(budget=problem_of(run).budget)
-    inputs = inputs_of(database, run, learned_with)
-    trust = update_trust(inputs)
-    reference = calibrate(inputs, trust, fuse_forecasts(inputs, trust))
-    inputs = replace(inputs, budget=problem.budget)
-    return solve_allocation(inputs, trust, reference), reference.scenarios
+    if (problem.calibrate or problem.radius == "learned") and not problem.method.learns_by_horizon:
+        problem = problem.with_method(CURRENT)  # the run's own method had neither
+    estimate = estimate_again(database, run, problem.changed(budget=problem_of(run).budget))
+    planned = allocate(replace(estimate, inputs=replace(estimate.inputs, budget=problem.budget)))
+    return planned.decision, planned.reference.scenarios
 
 
 def _as_published(
     database: Database, run: PublishedRun, problem: Problem
 ) -> tuple[Instance, Floats, dict[int, float]]:
     """Return the instance for a run's stored reference, with its median demands and overrides."""
-    holdings, medians = (
-        read_column(database, problem, run.id, key) for key in ("holdings", "median")
-    )
+    holdings, medians = read_columns(database, problem, run.id, "holdings", "median")
     if run.pruned_at:
-        scenarios = relearn(database, run)[1].scenarios
+        scenarios = estimate_again(database, run).reference.scenarios
     else:
         scenarios = read_scenarios(database, run.id)
     instance = instance_of(problem, scenarios, problem.budget, holdings)

@@ -6,11 +6,13 @@ from string import ascii_lowercase
 import numpy as np
 
 from mrdro import Forecast, Period, Problem
-from mrdro.backtesting.decision_days import Conditions
+from mrdro.backtesting.decisions import Conditions
 from mrdro.backtesting.replay import replay
 from mrdro.backtesting.strategies import Strategy
-from mrdro.pipeline import budget_of, learn, weigh_sources
-from mrdro.state import State
+from mrdro.pipeline.learning import budget_of, learn
+from mrdro.pipeline.state import State
+from mrdro.pipeline.weighing import weigh_sources
+from mrdro.timeline.inputs import Timeline
 
 
 def day(number):
@@ -86,7 +88,11 @@ def weights(problem, history):
 
 
 def replayed(problem, history, as_reported=False, lead_days=0):
-    return replay([Strategy("only", problem)], history, Conditions(as_reported, lead_days))[0]
+    return replay(
+        [Strategy("only", problem)],
+        Timeline.of(problem, history),
+        Conditions(as_reported, lead_days),
+    )[0]
 
 
 def plans(problem, history, as_reported=False, lead_days=0):

@@ -1,8 +1,9 @@
 import math
 
+import pandas as pd
 import pytest
 
-from mrdro import InputError, Problem
+from mrdro import InputError, Problem, run
 
 BASE = {"name": "fire", "regions": ["south", "north"], "budget": 10}
 BASE |= {"unmet_cost": 5, "overserve_cost": 1}
@@ -75,3 +76,33 @@ def test_all_wrong_settings_are_reported_together():
         problem(budget=-1, trust_step=-1, fusion="mean")
     places = [fault.split(":")[0] for fault in caught.value.args]
     assert places == ["budget", "trust_step", "fusion"]
+
+
+@pytest.mark.parametrize("before", [None, 8, [8, 9], {"north": 9}])
+@pytest.mark.parametrize("after", [None, 3, [1, 2], {"north": 1}, {"south": 1}])
+def test_changed_reads_a_setting_as_the_constructor_does(before, after):
+    others = {"unmet_cost": [5, 3], "region": {"south": {"label": "The South"}}}
+    changed = (
+        problem(max_allocation=before, **others).changed(budget=9).changed(max_allocation=after)
+    )
+    built = problem(max_allocation=after, budget=9, **others)
+    for key in ("max_allocation", "unmet_cost"):
+        assert changed.per_region(key, -1).tolist() == built.per_region(key, -1).tolist()
+    assert changed.labels == built.labels
+
+
+def test_a_changed_cap_holds_in_the_plan():
+    given = problem(unmet_cost=[5, 3]).changed(max_allocation={"north": 1})
+    said = {"source": "a", "period": "2024-01-01", "region": ["north", "south"], "mean": 4, "sd": 0}
+    assert run(given, pd.DataFrame(said)).plan.allocation.to_dict() == {"north": 1, "south": 4}
+
+
+def test_a_changed_mapping_wins_over_a_regions_own_table_and_one_number_does_not():
+    given = problem(region={"north": {"min_demand": 7}})
+    assert given.changed(min_demand={"north": 2}).per_region("min_demand", 0).tolist() == [2, 0]
+    assert given.changed(min_demand=2).per_region("min_demand").tolist() == [7, 2]
+
+
+def test_values_stay_with_their_regions_when_the_regions_are_changed():
+    given = problem(max_allocation=[1, 2]).changed(regions=["north", "east", "south"])
+    assert given.per_region("max_allocation", -1).tolist() == [-1, 2, 1]

@@ -9,7 +9,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from mrdro import sizes
 from mrdro.errors import suggest
-from mrdro.problem import Name
+from mrdro.problem.settings import Name
 from mrdro.readers.file_report import quoted, quoted_list
 
 # Spellings of a missing number or date. They do not apply to names: NA can be a region.

@@ -14,7 +14,7 @@ from mrdro_db.changes.intake import take_in
 from mrdro_db.changes.repair import repair
 from mrdro_db.database import reads
 from mrdro_db.errors import DatabaseError
-from mrdro_db.inputs.history import read_history
+from mrdro_db.inputs.history import read_timeline
 from mrdro_db.inputs.problems import load_problem
 from mrdro_db.inputs.unused_rows import count_waiting, rows_set_aside
 from mrdro_db.queries.backlog import backlogs
@@ -169,7 +169,7 @@ def test_a_forecast_that_is_dated_or_changed_in_time_counts(season):
     plan(season)
     observe(season, 3)
     problem, revision = apply(season), take_in(season, "fire").revision
-    history = read_history(season, problem, revision)
+    history = read_timeline(season, problem, revision).periods
     assert history[1].forecasts.mean[0, 1] == 190
     assert (history[3].forecasts.mean == 120).all()
 
@@ -261,7 +261,7 @@ def test_a_table_that_is_truncated_under_a_reader_is_read_again(postgres):
         tries.append(load_problem(connection, "fire"))
         if len(tries) == 1:
             sql(postgres, "TRUNCATE forecasts")
-        return read_history(connection, problem, revision)
+        return read_timeline(connection, problem, revision).periods
 
     assert [period.forecasts.present.sum() for period in read(postgres)] == [6, 6, 6]
 

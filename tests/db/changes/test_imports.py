@@ -8,13 +8,14 @@ import sqlalchemy as sa
 from mrdro import sizes
 from mrdro.errors import InputError
 from mrdro.readers import ReadOptions, read_files
+from mrdro.timeline.versions import row_in_force
 from mrdro_db import tables as t
 from mrdro_db.changes import imports
 from mrdro_db.changes.imports import import_rows, known_sources, list_imports
 from mrdro_db.changes.withdrawals import withdraw_import, withdraw_rows
 from mrdro_db.errors import DatabaseError
 from mrdro_db.inputs.problems import load_problem
-from mrdro_db.inputs.rows import in_order_of_precedence, is_active
+from mrdro_db.inputs.rows import is_active
 from mrdro_db.inputs.unused_rows import count_waiting
 from mrdro_db.inputs.unusual_periods import misaligned_periods
 from tests.season import apply, day, insert, sql
@@ -47,8 +48,12 @@ class Importer:
         query = sa.select(table).where(is_active(table, self.problem.name)).order_by(table.c.id)
         with self.database.transaction(write=False) as connection:
             rows = connection.execute(query).all()
-        in_order = in_order_of_precedence(rows, kind, self.problem.zone)
-        return {row._mapping.get("region"): row._mapping[column] for _, row in in_order}
+        regions = [row._mapping.get("region") for row in rows]
+        cells = {
+            own: [r for r, region in zip(rows, regions, strict=True) if region == own]
+            for own in regions
+        }
+        return {own: row_in_force(cells[own], self.problem.zone)._mapping[column] for own in cells}
 
     def revision(self):
         return load_problem(self.database, self.problem.name).revision

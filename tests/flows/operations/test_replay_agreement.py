@@ -162,7 +162,7 @@ def test_a_daily_run_reads_only_the_periods_since_the_last(database):
     [result] = plan_problem(database, "fire")
     assert trust_of(database, result)["north", "drone"] > 0.8
     revision = load_problem(database, "fire").revision
-    assert read_inputs(database, problem, day(31), revision).history == []
+    assert read_inputs(database, problem, day(31), revision)[0].history == []
 
 
 def test_trust_that_other_code_stored_is_learned_again(sqlite):

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from mrdro import InputError, backtest
 from mrdro.backtesting.intervals import interval
-from mrdro.problem import Fusion, TrustRule
+from mrdro.problem.settings import Fusion, TrustRule
 from mrdro_flows.operations.backtest import run_backtest
 from mrdro_flows.operations.plan import plan_problem
 from tests import season as stored

@@ -5,6 +5,7 @@ from mrdro import InputError
 from mrdro.backtesting.replay import replay
 from mrdro.backtesting.strategies import Strategy
 from mrdro.backtesting.tuning import CURRENT, candidates_for, choose
+from mrdro.timeline.inputs import Timeline
 from tests.mrdro.histories import avoidable, day, history_of, period_of, problem_of, season
 
 
@@ -13,7 +14,7 @@ def between_budgets(demands):
     problem = problem_of(calibrate=False)
     strategies = [Strategy(CURRENT, problem), Strategy("less", problem.changed(budget=60))]
     history = [period_of(problem, n, [100], value) for n, value in enumerate(demands)]
-    return choose(strategies, replay(strategies, history))
+    return choose(strategies, replay(strategies, Timeline.of(strategies[0].problem, history)))
 
 
 def test_chooses_on_the_earlier_periods_and_reports_on_the_later():
@@ -27,7 +28,7 @@ def test_chooses_on_the_earlier_periods_and_reports_on_the_later():
 
 def tuned(problem, history, names):
     strategies = [each for each in candidates_for(problem) if each.name in {CURRENT, *names}]
-    return choose(strategies, replay(strategies, history))
+    return choose(strategies, replay(strategies, Timeline.of(strategies[0].problem, history)))
 
 
 def test_a_leader_that_does_worse_later_is_no_improvement():
@@ -52,7 +53,7 @@ def test_finds_the_fusion_that_corrects_a_bias_that_all_sources_share():
     problem = problem_of(2, calibrate=False)
     history = history_of(problem, *season([0.6, 0.7], periods=8, regions=2))
     strategies = candidates_for(problem)
-    tuning = choose(strategies, replay(strategies, history))
+    tuning = choose(strategies, replay(strategies, Timeline.of(strategies[0].problem, history)))
     best = tuning.candidates[0]
     assert tuning.improves
     assert best.settings["fusion"] == "errors"

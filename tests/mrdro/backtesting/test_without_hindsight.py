@@ -196,7 +196,7 @@ def test_ranges_follow_the_age_of_the_forecasts_and_not_of_the_observations(lead
             forecasts.append(cells.assign(mean=mean, sd=10, issued_at=at(number - 7 * weeks)))
     history = read_tables(
         problem, pd.concat(forecasts), pd.concat(reports), None, None, {"source": "a"}
-    ).history
+    )[0].periods
     scores = replayed(problem, history, as_reported=True, lead_days=lead).scores[25:]
     assert 0.86 <= sum(score.inside_90 for score in scores) / (20 * len(scores)) <= 0.95
 

@@ -8,9 +8,10 @@ from numpy.testing import assert_allclose
 from mrdro import Forecast
 from mrdro.forecasts import Forecasts
 from mrdro.fusion.methods import FUSIONS
-from mrdro.pipeline import fuse, learn
-from mrdro.problem import Fusion
-from mrdro.state import State
+from mrdro.pipeline.learning import learn
+from mrdro.pipeline.state import State
+from mrdro.pipeline.weighing import fuse
+from mrdro.problem.settings import Fusion
 from tests.mrdro.histories import day, period_of, problem_of, trusts
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -5,9 +5,10 @@ import pytest
 from pytest import approx
 
 from mrdro import InputError, Problem
-from mrdro.allocation.from_problem import Amounts, holdings_of, instance_of, limits_of
+from mrdro.allocation.from_problem import instance_of, limits_of
 from mrdro.allocation.solve import solve
 from mrdro.fusion.reference import Reference, scenario_levels
+from mrdro.timeline.holdings import Amounts, holdings_of
 
 MONDAY, TUESDAY = date(2024, 1, 1), date(2024, 1, 2)
 

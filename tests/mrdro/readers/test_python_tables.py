@@ -79,9 +79,11 @@ def test_the_columns_are_those_that_the_method_takes():
 
     seen = pd.DataFrame({"date": DAY, "north": [5], "NA": pd.array([None], "Int64")})
     [(day, columns)] = read_table("observations", seen, PROBLEM, as_of="2024-07-03").by_period()
-    reports = Reports.from_columns(PROBLEM, day, columns)
-    assert np.isnan(reports.as_known_on(date(2024, 7, 2), 4)).all()
-    assert reports.as_known_on(date(2024, 7, 3), 4)[north] == 5
+    reports = Reports.from_columns(PROBLEM, columns)
+    assert [datetime.fromtimestamp(each, PROBLEM.zone).date() for each in reports.known_from] == [
+        date(2024, 7, 3)
+    ]
+    assert reports.demand(4)[north] == 5
 
 
 def test_faults_name_the_row_as_the_index_does_and_the_column():

@@ -3,11 +3,13 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 
-from mrdro import Forecast, Period, Problem, pipeline
+from mrdro import Forecast, Period, Problem
 from mrdro.allocation.plan import risk_of
 from mrdro.errors import InputError
+from mrdro.pipeline.state import State
+from mrdro.pipeline.steps import plan
 from mrdro.results.diagnostics import warnings_for
-from mrdro.state import State
+from mrdro.timeline.inputs import Inputs
 
 REGIONS, SOURCES = ("north", "south"), ("drone", "ranger", "satellite")
 TODAY = date(2024, 1, 10)
@@ -27,8 +29,8 @@ def warnings(today=None, past=3, **settings):
     ]
     given = Period.of(problem, TODAY, today or forecasts(), {}).forecasts
     state, holdings = State.initial(problem), np.full(2, np.nan)
-    inputs = pipeline.Inputs(problem, TODAY, state, history, given, problem.budget, holdings)
-    return dict(warnings_for(pipeline.plan_period(inputs)))
+    inputs = Inputs(problem, TODAY, history, given, problem.budget, holdings)
+    return dict(warnings_for(plan(inputs, state)))
 
 
 def test_risk_counts_demand_that_is_just_met_as_met():

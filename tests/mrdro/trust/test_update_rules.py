@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mrdro.problem import TrustRule
+from mrdro.problem.settings import TrustRule
 from tests.mrdro.histories import history_of, period_of, problem_of, season, trusts, weights
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -2,18 +2,18 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, timedelta
 from typing import NamedTuple
 
 import numpy as np
 
 from mrdro.allocation.learned_radius import LossRecord
-from mrdro.arrays import Bools, Floats, reindex_sources
+from mrdro.arrays import Bools, Flags, Floats, reindex_sources
 from mrdro.fusion.calibration import Calibration
 from mrdro.fusion.reference import Reference
 from mrdro.fusion.total_demand import Correlation
 from mrdro.problem import Problem
-from mrdro.timeline.horizons import HORIZONS, Calendar
+from mrdro.timeline.horizons import HORIZONS, ObservedPeriods
 from mrdro.timeline.timeliness import Timeliness
 from mrdro.trust.rule import RuleState
 from mrdro.trust.track_record import TrackRecord
@@ -40,10 +40,10 @@ class State:
     sources: tuple[str, ...]
     rule_state: RuleState
     track_record: TrackRecord
-    attendance: Floats  # (sources, regions, window): 1 for a period with a forecast
+    attendance: Flags  # (sources, regions, window): 1 for a period with a forecast
     demand: Floats  # (regions, window): the latest observations
     reference: Reference  # each region's latest, to carry forward if its forecasts stop
-    calendar: Calendar
+    observed_periods: ObservedPeriods
     drift: Floats  # (regions, window): calibration's running mean error after each observed period
     by_horizon: dict[int, HorizonRecord]
     timeliness: Timeliness
@@ -59,15 +59,22 @@ class State:
             digest=b"",
             sources=(),
             rule_state=RuleState(),
-            track_record=TrackRecord(no_errors, no_errors, np.empty((0, regions, 2))),
-            attendance=np.empty((0, regions, ATTENDANCE_WINDOW)),
+            track_record=TrackRecord(
+                no_errors, no_errors.astype(np.float16), np.empty((0, regions, 2))
+            ),
+            attendance=np.empty((0, regions, ATTENDANCE_WINDOW), np.float16),
             demand=np.full((regions, DEMAND_WINDOW), np.nan),
             reference=Reference.blank(problem),
-            calendar=Calendar(),
+            observed_periods=ObservedPeriods(problem.method.counts_working_days),
             drift=np.zeros((regions, DEMAND_WINDOW)),
             by_horizon=dict.fromkeys(horizons, HorizonRecord()),
             timeliness=Timeliness({}, []),
         )
+
+    @property
+    def next_day(self) -> date:
+        """The date from which periods are still to be learned from."""
+        return self.day + timedelta(1) if self.day else date.min
 
     def for_sources(self, sources: tuple[str, ...]) -> "State":
         """Return this state with one row for each of `sources`. A new source's rows are NaN."""
@@ -94,3 +101,10 @@ class State:
         """
         recent = max(min(self.periods, ATTENDANCE_WINDOW), 1)
         return (self.attendance[..., -1] == 1) | (np.nansum(self.attendance, axis=2) >= recent / 2)
+
+
+# The types that a state is made of, which its cache has to be able to build.
+STATE_TYPES = (
+    *(State, RuleState, TrackRecord, Reference, ObservedPeriods, Timeliness),
+    *(HorizonRecord, Calibration, Correlation, LossRecord),
+)

@@ -1,0 +1,42 @@
+"""What each region holds going into a period."""
+
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from mrdro.arrays import Floats
+from mrdro.problem import Problem
+
+
+class Amounts(NamedTuple):
+    """An amount for each region, with the ordinal of the period that it is for. NaN where none."""
+
+    value: Floats
+    period: Floats
+
+    @classmethod
+    def of(cls, value: Floats, period: date) -> "Amounts":
+        return cls(value, np.where(np.isnan(value), np.nan, period.toordinal()))
+
+    @classmethod
+    def unknown(cls, problem: Problem) -> "Amounts":
+        return cls.of(np.full(len(problem.regions), np.nan), date.min)
+
+    def updated(self, later: "Amounts") -> "Amounts":
+        """Return these amounts, with `later` in their place for the regions that it has."""
+        return Amounts(*np.where(np.isnan(later.value), self, later))
+
+
+def holdings_of(problem: Problem, rows: Amounts, last_plan: Amounts) -> Floats:
+    """Return what each region starts a period with, or NaN if that is unknown.
+
+    `rows` is each region's latest row in `holdings` up to that period, and `last_plan` is its last
+    plan before the period. A region with a row starts from the later of the two, and from the plan
+    if both are for one period. A region without a row starts from the problem's `holdings` setting,
+    or failing that from its last plan.
+    """
+    setting = problem.per_region("holdings")
+    with_row = np.where(last_plan.period >= rows.period, last_plan.value, rows.value)
+    without_row = np.where(np.isnan(setting), last_plan.value, setting)
+    return np.where(np.isnan(rows.value), without_row, with_row)

@@ -1,0 +1,168 @@
+"""The timeline of a problem's inputs, from which every way of planning gets what it may know.
+
+A daily run, a run for a past period, a verification, a what-if, a replay and `mrdro.run` differ
+only in the period and the `AsOf` that they ask for.
+"""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from itertools import islice
+from operator import attrgetter, itemgetter
+
+import numpy as np
+
+from mrdro.arrays import Floats
+from mrdro.errors import InputError
+from mrdro.forecasts import Forecasts
+from mrdro.formatting import listed
+from mrdro.problem import Problem
+from mrdro.timeline.as_of import AsOf
+from mrdro.timeline.calendar import DATES_FOR_GAP, Calendar, calendar_of
+from mrdro.timeline.holdings import Amounts, holdings_of
+from mrdro.timeline.open_periods import first_open_after
+from mrdro.timeline.period import Period
+from mrdro.timeline.versions import Columns, ForecastVersions, Reports, region_numbers
+
+# An input table's rows, period by period, in order.
+Rows = Iterable[tuple[date, Columns]]
+_DAY = attrgetter("day")
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """Everything that a plan for one period may know."""
+
+    problem: Problem
+    period: date
+    history: Sequence[Period]  # the earlier periods that are still to be learned from
+    forecasts: Forecasts
+    budget: float
+    holdings: Floats  # NaN where they are unknown
+    overrides: Mapping[int, float] = field(default_factory=dict)  # by the region's index
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """Every version of a problem's input rows, or of those for a stretch of its periods."""
+
+    problem: Problem
+    periods: Sequence[Period]  # those with a forecast or an observation, in order
+    budgets: Mapping[date, float] = field(default_factory=dict)
+    # For each period that has rows of holdings, in order: each region's latest row so far.
+    holdings: Sequence[tuple[date, Amounts]] = ()
+    dates_before: tuple[date, ...] = ()  # of the periods just before that stretch, for the calendar
+
+    @classmethod
+    def of(cls, problem: Problem, periods: Iterable[Period]) -> "Timeline":
+        """Build from periods in any order. Raise `InputError` unless they are this problem's."""
+        periods = list(periods) if isinstance(periods, Iterable) else [periods]
+        if not all(isinstance(period, Period) for period in periods):
+            raise InputError(
+                "history must be a list of `Period`. Give a table as forecasts=… instead."
+            )
+        if len({period.day for period in periods}) < len(periods):
+            raise InputError("The history has a period twice. Give each once.")
+        if other := next((p for p in periods if p.forecasts.regions != problem.regions), None):
+            raise InputError(
+                f"The period {other.day} was built for the regions "
+                f"{listed(other.forecasts.regions)}, and this problem has "
+                f"{listed(problem.regions)}. Build it again with this problem."
+            )
+        budgets = {period.day: period.budget for period in periods if period.budget is not None}
+        return cls(problem, sorted(periods, key=_DAY), budgets)
+
+    @classmethod
+    def from_rows(
+        cls, problem: Problem, forecasts: Rows, observations: Rows, budgets: Rows, holdings: Rows
+    ) -> "Timeline":
+        """Build from the four input tables, whether they were read from SQL or from files."""
+        versions = {day: ForecastVersions.from_columns(problem, rows) for day, rows in forecasts}
+        reports = {day: Reports.from_columns(problem, rows) for day, rows in observations}
+        budget = {day: float(rows["budget"][-1]) for day, rows in budgets}
+        held, so_far = [], Amounts.unknown(problem)
+        for day, rows in holdings:
+            values = np.full(len(problem.regions) + 1, np.nan)  # the last is for retired regions
+            values[region_numbers(problem, rows["region"])] = rows["value"]
+            held.append((day, so_far := so_far.updated(Amounts.of(values[:-1], day))))
+        periods = [
+            Period.from_versions(problem, day, versions.get(day), reports.get(day), budget.get(day))
+            for day in sorted({*versions, *reports})
+        ]
+        return cls(problem, periods, budget, held)
+
+    def inputs(
+        self, period: date, as_of: AsOf, after: date | None = None, last_plan: Amounts | None = None
+    ) -> Inputs:
+        """Return what a plan for `period` may know at its moment of decision.
+
+        The history leaves out the periods up to `after`, which the caller has learned from.
+        `last_plan` is the plan before this one, which the regions start from.
+        """
+        first = bisect_right(self.periods, after or date.min, key=_DAY)
+        history = self.periods[first : bisect_left(self.periods, period, key=_DAY)]
+        if history and as_of.day < date.max:
+            end_of = self.calendar(period, as_of).end_of
+            history = [each.as_known(as_of, end_of(each.day) < as_of.day) for each in history]
+        forecasts, holdings = self.forecasts(period, as_of), self.holdings_before(period, last_plan)
+        return Inputs(self.problem, period, history, forecasts, self.budget(period), holdings)
+
+    def holdings_before(self, period: date, last_plan: Amounts | None) -> Floats:
+        """Return what each region has going into the period, or NaN if that is unknown."""
+        count, unknown = (
+            bisect_right(self.holdings, period, key=itemgetter(0)),
+            Amounts.unknown(self.problem),
+        )
+        rows = self.holdings[count - 1][1] if count else unknown
+        return holdings_of(self.problem, rows, last_plan or unknown)
+
+    def budget(self, period: date) -> float:
+        return self.budgets.get(period, self.problem.budget)
+
+    def forecasts(self, period: date, as_of: AsOf) -> Forecasts:
+        """Return the forecasts to plan a period on.
+
+        An open period is planned on its latest, however late they came. A closed one does without
+        the late ones where it has others, since they may have been made knowing its demand.
+        """
+        problem, own = self.problem, self.period(period)
+        if own.versions is None:
+            return own.latest
+        versions = own.versions.until(as_of.forecasts_until)
+        if not (as_of.is_closed and problem.method.ignores_late_when_closed):
+            return versions.latest()
+        # Versions count as issued `late_days` early, which must not get them past a cut-off.
+        day = period if problem.lock_at is None else period - timedelta(problem.late_days)
+        return versions.on_time_where_possible(day, problem.disabled_sources)
+
+    def period(self, day: date) -> Period:
+        """Return the period of this date with all that is known of it now, which may be nothing."""
+        k = bisect_left(self.periods, day, key=_DAY)
+        if k < len(self.periods) and self.periods[k].day == day:
+            return self.periods[k]
+        return Period.from_versions(self.problem, day, None, None, None)
+
+    def calendar(self, period: date, as_of: AsOf) -> Calendar:
+        """Infer the calendar from this period, and the earlier ones that were known by then."""
+        earlier = reversed(self.periods[: bisect_left(self.periods, period, key=_DAY)])
+        known = islice((each.day for each in earlier if each.is_heard_of(as_of)), DATES_FOR_GAP)
+        return calendar_of((*self.dates_before, *sorted(known), period))
+
+    def open_periods(self) -> list[date]:
+        """Return the periods that have a forecast from a source in use, and are still open."""
+        first = date.min
+        if last := next((each for each in reversed(self.periods) if each.is_observed), None):
+
+            def was_forecast(regions: set[str]) -> bool:
+                k = region_numbers(self.problem, list(regions))
+                earlier = (each for each in self.periods if each.day <= last.day)
+                return any(each.latest.present[:, k].any() for each in earlier)
+
+            first = first_open_after(self.problem, last.day, last.observed, was_forecast)
+        return [day for day in self.forecast_periods() if day >= first]
+
+    def forecast_periods(self) -> list[date]:
+        """Return the periods that have a forecast from a source that is in use."""
+        off = self.problem.disabled_sources
+        return [each.day for each in self.periods if set(each.latest.sources) - off]
