@@ -92,14 +92,14 @@ def test_new_coordinates_make_a_new_plan_and_a_new_label_does_not(sqlite):
     assert by_run == [(None,), (approx(111.2, abs=0.1),)]  # a degree of latitude
 
 
-def test_the_backtest_starts_from_the_first_row_and_then_follows_its_own_plans(sqlite):
+def test_the_backtest_starts_each_period_from_its_row_of_holdings(sqlite):
     apply(sqlite, **SURE, move_cost=1, holdings=0)
     for number in range(2):
         forecast(sqlite, number)
         amounts(sqlite, "observations", number, **dict.fromkeys(REGIONS, 100))
         amounts(sqlite, "holdings", number, east=90 - 50 * number, north=100, south=100)
     replay = run_backtest(sqlite, "fire", {})[1].replays["learned"]
-    assert [score.loss for score in replay.scores] == [10, 0]
+    assert [score.loss for score in replay.scores] == [100 - 90, 100 - 40]
 
 
 def test_an_override_is_planned_around_priced_and_scored(database):

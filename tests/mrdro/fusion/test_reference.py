@@ -84,9 +84,9 @@ def test_moving_is_free_where_holdings_are_unknown():
     assert (plan.allocation.tolist(), plan.moving_cost) == ([20, 7, 20], 0)
 
 
-def test_a_region_without_a_reference_adds_no_loss_and_keeps_its_floor():
+def test_a_region_without_a_reference_adds_no_loss_and_takes_nothing():
     plan = planned(problem(min_allocation=4), [np.nan, 20.0, 30.0])
-    assert (plan.allocation.tolist(), plan.worst_case_loss) == ([4, 20, 30], 0)
+    assert (plan.allocation.tolist(), plan.worst_case_loss) == ([0, 20, 30], 0)
 
 
 def test_only_a_reference_made_for_an_earlier_period_counts_as_carried():
