@@ -3,7 +3,8 @@
 Their fields have the names in `columns`. Some are also the API's responses, so keep their order.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date
 from typing import Annotated, Any
 
@@ -122,20 +123,39 @@ class Forecast(ScreenedSource):
     skill: Skill
 
 
-class TrustRow(Forecast):
-    """One source in one region of a plan: its forecast, its trust and its track record."""
+@dataclass
+class TrustRow:
+    """One source in one region of a plan: a `Forecast`, and the losses that give its skill.
+
+    A plan can have a million of these, which is too many to check as a `Model` would.
+    """
 
     region: str
-    label: str
+    source: str
+    trust: float
+    q05: float
+    median: float
+    q95: float
+    implausible: bool
+    error: float | None
+    bias: float | None
+    coverage: float | None
     pinball_loss: float | None
     others_pinball_loss: float | None
+    label: str
 
-    @classmethod
-    def of(cls, row: Mapping[str, Any], labels: Mapping[str, str]) -> "TrustRow":
-        """Return the row that has these values of `trust_columns`."""
-        own, others = row["pinball_loss"], row["others_pinball_loss"]
-        label = labels.get(row["region"], row["region"])
-        return cls(**row, label=label, skill=own / others if others else None)
+    @property
+    def skill(self) -> float | None:
+        return skill_of([self])
+
+
+def skill_of(rows: Sequence[TrustRow]) -> float | None:
+    """Return a source's pinball loss over the other sources' mean, on the same regions and periods.
+
+    Below 1 it is more accurate than they are. It is None until it has been scored beside another.
+    """
+    others = sum(row.others_pinball_loss or 0 for row in rows)
+    return sum(row.pinball_loss or 0 for row in rows) / others if others else None
 
 
 class StatedRisk(Model, json_schema_serialization_defaults_required=True):

@@ -79,7 +79,11 @@ def show_trust(period: date, rows: list[TrustRow], form: Formats, in_full: bool 
     say(f"Trust for {period}, learned from the periods before it", "bold")
     if form != "table" or in_full or len(rows) <= _MAX_TABLE_ROWS:
         ordered = sorted(rows, key=lambda row: (row.region, -row.trust))
-        show([vars(row) | {"period": period} for row in ordered], _BY_REGION, form)
+        show(
+            [vars(row) | {"period": period, "skill": row.skill} for row in ordered],
+            _BY_REGION,
+            form,
+        )
     else:
         show([vars(source) for source in source_means(rows)], _BY_SOURCE, form)
         say("These are means over each source's regions. For more, add --region or --source.")

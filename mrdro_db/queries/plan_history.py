@@ -20,9 +20,8 @@ from mrdro_db.inputs.rows import is_active
 from mrdro_db.queries.plans import (
     latest_plans,
     published_plans,
-    region_rows,
     regions_of,
-    trust_rows,
+    rows_of,
 )
 from mrdro_db.results.current_plans import open_plans
 
@@ -100,17 +99,16 @@ def region_lines(
 
     A period in which the region was neither planned nor observed is left out.
     """
-    plans = [plan for plan in periods.values() if plan]
-    planned = region_rows(connection, problem, plans, region)
-    trust = trust_rows(connection, problem, plans, region)
+    rows = rows_of(connection, problem, [plan for plan in periods.values() if plan], region)
     observed = region_observed(connection, problem, list(periods), region)
     lines = []
     for period, plan in periods.items():
+        planned, trust = rows[period]
         line: dict[str, Any] = {"replayed": False}
-        if plan and planned[period]:
-            line = vars(planned[period][0]) | {"replayed": plan.replayed, "run_id": plan.run_id}
-            line["forecasts"] = sorted(trust[period], key=lambda row: (-row.trust, row.source))
-        if planned[period] or period in observed:
+        if plan and planned:
+            line = vars(planned[0]) | {"replayed": plan.replayed, "run_id": plan.run_id}
+            line["forecasts"] = sorted(trust, key=lambda row: (-row.trust, row.source))
+        if planned or period in observed:
             lines.append(HistoryLine(**line | {"period": period, "observed": observed.get(period)}))
     return lines
 

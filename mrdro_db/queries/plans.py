@@ -7,8 +7,9 @@ that its replay. Regions get their labels as they are now, so that a new label n
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
-from operator import attrgetter
-from typing import Any
+from itertools import chain
+from operator import attrgetter, itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
@@ -16,6 +17,7 @@ from sqlalchemy.dialects.postgresql import JSONB
 
 from mrdro.errors import InputError
 from mrdro.formatting import counted
+from mrdro.fusion.total_demand import Situation, situation_of
 from mrdro.problem import Problem
 from mrdro.results.columns import records
 from mrdro.results.rows import Move, PeriodPlan, RegionRow, TrustRow
@@ -25,13 +27,18 @@ from mrdro_db.database import reads
 from mrdro_db.inputs.history import first_open_period, open_periods
 from mrdro_db.inputs.rows import is_active
 from mrdro_db.inputs.unused_rows import count_set_aside, count_waiting
-from mrdro_db.queries.runs import PublishedRun, as_published, read_run
+from mrdro_db.queries.runs import PublishedRun, Run, as_published, read_run
 from mrdro_db.results.current_plans import current_run, default_period
 from mrdro_db.results.pruning import refuse_if_pruned
 from mrdro_db.results.replayed import BLOCK_REGIONS, read_blocks
 
 _runs, _current, _scores = t.runs.c, t.current_runs.c, t.scores.c
 _replayed = t.replayed_periods.c
+
+
+class Rows(NamedTuple):
+    regions: list[RegionRow]
+    trust: list[TrustRow]
 
 
 @reads
@@ -171,7 +178,7 @@ def total_score(connection: sa.Connection, problem: str, replayed: bool) -> tupl
 @reads
 def regions_of(connection: sa.Connection, problem: Problem, plan: PeriodPlan) -> list[RegionRow]:
     """Return a plan's regions, in order of name."""
-    return region_rows(connection, problem, [plan])[plan.period]
+    return rows_of(connection, problem, [plan], tables=[t.allocations])[plan.period].regions
 
 
 @reads
@@ -179,7 +186,7 @@ def trust_of(connection: sa.Connection, problem: Problem, plan: PeriodPlan) -> l
     """Return a plan's trust, by region and then by source. Raise `InputError` if it was pruned."""
     if plan.run_id:
         refuse_if_pruned(connection, plan.run_id)
-    return trust_rows(connection, problem, [plan])[plan.period]
+    return rows_of(connection, problem, [plan], tables=[t.trust])[plan.period].trust
 
 
 @reads
@@ -198,64 +205,77 @@ def allocation_by_region(connection: sa.Connection, run: int) -> dict[str, float
 
 
 @reads
-def region_rows(
-    connection: sa.Connection,
-    problem: Problem,
-    plans: Sequence[PeriodPlan],
-    region: str | None = None,
-) -> defaultdict[date, list[RegionRow]]:
-    """Return these plans' rows by period, for every region or only for `region`."""
-    found, labels = defaultdict(list), problem.labels
-    for period, row in _stored_rows(connection, problem, t.allocations, plans, region):
-        found[period].append(RegionRow(**row, label=labels.get(row["region"], row["region"])))
-    return found
+def situation_of_run(connection: sa.Connection, run: Run) -> Situation | None:
+    """Return the same as `PeriodPlan.situation`, without reading every region."""
+    query = sa.select(sa.func.max(t.allocations.c.shortfall_chance))
+    highest = connection.scalars(query.where(t.allocations.c.run_id == run.id)).one()
+    return None if run.over_budget_chance is None else situation_of(run.over_budget_chance, highest)
 
 
 @reads
-def trust_rows(
+def rows_of(
     connection: sa.Connection,
     problem: Problem,
     plans: Sequence[PeriodPlan],
     region: str | None = None,
-) -> defaultdict[date, list[TrustRow]]:
-    """Return these plans' trust by period, for every region or only for `region`."""
-    found, labels = defaultdict(list), problem.labels
-    for period, row in _stored_rows(connection, problem, t.trust, plans, region):
-        found[period].append(TrustRow.of(row, labels))
+    tables: Sequence[sa.Table] = (t.allocations, t.trust),
+) -> defaultdict[date, Rows]:
+    """Return these plans' rows by period, for every region or only for `region`."""
+    found, labels = defaultdict[date, Rows](lambda: Rows([], [])), problem.labels
+    for period, table, row in chain(
+        _published_rows(connection, plans, region, tables),
+        _replayed_rows(connection, problem, plans, region, tables),
+    ):
+        row["label"] = labels.get(row["region"], row["region"])
+        if table is t.trust:
+            found[period].trust.append(TrustRow(**row))
+        else:
+            found[period].regions.append(RegionRow.model_validate(row))
     return found
 
 
-def _stored_rows(
+def _published_rows(
     connection: sa.Connection,
-    problem: Problem,
-    table: sa.Table,
     plans: Sequence[PeriodPlan],
     region: str | None,
-) -> Iterator[tuple[date, dict[str, Any]]]:
-    """Yield these plans' rows of `allocations` or `trust` with their periods, by region's name."""
-    if periods := {plan.run_id: plan.period for plan in plans if plan.run_id}:
-        query = sa.select(table).where(table.c.run_id.in_(periods))
+    tables: Sequence[sa.Table],
+) -> Iterator[tuple[date, sa.Table, dict[str, Any]]]:
+    periods = {plan.run_id: plan.period for plan in plans if plan.run_id}
+    for table in tables if periods else ():
+        run_id, *columns = table.c
+        query = sa.select(*columns, run_id).where(run_id.in_(periods))
         rows = connection.execute(query.where(table.c.region == region) if region else query)
-        names = list(rows.keys())
-        for row in sorted(map(tuple, rows)):  # by primary key, and in Python as collations differ
-            yield periods[row[0]], dict(zip(names, row, strict=True))
+        names = [column.name for column in columns]
+        # Python sorts them by region and source, as SQL collations differ.
+        for row in sorted(map(tuple, rows.all()), key=itemgetter(0, 1)):
+            yield periods[row[-1]], table, dict(zip(names, row, strict=False))
 
-    replayed = [plan.period for plan in plans if plan.replayed]
+
+def _replayed_rows(
+    connection: sa.Connection,
+    problem: Problem,
+    plans: Sequence[PeriodPlan],
+    region: str | None,
+    tables: Sequence[sa.Table],
+) -> Iterator[tuple[date, sa.Table, dict[str, Any]]]:
+    """Yield rows like those of `tables`, from the arrays that `stored_form.arrays_of` made."""
+    periods = [plan.period for plan in plans if plan.replayed]
     block = problem.regions.index(region) // BLOCK_REGIONS if region in problem.labels else None
-    for period, arrays in (
-        read_blocks(connection, problem.name, replayed, block) if replayed else ()
-    ):
+    for period, arrays in read_blocks(connection, problem.name, periods, block) if periods else ():
         wanted = ~np.isnan(arrays["allocation"]) & (region is None or arrays["region"] == region)
-        if table is t.trust:
-            k, s = np.nonzero(~np.isnan(arrays["source.median"].T) & wanted[:, None])
-            columns = {"region": arrays["region"][k], "source": arrays["source"][s]} | {
-                name.removeprefix("source."): values[s, k]
-                for name, values in arrays.items()
-                if name.startswith("source.")
-            }
-        else:
-            columns = {name: arrays[name][wanted] for name in arrays if name in table.c}
-        yield from ((period, row) for row in records(**columns))
+        k, s = np.nonzero(~np.isnan(arrays["source.median"].T) & wanted[:, None])
+        by_region, by_source = (
+            {},
+            {"region": arrays["region"][k], "source": arrays.pop("source")[s]},
+        )
+        for name, values in arrays.items():
+            if name.startswith("source."):
+                by_source[name.removeprefix("source.")] = values[s, k]
+            else:
+                by_region[name] = values[wanted]
+        for table in tables:
+            columns = by_source if table is t.trust else by_region
+            yield from ((period, table, row) for row in records(**columns))
 
 
 @reads

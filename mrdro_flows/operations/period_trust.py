@@ -34,4 +34,4 @@ def trust_for_period(
     inputs, state, _ = read_inputs(database, stored.problem, period, stored.revision)
     if not (rows := records(**trust_columns(update_trust(inputs, state)))):
         raise InputError(f"No source has a forecast for {period}. Name another with --period.")
-    return period, [TrustRow.of(row, stored.problem.labels) for row in rows]
+    return period, [TrustRow(**row, label=stored.problem.labels[row["region"]]) for row in rows]

@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from operator import attrgetter
 from statistics import fmean
 
 from mrdro.formatting import listed, percent
 from mrdro.problem import Problem
-from mrdro.results.rows import Skill, SourceRecord, TrustRow
+from mrdro.results.rows import Skill, SourceRecord, TrustRow, skill_of
 
 SKILL_MARGIN = 0.05  # a skill within this of 1 is no better and no worse than the others'
 _NOTABLE_TRUST = 0.1  # a weight worth explaining, even if it is less than an equal share
@@ -40,20 +41,11 @@ def source_means(
             implausible_regions=sum(row.implausible for row in own),
             **{key: _mean(own, key) for key in ("trust", "error", "bias", "coverage")},
             history=[period.get(source) for period in history],
-            skill=_skill_of(own),
+            skill=skill_of(own),
         )
         for source, own in by_source.items()
     ]
     return sorted(means, key=lambda row: (-row.trust, row.source))
-
-
-def _skill_of(rows: Sequence[TrustRow]) -> float | None:
-    """Return a source's pinball loss over the other sources' mean, on the same regions and periods.
-
-    Below 1 it is more accurate than they are. It is None until it has been scored beside another.
-    """
-    others = sum(row.others_pinball_loss or 0 for row in rows)
-    return sum(row.pinball_loss or 0 for row in rows) / others if others else None
 
 
 def notes_on_trust(problem: Problem, sources: Sequence[Source]) -> list[str]:
@@ -95,5 +87,5 @@ def _offsets_bias(source: Source, others: list[Source]) -> bool:
 
 
 def _mean(rows: Iterable[TrustRow], key: str) -> float | None:
-    known = [value for row in rows if (value := getattr(row, key)) is not None]
+    known = [value for value in map(attrgetter(key), rows) if value is not None]
     return fmean(known) if known else None

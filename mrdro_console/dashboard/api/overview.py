@@ -5,7 +5,7 @@ from mrdro.results.rows import Model
 from mrdro_console.dashboard.api.common import AboutProblem, Name, Paged, Paging
 from mrdro_console.dashboard.context import AppContext, Snapshot
 from mrdro_db.queries.past_periods import is_past
-from mrdro_db.queries.plans import regions_of
+from mrdro_db.queries.plans import situation_of_run
 from mrdro_flows.operations import health
 
 
@@ -37,8 +37,7 @@ def status(context: AppContext, name: Name) -> Status:
 def status_of(snapshot: Snapshot) -> Status:
     store, situation, past = snapshot.store, None, None
     checked = health.check_health(store, snapshot.stored, snapshot.prefect_ui)
-    if checked.plan:
-        plan = snapshot.plan(checked.plan.period)
-        situation = plan.situation(regions_of(store, snapshot.problem, plan))
+    if plan := checked.plan:
+        situation = situation_of_run(store, plan)
         past = is_past(store, snapshot.problem, plan.period)
     return Status(**snapshot.about, **dict(checked), situation=situation, period_is_past=past)

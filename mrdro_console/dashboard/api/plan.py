@@ -1,6 +1,6 @@
 """The route for a period's plan, compared with an earlier one."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date, datetime
 from operator import attrgetter
 from typing import Annotated, Literal
@@ -152,14 +152,22 @@ def select_rows(
     return known + [row for row in found if getattr(row, sort) is None]
 
 
-def whole_plan(snapshot: Snapshot, run: PublishedRun, against: int | None = None) -> Plan:
-    """Return a run's plan with every region, unsorted and unpaged, compared with run `against`."""
+def whole_plan(
+    snapshot: Snapshot,
+    run: PublishedRun,
+    against: int | None = None,
+    regions: Sequence[RegionRow] = (),
+) -> Plan:
+    """Return a run's plan with every region, unsorted and unpaged, compared with run `against`.
+
+    A caller that has read the run's `regions` may give them, to save reading them again.
+    """
     store, name, period = snapshot.store, snapshot.problem.name, run.period
     problem = run.problem_used()
     earlier, previous = earlier_run(store, run), run_before(store, name, period)
     other = snapshot.plan(None, number) if (number := against or earlier or previous) else None
     before = allocation_by_region(store, other.id) if other else {}
-    regions = regions_of(store, snapshot.problem, run)
+    regions = sorted(regions or regions_of(store, snapshot.problem, run), key=attrgetter("region"))
     rows = allocations_of(problem, regions, before, observed_demand(store, problem, period))
     moves = [abs(row.move) for row in rows if row.move is not None]
     return Plan(

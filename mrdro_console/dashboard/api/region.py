@@ -19,13 +19,14 @@ from mrdro_console.dashboard.api.common import (
     about_plan,
     require_known,
 )
-from mrdro_console.dashboard.api.plan import Plan, whole_plan
 from mrdro_console.dashboard.context import AppContext, Snapshot
 from mrdro_console.dashboard.formatting import number
-from mrdro_db.queries.plan_history import region_lines
-from mrdro_db.queries.plans import published_plans, trust_rows
-from mrdro_db.queries.runs import PublishedRun
-from mrdro_flows.operations.allocations import Allocation, WithLimits
+from mrdro_db.queries.plan_history import observed_demand, region_lines
+from mrdro_db.queries.plans import allocation_by_region, published_plans, regions_of, rows_of
+from mrdro_db.queries.runs import PublishedRun, earlier_run
+from mrdro_db.results.current_plans import run_before
+from mrdro_flows.operations.allocations import Allocation, WithLimits, allocations_of, groups_of
+from mrdro_flows.operations.overrides import Override, overrides_of
 from mrdro_flows.operations.trust import notes_on_trust, source_means
 
 
@@ -75,12 +76,17 @@ def region(
 
 def explain_region(snapshot: Snapshot, run: PublishedRun, region: str, periods: int) -> Region:
     store, problem = snapshot.store, run.problem_used()
-    whole = whole_plan(snapshot, run)
-    rows = whole.allocations
+    other = earlier_run(store, run) or run_before(store, problem.name, run.period)
+    rows = allocations_of(
+        problem,
+        regions_of(store, snapshot.problem, run),
+        allocation_by_region(store, other) if other else {},
+        observed_demand(store, problem, run.period),
+    )
     region = region or max(rows, key=lambda row: row.allocation).region
     region = snapshot.region(region, retired=problem.regions)
     require_known("region", region, problem.regions, f"The plan for {run.period}")
-    latest = trust_rows(store, problem, [run], region)[run.period]
+    latest = rows_of(store, problem, [run], region)[run.period].trust
     most = min(periods, limits.MAX_CELLS // max(len(latest), 1))
     _, *earlier = published_plans(store, problem, most, run.period) or [run]
     plans = {plan.period: plan for plan in [*reversed(earlier), run]}
@@ -97,12 +103,12 @@ def explain_region(snapshot: Snapshot, run: PublishedRun, region: str, periods: 
         regions=list(problem.regions),
         plan=rows[k],
         reasons=[
-            *_explain_override(whole, rows[k]),
+            *_explain_override(snapshot.problem, overrides_of(store, problem, run), rows[k]),
             *_explain_demand(problem, rows[k], forecasts),
             *notes_on_trust(problem, source_means(latest)),
             *_explain_calibration(rows[k]),
             _explain_costs(problem, k, rows[k]),
-            *_explain_limits(problem, k, whole),
+            *_explain_limits(problem, k, run, rows),
         ],
         forecasts=forecasts,
         history=history,
@@ -144,13 +150,16 @@ def _explain_calibration(row: Allocation) -> Iterator[str]:
         )
 
 
-def _explain_override(plan: Plan, row: Allocation) -> Iterator[str]:
-    for override in plan.overrides:
+def _explain_override(
+    problem: Problem, overrides: list[Override], row: Allocation
+) -> Iterator[str]:
+    for override in overrides:
         if override.region == row.region:
             yield (
-                f"{override.set_by} set it to {number(override.amount)} {plan.unit} on "
-                f"{local_time(override.created_at, plan.timezone)}, saying “{override.reason}”. "
-                f"Without overrides it would have {number(row.without_overrides)}."
+                f"{override.set_by} set it to {number(override.amount)} {problem.unit} on "
+                f"{local_time(override.created_at, problem.timezone)}, saying "
+                f"“{override.reason}”. Without overrides it would have "
+                f"{number(row.without_overrides)}."
             )
 
 
@@ -165,10 +174,12 @@ def _explain_costs(problem: Problem, k: int, row: Allocation) -> str:
     )
 
 
-def _explain_limits(problem: Problem, k: int, plan: Plan) -> Iterator[str]:
-    row, run = plan.allocations[k], plan.run
+def _explain_limits(
+    problem: Problem, k: int, run: PublishedRun, rows: list[Allocation]
+) -> Iterator[str]:
+    row, groups = rows[k], groups_of(problem, rows)
     limited: dict[str, WithLimits] = {"It": row}
-    limited |= {f"Its group {g.group}": g for g in plan.groups if row.region in g.regions}
+    limited |= {f"Its group {g.group}": g for g in groups if row.region in g.regions}
     for who, held in limited.items():
         if held.at_limit:
             limit = held.max_allocation if held.at_limit == "cap" else held.min_allocation

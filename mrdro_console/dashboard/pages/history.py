@@ -25,7 +25,7 @@ from mrdro_console.dashboard.charts import history as charts
 from mrdro_console.dashboard.context import AppContext, Snapshot
 from mrdro_console.dashboard.pages.rendering import address, render
 from mrdro_console.dashboard.pages.shared import period_choices
-from mrdro_db.queries.plans import region_rows
+from mrdro_db.queries.plans import regions_of, rows_of
 from mrdro_db.queries.runs import PublishedRun
 
 
@@ -73,8 +73,13 @@ def region_page(
 def _replayed_region(snapshot: Snapshot, plan: PeriodPlan, text: str) -> RegionRow:
     """Return the region that `text` names in a replayed plan, or else the one that got the most."""
     wanted = snapshot.region(text) if text else None
-    rows = region_rows(snapshot.store, snapshot.problem, [plan], wanted)[plan.period]
-    given = {row.region: row for row in rows if row.region in snapshot.problem.labels}
+    store, problem = snapshot.store, snapshot.problem
+    rows = (
+        rows_of(store, problem, [plan], wanted)[plan.period].regions
+        if wanted
+        else regions_of(store, problem, plan)
+    )
+    given = {row.region: row for row in rows if row.region in problem.labels}
     region = wanted or max(given, key=lambda region: given[region].allocation, default="")
     require_known("region", region, given, f"The replayed plan for {plan.period}")
     return given[region]

@@ -42,7 +42,8 @@ def _summary(context: Context, name: str, with_chart: bool) -> dict[str, Any]:
     with context.snapshot(name) as snapshot:
         status, briefing = status_of(snapshot), None
         with suppress(NoPlanYet):
-            briefing = briefing_of(snapshot.store, snapshot.problem, snapshot.any_plan(None))
+            plan = snapshot.any_plan(status.plan.period if status.plan else None)
+            briefing = briefing_of(snapshot.store, snapshot.problem, plan)
         return {
             "status": status,
             "briefing": briefing,

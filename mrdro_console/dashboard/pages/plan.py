@@ -48,7 +48,7 @@ def plan_page(
         briefing = briefing_of(snapshot.store, snapshot.problem, shown)
         gains = net_moves(briefing.regions, briefing.moves)
         if isinstance(shown, PublishedRun):
-            a = plan = whole_plan(snapshot, shown, against)
+            a = plan = whole_plan(snapshot, shown, against, briefing.regions)
             rows = [
                 row.model_copy(update={"move": gains.get(row.region)}) for row in plan.allocations
             ]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mrdro_db.inputs.problems import load_problem
-from mrdro_db.queries.plans import latest_plans, region_rows, regions_of, trust_rows
+from mrdro_db.queries.plans import latest_plans, regions_of, rows_of
 from mrdro_flows.operations.backtest import replay_history, run_backtest
 from mrdro_flows.operations.plan import plan_problem
 from tests import season
@@ -80,12 +80,12 @@ def test_one_regions_rows_have_each_sources_own_forecast(sqlite):
     season.fill(sqlite, 3)
     run(sqlite)
     plans = [replayed(sqlite)[day(number)] for number in (0, 2)]
-    found = region_rows(sqlite, problem, plans, "north")
-    assert [(period, row.region) for period, [row] in found.items()] == [
+    found = rows_of(sqlite, problem, plans, "north")
+    assert [(period, row.region) for period, ([row], _) in found.items()] == [
         (day(0), "north"),
         (day(2), "north"),
     ]
-    trust = [row for rows in trust_rows(sqlite, problem, plans, "north").values() for row in rows]
+    trust = [row for rows in found.values() for row in rows.trust]
     sent = "SELECT mean FROM forecasts WHERE region = 'north' AND period IN (:a, :b) ORDER BY id"
     means = np.ravel(sql(sqlite, sent, {"a": str(day(0)), "b": str(day(2))}))
     assert [row.median for row in trust] == pytest.approx(means)
