@@ -5,13 +5,15 @@ process that holds it dies.
 """
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import wraps
+from typing import Concatenate
 
 import sqlalchemy as sa
 from filelock import FileLock, Timeout
 
-from mrdro_db.database import Database
+from mrdro_db.database import Database, P, R, writes
 from mrdro_db.errors import DatabaseError
 
 
@@ -21,6 +23,19 @@ def problem_lock(database: Database, problem: str, wait: bool = True) -> Iterato
     key = hashlib.sha256(problem.encode()).digest()[:8]
     with (_file_lock if database.file else _advisory_lock)(database, key, wait) as held:
         yield held
+
+
+def writes_under_lock(
+    function: Callable[Concatenate[sa.Connection, str, P], R],
+) -> Callable[Concatenate[Database, str, P], R]:
+    """Decorate a function as `writes` does, and hold the lock of the problem that it names."""
+
+    @wraps(function)
+    def locked(database: Database, problem: str, /, *args: P.args, **kwargs: P.kwargs) -> R:
+        with problem_lock(database, problem):
+            return writes(function)(database, problem, *args, **kwargs)
+
+    return locked
 
 
 @contextmanager

@@ -35,6 +35,7 @@ def gather_by_region(given: Mapping[str, Any]) -> Mapping[str, Any]:
                 )
             values = dict(zip(map(str, regions), values, strict=True))
         for name, value in values.items():
-            if isinstance(own := by_region.get(name, {}), Mapping):
+            if isinstance(own := by_region.get(name, {}), Mapping | RegionSettings):
+                own = dict(own)
                 by_region[name] = own if own.get(key) is not None else {**own, key: value}
     return settings | {"region": by_region}

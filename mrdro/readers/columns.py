@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from mrdro import sizes
 from mrdro.arrays import Floats
 from mrdro.errors import InputError
-from mrdro.readers import size_limits
 from mrdro.readers.cells.decimal_numbers import DECIMAL_MARKS, UNREADABLE, detect_decimal_mark
 from mrdro.readers.cells.name_matching import clean_text
 from mrdro.readers.file_report import MAX_SIMILAR_FAULTS, quoted
@@ -86,7 +85,7 @@ class Cells:
                 self.report.check_size(
                     f"the number of different values so far in column {quoted(table.header[k])}",
                     len(codebooks[k]),
-                    size_limits.MAX_DISTINCT,
+                    sizes.MAX_DISTINCT,
                     "Is this the right column? If so, split the file.",
                 )
             progress(done / table.size)

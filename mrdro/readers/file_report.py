@@ -11,7 +11,6 @@ from mrdro import sizes
 from mrdro.errors import InputError
 from mrdro.formatting import listed
 from mrdro.problem.settings import is_printable
-from mrdro.readers import size_limits
 from mrdro.readers.options import Spelling, as_flag
 
 MAX_SIMILAR_FAULTS = 8
@@ -64,7 +63,7 @@ class FileReport:
         return InputError(f"{self.location(line)}: {text}")
 
     def check_size(
-        self, what: str, size: int, limit: int, remedy: str = size_limits.SPLIT_ADVICE
+        self, what: str, size: int, limit: int, remedy: str = sizes.SPLIT_ADVICE
     ) -> None:
         sizes.check_size(f"{self.path}: {what}", size, limit, remedy)
 

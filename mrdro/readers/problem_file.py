@@ -11,7 +11,6 @@ from typing import Any
 from mrdro import sizes
 from mrdro.errors import InputError, suggest
 from mrdro.problem import Problem
-from mrdro.readers import size_limits
 from mrdro.readers.file_report import FileReport, raise_faults
 from mrdro.readers.formats.encoding import encoding_from_bom, undecodable_line
 from mrdro.readers.formats.input_file import InputFile
@@ -44,7 +43,7 @@ def read_problem(path: Path, warn: Callable[[str], None] = warnings.warn) -> Pro
 
 def _read_toml(path: Path, report: FileReport) -> dict[str, Any]:
     try:
-        file, limit = InputFile.on_disk(path), size_limits.MAX_PROBLEM_FILE_BYTES
+        file, limit = InputFile.on_disk(path), sizes.MAX_PROBLEM_FILE_BYTES
         report.check_size("the size in bytes", file.size, limit, "Is this the problem file?")
         encoding = encoding_from_bom(file) or "utf-8"
         # Accents in the form that imported names have, and that SQL writers nearly always use.

@@ -12,7 +12,6 @@ import pandas as pd
 from mrdro import sizes
 from mrdro.errors import InputError
 from mrdro.problem import Problem
-from mrdro.readers import size_limits
 from mrdro.readers.cells.name_matching import NameMatcher, UnknownName
 from mrdro.readers.cells.periods import PeriodChooser
 from mrdro.readers.cells.quantile_levels import read_coverage
@@ -133,8 +132,8 @@ class _Reader:
         sizes.check_size(
             f"The number of {self.kind} in the import",
             int(records.group_starts(*KEY).sum()),
-            size_limits.MAX_INPUTS,
-            size_limits.SPLIT_ADVICE,
+            sizes.MAX_INPUTS,
+            sizes.SPLIT_ADVICE,
         )
         faults += drop_duplicates(records, self.kind, self._reopen)
         faulty = [report for report in self.inputs if report.faults]
@@ -148,7 +147,7 @@ class _Reader:
     def _read(self, report: FileReport, progress: Callable[[float], None]) -> None:
         table, layout = self._open(self.inputs[report], report)
         total = self.extractor.records.count() + table.size * len(layout.value_columns)
-        report.check_size("the number of values in the import", total, size_limits.MAX_NUMBERS)
+        report.check_size("the number of values in the import", total, sizes.MAX_NUMBERS)
         value_columns = [each.column for each in layout.value_columns]
         cells = Cells(table, layout.text_columns, value_columns, progress)
         if not cells.kept.any():

@@ -5,7 +5,7 @@ only in the period and the `AsOf` that they ask for.
 """
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from itertools import islice
@@ -21,7 +21,6 @@ from mrdro.problem import Problem
 from mrdro.timeline.as_of import AsOf
 from mrdro.timeline.calendar import DATES_FOR_GAP, Calendar, calendar_of
 from mrdro.timeline.holdings import Amounts, holdings_of
-from mrdro.timeline.open_periods import first_open_after
 from mrdro.timeline.period import Period
 from mrdro.timeline.versions import Columns, ForecastVersions, Reports, region_numbers
 
@@ -110,10 +109,8 @@ class Timeline:
 
     def holdings_before(self, period: date, last_plan: Amounts | None) -> Floats:
         """Return what each region has going into the period, or NaN if that is unknown."""
-        count, unknown = (
-            bisect_right(self.holdings, period, key=itemgetter(0)),
-            Amounts.unknown(self.problem),
-        )
+        count = bisect_right(self.holdings, period, key=itemgetter(0))
+        unknown = Amounts.unknown(self.problem)
         rows = self.holdings[count - 1][1] if count else unknown
         return holdings_of(self.problem, rows, last_plan or unknown)
 
@@ -166,3 +163,16 @@ class Timeline:
         """Return the periods that have a forecast from a source that is in use."""
         off = self.problem.disabled_sources
         return [each.day for each in self.periods if set(each.latest.sources) - off]
+
+
+def first_open_after(
+    problem: Problem, last: date, observed: Floats, was_planned_for: Callable[[set[str]], bool]
+) -> date:
+    """Return the date from which periods are open, given the `last` one that has any observation.
+
+    A period closes when each of its regions is observed, or when any later period is. A region that
+    joined the problem afterwards must not open it again, so `was_planned_for` has to say whether
+    any of the given regions was part of the period.
+    """
+    unobserved = set(np.array(problem.regions)[np.isnan(observed)].tolist())
+    return last if unobserved and was_planned_for(unobserved) else last + timedelta(1)

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
 
 import sqlalchemy as sa
 
@@ -56,20 +55,19 @@ def _apply(connection: sa.Connection, problem: Problem) -> Applied:
     changed = [key for key in settings if settings[key] != old[key]]
     retiring = sorted(set(before.problem.regions) - set(problem.regions))
     update_problem(connection, name, settings=as_listed)
+    same_replay = _replayed_under(problem) == _replayed_under(before.problem)
     if changed:
         retired = sorted({*before.retired_regions, *retiring} - set(problem.regions))
         update_problem(connection, name, retired_regions=retired)
         _store_labels(connection, problem)
         # A new label must not make the plans look out of date, so it has a kind of its own.
-        relabelled = {*changed} <= {"label", "region"} and _replayed_under(
-            problem
-        ) == _replayed_under(before.problem)
+        relabelled = {*changed} <= {"label", "region"} and same_replay
         new_revision(
             connection, name, "label" if relabelled else "apply", f"Changed {listed(changed, 20)}"
         )
     if without_limits(problem).plan_settings() != without_limits(before.problem).plan_settings():
         forget_from(connection, name, date.min)
-    elif _replayed_under(problem) != _replayed_under(before.problem):
+    elif not same_replay:
         mark_replayed_before(connection, name, date.min)
     if "regions" in changed:
         # No run has used the rows set aside, and some may be for a region that now exists.
@@ -80,8 +78,9 @@ def _apply(connection: sa.Connection, problem: Problem) -> Applied:
     return Applied(False, changed, retiring, own_budgets)
 
 
-def _replayed_under(problem: Problem) -> tuple[dict[str, Any], int]:
-    return problem.plan_settings(), problem.default_lead_days
+def _replayed_under(problem: Problem) -> tuple[object, ...]:
+    """Return the settings that a replay rests on: those of a plan, and when it is decided."""
+    return problem.plan_settings(), problem.default_lead_days, problem.lock_at
 
 
 def _store_labels(connection: sa.Connection, problem: Problem) -> None:

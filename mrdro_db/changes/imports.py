@@ -24,6 +24,7 @@ from mrdro_db import tables as t
 from mrdro_db.bulk_insert import bulk_insert, without_row_checks
 from mrdro_db.changes.intake import take_in
 from mrdro_db.database import Database, now, reads, writes
+from mrdro_db.inputs.history import input_periods
 from mrdro_db.inputs.revisions import new_revision
 from mrdro_db.inputs.rows import (
     KEY_COLUMNS,
@@ -31,7 +32,7 @@ from mrdro_db.inputs.rows import (
     VALUE_COLUMNS,
     is_active,
 )
-from mrdro_db.inputs.unusual_periods import input_periods, unusual_periods
+from mrdro_db.inputs.unusual_periods import unusual_periods
 from mrdro_db.locks import problem_lock
 from mrdro_db.results.invalidation import invalidate_results
 

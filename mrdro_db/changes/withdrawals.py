@@ -11,9 +11,8 @@ from mrdro.formatting import listed
 from mrdro_db import tables as t
 from mrdro_db.changes.intake import take_in
 from mrdro_db.changes.removed_rows import removing_rows
-from mrdro_db.database import Database, writes
 from mrdro_db.inputs.revisions import new_revision
-from mrdro_db.locks import problem_lock
+from mrdro_db.locks import writes_under_lock
 from mrdro_db.results.invalidation import invalidate_results
 
 
@@ -29,24 +28,9 @@ class Withdrawn:
     later_imports: Sequence[int] = ()
 
 
-def withdraw_import(database: Database, problem: str, number: int, reason: str) -> Withdrawn:
+@writes_under_lock
+def withdraw_import(connection: sa.Connection, problem: str, number: int, reason: str) -> Withdrawn:
     """Withdraw all the rows that one import added."""
-    with problem_lock(database, problem):
-        return _withdraw_import(database, problem, number, reason)
-
-
-def withdraw_rows(
-    database: Database, problem: str, kind: str, ids: Sequence[int], reason: str
-) -> Withdrawn:
-    """Withdraw rows by id. If any is unknown or already withdrawn, raise and withdraw none."""
-    with problem_lock(database, problem):
-        return _withdraw_rows(database, problem, kind, ids, reason)
-
-
-@writes
-def _withdraw_import(
-    connection: sa.Connection, problem: str, number: int, reason: str
-) -> Withdrawn:
     this = (t.imports.c.problem == problem) & (t.imports.c.id == number)
     found = connection.execute(
         sa.select(t.imports.c.kind, t.imports.c.withdrawn_in).where(this)
@@ -70,10 +54,11 @@ def _withdraw_import(
     return replace(withdrawn, later_imports=[row.id for row in rows if row.files])
 
 
-@writes
-def _withdraw_rows(
+@writes_under_lock
+def withdraw_rows(
     connection: sa.Connection, problem: str, kind: str, ids: Sequence[int], reason: str
 ) -> Withdrawn:
+    """Withdraw rows by id. If any is unknown or already withdrawn, raise and withdraw none."""
     table = t.INPUTS[kind]
     standing = (table.c.problem == problem) & table.c.withdrawn_in.is_(None) & table.c.id.in_(ids)
     if absent := set(ids) - set(connection.scalars(sa.select(table.c.id).where(standing))):

@@ -1,9 +1,10 @@
-"""Read input rows into a timeline, as they stood at any revision."""
+"""Read input rows into a timeline, as they stood at any revision, and find their periods."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
+from itertools import count, islice
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,13 @@ import sqlalchemy as sa
 
 from mrdro.arrays import Floats
 from mrdro.problem import Problem
+from mrdro.timeline.calendar import DATES_FOR_WEEKDAYS, calendar_of
 from mrdro.timeline.hindsight import Moment, Version, demand_arrivals, judge
-from mrdro.timeline.inputs import Rows, Timeline
-from mrdro.timeline.open_periods import first_open_after
+from mrdro.timeline.inputs import Rows, Timeline, first_open_after
 from mrdro.timeline.period import Period
 from mrdro.timeline.versions import Columns, Reports
 from mrdro_db import tables as t
-from mrdro_db.database import reads
+from mrdro_db.database import Store, now, reads
 from mrdro_db.inputs.rows import is_active, with_old_versions
 from mrdro_db.triggers import refuse_if_truncated
 
@@ -136,6 +137,46 @@ def open_periods(connection: sa.Connection, problem: Problem) -> list[date]:
         t.current_runs.c.problem == problem.name, t.current_runs.c.period >= first
     )
     return sorted(connection.scalars(sa.union(*forecast, planned)))
+
+
+def is_past(store: Store, problem: Problem, period: date) -> bool:
+    """Return whether a period's demand is known, or the date of the next period has come."""
+    today = now().astimezone(problem.zone).date()
+    if (is_closed := period < first_open_period(store, problem)) or today <= period:
+        return is_closed
+    dates = {period, *input_periods(store, problem.name, ["forecasts"], DATES_FOR_WEEKDAYS)}
+    return today >= calendar_of(tuple(sorted(dates))).next_after(period)
+
+
+@reads
+def input_periods(
+    connection: sa.Connection,
+    problem: str,
+    kinds: Collection[str] = tuple(t.INPUTS),
+    latest: int | None = None,
+) -> list[date]:
+    """Return the periods that have input of these kinds, in order: all, or each kind's `latest`."""
+    periods = set()
+    for table in (t.INPUTS[kind] for kind in kinds):
+        # One look in the index for each period. DISTINCT would read every row.
+        query = sa.select(table.c.period).where(is_active(table, problem))
+        query = query.where(table.c.period < sa.bindparam("before"))
+        query, period = query.order_by(table.c.period.desc()).limit(1), date.max
+        for _ in islice(count(), latest):
+            if not (earlier := connection.scalar(query, {"before": period})):
+                break
+            periods.add(period := earlier)
+    return sorted(periods)
+
+
+@reads
+def last_forecast_period(
+    connection: sa.Connection, problem: str, before: date = date.max
+) -> date | None:
+    """Return the latest period `before` this date that has a forecast, or None if none has."""
+    period = t.forecasts.c.period
+    query = sa.select(period).where(is_active(t.forecasts, problem), period < before)
+    return connection.scalar(query.order_by(period.desc()).limit(1))
 
 
 def last_observed(connection: sa.Connection, problem: str) -> date | None:

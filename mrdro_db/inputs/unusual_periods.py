@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 from datetime import date
-from itertools import count, islice
 
 import sqlalchemy as sa
 
@@ -11,6 +10,7 @@ from mrdro.errors import InputError
 from mrdro.problem import Problem
 from mrdro_db import tables as t
 from mrdro_db.database import now, reads
+from mrdro_db.inputs.history import input_periods
 from mrdro_db.inputs.rows import is_active
 
 _RECENT_PERIODS = 12
@@ -42,27 +42,6 @@ def misaligned_periods(connection: sa.Connection, problem: Problem) -> list[str]
         )
     )
     return [warning] if warning else []
-
-
-@reads
-def input_periods(
-    connection: sa.Connection,
-    problem: str,
-    kinds: Collection[str] = tuple(t.INPUTS),
-    latest: int | None = None,
-) -> list[date]:
-    """Return the periods that have input of these kinds, in order: all, or each kind's `latest`."""
-    periods = set()
-    for table in (t.INPUTS[kind] for kind in kinds):
-        # One look in the index for each period. DISTINCT would read every row.
-        query = sa.select(table.c.period).where(is_active(table, problem))
-        query = query.where(table.c.period < sa.bindparam("before"))
-        query, period = query.order_by(table.c.period.desc()).limit(1), date.max
-        for _ in islice(count(), latest):
-            if not (earlier := connection.scalar(query, {"before": period})):
-                break
-            periods.add(period := earlier)
-    return sorted(periods)
 
 
 @reads

@@ -24,8 +24,7 @@ from mrdro.results.rows import Move, PeriodPlan, RegionRow, TrustRow
 from mrdro.results.scores import Score
 from mrdro_db import tables as t
 from mrdro_db.database import reads
-from mrdro_db.inputs.history import first_open_period, open_periods
-from mrdro_db.inputs.rows import is_active
+from mrdro_db.inputs.history import first_open_period, last_forecast_period, open_periods
 from mrdro_db.inputs.unused_rows import count_set_aside, count_waiting
 from mrdro_db.queries.runs import PublishedRun, Run, as_published, read_run
 from mrdro_db.results.current_plans import current_run, default_period
@@ -77,12 +76,6 @@ def why_no_plan(connection: sa.Connection, problem: Problem, period: date | None
         f"It lacks forecasts for a coming period: the last are for {last}, and that is past. Run "
         f"`mrdro import forecasts FILE`, or plan that period anyway: mrdro run --period {last}"
     )
-
-
-@reads
-def last_forecast_period(connection: sa.Connection, problem: str) -> date | None:
-    query = sa.select(t.forecasts.c.period).where(is_active(t.forecasts, problem))
-    return connection.scalar(query.order_by(t.forecasts.c.period.desc()).limit(1))
 
 
 @reads

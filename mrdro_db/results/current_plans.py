@@ -13,12 +13,12 @@ import sqlalchemy as sa
 from mrdro.errors import InputError
 from mrdro.problem import Problem
 from mrdro_db import tables as t
-from mrdro_db.database import Database, now, reads, writes
-from mrdro_db.inputs.history import first_open_period
+from mrdro_db.database import now, reads, writes
+from mrdro_db.inputs.history import first_open_period, last_forecast_period
 from mrdro_db.inputs.problems import load_problem
 from mrdro_db.inputs.revisions import log_event, new_revision
 from mrdro_db.inputs.rows import is_active
-from mrdro_db.locks import problem_lock
+from mrdro_db.locks import writes_under_lock
 from mrdro_db.results.scores import rescore
 
 _current, _runs = t.current_runs.c, t.runs.c
@@ -71,9 +71,7 @@ def previous_plan_run(connection: sa.Connection, problem: str, period: date) -> 
     That is the previous period's plan. If it has none, use the latest earlier plan that was locked
     or made in advance, since a plan made after the fact was never carried out.
     """
-    forecast = t.forecasts.c.period
-    earlier = sa.select(forecast).where(is_active(t.forecasts, problem), forecast < period)
-    previous = connection.scalar(earlier.order_by(forecast.desc()).limit(1)) or date.min
+    previous = last_forecast_period(connection, problem, before=period) or date.min
     query = sa.select(_runs.id).join(t.current_runs, _current.run_id == _runs.id)
     query = query.where(
         _current.problem == problem,
@@ -175,20 +173,9 @@ def _lock_automatically(connection: sa.Connection, row: Any, why: str) -> None:
     log_event(connection, row.problem, "lock", f"Locked {row.period} on run {row.run_id} {why}")
 
 
-def lock(database: Database, problem: str, period: date, run: int | None = None) -> int:
+@writes_under_lock
+def lock(connection: sa.Connection, problem: str, period: date, run: int | None = None) -> int:
     """Lock a period on its current plan, or on another of its runs, and return that run."""
-    with problem_lock(database, problem):
-        return _lock(database, problem, period, run)
-
-
-def unlock(database: Database, problem: str, period: date) -> int:
-    """Remove a period's lock, and return the run that is now its current plan."""
-    with problem_lock(database, problem):
-        return _unlock(database, problem, period)
-
-
-@writes
-def _lock(connection: sa.Connection, problem: str, period: date, run: int | None) -> int:
     before = _current_run_or_error(connection, problem, period)
     run = before.run_id if run is None else run
     if not connection.scalar(
@@ -205,8 +192,9 @@ def _lock(connection: sa.Connection, problem: str, period: date, run: int | None
     return run
 
 
-@writes
-def _unlock(connection: sa.Connection, problem: str, period: date) -> int:
+@writes_under_lock
+def unlock(connection: sa.Connection, problem: str, period: date) -> int:
+    """Remove a period's lock, and return the run that is now its current plan."""
     if _current_run_or_error(connection, problem, period).locked_at is not None:
         _set_lock(connection, problem, period, None)
         _make_newest_current(connection, problem, period)

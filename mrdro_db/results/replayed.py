@@ -18,6 +18,7 @@ from mrdro.timeline.as_of import AsOf
 from mrdro.timeline.holdings import Amounts
 from mrdro_db import tables as t
 from mrdro_db.database import reads, writes
+from mrdro_db.inputs.history import last_forecast_period
 from mrdro_db.inputs.rows import is_active
 from mrdro_db.packing import pack, unpack
 
@@ -38,24 +39,18 @@ def drop_outdated(connection: sa.Connection, problem: str) -> date:
     oldest = (
         sa.select(_periods.figures).where(_periods.problem == problem).order_by(_periods.period)
     )
-    if (figures := connection.scalar(oldest.limit(1))) and figures.get(
-        "method_version"
-    ) != CURRENT.version:
+    figures = connection.scalar(oldest.limit(1))
+    if figures and figures.get("method_version") != CURRENT.version:
         first = date.min
     if first == date.max:
         return date.max
     # Whether the periods just before are replayed depends on the next forecast, if they have none.
-    first = _last_forecast_before(connection, problem, first or date.min) + timedelta(1)
+    last_kept = last_forecast_period(connection, problem, before=first or date.min)
+    first = (last_kept or date.min) + timedelta(1)
     for table in (t.replayed_periods, t.replayed_regions):
         outdated = (table.c.problem == problem) & (table.c.period >= first)
         connection.execute(table.delete().where(outdated))
     return first
-
-
-def _last_forecast_before(connection: sa.Connection, problem: str, day: date) -> date:
-    period = t.forecasts.c.period
-    query = sa.select(period).where(is_active(t.forecasts, problem), period < day)
-    return connection.scalar(query.order_by(period.desc()).limit(1)) or date.min
 
 
 @writes
@@ -69,7 +64,7 @@ def mark_replayed_before(connection: sa.Connection, problem: str, period: date) 
 def last_without_plan(connection: sa.Connection, problem: str, first: date) -> date | None:
     """Return the last observed period from `first` on that has no plan, up to the last forecast."""
     period, current = t.observations.c.period, t.current_runs.c
-    last_forecast = _last_forecast_before(connection, problem, date.max)
+    last_forecast = last_forecast_period(connection, problem) or date.min
     planned = sa.exists().where(current.problem == problem, current.period == period)
     query = sa.select(period).where(
         is_active(t.observations, problem), period.between(first, last_forecast), ~planned

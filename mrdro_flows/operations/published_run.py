@@ -7,16 +7,11 @@ import numpy as np
 from mrdro.arrays import changed_regions
 from mrdro.pipeline.state import State
 from mrdro.pipeline.steps import Estimate, estimate_demand
-from mrdro.problem import Problem, problem_of_run
+from mrdro.problem import Problem
 from mrdro_db.database import Database
 from mrdro_db.queries.run_inputs import read_inputs_again
 from mrdro_db.queries.runs import StoredRun, as_published, read_run
 from mrdro_db.results.runs import restore_pruned
-
-
-def problem_of(run: StoredRun) -> Problem:
-    """Return the problem as it was set up for a run. Raise `InputError` if the run has no plan."""
-    return problem_of_run(as_published(run).settings, run.method_version)
 
 
 def estimate_again(database: Database, run: StoredRun, problem: Problem | None = None) -> Estimate:
@@ -24,7 +19,7 @@ def estimate_again(database: Database, run: StoredRun, problem: Problem | None =
 
     No cached state is used, so everything is learned afresh.
     """
-    problem = problem or problem_of(run)
+    problem = problem or as_published(run).problem_used()
     return estimate_demand(read_inputs_again(database, problem, run.id), State.initial(problem))
 
 

@@ -25,7 +25,7 @@ from mrdro_db.inputs.overrides import override_amounts
 from mrdro_db.queries.plans import regions_of
 from mrdro_db.queries.runs import PublishedRun, sources_of_run
 from mrdro_db.results.plan_arrays import read_columns, read_scenarios
-from mrdro_flows.operations.published_run import estimate_again, problem_of
+from mrdro_flows.operations.published_run import estimate_again
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ def solve_what_if(
     again for another reference or ambiguity set. That, leaving out a source, and switching
     calibration all mean learning from the whole history, which is slower.
     """
-    before = _problem_without(database, run, without) if without else problem_of(run)
+    before = _problem_without(database, run, without) if without else run.problem_used()
     settings |= {"budget": run.budget if budget is None else budget, "formulation": "reduced"}
     settings |= {"radius": before.radius if radius is None else radius}
     if settings.get("ambiguity") == "wasserstein":
@@ -68,7 +68,7 @@ def solve_what_if(
             f"A what-if keeps the plan's overrides, and they add up to {amount(pinned)}. Try a "
             "larger budget."
         )
-    if needs_history(problem_of(run), problem):
+    if needs_history(run.problem_used(), problem):
         decision, scenarios = _from_history(database, run, problem)
     else:
         value = run.radius if problem.radius == "learned" else problem.radius
@@ -105,7 +105,7 @@ def _from_history(
     """Learn from the history that the run saw, and return the new decision and its scenarios."""
     if (problem.calibrate or problem.radius == "learned") and not problem.method.learns_by_horizon:
         problem = problem.with_method(CURRENT)  # the run's own method had neither
-    estimate = estimate_again(database, run, problem.changed(budget=problem_of(run).budget))
+    estimate = estimate_again(database, run, problem.changed(budget=run.problem_used().budget))
     planned = allocate(replace(estimate, inputs=replace(estimate.inputs, budget=problem.budget)))
     return planned.decision, planned.reference.scenarios
 
@@ -163,7 +163,7 @@ def export_model(database: Database, run: PublishedRun, path: Path) -> None:
 
 def _as_solved(database: Database, run: PublishedRun, **settings: Any) -> tuple[Problem, Instance]:
     """Rebuild the problem and the allocation instance as a run solved them, but for `settings`."""
-    problem = problem_of(run).changed(budget=run.budget, **settings)
+    problem = run.problem_used().changed(budget=run.budget, **settings)
     instance, medians, overrides = _as_published(database, run, problem)
     instance = replace(instance, radius=run.radius)
     return problem, adjusted(problem, instance, medians, overrides)[0]
@@ -179,4 +179,4 @@ def _problem_without(database: Database, run: PublishedRun, names: Collection[st
     if used <= set(names):
         raise InputError("That leaves out every source. Keep at least one.")
     off = {name: {"enabled": False} for name in names}
-    return problem_of(run).changed(sources=run.settings["sources"] | off)
+    return run.problem_used().changed(sources=run.settings["sources"] | off)

@@ -106,3 +106,10 @@ def test_a_changed_mapping_wins_over_a_regions_own_table_and_one_number_does_not
 def test_values_stay_with_their_regions_when_the_regions_are_changed():
     given = problem(max_allocation=[1, 2]).changed(regions=["north", "east", "south"])
     assert given.per_region("max_allocation", -1).tolist() == [-1, 2, 1]
+
+
+def test_a_value_by_region_is_added_to_the_settings_taken_from_another_problem():
+    own = problem(unmet_cost={"north": 5, "south": 3}).region
+    capped = problem(region=own, max_allocation={"north": 1})
+    assert capped.region["north"].max_allocation == 1
+    assert capped.region["north"].unmet_cost == 5

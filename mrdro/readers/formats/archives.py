@@ -11,8 +11,8 @@ from functools import partial
 from pathlib import PurePosixPath, PureWindowsPath
 from typing import IO, cast
 
+from mrdro import sizes
 from mrdro.errors import InputError
-from mrdro.readers import size_limits
 from mrdro.readers.file_report import FileReport, quoted
 from mrdro.readers.formats.input_file import InputFile
 
@@ -41,7 +41,7 @@ def zip_members(file: InputFile, open_archives: ExitStack) -> list[InputFile] | 
             if len(set(archive.namelist())) < len(archive.namelist()):
                 raise report.fatal("two files in the archive have the same name. Remove one.")
             size = sum(member.file_size for member in archive.infolist())
-            report.check_size("the unpacked size in bytes", size, size_limits.MAX_FILE_BYTES)
+            report.check_size("the unpacked size in bytes", size, sizes.MAX_FILE_BYTES)
             open_archives.push(opened.pop_all())
     except InputError as error:
         return [replace(file, open=partial(_raise, error))]
@@ -87,7 +87,7 @@ def gunzipped(file: InputFile, report: FileReport) -> InputFile:
     with unpacking() as stream:
         while block := stream.read(1 << 20):
             size += len(block)
-            report.check_size("the unpacked size in bytes so far", size, size_limits.MAX_FILE_BYTES)
+            report.check_size("the unpacked size in bytes so far", size, sizes.MAX_FILE_BYTES)
     return InputFile(file.path, size, unpacking, is_packed=True)
 
 
@@ -95,7 +95,7 @@ def seekable(file: InputFile, report: FileReport) -> InputFile:
     """Unpack a packed file into memory, for a format that is not read from start to end."""
     if not file.is_packed:
         return file
-    limit = size_limits.MAX_WORKBOOK_BYTES
+    limit = sizes.MAX_WORKBOOK_BYTES
     report.check_size("the unpacked size in bytes", file.size, limit, "Unpack it first.")
     return replace(file, open=partial(io.BytesIO, file.start(file.size)))
 
@@ -109,7 +109,7 @@ class _ZipOnDisk(io.FileIO):
 
     def read(self, size: int | None = -1, /) -> bytes:
         if not self.is_listed:
-            limit = size_limits.MAX_ARCHIVE_INDEX_BYTES
+            limit = sizes.MAX_ARCHIVE_INDEX_BYTES
             self._report.check_size("the size in bytes of its list of files", size or 0, limit)
         return super().read(size)
 

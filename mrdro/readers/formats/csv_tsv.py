@@ -16,7 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from mrdro.readers import size_limits
+from mrdro import sizes
 from mrdro.readers.cells.name_matching import clean_text
 from mrdro.readers.file_report import MAX_SIMILAR_FAULTS, FileReport, quoted
 from mrdro.readers.formats.input_file import InputFile
@@ -37,7 +37,7 @@ BLOCK = 8_000_000  # characters
 def open_table(request: OpenRequest, encoding: str, lines: int) -> Table:
     """Open delimited text, choosing the separator that gives the most recognisable header."""
     report = request.report
-    csv.field_size_limit(max(csv.field_size_limit(), size_limits.MAX_LINE_LENGTH))
+    csv.field_size_limit(max(csv.field_size_limit(), sizes.MAX_LINE_LENGTH))
     with request.file.text(encoding) as file:
         top = list(islice(file, HEADER_SEARCH_ROWS))
     declared = re.fullmatch(r'"?sep=([\t -!#-~])"?\s*', top[0], re.IGNORECASE) if top else None

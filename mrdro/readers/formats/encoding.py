@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection
 from itertools import islice
 
-from mrdro.readers import size_limits
+from mrdro import sizes
 from mrdro.readers.cells.name_matching import match_key
 from mrdro.readers.file_report import FileReport, quoted
 from mrdro.readers.formats.input_file import InputFile
@@ -75,7 +75,7 @@ def undecodable_line(file: InputFile, encoding: str) -> int | None:
     """Return the number of the first line that is not valid in this encoding, or None."""
     try:
         with file.text(encoding, errors="replace") as text:
-            lines = iter(lambda: text.readline(size_limits.MAX_LINE_LENGTH), "")
+            lines = iter(lambda: text.readline(sizes.MAX_LINE_LENGTH), "")
             return next((n for n, line in enumerate(lines, 1) if "\ufffd" in line), None)
     except UnicodeError:  # UTF-16 with no byte-order mark
         return None
@@ -87,7 +87,7 @@ def _count_lines(
     """Count the lines, refusing binary data, overlong lines and too many rows along the way."""
     ended = unended = 0
     with file.text(encoding) as text:
-        while block := text.read(size_limits.MAX_LINE_LENGTH):
+        while block := text.read(sizes.MAX_LINE_LENGTH):
             if "\0" in block:
                 raise report.fatal(
                     "this is not a text file, or it is damaged. Save it again, as CSV.",
@@ -95,18 +95,18 @@ def _count_lines(
                 )
             if not has_rows_on_lines:
                 ended += block.count("{")
-                report.check_size("the number of objects so far", ended, size_limits.MAX_ROWS)
+                report.check_size("the number of objects so far", ended, sizes.MAX_ROWS)
                 continue
             end = block.find("\n")
-            if unended + (len(block) if end < 0 else end) > size_limits.MAX_LINE_LENGTH:
+            if unended + (len(block) if end < 0 else end) > sizes.MAX_LINE_LENGTH:
                 raise report.fatal(
-                    f"the line is longer than the limit, {size_limits.MAX_LINE_LENGTH:,} "
+                    f"the line is longer than the limit, {sizes.MAX_LINE_LENGTH:,} "
                     "characters. Give each row a line of its own.",
                     ended + 1,
                 )
             unended = unended + len(block) if end < 0 else len(block) - block.rfind("\n") - 1
             ended += block.count("\n")
-            report.check_size("the number of rows so far", ended - 1, size_limits.MAX_ROWS)
+            report.check_size("the number of rows so far", ended - 1, sizes.MAX_ROWS)
     return ended + bool(unended)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import count
 from typing import Any
 
-from mrdro.readers import size_limits
+from mrdro import sizes
 from mrdro.readers.cells.json_text import parse_json, parse_json_at
 from mrdro.readers.cells.name_matching import clean_text
 from mrdro.readers.file_report import quoted
@@ -30,7 +30,7 @@ def open_table(request: OpenRequest, encoding: str, is_array: bool) -> Table:
     for line, record in records(request, encoding):
         size = line
         keys |= record
-        report.check_size("the number of columns", len(keys), size_limits.MAX_COLUMNS)
+        report.check_size("the number of columns", len(keys), sizes.MAX_COLUMNS)
     if not keys:
         raise report.fatal("the file is empty.")
     report.note(f"{'a JSON array' if is_array else 'JSON Lines'} in {encoding}.")
@@ -62,7 +62,7 @@ def _lines(request: OpenRequest, encoding: str) -> Iterator[tuple[int, dict[str,
 
 def _array_items(request: OpenRequest, encoding: str) -> Iterator[tuple[int, dict[str, Any]]]:
     """Yield the objects of an array one by one, so that the file is never held whole."""
-    longest = size_limits.MAX_LINE_LENGTH
+    longest = sizes.MAX_LINE_LENGTH
     with request.file.text(encoding) as file:
         text, at = "", 0
         for row in count(1):

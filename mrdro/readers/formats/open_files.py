@@ -6,9 +6,9 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from mrdro import sizes
 from mrdro.errors import InputError, suggest
 from mrdro.formatting import listed
-from mrdro.readers import size_limits
 from mrdro.readers.file_report import FileReport, raise_faults
 from mrdro.readers.formats import archives, csv_tsv, excel, json_records, parquet
 from mrdro.readers.formats.encoding import detect_encoding_and_count_lines
@@ -75,7 +75,7 @@ def find_files(
 def open_table(request: OpenRequest) -> Table:
     """Open a file as Parquet, a workbook, JSON or CSV, going mainly by its first bytes."""
     file, report = request.file, request.report
-    report.check_size("the size in bytes", file.size, size_limits.MAX_FILE_BYTES)
+    report.check_size("the size in bytes", file.size, sizes.MAX_FILE_BYTES)
     if file.start(2) == archives.GZIP:
         file = archives.gunzipped(file, report)
     start = file.start(262)

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from mrdro.readers import size_limits
+from mrdro import sizes
 from mrdro.readers.cells.name_matching import clean_text
 from mrdro.readers.formats.table import BATCH_CELLS, Batch, OpenRequest, Table, cell_text
 
@@ -23,11 +23,11 @@ def open_table(request: OpenRequest) -> Table:
     flat = {field.name for field in schema if not pa.types.is_nested(field.type)}
     groups = [metadata.row_group(k) for k in range(metadata.num_row_groups)]
     unpacked = sum(group.total_byte_size for group in groups)
-    report.check_size("the unpacked size in bytes", unpacked, size_limits.MAX_FILE_BYTES)
+    report.check_size("the unpacked size in bytes", unpacked, sizes.MAX_FILE_BYTES)
     # Repeats are stored once, so lists can hold far more than the size shows.
     leaves = range(metadata.num_columns)
     longest = max((sum(group.column(k).num_values for group in groups) for k in leaves), default=0)
-    report.check_size("the number of values in a column", longest, size_limits.MAX_ROWS)
+    report.check_size("the number of values in a column", longest, sizes.MAX_ROWS)
     report.note("Parquet.")
 
     def batches(labels: Sequence[int], value_columns: Sequence[int]) -> Iterator[Batch]:

@@ -11,8 +11,8 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from mrdro import sizes
 from mrdro.arrays import Floats
-from mrdro.readers import size_limits
 from mrdro.readers.cells.decimal_numbers import parse_with_both_marks, without_decimal_mark
 from mrdro.readers.cells.name_matching import MISSING, clean_text
 from mrdro.readers.file_report import FileReport
@@ -72,8 +72,8 @@ class Table:
     is_spreadsheet: bool = False
 
     def __post_init__(self) -> None:
-        self.report.check_size("the number of columns", len(self.header), size_limits.MAX_COLUMNS)
-        self.report.check_size("the number of rows", self.size, size_limits.MAX_ROWS)
+        self.report.check_size("the number of columns", len(self.header), sizes.MAX_COLUMNS)
+        self.report.check_size("the number of rows", self.size, sizes.MAX_ROWS)
 
     def first_texts(self, columns: Sequence[int], rows: int = 1_000) -> dict[int, list[str]]:
         """Return the distinct filled cells in the first rows of each column."""
@@ -107,14 +107,14 @@ def find_header(rows: Iterable[Row], request: OpenRequest) -> tuple[int, int, li
     best, best_rank = (0, 0, list[str]()), (0, 0)
     seen = 0
     for line, cells in rows:
-        request.report.check_size("the number of columns", len(cells), size_limits.MAX_COLUMNS)
+        request.report.check_size("the number of columns", len(cells), sizes.MAX_COLUMNS)
         names = [clean_text(cell_text(cell)) for cell in cells]
         header_score = request.header_score(names)
         words = 0 if header_score > 1 else sum(name[:1].isalpha() for name in names)
         rank = (header_score, words + any(names))
         if rank > best_rank:
             best, best_rank = (header_score, line, names), rank
-        if (seen := seen + len(cells)) > 5 * size_limits.MAX_COLUMNS:
+        if (seen := seen + len(cells)) > 5 * sizes.MAX_COLUMNS:
             break  # searching further in a very wide table would be slow
     return best
 

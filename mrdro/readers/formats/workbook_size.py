@@ -5,7 +5,7 @@ import zipfile
 from typing import IO
 from xml.parsers import expat
 
-from mrdro.readers import size_limits
+from mrdro import sizes
 from mrdro.readers.file_report import FileReport
 from mrdro.readers.formats.archives import check_member
 
@@ -15,7 +15,7 @@ AS_CSV = "Save the table as CSV."
 
 def check_workbook_size(file: IO[bytes], size: int, report: FileReport) -> None:
     """Refuse a workbook that is too large, before it is loaded into memory."""
-    limit = size_limits.MAX_WORKBOOK_BYTES
+    limit = sizes.MAX_WORKBOOK_BYTES
     report.check_size("the size in bytes", size, limit, AS_CSV)
     if not zipfile.is_zipfile(file):
         return  # the old format, whose sheets are small
@@ -36,7 +36,7 @@ def check_workbook_size(file: IO[bytes], size: int, report: FileReport) -> None:
                 report.check_size(
                     "rows × columns, up to the last filled cell,",
                     cells,
-                    size_limits.MAX_SHEET_CELLS,
+                    sizes.MAX_SHEET_CELLS,
                     "Clear stray cells far from the table, or save it as CSV.",
                 )
                 report.check_size("the number of characters", characters, limit, AS_CSV)

@@ -9,9 +9,9 @@ from functools import partial
 
 import numpy as np
 
+from mrdro import sizes
 from mrdro.arrays import Floats
 from mrdro.formatting import counted
-from mrdro.readers import size_limits
 from mrdro.readers.cells.distributions import parse_distribution, parse_quantiles, parse_samples
 from mrdro.readers.cells.name_matching import MISSING, clean_text, match_key
 from mrdro.readers.cells.quantile_levels import (
@@ -108,7 +108,7 @@ def numbers_in_text_cells(
         labels = cells.labels[column]
         lengths = np.array([text.count(",") + 1 for text in labels.texts], int)
         total = lengths[labels.codes[cells.kept]].sum()
-        cells.report.check_size("the number of values", total, size_limits.MAX_NUMBERS)
+        cells.report.check_size("the number of values", total, sizes.MAX_NUMBERS)
         parsed = cells.parse(column, partial(_encoded, parser, codebook))
         if rows := np.flatnonzero(cells.kept).tolist():
             codes, values = zip(*(parsed[code] for code in labels.codes[rows]), strict=True)

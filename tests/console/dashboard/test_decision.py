@@ -8,7 +8,7 @@ from pytest import approx
 
 from mrdro import Problem
 from mrdro_console.dashboard.charts.region_map import region_map
-from mrdro_db.queries import past_periods
+from mrdro_db.inputs import history as stored_history
 from mrdro_flows.operations.plan import plan_problem
 from tests.console.dashboard.seasons import (
     API,
@@ -130,8 +130,8 @@ def test_an_open_period_is_past_once_the_calendar_has_left_it(
     plan_problem(sqlite, "fire")
     for days_later, expected in ((0, False), (1, True)):
         moment = datetime.fromisoformat(last_day).replace(tzinfo=UTC) + timedelta(days_later)
-        monkeypatch.setattr(past_periods, "now", lambda moment=moment: moment)
-        assert past_periods.is_past(sqlite, problem, date(2026, 3, 1)) == expected
+        monkeypatch.setattr(stored_history, "now", lambda moment=moment: moment)
+        assert stored_history.is_past(sqlite, problem, date(2026, 3, 1)) == expected
 
 
 def test_a_plan_from_long_ago_is_not_called_current(sqlite_season):

@@ -17,7 +17,7 @@ from playwright.sync_api import Error, sync_playwright
 
 from mrdro_console.report import command
 from mrdro_db.database import configured_database
-from mrdro_db.queries import past_periods
+from mrdro_db.inputs import history as stored_history
 from mrdro_flows.operations.overrides import set_override
 from mrdro_flows.operations.plan import plan_problem
 from tests.conftest import unavailable
@@ -50,7 +50,7 @@ def plan_fire(labels=LABELS, ahead=1, **settings):
 
 
 def set_today(monkeypatch, number):
-    monkeypatch.setattr(past_periods, "now", lambda: datetime.combine(day(number), time(12), UTC))
+    monkeypatch.setattr(stored_history, "now", lambda: datetime.combine(day(number), time(12), UTC))
 
 
 def words_of(html):

@@ -116,3 +116,17 @@ def test_periods_without_forecasts_are_replayed_only_while_a_later_one_has_some(
     assert_equals_the_backtest(sqlite, range(5))
     sql(sqlite, "DELETE FROM forecasts WHERE period = :day", {"day": str(day(5))})
     assert_equals_the_backtest(sqlite, range(3))
+
+
+def test_the_replay_follows_a_change_in_the_time_of_the_cut_off(sqlite):
+    season.apply(sqlite, scenarios=20, lock_at="06:00")
+    season.forecast(sqlite, 0)
+    report(sqlite, 0, on=1)
+    at_nine = str(datetime.combine(day(0), time(9), UTC))
+    reissued = {"source": "late", "region": "east", "mean": 150, "sd": 5, "issued_at": at_nine}
+    insert(sqlite, "forecasts", reissued | {"period": day(0)})
+    assert_equals_the_backtest(sqlite, [0])
+    before = replayed(sqlite)[day(0)].total_median
+    season.apply(sqlite, scenarios=20, lock_at="12:00")
+    assert_equals_the_backtest(sqlite, [0])
+    assert replayed(sqlite)[day(0)].total_median != before

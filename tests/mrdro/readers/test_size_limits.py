@@ -4,7 +4,6 @@ import pytest
 from openpyxl import Workbook
 
 from mrdro import sizes
-from mrdro.readers import size_limits
 from tests.mrdro.readers.helpers import (
     HEADER,
     ROWS,
@@ -23,11 +22,11 @@ WRITERS = [write_csv, write_parquet, write_json_lines, lambda p, rows: write_exc
 @pytest.mark.parametrize(
     ("module", "limit", "size"),
     [
-        (size_limits, "MAX_ROWS", 4),
-        (size_limits, "MAX_COLUMNS", 5),
-        (size_limits, "MAX_NUMBERS", 8),
-        (size_limits, "MAX_INPUTS", 4),
-        (size_limits, "MAX_DISTINCT", 4),
+        (sizes, "MAX_ROWS", 4),
+        (sizes, "MAX_COLUMNS", 5),
+        (sizes, "MAX_NUMBERS", 8),
+        (sizes, "MAX_INPUTS", 4),
+        (sizes, "MAX_DISTINCT", 4),
         (sizes, "MAX_SOURCES", 2),
     ],
 )
@@ -44,12 +43,12 @@ def test_a_table_may_reach_a_limit_but_not_pass_it(
 def test_values_are_counted_over_all_files(tmp_path, monkeypatch):
     write_csv(tmp_path / "a.csv", [HEADER, *ROWS[:2]])
     write_csv(tmp_path / "b.csv", [HEADER, *ROWS[2:]])
-    monkeypatch.setattr(size_limits, "MAX_NUMBERS", 7)
+    monkeypatch.setattr(sizes, "MAX_NUMBERS", 7)
     assert "b.csv: the number of values in the import is 8" in refusal(tmp_path)
 
 
 def test_file_size(file, monkeypatch):
-    monkeypatch.setattr(size_limits, "MAX_FILE_BYTES", 10)
+    monkeypatch.setattr(sizes, "MAX_FILE_BYTES", 10)
     assert "the size in bytes is 11" in refusal(file("x" * 11))
 
 
@@ -57,8 +56,8 @@ def test_file_size(file, monkeypatch):
 def test_packed_files_are_measured_unpacked(tmp_path, monkeypatch, write):
     rows = [[*HEADER, "note"], *([*ROWS[0], f"{k}" + "x" * 30_000] for k in range(20))]
     path = write(tmp_path / "table", rows)
-    monkeypatch.setattr(size_limits, "MAX_FILE_BYTES", 300_000)
-    monkeypatch.setattr(size_limits, "MAX_WORKBOOK_BYTES", 300_000)
+    monkeypatch.setattr(sizes, "MAX_FILE_BYTES", 300_000)
+    monkeypatch.setattr(sizes, "MAX_WORKBOOK_BYTES", 300_000)
     assert "the unpacked size" in refusal(path)
 
 
@@ -71,6 +70,4 @@ def test_a_stray_cell_far_from_the_table(tmp_path):
 
 
 def test_an_endless_line(file):
-    assert "line 2: the line is longer" in refusal(
-        file("a\n" + "x" * (size_limits.MAX_LINE_LENGTH + 1))
-    )
+    assert "line 2: the line is longer" in refusal(file("a\n" + "x" * (sizes.MAX_LINE_LENGTH + 1)))

@@ -7,7 +7,7 @@ import zipfile
 
 import pytest
 
-from mrdro.readers import size_limits
+from mrdro import sizes
 from tests.mrdro.readers.helpers import (
     HEADER,
     ROWS,
@@ -83,7 +83,7 @@ def test_faults_name_the_file_within_the_archive(tmp_path):
 def test_a_json_array_may_be_longer_than_a_line_may(tmp_path, clean, monkeypatch, indent):
     records = [dict(zip(HEADER, row, strict=True)) for row in ROWS]
     (tmp_path / "f.json").write_text(json.dumps(records, default=str, indent=indent) + "\n")
-    monkeypatch.setattr(size_limits, "MAX_LINE_LENGTH", 150)
+    monkeypatch.setattr(sizes, "MAX_LINE_LENGTH", 150)
     assert plain(read(tmp_path)) == clean
 
 
@@ -112,12 +112,12 @@ def test_repeats_in_an_open_document_are_counted(tmp_path, rows):
 
 
 def test_the_size_limit_holds_for_what_is_unpacked(tmp_path, monkeypatch):
-    monkeypatch.setattr(size_limits, "MAX_FILE_BYTES", 10_000)
+    monkeypatch.setattr(sizes, "MAX_FILE_BYTES", 10_000)
     (tmp_path / "f.gz").write_bytes(gzip.compress(b"a" * 10_001))
     assert "the unpacked size" in refusal(tmp_path / "f.gz")
     path = write_zip(tmp_path / "f.zip", {"a.csv": "a" * 5_001, "b.csv": "a" * 5_000})
     assert "the unpacked size in bytes is 10,001" in refusal(path)
-    monkeypatch.setattr(size_limits, "MAX_ARCHIVE_INDEX_BYTES", 100)
+    monkeypatch.setattr(sizes, "MAX_ARCHIVE_INDEX_BYTES", 100)
     assert "its list of files" in refusal(path)
 
 
