@@ -18,7 +18,7 @@ from mrdro.backtesting.tuning import Tuning
 from mrdro.errors import MrdroError
 from mrdro.timeline.inputs import Timeline
 from mrdro_db.database import configured_database
-from mrdro_db.inputs.problems import load_problem
+from mrdro_db.inputs import load_problem
 from mrdro_flows import notifications
 from mrdro_flows.operations.backtest import run_backtest, run_tuning
 from mrdro_flows.prefect_settings import without_password

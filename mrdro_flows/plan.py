@@ -9,7 +9,7 @@ from mrdro.errors import MrdroError
 from mrdro.problem import Problem
 from mrdro_db.changes.feeds import failures_to_announce
 from mrdro_db.database import Database, configured_database, now
-from mrdro_db.inputs.problems import load_problem
+from mrdro_db.inputs import load_problem
 from mrdro_flows import notifications
 from mrdro_flows.operations import plan as operations
 from mrdro_flows.operations.backtest import HistoryRead, replay_history

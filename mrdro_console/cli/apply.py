@@ -11,7 +11,7 @@ from mrdro.readers import read_problem
 from mrdro_console.cli.output import say, warn
 from mrdro_db.changes.apply import apply_problem
 from mrdro_db.database import configured_database
-from mrdro_db.inputs.problems import problem_names
+from mrdro_db.inputs import problem_names
 
 
 def apply(path: Annotated[Path, Argument(help="A problem file, in TOML.")]) -> None:

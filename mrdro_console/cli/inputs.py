@@ -22,10 +22,7 @@ from mrdro_console.cli.options import (
 from mrdro_console.cli.output import progress, say, show, warn
 from mrdro_db.changes.imports import ImportSummary, import_rows, known_sources, list_imports
 from mrdro_db.changes.withdrawals import withdraw_import, withdraw_rows
-from mrdro_db.inputs.history import input_periods
-from mrdro_db.inputs.revisions import list_revisions
-from mrdro_db.inputs.rows import list_rows
-from mrdro_db.inputs.unused_rows import count_waiting, rows_set_aside
+from mrdro_db.inputs import count_waiting, input_periods, list_revisions, list_rows, rows_set_aside
 
 _AMBIGUITY_PANEL = "When a file is ambiguous"
 _MAX_PERIOD_WARNINGS = 3

@@ -8,7 +8,7 @@ import typer
 from mrdro.errors import InputError
 from mrdro_console.cli.output import Formats
 from mrdro_db.database import URL_VARIABLE, Database, configured_database
-from mrdro_db.inputs.problems import StoredProblem, load_problem
+from mrdro_db.inputs import StoredProblem, load_problem
 from mrdro_db.queries.runs import read_run
 
 

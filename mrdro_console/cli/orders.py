@@ -13,7 +13,7 @@ from mrdro.results.rows import Move
 from mrdro_console.cli.options import Format, Period, ProblemName, iso_date, open_problem
 from mrdro_console.cli.output import answer, say, show, warn
 from mrdro_console.cli.plan import warn_about_plan
-from mrdro_db.inputs.history import first_open_period, open_periods
+from mrdro_db.inputs import first_open_period, open_periods
 from mrdro_db.queries.plan_history import outlook_of
 from mrdro_db.queries.plans import current_plan_run, moves_of, regions_of, why_no_plan
 from mrdro_db.results.current_plans import current_run

@@ -12,7 +12,7 @@ from mrdro.results.rows import PeriodPlan, RegionRow, by_risk
 from mrdro_console.cli.options import Format, Period, ProblemName, open_problem
 from mrdro_console.cli.output import Formats, answer, say, show, warn
 from mrdro_db.database import Database
-from mrdro_db.inputs.problems import StoredProblem
+from mrdro_db.inputs import StoredProblem
 from mrdro_db.queries.plans import current_plan_run, regions_of
 from mrdro_db.queries.runs import PublishedRun, newest_run, read_run
 from mrdro_db.results import current_plans

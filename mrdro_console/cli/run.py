@@ -12,7 +12,7 @@ from mrdro_console.cli.options import ProblemName, iso_date, open_problem
 from mrdro_console.cli.output import progress, say, warn
 from mrdro_console.cli.plan import budget_use
 from mrdro_db.database import Database
-from mrdro_db.inputs.history import last_forecast_period
+from mrdro_db.inputs import last_forecast_period
 from mrdro_db.queries.plans import why_no_plan
 from mrdro_db.queries.runs import as_published, read_run
 from mrdro_db.results.current_plans import current_run

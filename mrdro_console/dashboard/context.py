@@ -13,7 +13,7 @@ from mrdro.problem import Problem
 from mrdro.results.rows import PeriodPlan
 from mrdro_console.dashboard.solve_queue import SolveQueue
 from mrdro_db.database import Database, Store
-from mrdro_db.inputs.problems import StoredProblem, load_problem, problem_names
+from mrdro_db.inputs import StoredProblem, load_problem, problem_names
 from mrdro_db.queries.plans import current_plan_run, latest_plans, why_no_plan
 from mrdro_db.queries.runs import PublishedRun, StoredRun, read_run
 from mrdro_db.read_only import NoDatabaseYet, ReadOnlyDatabase

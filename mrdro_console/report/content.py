@@ -7,8 +7,7 @@ from mrdro.problem import Problem
 from mrdro.results.headline import Headline
 from mrdro.results.rows import Move, OutlookLine, RegionRow
 from mrdro_db.database import Store, now
-from mrdro_db.inputs.history import is_past
-from mrdro_db.inputs.problems import StoredProblem
+from mrdro_db.inputs import StoredProblem, is_past
 from mrdro_db.queries.plan_history import outlook_of
 from mrdro_db.queries.runs import PublishedRun, newest_run
 from mrdro_flows.operations.briefing import briefing_of, change_of, with_observed

@@ -10,11 +10,15 @@ from mrdro.formatting import listed
 from mrdro.problem import Problem
 from mrdro_db import tables as t
 from mrdro_db.database import Database, writes
-from mrdro_db.inputs.history import first_open_period
-from mrdro_db.inputs.problems import load_problem, problem_names, update_problem
-from mrdro_db.inputs.revisions import new_revision
-from mrdro_db.inputs.rows import is_active
-from mrdro_db.inputs.unused_rows import is_set_aside
+from mrdro_db.inputs import (
+    first_open_period,
+    is_active,
+    is_set_aside,
+    load_problem,
+    new_revision,
+    problem_names,
+    update_problem,
+)
 from mrdro_db.locks import problem_lock
 from mrdro_db.results.cached_state import forget_from
 from mrdro_db.results.current_plans import lock_at_cut_off

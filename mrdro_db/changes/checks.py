@@ -6,7 +6,7 @@ import sqlalchemy as sa
 
 from mrdro_db.changes.intake import take_in
 from mrdro_db.database import now, writes
-from mrdro_db.inputs.problems import StoredProblem, update_problem
+from mrdro_db.inputs import StoredProblem, update_problem
 from mrdro_db.results.current_plans import lock_at_cut_off
 
 FIRST_RETRY, LONGEST_RETRY = timedelta(seconds=20), timedelta(hours=1)

@@ -18,9 +18,8 @@ from mrdro_db import tables as t
 from mrdro_db.changes.imports import ImportSummary, new_rows, record_import
 from mrdro_db.changes.intake import take_in
 from mrdro_db.database import Database, now, reads, writes
+from mrdro_db.inputs import KEY_COLUMNS, TIME_COLUMNS, log_event
 from mrdro_db.inputs.feed_query import MAX_ROWS, FeedError, Part, Rows, Start, fetch, parse_feed_row
-from mrdro_db.inputs.revisions import log_event
-from mrdro_db.inputs.rows import KEY_COLUMNS, TIME_COLUMNS
 from mrdro_db.locks import problem_lock
 
 # A slow transaction can commit a row with a low cursor value late, so each pull starts from the

@@ -24,13 +24,13 @@ from mrdro_db import tables as t
 from mrdro_db.bulk_insert import bulk_insert, without_row_checks
 from mrdro_db.changes.intake import take_in
 from mrdro_db.database import Database, now, reads, writes
-from mrdro_db.inputs.history import input_periods
-from mrdro_db.inputs.revisions import new_revision
-from mrdro_db.inputs.rows import (
+from mrdro_db.inputs import (
     KEY_COLUMNS,
     TIME_COLUMNS,
     VALUE_COLUMNS,
+    input_periods,
     is_active,
+    new_revision,
 )
 from mrdro_db.inputs.unusual_periods import unusual_periods
 from mrdro_db.locks import problem_lock

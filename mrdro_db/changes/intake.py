@@ -21,15 +21,17 @@ from mrdro.problem.settings import is_printable
 from mrdro_db import tables as t
 from mrdro_db.changes.removed_rows import removing_rows
 from mrdro_db.database import Database, writes
-from mrdro_db.inputs.problems import StoredProblem, load_problem
-from mrdro_db.inputs.revisions import new_revision
-from mrdro_db.inputs.rows import (
+from mrdro_db.inputs import (
     KEY_COLUMNS,
     TIME_COLUMNS,
     VALUE_COLUMNS,
+    StoredProblem,
+    count_waiting,
+    is_waiting_in,
+    load_problem,
+    new_revision,
     with_old_versions,
 )
-from mrdro_db.inputs.unused_rows import count_waiting, is_waiting_in
 from mrdro_db.locks import problem_lock
 from mrdro_db.results.invalidation import invalidate_results
 

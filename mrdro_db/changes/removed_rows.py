@@ -9,14 +9,14 @@ from datetime import date
 import sqlalchemy as sa
 
 from mrdro.problem import Problem
-from mrdro_db.inputs.history import (
+from mrdro_db.inputs import (
     first_open_period,
     first_unobserved_period,
     last_observed,
+    log_event,
     open_periods,
+    update_problem,
 )
-from mrdro_db.inputs.problems import update_problem
-from mrdro_db.inputs.revisions import log_event
 from mrdro_db.results.current_plans import (
     drop_plans_without_forecasts,
     lock_at_cut_off,

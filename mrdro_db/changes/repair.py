@@ -13,8 +13,7 @@ from mrdro.errors import InputError
 from mrdro.formatting import listed
 from mrdro_db import tables as t
 from mrdro_db.database import Database, describe
-from mrdro_db.inputs.revisions import new_revision
-from mrdro_db.inputs.rows import KEY_COLUMNS, TIME_COLUMNS, VALUE_COLUMNS
+from mrdro_db.inputs import KEY_COLUMNS, TIME_COLUMNS, VALUE_COLUMNS, new_revision
 from mrdro_db.locks import problem_lock
 from mrdro_db.migrations import load_released_scripts
 from mrdro_db.results.cached_state import forget_from

@@ -11,7 +11,7 @@ from mrdro.formatting import listed
 from mrdro_db import tables as t
 from mrdro_db.changes.intake import take_in
 from mrdro_db.changes.removed_rows import removing_rows
-from mrdro_db.inputs.revisions import new_revision
+from mrdro_db.inputs import new_revision
 from mrdro_db.locks import writes_under_lock
 from mrdro_db.results.invalidation import invalidate_results
 

@@ -12,7 +12,7 @@ import sqlalchemy as sa
 
 from mrdro_db import tables as t
 from mrdro_db.database import reads
-from mrdro_db.inputs.rows import is_waiting
+from mrdro_db.inputs import is_waiting
 
 _WAITING = sa.union_all(
     *(

@@ -9,8 +9,7 @@ from mrdro.pipeline.state import ATTENDANCE_WINDOW
 from mrdro.problem import Problem
 from mrdro_db import tables as t
 from mrdro_db.database import reads
-from mrdro_db.inputs.history import first_open_period
-from mrdro_db.inputs.rows import is_active
+from mrdro_db.inputs import first_open_period, is_active
 
 _forecasts = t.forecasts.c
 

@@ -15,8 +15,7 @@ from mrdro.results.rows import Forecast, Model, OutlookLine, PeriodPlan, most_at
 from mrdro.timeline.versions import row_in_force
 from mrdro_db import tables as t
 from mrdro_db.database import reads
-from mrdro_db.inputs.history import read_observed
-from mrdro_db.inputs.rows import is_active
+from mrdro_db.inputs import is_active, read_observed
 from mrdro_db.queries.plans import (
     latest_plans,
     published_plans,

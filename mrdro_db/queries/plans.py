@@ -24,8 +24,13 @@ from mrdro.results.rows import Move, PeriodPlan, RegionRow, TrustRow
 from mrdro.results.scores import Score
 from mrdro_db import tables as t
 from mrdro_db.database import reads
-from mrdro_db.inputs.history import first_open_period, last_forecast_period, open_periods
-from mrdro_db.inputs.unused_rows import count_set_aside, count_waiting
+from mrdro_db.inputs import (
+    count_set_aside,
+    count_waiting,
+    first_open_period,
+    last_forecast_period,
+    open_periods,
+)
 from mrdro_db.queries.runs import PublishedRun, Run, as_published, read_run
 from mrdro_db.results.current_plans import current_run, default_period
 from mrdro_db.results.pruning import refuse_if_pruned

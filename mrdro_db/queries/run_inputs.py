@@ -12,9 +12,7 @@ from mrdro.timeline.holdings import Amounts
 from mrdro.timeline.inputs import Inputs, Timeline
 from mrdro_db import tables as t
 from mrdro_db.database import reads
-from mrdro_db.inputs.history import first_open_period, read_timeline
-from mrdro_db.inputs.overrides import override_amounts
-from mrdro_db.inputs.problems import load_problem
+from mrdro_db.inputs import first_open_period, load_problem, override_amounts, read_timeline
 from mrdro_db.results.cached_state import state_before
 from mrdro_db.results.current_plans import previous_plan_run
 from mrdro_db.results.plan_arrays import read_columns

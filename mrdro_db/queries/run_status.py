@@ -7,10 +7,7 @@ import sqlalchemy as sa
 
 from mrdro_db import tables as t
 from mrdro_db.database import reads
-from mrdro_db.inputs.history import first_open_period
-from mrdro_db.inputs.problems import StoredProblem
-from mrdro_db.inputs.rows import is_waiting
-from mrdro_db.inputs.unused_rows import count_waiting
+from mrdro_db.inputs import StoredProblem, count_waiting, first_open_period, is_waiting
 from mrdro_db.queries.runs import Run, RunStatus, list_runs
 from mrdro_db.results.current_plans import is_published
 

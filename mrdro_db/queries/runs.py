@@ -12,7 +12,7 @@ from mrdro.problem import Problem, problem_of_run
 from mrdro.results.rows import Model, PeriodPlan, StatedRisk
 from mrdro_db import tables as t
 from mrdro_db.database import reads
-from mrdro_db.inputs.rows import is_active, with_old_versions
+from mrdro_db.inputs import is_active, with_old_versions
 from mrdro_db.results.current_plans import is_published
 from mrdro_db.results.pruning import refuse_if_pruned
 

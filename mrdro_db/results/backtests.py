@@ -11,7 +11,7 @@ from mrdro.backtesting.strategies import varied
 from mrdro.problem import Problem
 from mrdro_db import tables as t
 from mrdro_db.database import now, writes
-from mrdro_db.inputs.problems import StoredProblem
+from mrdro_db.inputs import StoredProblem
 
 
 @writes

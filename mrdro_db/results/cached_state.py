@@ -20,7 +20,7 @@ from mrdro.pipeline.state import STATE_TYPES, State
 from mrdro.problem import Problem
 from mrdro_db import tables as t
 from mrdro_db.database import reads, writes
-from mrdro_db.inputs.problems import load_problem
+from mrdro_db.inputs import load_problem
 from mrdro_db.packing import pack, unpack
 
 # States are kept densely for recent periods and sparsely for older ones, so a revision is learned

@@ -14,10 +14,14 @@ from mrdro.errors import InputError
 from mrdro.problem import Problem
 from mrdro_db import tables as t
 from mrdro_db.database import now, reads, writes
-from mrdro_db.inputs.history import first_open_period, last_forecast_period
-from mrdro_db.inputs.problems import load_problem
-from mrdro_db.inputs.revisions import log_event, new_revision
-from mrdro_db.inputs.rows import is_active
+from mrdro_db.inputs import (
+    first_open_period,
+    is_active,
+    last_forecast_period,
+    load_problem,
+    log_event,
+    new_revision,
+)
 from mrdro_db.locks import writes_under_lock
 from mrdro_db.results.scores import rescore
 

@@ -18,8 +18,7 @@ from mrdro.timeline.as_of import AsOf
 from mrdro.timeline.holdings import Amounts
 from mrdro_db import tables as t
 from mrdro_db.database import reads, writes
-from mrdro_db.inputs.history import last_forecast_period
-from mrdro_db.inputs.rows import is_active
+from mrdro_db.inputs import is_active, last_forecast_period
 from mrdro_db.packing import pack, unpack
 
 Record = dict[str, Any]

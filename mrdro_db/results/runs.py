@@ -24,8 +24,7 @@ from mrdro_db import tables as t
 from mrdro_db.bulk_insert import bulk_insert
 from mrdro_db.database import Database, now, reads, writes
 from mrdro_db.errors import DatabaseError
-from mrdro_db.inputs.history import first_open_period
-from mrdro_db.inputs.problems import StoredProblem, load_problem
+from mrdro_db.inputs import StoredProblem, first_open_period, load_problem
 from mrdro_db.locks import problem_lock
 from mrdro_db.results.current_plans import (
     current_run,

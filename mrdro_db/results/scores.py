@@ -10,7 +10,7 @@ from mrdro.problem import problem_of_run
 from mrdro.results.columns import RANGE_COLUMNS, UNCALIBRATED_COLUMNS
 from mrdro.results.scores import score_published
 from mrdro_db import tables as t
-from mrdro_db.inputs.history import read_observed
+from mrdro_db.inputs import read_observed
 from mrdro_db.results.plan_arrays import read_columns
 
 _SCORED = ("allocation", "holdings", "without_overrides", *RANGE_COLUMNS, *UNCALIBRATED_COLUMNS)

@@ -21,9 +21,7 @@ from mrdro.timeline.inputs import Timeline
 from mrdro.timeline.period import Period
 from mrdro_db.changes.intake import up_to_date
 from mrdro_db.database import Database
-from mrdro_db.inputs.history import read_timeline
-from mrdro_db.inputs.problems import StoredProblem, load_problem
-from mrdro_db.inputs.revisions import log_event
+from mrdro_db.inputs import StoredProblem, load_problem, log_event, read_timeline
 from mrdro_db.locks import problem_lock
 from mrdro_db.results import replayed
 from mrdro_db.results.backtests import save_backtest

@@ -9,8 +9,7 @@ from mrdro.problem import Problem
 from mrdro.results.diagnostics import ADVISORY_CODES
 from mrdro.results.rows import Model
 from mrdro_db.database import Store, now
-from mrdro_db.inputs.problems import StoredProblem
-from mrdro_db.inputs.unused_rows import count_set_aside, count_waiting, rows_set_aside
+from mrdro_db.inputs import StoredProblem, count_set_aside, count_waiting, rows_set_aside
 from mrdro_db.queries.input_status import FeedState, SourceState, feed_states, source_states
 from mrdro_db.queries.plans import current_plan_run
 from mrdro_db.queries.run_status import count_runs, unplanned_since, unresolved_failures

@@ -13,8 +13,13 @@ from mrdro.problem.settings import is_printable
 from mrdro.results.rows import Model
 from mrdro_db.changes.intake import take_in
 from mrdro_db.database import Database, Store
-from mrdro_db.inputs.history import open_periods, read_timeline
-from mrdro_db.inputs.overrides import log_override, override_amounts, overrides_in_force
+from mrdro_db.inputs import (
+    log_override,
+    open_periods,
+    override_amounts,
+    overrides_in_force,
+    read_timeline,
+)
 from mrdro_db.inputs.unusual_periods import refuse_if_mistyped
 from mrdro_db.locks import problem_lock
 from mrdro_db.queries.runs import StoredRun

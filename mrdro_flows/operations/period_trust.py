@@ -8,8 +8,7 @@ from mrdro.results.columns import records, trust_columns
 from mrdro.results.rows import TrustRow
 from mrdro_db.changes.intake import up_to_date
 from mrdro_db.database import Database
-from mrdro_db.inputs.history import last_forecast_period, open_periods
-from mrdro_db.inputs.problems import load_problem
+from mrdro_db.inputs import last_forecast_period, load_problem, open_periods
 from mrdro_db.queries.plans import current_plan_run, trust_of
 from mrdro_db.queries.run_inputs import read_inputs
 from mrdro_db.results.current_plans import current_run

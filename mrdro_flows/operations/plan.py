@@ -20,10 +20,8 @@ from mrdro_db.changes.checks import begin_check, end_check
 from mrdro_db.changes.feeds import feed_errors, pull
 from mrdro_db.changes.intake import take_in
 from mrdro_db.database import Database
+from mrdro_db.inputs import StoredProblem, count_set_aside, load_problem, open_periods
 from mrdro_db.inputs.feed_query import FeedError
-from mrdro_db.inputs.history import open_periods
-from mrdro_db.inputs.problems import StoredProblem, load_problem
-from mrdro_db.inputs.unused_rows import count_set_aside
 from mrdro_db.inputs.unusual_periods import misaligned_periods, refuse_if_mistyped, unusual_periods
 from mrdro_db.locks import problem_lock
 from mrdro_db.queries.run_inputs import read_inputs

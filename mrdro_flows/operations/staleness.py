@@ -5,9 +5,7 @@ from datetime import date
 from mrdro.formatting import listed
 from mrdro.results.diagnostics import Notice
 from mrdro_db.database import Store
-from mrdro_db.inputs.history import first_open_period
-from mrdro_db.inputs.overrides import override_amounts
-from mrdro_db.inputs.problems import StoredProblem
+from mrdro_db.inputs import StoredProblem, first_open_period, override_amounts
 from mrdro_db.queries.run_status import has_unplanned_changes, unresolved_failures
 from mrdro_db.queries.runs import read_run
 from mrdro_db.results.current_plans import current_run

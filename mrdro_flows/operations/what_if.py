@@ -21,7 +21,7 @@ from mrdro.problem import Problem
 from mrdro.results.budget_curve import CurvePoint, budget_curve
 from mrdro.results.rows import RegionRow
 from mrdro_db.database import Database
-from mrdro_db.inputs.overrides import override_amounts
+from mrdro_db.inputs import override_amounts
 from mrdro_db.queries.plans import regions_of
 from mrdro_db.queries.runs import PublishedRun, sources_of_run
 from mrdro_db.results.plan_arrays import read_columns, read_scenarios

@@ -12,7 +12,7 @@ from filelock import FileLock, Timeout
 
 from mrdro.errors import InputError, MrdroError
 from mrdro_db.database import Database
-from mrdro_db.inputs.problems import problem_names
+from mrdro_db.inputs import problem_names
 from mrdro_flows import prefect_settings
 from mrdro_flows.service.processes import PrefectProcess
 

@@ -20,7 +20,7 @@ from mrdro.errors import MrdroError
 from mrdro.problem import Problem
 from mrdro_db.changes.feeds import failures_to_announce, has_unannounced_failure
 from mrdro_db.database import Database, now
-from mrdro_db.inputs.problems import load_problem
+from mrdro_db.inputs import load_problem
 from mrdro_db.locks import problem_lock
 from mrdro_db.queries.backlog import Backlog, backlogs
 from mrdro_db.results.current_plans import lock_at_cut_off, past_cut_off

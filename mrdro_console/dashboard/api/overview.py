@@ -4,7 +4,7 @@ from mrdro.fusion.total_demand import Situation
 from mrdro.results.rows import Model
 from mrdro_console.dashboard.api.common import AboutProblem, Name, Paged, Paging
 from mrdro_console.dashboard.context import AppContext, Snapshot
-from mrdro_db.inputs.history import is_past
+from mrdro_db.inputs import is_past
 from mrdro_db.queries.plans import situation_of_run
 from mrdro_flows.operations import health
 

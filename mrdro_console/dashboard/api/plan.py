@@ -23,7 +23,7 @@ from mrdro_console.dashboard.api.common import (
     matches,
 )
 from mrdro_console.dashboard.context import AppContext, Snapshot
-from mrdro_db.inputs.history import is_past
+from mrdro_db.inputs import is_past
 from mrdro_db.queries.plan_history import observed_demand
 from mrdro_db.queries.plans import allocation_by_region, regions_of
 from mrdro_db.queries.runs import Notice, PublishedRun, Run, earlier_run, newest_run

@@ -8,7 +8,7 @@ from mrdro_console.dashboard.api.history import history_of
 from mrdro_console.dashboard.charts.parts import Figure
 from mrdro_console.dashboard.charts.plan import demand_and_budget
 from mrdro_console.dashboard.context import Snapshot
-from mrdro_db.inputs.history import first_open_period
+from mrdro_db.inputs import first_open_period
 from mrdro_db.queries.plans import periods_near
 
 _PERIODS_BEFORE, _PERIODS_AFTER = 14, 10  # in the picture beside the headline
