@@ -83,9 +83,14 @@ def unusual_demand(recent_demand: Floats) -> Bools:
     """
     before, last = recent_demand[:, :-1], recent_demand[:, -1]
     lowest, highest = np.fmin.reduce(before, axis=1), np.fmax.reduce(before, axis=1)
+    return far_outside(last, lowest, highest) & ((~np.isnan(before)).sum(axis=1) >= FEWEST_PERIODS)
+
+
+def far_outside(values: Floats, lowest: Floats, highest: Floats) -> Bools:
+    """Mark the values that are many times above or below the range that each has had."""
     # Small counts jump by large factors, and nothing is a multiple of zero.
     small = SMALLEST * np.nan_to_num(median_of_known(highest, axis=0))
-    too_high = (highest > 0) & (last > FAR * np.maximum(highest, small))
-    too_low = (last > 0) & (FAR * np.maximum(last, small) < lowest)
-    unusual: Bools = (too_high | too_low) & ((~np.isnan(before)).sum(axis=1) >= FEWEST_PERIODS)
-    return unusual
+    too_high = (highest > 0) & (values > FAR * np.maximum(highest, small))
+    too_low = (values > 0) & (FAR * np.maximum(values, small) < lowest)
+    far: Bools = too_high | too_low
+    return far

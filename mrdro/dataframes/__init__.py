@@ -34,6 +34,7 @@ def run(
     """Learn from the history, and plan one period, exactly as `mrdro run` would.
 
     Each table is a DataFrame, a path or a list of those, in any layout that `mrdro import` reads.
+    A DataFrame may be from pandas, Polars, Arrow or DuckDB.
     No table is changed.
 
     Args:

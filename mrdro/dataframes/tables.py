@@ -12,6 +12,7 @@ from mrdro.errors import InputError
 from mrdro.formatting import counted, listed
 from mrdro.pipeline.state import State
 from mrdro.pipeline.steps import Planned, plan
+from mrdro.plausibility import check_forecasts
 from mrdro.problem import Problem
 from mrdro.readers.options import Kind
 from mrdro.readers.python_tables import Tables, read_table
@@ -20,7 +21,7 @@ from mrdro.timeline.as_of import AsOf
 from mrdro.timeline.holdings import Amounts
 from mrdro.timeline.inputs import Timeline
 
-_FOR_EVERY_TABLE = ("skip_unknown_regions", "region", "date_order", "decimal", "encoding")
+_FOR_EVERY_TABLE = ("skip_unknown_regions", "region", "date_order", "decimal", "encoding", "weeks")
 
 
 def read_tables(
@@ -42,6 +43,7 @@ def read_tables(
     own = {kind: options.pop(f"{kind}_options", {}) for kind in others}
     periods: set[date] = set()
     warnings: list[Notice] = []
+    frames: dict[Kind, pd.DataFrame] = {}
 
     def read(kind: Kind, table: Tables | None) -> dict[date, dict[str, Any]]:
         if table is None and kind != "forecasts":
@@ -62,6 +64,7 @@ def read_tables(
             rows = counted(sum(reading.skipped.values()), "row")
             messages.append(f"Left out {rows} of {kind} for {listed(sorted(reading.skipped))}.")
         warnings.extend(Notice("input", message) for message in messages)
+        frames[kind] = reading.rows
         by_period = dict(reading.by_period())
         periods.update(by_period)
         return by_period
@@ -69,6 +72,9 @@ def read_tables(
     said, seen = read("forecasts", forecasts), read("observations", observations)
     if misaligned := misaligned_dates(said, seen):
         warnings.append(Notice("periods-misaligned", misaligned))
+    if said:
+        implausible = check_forecasts(frames["forecasts"], frames.get("observations"))
+        warnings.extend(Notice("input", message) for message in implausible)
     tables = (said, seen, read("budgets", budgets), read("holdings", holdings))
     return Timeline.from_rows(problem, *(table.items() for table in tables)), warnings
 

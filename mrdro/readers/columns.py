@@ -13,7 +13,13 @@ from numpy.typing import NDArray
 from mrdro import sizes
 from mrdro.arrays import Floats
 from mrdro.errors import InputError
-from mrdro.readers.cells.decimal_numbers import DECIMAL_MARKS, UNREADABLE, detect_decimal_mark
+from mrdro.formatting import counted
+from mrdro.readers.cells.decimal_numbers import (
+    DECIMAL_MARKS,
+    HIDDEN,
+    UNREADABLE,
+    detect_decimal_mark,
+)
 from mrdro.readers.cells.name_matching import clean_text
 from mrdro.readers.file_report import MAX_SIMILAR_FAULTS, quoted
 from mrdro.readers.formats.table import Table
@@ -150,6 +156,19 @@ class Cells:
         filled: Mask = ~np.isnan(self._readings[0])
         return filled
 
+    def readable(self) -> Floats:
+        """Return the values that are not hidden, by each decimal mark: (2, rows, columns)."""
+        return np.where(self._readings == HIDDEN, np.nan, self._readings)
+
+    def drop_hidden(self) -> None:
+        """Take the numbers that are hidden, as by "<5", as not known. Otherwise they are faults."""
+        hidden = self._readings[0] == HIDDEN
+        if hidden.any() and (hidden := hidden & self.kept[:, None] & self.kept_columns).any():
+            line, text = self._cell(int(hidden.argmax()))
+            count = counted(hidden.sum(), "hidden value")
+            self.report.warn(f"left out {count}, such as {quoted(text)}, as not known.", line)
+            self._readings[:, hidden] = np.nan
+
     def numbers(
         self, decimal: str | None, may_be_infinite: Sequence[bool] | bool = False
     ) -> Floats:
@@ -173,7 +192,7 @@ class Cells:
         written = f" with a decimal {DECIMAL_MARKS[decimal]}" if decimal else ""
         self.reject_numbers(
             numbers,
-            numbers == UNREADABLE,
+            (numbers == UNREADABLE) | (numbers == HIDDEN),
             f"is not a number{written}. Write digits alone, or leave it empty if it is not known.",
         )
         too_large = np.abs(numbers) > sizes.MAX_VALUE

@@ -28,6 +28,7 @@ class FileReport:
     faults: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    unused: list[str] = field(default_factory=list)  # the names of the columns left out
     missing: int = 0  # empty or NA values left out
     skipped: Counter[str] = field(default_factory=Counter)  # unknown region → rows left out
 

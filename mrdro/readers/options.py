@@ -39,6 +39,7 @@ class ReadOptions:
     region: str | None = None
     level: float | None = None  # the percentage of outcomes between a lower and an upper bound
     skip_bad_files: bool = False
+    weeks: Literal["iso", "mmwr"] | None = None  # how numbered weeks are counted
 
     def check_suits(self, kind: Kind, option: Spelling) -> None:
         """Raise `InputError` if an option is given that does not go with this kind of input."""
@@ -79,7 +80,7 @@ class ReadResult:
     skipped: dict[str, int]  # unknown region → rows left out
     warnings: list[str]
     how: list[str]  # how each file was read, in sentences
-    summary: list[str]  # how the forecasts and periods were understood, a line each
+    summary: list[str]  # how the columns, forecasts and periods were understood, a line each
     bad_files: list[str]  # the first fault of each file that `skip_bad_files` left out
 
     def by_period(self) -> Iterator[tuple[date, dict[str, Sequence[Any]]]]:

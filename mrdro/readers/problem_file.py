@@ -5,6 +5,7 @@ import tomllib
 import unicodedata
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -48,6 +49,10 @@ def _read_toml(path: Path, report: FileReport) -> dict[str, Any]:
         encoding = encoding_from_bom(file) or "utf-8"
         # Accents in the form that imported names have, and that SQL writers nearly always use.
         text = unicodedata.normalize("NFC", path.read_text(encoding))
+        with suppress(tomllib.TOMLDecodeError):
+            return tomllib.loads(text)
+        # Text pasted from a web page has spaces that look plain, and that TOML does not allow.
+        text = re.sub(r"[^\S\n\t]", " ", re.sub("[\u200b\u2060\ufeff]", "", text))
         return tomllib.loads(text)
     except OSError as error:
         raise report.fatal(f"the file cannot be read: {error.strerror}.") from None

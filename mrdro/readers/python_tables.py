@@ -5,9 +5,10 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import fields
 from datetime import date, datetime
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, Protocol, get_args, runtime_checkable
 
 import pandas as pd
+import pyarrow as pa
 from pydantic import TypeAdapter, ValidationError
 
 from mrdro.errors import InputError, suggest
@@ -17,7 +18,15 @@ from mrdro.readers.formats.table import cell_text
 from mrdro.readers.options import Kind, ReadOptions, ReadResult, as_keyword
 from mrdro.readers.reader import read_files
 
-OneTable = pd.DataFrame | pd.Series | str | os.PathLike[str]
+
+@runtime_checkable
+class ArrowStream(Protocol):
+    """A table with Arrow's stream interface, such as one from Polars, pyarrow or DuckDB."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
+
+
+OneTable = pd.DataFrame | pd.Series | ArrowStream | str | os.PathLike[str]
 Tables = OneTable | Sequence[OneTable]
 
 
@@ -33,7 +42,8 @@ def read_table(
 
     Args:
         kind: "forecasts", "observations", "budgets" or "holdings".
-        table: A DataFrame, the path of a file or folder, or a list of those.
+        table: A table from pandas, Polars, Arrow or DuckDB, the path of a file or folder, or a list
+            of those.
         problem: Gives the regions, their labels and the time zone.
         known_periods: The periods of the tables read so far. A week or a month in this table is
             taken to mean the one of them that falls within it.
@@ -73,6 +83,13 @@ def _frame_or_path(kind: Kind, table: Any) -> pd.DataFrame | Path:
             return table.to_frame("value")
         case str() | os.PathLike():
             return Path(table)
+        case ArrowStream():
+            try:
+                return pa.table(table).to_pandas(date_as_object=False, maps_as_pydicts="strict")
+            except (pa.ArrowException, OSError) as error:
+                raise InputError(f"{kind} cannot be read as a table: {error}") from None
+        case _ if callable(getattr(table, "collect", None)):
+            raise InputError(f"{kind} is a query that has not run. Give its `.collect()`.")
     raise InputError(
         f"{kind} must be a DataFrame, a path or a list of those, not {type(table).__name__}."
         if not isinstance(table, list | tuple) or table

@@ -22,9 +22,11 @@ from mrdro.readers.file_report import FileReport, quoted_list, raise_faults
 from mrdro.readers.formats import data_frame
 from mrdro.readers.formats.input_file import InputFile
 from mrdro.readers.formats.open_files import collect_faults, find_files, open_table
+from mrdro.readers.formats.partitions import partitions_of, with_columns
 from mrdro.readers.formats.table import OpenRequest, Table
 from mrdro.readers.layouts.column_names import column_key
 from mrdro.readers.layouts.detect_layout import LayoutDetector
+from mrdro.readers.layouts.extra_rows import drop_extras
 from mrdro.readers.layouts.extract_records import RecordExtractor
 from mrdro.readers.layouts.layout import Layout
 from mrdro.readers.layouts.row_filters import RowFilter
@@ -79,6 +81,8 @@ def read_files(
         bad = reader.check()
     good = [report for report in inputs if report not in bad]
     summary = keep_best_form(extractor.records) if kind == "forecasts" else []
+    if unused := dict.fromkeys(name for report in good for name in report.unused):
+        summary.append(f"Columns left out: {quoted_list(unused, 40)}.")
     rows = records_to_rows(kind, extractor.records)
     warnings += [line for report in good for line in report.warnings]
     warnings += _lookalike_sources(sources.known, known)
@@ -152,7 +156,9 @@ class _Reader:
         cells = Cells(table, layout.text_columns, value_columns, progress)
         if not cells.kept.any():
             report.warn("there are no rows under the header.")
-        elif self.row_filter.apply(cells, layout):
+            return
+        drop_extras(cells, layout, self.extractor.regions)
+        if self.row_filter.apply(cells, layout):
             self.extractor.add(cells, layout)
 
     def _open(self, given: InputFile | pd.DataFrame, report: FileReport) -> tuple[Table, Layout]:
@@ -163,6 +169,7 @@ class _Reader:
             table = open_table(
                 OpenRequest(given, report, self.options, self.detector.header_score, names)
             )
+            table = with_columns(table, self.detector.lacking(table, partitions_of(given.path)))
         return table, self.detector.detect(table)
 
     def _reopen(self, report: FileReport) -> tuple[Table, Layout]:

@@ -16,7 +16,7 @@ import typer
 from typer.core import TyperGroup
 
 from mrdro.errors import MrdroError
-from mrdro_console.cli.output import say
+from mrdro_console.cli.output import print_any_character, say
 
 # By section of `mrdro --help`: each command's function in this package, and its line there.
 COMMANDS = {
@@ -109,6 +109,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Arrow's own allocator reserves a gigabyte of address space, which counts against a memory cap.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    print_any_character()
     try:
         app(prog_name="mrdro")
     except MrdroError as error:

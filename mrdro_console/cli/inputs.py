@@ -84,6 +84,10 @@ def import_(
     sheet: Annotated[
         str | None, Option(help="Of a workbook.", rich_help_panel=_AMBIGUITY_PANEL)
     ] = None,
+    weeks: Annotated[
+        Literal["iso", "mmwr"] | None,
+        Option(help="How numbered weeks are counted.", rich_help_panel=_AMBIGUITY_PANEL),
+    ] = None,
 ) -> None:
     """Import forecasts, observations, budgets or holdings.
 
@@ -105,6 +109,7 @@ def import_(
         region,
         level,
         skip_bad_files,
+        weeks,
     )
     try:
         with progress("Reading") as report:
@@ -174,7 +179,12 @@ def _report_import(noun: str, reading: ReadResult, imported: ImportSummary, dry_
     ):
         if count:
             say(f"  {label}: {count:,}")
-    for odd in imported.unusual_periods[:_MAX_PERIOD_WARNINGS]:
+    _say_rows("For example:", imported.examples)
+    replaced = counted(imported.revised, "value")
+    _say_rows(
+        f"Replaced {replaced} by different ones, without adding them up:", imported.replacements
+    )
+    for odd in [*imported.implausible, *imported.unusual_periods[:_MAX_PERIOD_WARNINGS]]:
         warn(odd)
     if (more := len(imported.unusual_periods) - _MAX_PERIOD_WARNINGS) > 0:
         warn(f"The same goes for {counted(more, 'more period')}.")
@@ -193,6 +203,11 @@ def _report_import(noun: str, reading: ReadResult, imported: ImportSummary, dry_
             f"Import {imported.copy_of} had the same rows, so this changes values back to what "
             f"they were.{'' if dry_run else undo}"
         )
+
+
+def _say_rows(heading: str, rows: list[str]) -> None:
+    if rows:
+        say("\n    ".join([f"  {heading}", *rows]))
 
 
 _COLUMNS_BY_LIST = {

@@ -4,6 +4,7 @@ Results go to standard output and everything else to standard error, so results 
 markup is off, because the names of regions and sources may contain brackets.
 """
 
+import io
 import json
 import sys
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -24,6 +25,13 @@ from mrdro_console.spreadsheets import write_csv
 Formats = Literal["table", "csv", "json"]
 Rows = Sequence[Mapping[str, Any]]
 _PERCENT_COLUMNS = {"trust", "coverage", "coverage_50", "coverage_90", "gaps_filled"}
+
+
+def print_any_character() -> None:
+    """Escape what the output's encoding lacks, such as the Ł of Łódź in cp1252, and never fail."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def _console(stderr: bool) -> Console:

@@ -19,9 +19,11 @@ from mrdro.anomalies import lookalike, misaligned_dates
 from mrdro.formatting import counted, listed
 from mrdro.problem import Problem
 from mrdro.readers.options import as_lists
+from mrdro.row_wording import EXAMPLES, describe_key, describe_value, example_rows
 from mrdro.timeline.versions import row_in_force, stated_time
 from mrdro_db import tables as t
 from mrdro_db.bulk_insert import bulk_insert, without_row_checks
+from mrdro_db.changes.import_checks import implausible
 from mrdro_db.changes.intake import take_in
 from mrdro_db.database import Database, now, reads, writes
 from mrdro_db.inputs import (
@@ -59,6 +61,9 @@ class ImportSummary:
     unusual_periods: list[str] = field(default_factory=list)
     misaligned: str | None = None  # a warning that forecasts and observations differ in their dates
     copy_of: int | None = None  # an earlier import that had the same rows as one of the files
+    examples: list[str] = field(default_factory=list)  # rows, as understood
+    replacements: list[str] = field(default_factory=list)  # the first of `revised`
+    implausible: list[str] = field(default_factory=list)  # warnings, from what was known before
 
 
 def import_rows(
@@ -119,6 +124,8 @@ def _import(
         }
         dates[kind] += list(rows["period"].unique())
         result.misaligned = misaligned_dates(*dates.values())
+    result.examples = example_rows(rows)
+    result.implausible = implausible(connection, name, kind, rows)
     files, earlier = _file_digests(rows), _files_imported(connection, name, kind)
     last_held = {file: digest for _, file, digest in earlier}
     unchanged = [file for file, digest in files.items() if last_held.get(file) == digest]
@@ -238,6 +245,12 @@ def _new_positions(
                 counts.confirmed += 1
             elif row_in_force([*versions, row], zone) is row:
                 counts.revised += 1
+                if len(counts.replacements) < EXAMPLES:
+                    given = {"period": period, **row._asdict()}
+                    counts.replacements.append(
+                        f"{describe_key(given)}: {describe_value(given)}, in place of "
+                        f"{describe_value(current._asdict())}"
+                    )
             else:
                 counts.outdated += 1
         versions.append(row)

@@ -23,9 +23,15 @@ _CLOCK = re.compile(
 _YEAR_FIRST = re.compile(r"(\d{4})[-/. ](\d\d?)[-/. ](\d\d?)|(\d{4})(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _WEEK = re.compile(r"(?P<year>\d{4})[-/ ]?(?:w|wk|week) ?(?P<n>\d\d?)")
+_WEEK_FIRST = re.compile(r"(?:w|wk|week|kw) ?(?P<n>\d\d?),?[-/ ](?P<year>\d{4})")
+_NUMBERED = re.compile(r"(?P<year>\d{4})(?:[-/ _]|(?=\d\d))(?P<n>\d\d?)")  # of a week or a month
+_PART = re.compile(r"(?:(?:w|wk|week|kw|q|m) ?)?(\d\d?)|([a-z]{3,9})\.?")  # beside a year
+_SHORT_MONTH = re.compile(r"(?P<n>[a-z]{3,9})(?:[-/]| ?'| )(?P<year>\d\d)")
 _MONTH = re.compile(r"(?P<year>\d{4})(?:[-/ ]?m|[-/ ])(?P<n>\d\d?|[a-z]{3,9})")
 _MONTH_FIRST = re.compile(r"(?P<n>\d\d?(?=[-/])|[a-z]{3,9})\.?[-/ ](?P<year>\d{4})")
 _QUARTER = re.compile(r"(?P<year>\d{4})[- ]?q(?P<n>[1-4])")
+_QUARTER_FIRST = re.compile(r"q(?P<n>[1-4])[-/ ](?P<year>\d{4})")
+_UNITS = {"week": "week|wk|woche|^kw$|semaine", "month": "month|monat|mois", "quarter": "quarter"}
 _FROM_TO = re.compile(r"(\d{4}-\d\d-\d\d)/(\d{4}-\d\d-\d\d)")  # as pandas writes a week
 _EXCEL_DAY_ZERO = datetime(1899, 12, 30)
 # Outside these years, a number is more likely to be a code, such as 20261 for a year and a week.
@@ -46,10 +52,12 @@ class DateParser:
 
     order: str
     zone: tzinfo
+    unit: str | None = None  # whether 2026-02 counts weeks, months or quarters, if that is known
+    weeks: str = "iso"
 
     def period(self, text: str) -> datetime | Span:
         """Parse a period, which is a date, a time, or a span such as a month."""
-        if span := _parse_span(_normalise(text)):
+        if span := _parse_span(_normalise(text), self.unit, self.weeks):
             return span
         if moment := self._read(text):
             return moment
@@ -81,7 +89,40 @@ def looks_like_date(text: str) -> bool:
     if not 6 <= len(text) <= 40 or re.fullmatch(r"\d{,7}|\d*[.,]\d*|\d{9,12}", text):
         return False
     is_typed_as_date = re.match(r"\d{4}-\d\d?-\d|\d\d?/\d\d?/\d\d|\d{4}-w?\d\d$", text)
-    return bool(is_typed_as_date or _parse_span(text) or _parse_in_orders(text, DATE_ORDERS))
+    return bool(
+        is_typed_as_date or _parse_span(text, "month") or _parse_in_orders(text, DATE_ORDERS)
+    )
+
+
+def unit_in_name(name: str) -> str | None:
+    """Return "week", "month" or "quarter" if a column's name says that it holds those."""
+    return next((unit for unit, words in _UNITS.items() if re.search(words, name.lower())), None)
+
+
+def unit_in_cells(texts: Iterable[str]) -> str | None:
+    """Return the unit that a column's cells show: 202614 is a week, and Jan-26, Feb-26 months."""
+    texts = list(map(_normalise, texts))
+    if any(re.fullmatch(r"20\d\d(1[4-9]|[2-5]\d)", text) for text in texts):
+        return "week"
+    short = [found for text in texts if (found := _SHORT_MONTH.fullmatch(text))]
+    years, months = ({found[part] for found in short} for part in ("year", "n"))
+    return "month" if 0 < len(years) <= len(months) else None  # Jan-26, Jan-27 are days
+
+
+def is_numbered(text: str) -> bool:
+    """Return whether a period is a year and a number, such as 202610, with no word for its unit."""
+    return bool(_NUMBERED.fullmatch(_normalise(text)))
+
+
+def is_part_of_date(text: str) -> bool:
+    return bool(_PART.fullmatch(_normalise(text)))
+
+
+def join_date(year: str, *parts: str) -> str:
+    """Write the cells of a year and of its week, month or day as one, such as 2026-10."""
+    found = [_PART.fullmatch(_normalise(part)) for part in parts]
+    numbers = [each[1] or each[2] for each in found if each]
+    return "-".join([clean_text(year), *numbers]) if all(found) else parts[-1]
 
 
 def detect_date_order(texts: Iterable[str]) -> str | None:
@@ -123,25 +164,39 @@ def _normalise(text: str) -> str:
     return _WEEKDAY.sub("", re.sub(r"^X(?=\d)", "", clean_text(text)).lower())
 
 
-def _parse_span(text: str) -> Span | None:
-    """Parse an ISO week, a month, a quarter or "first day/last day", or else return None."""
+def _parse_span(text: str, unit: str | None, weeks: str = "iso") -> Span | None:
+    """Parse a week, a month, a quarter or "first day/last day", or else return None."""
+    if unit and (found := _NUMBERED.fullmatch(text)):
+        text = f"{found['year']}{unit[0]}{int(found['n'])}"
+    elif unit == "month" and (found := _SHORT_MONTH.fullmatch(text)):
+        text = f"{found['n']} {_full_year(found['year'])}"
     with suppress(ValueError, OverflowError):
         if found := _FROM_TO.fullmatch(text):
             first, last = map(date.fromisoformat, found.groups())
-            unit = {6: "week", 27: "month", 28: "month", 29: "month", 30: "month"}
-            span = Span(unit.get((last - first).days, "span of days"), first, last)
-        elif found := _WEEK.fullmatch(text):
-            monday = date.fromisocalendar(int(found["year"]), int(found["n"]), 1)
-            span = Span("week", monday, monday + timedelta(6))
-        elif found := _QUARTER.fullmatch(text):
+            units = {6: "week", 27: "month", 28: "month", 29: "month", 30: "month"}
+            span = Span(units.get((last - first).days, "span of days"), first, last)
+        elif found := _WEEK.fullmatch(text) or _WEEK_FIRST.fullmatch(text):
+            span = _week(int(found["year"]), int(found["n"]), weeks)
+        elif found := _QUARTER.fullmatch(text) or _QUARTER_FIRST.fullmatch(text):
             span = _months("quarter", int(found["year"]), 3 * int(found["n"]) - 2, 3)
         elif found := _MONTH.fullmatch(text) or _MONTH_FIRST.fullmatch(text):
+            if unit == "week" and found["n"].isdigit():  # as in 05/2026
+                return _week(int(found["year"]), int(found["n"]), weeks)
             month = int(found["n"]) if found["n"].isdigit() else _month_number(found["n"])
             span = _months("month", int(found["year"]), month, 1)
         else:
             return None
         return span if 1900 < span.first.year < 2200 and span.first <= span.last else None
     return None
+
+
+def _week(year: int, number: int, weeks: str) -> Span:
+    """Week 1 holds 4 January. An ISO week starts on Monday, and an MMWR week on Sunday."""
+    fourth = date(year, 1, 4)
+    first = fourth + timedelta(7 * (number - 1) - (fourth.weekday() + (weeks == "mmwr")) % 7)
+    if (first + timedelta(3)).year != year:
+        raise ValueError(number)
+    return Span(f"{weeks.upper()} week", first, first + timedelta(6))
 
 
 def _months(unit: str, year: int, month: int, count: int) -> Span:

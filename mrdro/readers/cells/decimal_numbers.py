@@ -19,6 +19,9 @@ from mrdro.readers.file_report import FileReport, quoted
 # real -inf in the file becomes the lowest finite float.
 UNREADABLE = -np.inf
 _LOWEST = np.finfo(float).min
+# What statistics offices print for a number that they hide or lack. A dash may mean 0, so is not.
+HIDDEN = np.finfo(float).max
+_HIDDEN = r"^((<=?|≤) ?\d+|\*+|: ?[a-z]*|\.\.\.?|…|\[[cuxz]\]|suppressed|redacted)$"
 DECIMAL_MARKS = {".": "point", ",": "comma"}
 _SPACES = " \u00a0\u202f\u2009'’"
 
@@ -33,6 +36,8 @@ def parse_with_both_marks(cells: pa.Array) -> Floats:
     texts = pc.replace_substring(texts, "−", "-")
     readings = np.stack([_read(texts, ".", ","), _read(texts, ",", ".")])
     readings[:, np.asarray(pc.is_in(texts, pa.array(MISSING)))] = np.nan
+    if (readings == UNREADABLE).any():
+        readings[:, np.asarray(pc.match_substring_regex(texts, _HIDDEN))] = HIDDEN
     return readings[:, encoded.indices.to_numpy()]
 
 

@@ -1,5 +1,6 @@
 """Choose the date of a period that is given as a week, a month or a time of day."""
 
+from calendar import SATURDAY, SUNDAY
 from collections.abc import Callable, Collection
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import cached_property
@@ -35,12 +36,18 @@ class PeriodChooser:
                 f"{quoted(text)} holds several of the problem's periods: "
                 f"{listed(list(map(str, within)), 3)}. Give the date of one."
             )
+        unit = f"{'An' if span.unit[0].isupper() else 'A'} {span.unit}"
         if within := within or self._by_pattern(span):
-            rule, day = f"A {span.unit} is read as the problem's period within it", within[0]
+            rule, day = f"{unit} is read as the problem's period within it", within[0]
         else:
-            rule, day = f"A {span.unit} is read as its first day", span.first
+            rule, day = f"{unit} is read as its first day", span.first
         self._examples.setdefault(rule, f"{quoted(text)} is {day}")
         return day
+
+    def may_be_mmwr(self, week: Span) -> bool:
+        """Return whether periods end MMWR weeks, in a year when ISO numbers those differently."""
+        is_shifted = date(week.first.isocalendar().year, 1, 4).weekday() == SUNDAY
+        return is_shifted and {day.weekday() for day in self._known[-FEWEST_PERIODS:]} == {SATURDAY}
 
     def of_times(self, moments: dict[str, datetime]) -> dict[str, date]:
         """Return the date of each of one file's times, by its text.

@@ -4,6 +4,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
 from itertools import islice
+from typing import Any
 from xml.parsers.expat import ExpatError
 
 from python_calamine import (
@@ -46,7 +47,7 @@ def open_table(request: OpenRequest) -> Table:
     report.note(f"a workbook, sheet {quoted(sheet.name)}, with the header in row {header_line}.")
 
     def batches(labels: Sequence[int], value_columns: Sequence[int]) -> Iterator[Batch]:
-        rows = islice(_rows(sheet), header_line, None)
+        rows = islice(_unmerged(sheet, labels), header_line, None)
         return batches_of_rows(rows, len(header), labels, value_columns, typed=True)
 
     size = sheet.total_height + 1 - header_line
@@ -55,6 +56,21 @@ def open_table(request: OpenRequest) -> Table:
 
 def _rows(sheet: CalamineSheet) -> Iterator[Row]:
     return enumerate(sheet.iter_rows() if sheet.start else [], 1)
+
+
+def _unmerged(sheet: CalamineSheet, columns: Sequence[int]) -> Iterator[Row]:
+    """Yield the rows, repeating in each of them a cell of `columns` that is merged down."""
+    first = sheet.start[1] if sheet.start else 0  # rows come without the empty columns before it
+    ranges = sheet.merged_cell_ranges or []
+    ends = {(top + 1, left - first): bottom + 1 for (top, left), (bottom, _) in ranges}
+    merged: dict[int, tuple[int, Any]] = {}  # column → the last row of a merged cell, and its value
+    for line, cells in _rows(sheet):
+        for k in columns if ends else ():
+            if (line, k) in ends:
+                merged[k] = ends[line, k], cells[k]
+            elif k in merged and line <= merged[k][0]:
+                cells[k] = merged[k][1]
+        yield line, cells
 
 
 def _header(sheet: CalamineSheet, request: OpenRequest) -> tuple[int, int, list[str]]:

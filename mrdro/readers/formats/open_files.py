@@ -1,9 +1,12 @@
 """Find the files to import, detect the format of each from its content, and open it."""
 
+import io
 import os
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from mrdro import sizes
@@ -20,6 +23,7 @@ _NOT_DATA = (".md", ".toml", ".yml", ".yaml", "")
 _JSON = (".json", ".jsonl", ".ndjson")
 # The first bytes of bzip2, xz, Zstandard, 7-Zip and RAR files.
 _OTHER_ARCHIVES = (b"BZh91AY", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!\x1a")
+_EUROSTAT = re.compile(rb"(?:\xef\xbb\xbf)?[\w,]+\\(?:time|time_period|geo)\t", re.IGNORECASE)
 
 
 def find_files(
@@ -84,6 +88,8 @@ def open_table(request: OpenRequest) -> Table:
     if start.startswith((b"PAR1", archives.ZIP, b"\xd0\xcf\x11\xe0")):
         request = replace(request, file=archives.seekable(file, report))
         return (parquet if start.startswith(b"PAR1") else excel).open_table(request)
+    if _EUROSTAT.match(start):
+        file = _eurostat_as_csv(file, report)
     request = replace(request, file=file)
     is_array = json_records.is_array(file)
     encoding, lines = detect_encoding_and_count_lines(
@@ -107,6 +113,15 @@ def collect_faults(report: FileReport) -> Iterator[None]:
         report.fault(f"the archive is damaged ({error}). Make it again.")
     except OSError as error:
         report.fault(f"the file cannot be read: {error.strerror or error}.")
+
+
+def _eurostat_as_csv(file: InputFile, report: FileReport) -> InputFile:
+    """Rewrite Eurostat's TSV, whose first column holds several keys and whose values have flags."""
+    report.check_size("the size in bytes", file.size, sizes.MAX_WORKBOOK_BYTES)
+    text = re.sub(rb"\\\w+", b"", file.start(file.size), count=1)
+    text = re.sub(rb" [a-zA-Z@|]*(?=[\t\r\n]|\Z)", b"", text).replace(b"\t", b",")
+    report.note("Eurostat's layout. The flags beside its values are left out.")
+    return replace(file, size=len(text), open=partial(io.BytesIO, text))
 
 
 def _is_table(file: InputFile) -> bool:

@@ -11,23 +11,17 @@ from mrdro.readers.formats.table import Table
 from mrdro.readers.layouts.column_names import COLUMNS, ColumnAliases, column_key
 from mrdro.readers.layouts.layout import Layout
 from mrdro.readers.layouts.statistic_names import means_the_forecast, parse_name
+from mrdro.readers.layouts.value_names import doubts_about_value
 from mrdro.readers.options import Kind, ReadOptions
 
 _ONLY_IN_FORECASTS = {"outputtype", "quantile", "quantiles", "horizon"}
-_OF_SHAPE = {
-    "min",
-    "max",
-    "minimum",
-    "maximum",
-    "skew",
-    "skewness",
-    "kurtosis",
-    "shape",
-    "df",
-    "nu",
-}
+_OF_SHAPE = re.compile(r"min(imum)?|max(imum)?|skew(ness)?|kurtosis|shape|df|nu")
 # A tool's name for its lower bound → the tool, and the coverage that it uses by default.
-_DEFAULT_COVERAGE = {"yhat_lower": ("Prophet", "80"), "obs_ci_lower": ("statsmodels", "95")}
+_DEFAULT_COVERAGE = {
+    "yhat_lower": ("Prophet", "80"),
+    "obs_ci_lower": ("statsmodels", "95"),
+    "Lower Confidence Bound": ("Excel", "95"),
+}
 
 
 def check_layout(
@@ -37,6 +31,7 @@ def check_layout(
     faults = [
         *_missing_columns(kind, aliases, table, layout),
         *_doubtful_columns(kind, aliases, table, layout),
+        *doubts_about_value(kind == "forecasts", aliases, table, layout),
     ]
     bounds = [table.header[k] for k in layout.columns_of(BOUNDS)]
     if bounds and options.level is None and "coverage" not in layout.labels:
@@ -49,7 +44,7 @@ def ask_for_level(bounds: list[str], report: FileReport) -> str:
     defaults = [
         f" Unless it was told otherwise, {tool} needs {report.option('level', percent)}."
         for name, (tool, percent) in _DEFAULT_COVERAGE.items()
-        if name in bounds
+        if any(bound.startswith(name) for bound in bounds)
     ]
     return (
         f"{quoted_list(bounds)} are the bounds of a range, but nothing says what share of outcomes "
@@ -61,6 +56,7 @@ def report_columns(kind: Kind, options: ReadOptions, table: Table, layout: Layou
     """Note how each column is read, and warn of an unread one that may hold a spread or a time."""
     report, header = table.report, table.header
     meanings = {k: name for name, k in layout.labels.items()}
+    meanings |= dict.fromkeys(layout.period_parts, "part of the period")
     meanings |= dict.fromkeys(layout.distributions, "a distribution")
     for each in layout.value_columns:
         plain = "a region" if each.region else "a period" if each.period else _value_name(kind)
@@ -70,8 +66,8 @@ def report_columns(kind: Kind, options: ReadOptions, table: Table, layout: Layou
         for k, meaning in sorted(meanings.items())
     ]
     report.note(f"columns {listed(said, 15)} are read.")
-    if unused := [header[k] for k in layout.unused]:
-        report.note(f"not read: {quoted_list(unused)}.")
+    report.unused = [header[k] for k in layout.unused]
+    unused = [header[k] for k in layout.unused if k != layout.history]
     times = [name for name in COLUMNS[kind] if name.endswith("_at") and name not in layout.labels]
     others = []
     for name in unused:
@@ -192,7 +188,9 @@ def _warn_of_unread_spread(unused: list[str], table: Table, layout: Layout) -> N
     elif _has_bounds_alone(table, layout):
         names, lacking = unused, "centre"
     else:
-        names = [name for name in unused if name in spreads or column_key(name) in _OF_SHAPE]
+        names = [
+            name for name in unused if name in spreads or _OF_SHAPE.fullmatch(column_key(name))
+        ]
         lacking = ""
     # Beside "ds", "y" is what was observed.
     names = [name for name in names if name != "y" or "ds" not in table.header]

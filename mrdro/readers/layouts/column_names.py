@@ -17,12 +17,14 @@ Columns = Mapping[str, str]
 REGION: Columns = {
     "region": "location region_id region_code location_id location_code"
     " / region_name location_name area zone district state county site fips"
-    " / unique_id item_id site_id series_id"
+    " / unique_id item_id site_id series_id / geo ref_area series"
 }
 _PERIOD: Columns = {
     "period": "target_end_date target_date period_date week_ending week_end_date / date / day week"
     " / truth_date ds / datetime timestamp"
     " / time year_week year_month / month / quarter"
+    " / week_start week_starting week_beginning week_commencing time_period forecast_timestamp"
+    " timeline ts / epiweek mmwr_week iso_week week_number week_no month_year"
 }
 COLUMNS: dict[Kind, Columns] = {
     "forecasts": {
@@ -34,7 +36,7 @@ COLUMNS: dict[Kind, Columns] = {
         " / forecast_date / reference_datetime cutoff",
         "value": "forecast prediction predicted / estimate point demand amount quantity"
         " / yhat / point_forecast point_estimate predictions pred fcst y_pred"
-        " / yhat1 fit / fitted",
+        " / yhat1 fit / fitted / predict forecast_value predicted_value projection / qty",
         "mean": "average avg mu expected / predicted_mean",
         "sd": "std stdev std_dev stddev standard_deviation sigma deviation",
         "quantile": "quantile_level percentile / level q tau",
@@ -46,10 +48,14 @@ COLUMNS: dict[Kind, Columns] = {
         **REGION,
         **_PERIOD,
         "value": "observation observed actual actuals / demand count amount quantity"
-        " / oracle_value / y",
+        " / oracle_value / y / obs_value qty / units",
         "reported_at": "reported reported_on report_date as_of",
     },
-    "holdings": {**REGION, **_PERIOD, "value": "holdings holding stock / count amount quantity"},
+    "holdings": {
+        **REGION,
+        **_PERIOD,
+        "value": "holdings holding stock / count amount quantity / on_hand qty / units",
+    },
     "budgets": {**_PERIOD, "budget": "value amount supply capacity total"},
 }
 

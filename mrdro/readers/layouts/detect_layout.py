@@ -1,10 +1,10 @@
 """Work out what each column of a table holds, from its header and its first rows."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from mrdro.readers.cells.dates import looks_like_date
+from mrdro.readers.cells.dates import is_part_of_date, looks_like_date, unit_in_name
 from mrdro.readers.cells.distributions import is_distribution
 from mrdro.readers.cells.name_matching import NameMatcher
 from mrdro.readers.cells.quantile_levels import level_in_column_name
@@ -21,12 +21,14 @@ from mrdro.readers.layouts.forecast_columns import FORMS, ForecastColumns
 from mrdro.readers.layouts.layout import Layout, ValueColumn
 from mrdro.readers.layouts.row_statistics import FAMILIES, names_statistics
 from mrdro.readers.layouts.statistic_names import parse_name
+from mrdro.readers.layouts.value_names import PAST
 from mrdro.readers.options import Kind, ReadOptions
 
 # Hubverse columns that say what is forecast. One import must not mix values of any of them.
 _TARGET_COLUMNS = {
     column_key(name) for name in ("target", "target_variable", "scenario_id", "age_group")
 }
+_YEAR = re.compile(r"(iso|mmwr|epi|calendar)?(year|yr)|jahr")
 
 
 class LayoutDetector:
@@ -50,28 +52,42 @@ class LayoutDetector:
             return len(meanings) + any(name in self.regions for name in names)
         return len(meanings) + bool(meanings and sum(map(looks_like_date, names[-2:])) > 1)
 
+    def lacking(self, table: Table, offered: Mapping[str, str]) -> dict[str, str]:
+        """Return the `offered` columns that the table does not have, under any name."""
+        keys, meanings = set(map(column_key, table.header)), self.aliases.recognised(table.header)
+        return {
+            name: text
+            for name, text in offered.items()
+            if column_key(name) not in keys and not self.aliases.recognised([name]) & meanings
+        }
+
     def detect(self, table: Table) -> Layout:
         """Return the table's layout, or raise `InputError` if columns are missing or ambiguous."""
         levels = {column_named(in_file, table): level for in_file, level in self.levels.items()}
         found = self.aliases.find(table, taken=levels)
         layout = Layout(dict(found), value=found.get("value"))
         self._find_unnamed_keys(layout, table)
+        layout.period_parts = _period_parts(layout, table)
         for name, value in self.options.where:
             is_standard = name in found and column_key(name) not in map(column_key, table.header)
             column = found[name] if is_standard else column_named(name, table)
             layout.where.setdefault(column, []).append(value)
-        taken = {*layout.labels.values(), *levels}
+        taken = {*layout.labels.values(), *layout.period_parts, *levels}
         spare = {k: name for k, name in enumerate(table.header) if k not in taken}
         layout.targets = [k for k, name in spare.items() if column_key(name) in _TARGET_COLUMNS]
+        if not layout.is_long:  # in an office's table, a target is a number to reach
+            for k, texts in table.first_texts(layout.targets).items():
+                if column_key(spare[k]) == "target" and not re.search(r"[^\W\d]", "".join(texts)):
+                    layout.targets.remove(k)
         spare = {
             k: name for k, name in spare.items() if k not in layout.targets and not is_index(name)
         }
         considered = {*spare, *found.values()} - layout.where.keys()
         self._add_value_columns(layout, table, spare, levels)
         self._choose_source_and_region(layout, table)
-        check_layout(self.kind, self.options, self.aliases, table, layout)
         used = {*layout.text_columns, *(each.column for each in layout.value_columns)}
         layout.unused = sorted(considered - used)
+        check_layout(self.kind, self.options, self.aliases, table, layout)
         report_columns(self.kind, self.options, table, layout)
         return layout
 
@@ -154,6 +170,23 @@ class LayoutDetector:
             )
 
 
+def _period_parts(layout: Layout, table: Table) -> list[int]:
+    """Return the year's column if the period's holds only a week or month, and a day's month's."""
+    keys, column = list(map(column_key, table.header)), layout.labels.get("period")
+    years = [k for k, key in enumerate(keys) if _YEAR.fullmatch(key)]
+    if column is None or len(years) != 1:
+        return []
+    months = [k for k, key in enumerate(keys) if key == "month"]
+    texts, unit = table.first_texts([column])[column], unit_in_name(keys[column])
+    if not texts or not is_part_of_date(texts[0]):
+        return []
+    if keys[column] == "day":
+        return years + months if len(months) == 1 else []
+    # Beside a month, low numbers may count the weeks of that month.
+    is_of_month = unit == "week" and months and all(re.fullmatch(r"\D*[1-6]", t) for t in texts)
+    return years if unit and not is_of_month else []
+
+
 def _find_statistic_columns(layout: Layout, table: Table, spare: dict[int, str]) -> None:
     """Find the columns whose cells hold a statistic's name, a family's name or a distribution."""
     labels = layout.labels
@@ -163,10 +196,17 @@ def _find_statistic_columns(layout: Layout, table: Table, spare: dict[int, str])
     by_key = {column_key(name): k for k, name in spare.items()}
     # A column of numbers in a table with many of them is not worth a look.
     unknown = [k for k, name in spare.items() if "%" in name or not parse_name(name)]
-    for column, texts in table.first_texts(unknown).items():
-        words, key = {text.lower() for text in texts}, column_key(spare[column])
+    own = [labels["value"]] if "value" in labels and not layout.is_long else []
+    for column, texts in table.first_texts(unknown + own).items():
+        words, key = {text.lower() for text in texts}, column_key(table.header[column])
         if texts and all(map(is_distribution, texts)):
             layout.distributions.append(column)
+            if column in own:
+                del labels["value"]
+        elif column in own:
+            continue
+        elif words & PAST:  # the column tells rows of past demand from rows of forecasts
+            layout.targets.append(column)
         elif key in ("family", "distribution", "dist") and words & FAMILIES:
             labels["family"] = column
             if has_value and "parameter" in by_key:

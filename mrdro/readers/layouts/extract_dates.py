@@ -13,10 +13,14 @@ from mrdro.readers.cells.dates import (
     Span,
     detect_date_order,
     is_ambiguous,
+    is_numbered,
+    join_date,
     partly_converted_date,
+    unit_in_cells,
+    unit_in_name,
 )
 from mrdro.readers.cells.periods import PeriodChooser
-from mrdro.readers.columns import Cells, Codebook, Codes, Mask
+from mrdro.readers.columns import Cells, Codebook, Codes, LabelColumn, Mask
 from mrdro.readers.file_report import FileReport, quoted
 from mrdro.readers.layouts.layout import Layout
 from mrdro.readers.options import ReadOptions
@@ -37,12 +41,20 @@ class DateExtractor:
         timestamp = layout.labels.get("issued_at", layout.labels.get("reported_at"))
         columns = [column for column in (period, timestamp) if column is not None]
         in_header = layout.in_header("period")
+        if period is not None and layout.period_parts:
+            cells.labels[period] = _joined(
+                [cells.labels[k] for k in (*layout.period_parts, period)]
+            )
         if cells.table.is_spreadsheet:
             _check_excel_date_swap(cells, columns, in_header)
         order = self.options.date_order or _date_order(cells, columns, in_header)
         if order:
             cells.report.note(f"dates such as 01/02/2026 are read {DATE_ORDERS[order]}.")
-        dates = DateParser(order or "dmy", self.problem.zone)
+        name = "" if period is None else cells.table.header[period].lower()
+        texts = in_header if period is None else cells.labels[period].texts
+        weeks = self.options.weeks or ("mmwr" if "mmwr" in name or "epi" in name else "iso")
+        unit = unit_in_name(name) or (self.options.weeks and "week") or unit_in_cells(texts)
+        dates = DateParser(order or "dmy", self.problem.zone, unit, weeks)
         return {
             "period": self._periods_in_header(cells, in_header, dates)
             if period is None
@@ -100,10 +112,23 @@ class DateExtractor:
                 found[0],
             )
 
-    def _parse_period(self, text: str, dates: DateParser) -> date | datetime:
+    def _parse_period(self, text: str, dates: DateParser, report: FileReport) -> date | datetime:
         """Return a period's date, or its time if it has a time of day."""
-        parsed = dates.period(text)
-        return self.chooser.in_span(text, parsed) if isinstance(parsed, Span) else parsed
+        choice = f"{report.option('weeks', 'iso')} or {report.option('weeks', 'mmwr')}"
+        try:
+            parsed = dates.period(text)
+        except ValueError as error:
+            hint = f' If it counts weeks, give {choice}. If months, name the column "month".'
+            raise ValueError(f"{error}{hint * is_numbered(text)}") from None
+        if not isinstance(parsed, Span):
+            return parsed
+        is_assumed = parsed.unit == "ISO week" and not self.options.weeks and is_numbered(text)
+        if is_assumed and self.chooser.may_be_mmwr(parsed):
+            raise ValueError(
+                f"the problem's periods are Saturdays, which end MMWR weeks, and {quoted(text)} is "
+                f"a week later by MMWR than by ISO. Give {choice}."
+            )
+        return self.chooser.in_span(text, parsed)
 
     def _days(self, parsed: dict[int, Any], texts: list[str]) -> dict[int, date]:
         """Return `parsed` with each value that has a time of day replaced by its period's date.
@@ -116,7 +141,7 @@ class DateExtractor:
 
     def _periods(self, cells: Cells, column: int, dates: DateParser, series: list[Codes]) -> Codes:
         labels = cells.labels[column]
-        parsed = cells.parse(column, lambda text: self._parse_period(text, dates))
+        parsed = cells.parse(column, lambda text: self._parse_period(text, dates, cells.report))
         days = labels.recode(self._days(parsed, labels.texts), self.codebooks["period"])
         clock = {
             code: when
@@ -132,7 +157,7 @@ class DateExtractor:
     def _periods_in_header(self, cells: Cells, texts: list[str], dates: DateParser) -> Codes:
         report, line = cells.report, cells.table.header_line
         try:
-            parsed = {k: self._parse_period(text, dates) for k, text in enumerate(texts)}
+            parsed = {k: self._parse_period(text, dates, report) for k, text in enumerate(texts)}
         except ValueError as error:
             raise report.fatal(str(error), line) from None
         days, first_of_day = self._days(parsed, texts), dict[date, int]()
@@ -154,6 +179,13 @@ class DateExtractor:
             )
         report.note(f"times with no zone are in {self.problem.timezone}.")
         return cells.labels[column].recode(timestamps, self.codebooks["timestamp"])[:, None]
+
+
+def _joined(parts: list[LabelColumn]) -> LabelColumn:
+    """Join the columns of a year and of its week, month or day into one."""
+    distinct, codes = np.unique([part.codes for part in parts], axis=1, return_inverse=True)
+    cells = ([part.texts[k] for k in row] for part, row in zip(parts, distinct, strict=True))
+    return LabelColumn(list(map(join_date, *cells)), codes.ravel())
 
 
 def _check_one_time_a_day(cells: Cells, column: int, keys: list[Codes], times: Codes) -> None:

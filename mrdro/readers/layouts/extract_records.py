@@ -52,6 +52,7 @@ class RecordExtractor:
         key |= {"file": self._encode_constant("file", report), "line": cells.lines[:, None]}
         statistics = statistic_codes(cells, layout, self._coverage, codebook)
         lists = list(numbers_in_text_cells(cells, layout, codebook))
+        cells.drop_hidden()
         numbers = cells.numbers(self.options.decimal)
 
         has_list = np.zeros(len(numbers), bool)
@@ -100,9 +101,13 @@ class RecordExtractor:
 
     def _regions_in_header(self, cells: Cells, layout: Layout) -> Codes:
         """Return the region codes of a table with a column for each region: (1, value columns)."""
-        names, faults = [], []
+        names: list[str | None] = []
+        faults = []
         for position, each in enumerate(layout.value_columns):
             text, name = each.region or "", None
+            if not cells.kept_columns[position]:  # a total
+                names.append(None)
+                continue
             try:
                 name = self._match_region(text)
                 if name is None and not self.options.skip_unknown_regions:

@@ -5,6 +5,7 @@ with one such as "yhat". Other groups, such as "trend", are then not read. If th
 group, each subject is a region or a source.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ from mrdro.readers.layouts.statistic_names import (
     parse_name,
     to_statistics,
 )
+from mrdro.readers.layouts.value_names import PAST, cannot_be_value
 
 # The standard columns that each hold one statistic.
 FORMS = {
@@ -36,6 +38,11 @@ FORMS = {
 # Names for a column that says what share of outcomes each row's range covers, the best first.
 _COVERAGE = "level .width intervalwidth intervallevel confidencelevel conflevel cilevel confidence"
 _FEWEST_SAMPLES = 3  # columns. One or two with such names as s1 are likely something else.
+_FORECAST_OF = re.compile(r"(?:forecast(?:ed)?|predicted)(.+)|(.+)(?:forecast|prediction|pred)")
+# The parameters of a model's distribution, as neuralforecast names them.
+_PARAMETER = re.compile(
+    r"(.+)[-_](loc|scale|df|total_count|logits|probs|log_mu|(?:mu|std|lambda|weight)(?=-))(-\d+)?"
+)
 
 Group = dict[int, ParsedName]
 
@@ -52,14 +59,26 @@ class ForecastColumns:
 
     def add(self, spare: dict[int, str], level_is_given: bool) -> None:
         """Read the standard columns, and those `spare` ones whose names give a statistic."""
-        labels = self.layout.labels
+        labels, header = self.layout.labels, self.table.header
+        if not self.layout.is_long:
+            self._find_history(spare)
+        parameters = {k: found for k in spare if (found := _PARAMETER.fullmatch(header[k]))}
+        spare = {k: spare[k] for k in spare if k not in (*parameters, self.layout.history)}
         parsed = {k: parts for k, name in spare.items() if (parts := parse_name(name))}
+        parsed |= _normal_parameters(parameters)
+        if (history := self.layout.history) is not None:
+            own = [k for k, name in parsed.items() if name.subject == header[history]]
+            parsed |= {k: parsed[k]._replace(subject="") for k in own}
         samples = {k for k, name in parsed.items() if name.form == Form.SAMPLE}
         if len(samples) < _FEWEST_SAMPLES:
             parsed = {k: name for k, name in parsed.items() if k not in samples}
         self._reinterpret_level_column(parsed, spare)
         if not self.layout.is_long and {"value", "mean"} <= labels.keys():
-            del labels["mean" if labels["value"] in self.mapped else "value"]
+            ranks = {
+                name: (labels[name] in self.mapped, column_key(header[labels[name]]) == name)
+                for name in ("value", "mean")
+            }
+            del labels[min(ranks, key=ranks.__getitem__)]
         standard = {labels.pop(name): ParsedName(FORMS[name]) for name in FORMS if name in labels}
         standard |= {k: ParsedName(Form.QUANTILE, text) for k, text in self.mapped_levels.items()}
         if self.layout.is_long:
@@ -74,6 +93,30 @@ class ForecastColumns:
                 ValueColumn(k, statistic, **({role: subject} if role else {}))
                 for k, statistic in statistics.items()
             ]
+
+    def _find_history(self, spare: dict[int, str]) -> None:
+        """Find past demand beside the forecast, as "Beds" is beside "Forecast(Beds)"."""
+        labels, header = self.layout.labels, self.table.header
+        value = labels.get("value")
+        keys = {column_key(header[k]): k for k in range(len(header)) if k in spare or k == value}
+        pairs = [
+            (k, keys[found[1] or found[2]])
+            for key, k in keys.items()
+            if (found := _FORECAST_OF.fullmatch(key)) and (found[1] or found[2]) in keys
+        ]
+        if len(pairs) == 1 and "mean" not in labels:
+            [(forecast, past)] = pairs
+            is_from_excel = value == past and past not in self.mapped and "(" in header[forecast]
+            if is_from_excel or (value in (None, forecast) and "median" not in labels):
+                labels["value"], self.layout.history = forecast, past
+                spare.pop(forecast, None)
+        elif value is not None:
+            self.layout.history = next((keys[key] for key in sorted(PAST & keys.keys())), None)
+        for name in ("variance", "sd") if self.layout.history is not None else ():
+            # Beside what happened, these words mean how far the forecast was from it.
+            k = labels.get(name, -1)
+            if k not in (-1, *self.mapped) and column_key(header[k]) in ("variance", "deviation"):
+                del labels[name]
 
     def _reinterpret_level_column(self, parsed: Group, spare: dict[int, str]) -> None:
         """Beside bounds, "level" gives their coverage. Otherwise it is the level of a quantile."""
@@ -131,6 +174,7 @@ class ForecastColumns:
         if self._has_column_for_each_model():
             taken = {k for group in subjects.values() for k in group}
             others = [k for k, name in spare.items() if k not in taken and name != "y"]
+            others = [k for k in others if not cannot_be_value(header[k])]
             subjects |= {header[k]: {k: ParsedName(Form.MEAN)} for k in others}
         return {name: group for name, group in subjects.items() if _is_forecast(group)}
 
@@ -196,6 +240,19 @@ class ForecastColumns:
         except ValueError as error:
             fault = str(error)
         raise report.fatal(fault, self.table.header_line)
+
+
+def _normal_parameters(parameters: dict[int, re.Match[str]]) -> Group:
+    """Read a model's loc and scale as its mean and deviation, if it has no other parameter."""
+    by_model: dict[str, dict[str, int]] = defaultdict(dict)
+    for k, found in parameters.items():
+        by_model[found[1]][found[2]] = k
+    return {
+        columns[name]: ParsedName(form, subject=model)
+        for model, columns in by_model.items()
+        if columns.keys() == {"loc", "scale"}
+        for name, form in (("loc", Form.MEAN), ("scale", Form.SD))
+    }
 
 
 def _without_synonyms(

@@ -26,6 +26,8 @@ class Layout:
     labels: dict[str, int]  # standard name → column, for the columns read as text
     value_columns: list[ValueColumn] = field(default_factory=list)
     value: int | None = None  # the column called "value", or by one of its aliases
+    history: int | None = None  # a column of past demand, beside forecasts
+    period_parts: list[int] = field(default_factory=list)  # a year, or a year and a month
     distributions: list[int] = field(default_factory=list)  # with cells such as N(100, 25)
     where: dict[int, list[str]] = field(default_factory=dict)  # column → values that --where keeps
     targets: list[int] = field(default_factory=list)  # columns that say what is forecast
@@ -40,7 +42,8 @@ class Layout:
 
     @property
     def text_columns(self) -> list[int]:
-        return [*self.labels.values(), *self.distributions, *self.where, *self.targets]
+        others = [*self.period_parts, *self.distributions, *self.where, *self.targets]
+        return [*self.labels.values(), *others]
 
     @property
     def has_spread_in_cells(self) -> bool:

@@ -43,7 +43,7 @@ _STANDARD_ERROR = re.compile(r"(est|std|standard)[\W_]*err(or)?$", re.IGNORECASE
 # Words that add nothing to "lower" or "upper". R puts an X before a name that starts with a digit.
 _RANGE_WORDS = re.compile(r"ci|pi|cri|conf|confidence|credible|interval|bound|limit|pct|x")
 _FORECAST_WORDS = re.compile(
-    r"y|yhat|hat|forecast|fcst|fc|pred|predict(ed|ions?|ive)|fit(ted)?|est|estimate|value|demand"
+    r"y|yhat|hat|forecast|fcst|fc|pred|predict(ed|ions?|ive)?|fit(ted)?|est|estimate|value|demand"
     r"|mean|obs|point|posterior"
 )
 _TOKEN = re.compile(r"\d+(?:\.\d+)?(?: ?%)?|[A-Z]+(?![a-z])|[^\W\d_][^\W\d_A-Z]*")
@@ -85,6 +85,11 @@ def parse_name(name: str) -> ParsedName | None:
         words[word] in ("se", "stderr") or {"mean", "ci"} <= {*words}
     )
     return ParsedName(form, "" if number is None else words[number], subject, is_of_estimate)
+
+
+def words_in(name: str) -> list[str]:
+    """Split a name such as "UnitsSold_2" into words in lower case, without its numbers."""
+    return [token.lower() for token in _TOKEN.findall(name) if token.isalpha()]
 
 
 def means_the_forecast(subject: str) -> bool:

@@ -174,6 +174,12 @@ def test_the_summary_accounts_for_every_row(applied):
         "  Already there: 1",
         "  Missing values (empty or NA), left out: 1",
         "  Rows skipped for unknown regions (US): 1",
+        "  For example:",
+        "    01, Mon 2024-07-01: 1",
+        "    01, Tue 2024-07-02: 0",
+        "    NA, Mon 2024-07-01: 3",
+        "  Replaced 1 value by different ones, without adding them up:",
+        "    NA, Mon 2024-07-01: 3, in place of 2",
     ]
 
 
