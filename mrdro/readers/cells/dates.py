@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from typing import NamedTuple
 
-from mrdro.readers.cells.name_matching import MISSING, clean_text
+from mrdro.readers.cells.name_matching import MISSING, clean_text, match_key
 from mrdro.readers.file_report import quoted
 
 DATE_ORDERS = {"dmy": "day first", "mdy": "month first"}
@@ -115,14 +115,15 @@ def is_numbered(text: str) -> bool:
 
 
 def is_part_of_date(text: str) -> bool:
-    return bool(_PART.fullmatch(_normalise(text)))
+    return bool(_PART.fullmatch(match_key(text)))
 
 
 def join_date(year: str, *parts: str) -> str:
     """Write the cells of a year and of its week, month or day as one, such as 2026-10."""
-    found = [_PART.fullmatch(_normalise(part)) for part in parts]
-    numbers = [each[1] or each[2] for each in found if each]
-    return "-".join([clean_text(year), *numbers]) if all(found) else parts[-1]
+    found = [_PART.fullmatch(match_key(part)) for part in parts]
+    if not (all(found) and re.fullmatch(r"\d{4}", match_key(year))):
+        return f"{parts[-1]} in year {year}" if found[-1] else parts[-1]  # the first is no date
+    return "-".join([match_key(year), *(each[1] or each[2] for each in found if each)])
 
 
 def detect_date_order(texts: Iterable[str]) -> str | None:

@@ -31,7 +31,7 @@ def check_layout(
     faults = [
         *_missing_columns(kind, aliases, table, layout),
         *_doubtful_columns(kind, aliases, table, layout),
-        *doubts_about_value(kind == "forecasts", aliases, table, layout),
+        *doubts_about_value(kind, aliases, table, layout),
     ]
     bounds = [table.header[k] for k in layout.columns_of(BOUNDS)]
     if bounds and options.level is None and "coverage" not in layout.labels:

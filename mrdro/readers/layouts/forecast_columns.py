@@ -38,10 +38,12 @@ FORMS = {
 # Names for a column that says what share of outcomes each row's range covers, the best first.
 _COVERAGE = "level .width intervalwidth intervallevel confidencelevel conflevel cilevel confidence"
 _FEWEST_SAMPLES = 3  # columns. One or two with such names as s1 are likely something else.
-_FORECAST_OF = re.compile(r"(?:forecast(?:ed)?|predicted)(.+)|(.+)(?:forecast|prediction|pred)")
+_FORECAST_OF = re.compile(
+    r"(?:forecast(?:ed)?|predicted|projected)(.+)|(.+)(?:forecast|prediction|pred)"
+)
 # The parameters of a model's distribution, as neuralforecast names them.
 _PARAMETER = re.compile(
-    r"(.+)[-_](loc|scale|df|total_count|logits|probs|log_mu|(?:mu|std|lambda|weight)(?=-))(-\d+)?"
+    r"(.+)[-_](loc|scale|df|var|total_count|logits|probs|log_mu|(?:mu|std|lambda|weight)(?=-))-?\d*"
 )
 
 Group = dict[int, ParsedName]
@@ -152,7 +154,9 @@ class ForecastColumns:
         groups: dict[str, Group] = defaultdict(dict, {"": dict(standard)})
         for k, name in parsed.items():
             # statsmodels calls the bounds of a variable "lower sales" and "upper sales".
-            is_bound_of_centre = centres and header[k].startswith(("lower ", "upper "))
+            is_bound_of_centre = bool(centres) and header[k].startswith(("lower ", "upper "))
+            if header[k].endswith(")") and name.form in BOUNDS:  # Excel has "Lower(sales)"
+                is_bound_of_centre = not standard.keys().isdisjoint(self.mapped)
             is_own = means_the_forecast(name.subject) or name.subject in centres
             groups["" if is_own or is_bound_of_centre else name.subject][k] = name
         forecast = groups.pop("")
@@ -173,8 +177,8 @@ class ForecastColumns:
         }
         if self._has_column_for_each_model():
             taken = {k for group in subjects.values() for k in group}
-            others = [k for k, name in spare.items() if k not in taken and name != "y"]
-            others = [k for k in others if not cannot_be_value(header[k])]
+            taken |= {k for k, name in spare.items() if column_key(name) in ("y", *PAST)}
+            others = [k for k in spare if k not in taken and not cannot_be_value(header[k])]
             subjects |= {header[k]: {k: ParsedName(Form.MEAN)} for k in others}
         return {name: group for name, group in subjects.items() if _is_forecast(group)}
 

@@ -44,7 +44,7 @@ _STANDARD_ERROR = re.compile(r"(est|std|standard)[\W_]*err(or)?$", re.IGNORECASE
 _RANGE_WORDS = re.compile(r"ci|pi|cri|conf|confidence|credible|interval|bound|limit|pct|x")
 _FORECAST_WORDS = re.compile(
     r"y|yhat|hat|forecast|fcst|fc|pred|predict(ed|ions?|ive)?|fit(ted)?|est|estimate|value|demand"
-    r"|mean|obs|point|posterior"
+    r"|mean|obs|point|posterior|project(ed|ion)"
 )
 _TOKEN = re.compile(r"\d+(?:\.\d+)?(?: ?%)?|[A-Z]+(?![a-z])|[^\W\d_][^\W\d_A-Z]*")
 

@@ -5,63 +5,67 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mrdro.readers.cells.statistic import CENTRES, MEAN, Form, Statistic
+from mrdro.readers.cells.statistic import BOUNDS, CENTRES, MEAN, Form
 from mrdro.readers.file_report import quoted, quoted_list
 from mrdro.readers.formats.table import Table
 from mrdro.readers.layouts.column_names import ColumnAliases, column_key
 from mrdro.readers.layouts.layout import Layout
 from mrdro.readers.layouts.statistic_names import means_the_forecast, parse_name, words_in
+from mrdro.readers.options import Kind
 
 # Names for what happened, which in a table of forecasts is not the forecast.
 PAST = {"actual", "actuals", "observed", "observation", "history", "historical", "values"}
 _QUANTITY = {"qty", "quantity", "units", "pcs", "pieces"}
-# Often what is counted, and so a rival to a name such as "amount", which may be money.
-_COUNTED = re.compile(
-    r"demand|count|number|volume|sold|sales|used|usage|consumption|(case|order|item|bed|patient"
-    r"|admission|visit|call|request|pallet|dose|hour|ton|tonne|litre|liter|crew|meal)s|boxes|kg"
-)
+_VAGUE = {"amount", "total", "count"}  # of money, perhaps, or of rows
 _OTHER_MEASURE = re.compile(
     r"price|cost|revenue|tax|discount|margin|usd|eur|gbp|rate|ratio|share|pct|percent(age)?|per"
     r"|id|code|fips|rank|row|version|year|month|weekday|horizon|step|lat(itude)?|lon(gitude)?"
     r"|population|temp(erature)?|rain(fall)?|humidity|wind|holiday|promo(tion)?|flag"
-    r"|error|mae|mape|rmse|score|cumulative|ytd|previous|last|change"
+    r"|error|resid(ual)?|mae|mape|rmse|score|cumulative|ytd|previous|last|change"
 )
 
 
 def cannot_be_value(name: str) -> bool:
     """Return whether a name plainly says that its numbers are something else, as "Unit price"."""
-    return any(map(_OTHER_MEASURE.fullmatch, words_in(name)))
+    is_feature = re.search(r"lag_?\d|day_?of", name.lower())
+    return bool(is_feature) or any(map(_OTHER_MEASURE.fullmatch, words_in(name)))
 
 
 def doubts_about_value(
-    is_forecast: bool, aliases: ColumnAliases, table: Table, layout: Layout
+    kind: Kind, aliases: ColumnAliases, table: Table, layout: Layout
 ) -> Iterator[str]:
     """Yield a fault if the value has a rival, or if numbers are left out and there is no centre."""
-    header, option = table.header, table.report.option
+    header, standard = table.header, "budget" if kind == "budgets" else "value"
     unused = [k for k in layout.unused if k != layout.history and not cannot_be_value(header[k])]
-    chosen = [
-        each.column
-        for each in layout.value_columns
-        if each.statistic in (None, MEAN) and not (each.region or each.source or each.period)
-    ]
-    standard = "budget" if "budget" in aliases.standard else "value"
-    if chosen and not _is_settled(header[chosen[0]], aliases, table):
-        name = header[chosen[0]]
-        rivals = [k for k in unused if _is_rival(header[k], name, aliases, is_forecast)]
-        if rivals := _with_other_numbers(table, rivals, chosen[0]):
-            names = [header[k] for k in sorted([chosen[0], *rivals])]
+    own = [a for a in layout.value_columns if not (a.region or a.source or a.period)]
+    chosen = next((a.column for a in own if a.statistic in (None, MEAN)), None)
+
+    def choices(ours: str, columns: list[int]) -> str:
+        return " or ".join(table.report.option("column", f"{ours}={header[k]}") for k in columns)
+
+    if chosen is not None and not _is_settled(name := header[chosen], aliases, table):
+        rivals = [k for k in unused if _is_rival(header[k], name, kind, aliases)]
+        has_price = column_key(name) == "value" and any("price" in words_in(n) for n in header)
+        if rivals := _with_other_numbers(table, rivals, chosen):
+            rivals = sorted([chosen, *rivals])
             yield (
-                f"columns {quoted_list(names)} could each be the {standard}, and their numbers "
-                f"differ. Choose one, as in {option('column', f'{standard}={names[0]}')}."
+                f"columns {quoted_list(header[k] for k in rivals)} could each be the {standard}, "
+                f"and their numbers differ. Give {choices(standard, rivals)}."
             )
-    elif is_forecast and layout.value_columns and not _has_centre(layout):
-        unused = [k for k in unused if column_key(header[k]) not in {"y", *PAST}]
-        unused = [k for k in unused if not parse_name(header[k])]
+        elif (has_price or column_key(name) in _VAGUE) and (
+            others := _with_other_numbers(table, unused, chosen)
+        ):
+            table.report.warn(
+                f"{quoted(name)} is read as the {standard}, though it may be money or a tally. To "
+                f"say which column is meant, give {choices(standard, [chosen, *others[:3]])}."
+            )
+    unused = [k for k in unused if column_key(header[k]) not in {"y", *PAST}]
+    unused = [k for k in unused if not parse_name(header[k])]
+    if kind == "forecasts" and unused and layout.value_columns and not _has_centre(table, layout):
         for k in _with_other_numbers(table, unused, layout.value_columns[0].column):
             yield (
-                f"the forecasts have no centre, and column {quoted(header[k])} holds numbers that "
-                f"are not read. If it is the centre, give {option('column', f'mean={header[k]}')}. "
-                "If not, remove it."
+                f"some forecasts have no centre, and the numbers in {quoted(header[k])} are not "
+                f"read. If they are the centre, give {choices('mean', [k])}. If not, remove them."
             )
 
 
@@ -73,26 +77,32 @@ def _is_settled(name: str, aliases: ColumnAliases, table: Table) -> bool:
     )
 
 
-def _is_rival(name: str, chosen: str, aliases: ColumnAliases, is_forecast: bool) -> bool:
-    words = words_in(name)
-    if _QUANTITY.intersection(words):
-        return True
-    if column_key(chosen) == "value":
-        return False
-    if column_key(chosen) in ("amount", "total") and any(map(_COUNTED.fullmatch, words)):
-        return True
-
+def _is_rival(name: str, chosen: str, kind: Kind, aliases: ColumnAliases) -> bool:
     def is_for_value(word: str) -> bool:
         is_alias = aliases.recognised([word]) & {"value", "mean", "budget"}
-        return bool(is_alias) or (is_forecast and word != "y" and means_the_forecast(word))
+        return bool(is_alias) or (kind == "forecasts" and word != "y" and means_the_forecast(word))
 
-    return is_for_value(name) or (bool(words) and all(map(is_for_value, words)))
+    words = words_in(name)
+    if _QUANTITY.intersection(words) or (
+        kind == "holdings" and words[-1:] in (["stock"], ["hand"])
+    ):
+        return True
+    is_named = is_for_value(name) or (bool(words) and all(map(is_for_value, words)))
+    return is_named and column_key(chosen) != "value"
 
 
-def _has_centre(layout: Layout) -> bool:
-    has_half = any(a.statistic == Statistic(Form.QUANTILE, 0.5) for a in layout.value_columns)
-    has_column = bool(layout.columns_of({*CENTRES, Form.SAMPLE}))
-    return has_half or has_column or layout.is_long or layout.has_spread_in_cells
+def _has_centre(table: Table, layout: Layout) -> bool:
+    """Return whether every row with bounds or quantiles has a centre too."""
+    if layout.is_long or layout.has_spread_in_cells or layout.columns_of({Form.SAMPLE}):
+        return True
+    halves = [a.column for a in layout.value_columns if a.statistic == (Form.QUANTILE, 0.5, "")]
+    centres, spread = (
+        layout.columns_of(CENTRES) + halves,
+        layout.columns_of({Form.QUANTILE, *BOUNDS}),
+    )
+    batches = table.batches([], [*centres, spread[0]]) if centres and spread else []
+    empty = (np.isnan(batch.readings[0]) for batch in batches)
+    return bool(centres) and not any((e[:, :-1].all(axis=1) & ~e[:, -1]).any() for e in empty)
 
 
 def _with_other_numbers(table: Table, columns: list[int], chosen: int) -> list[int]:

@@ -27,6 +27,7 @@ def observed(path, **options):
         ),
         "Timeline,Values,Forecast,Lower Confidence Bound,Upper Confidence Bound",
         "Date,Actual,Forecast,Lower,Upper",
+        "Date,Beds,Projected Beds,Lower(Beds),Upper(Beds)",
         "date,sales,sales_forecast,sales_lower,sales_upper",
     ],
 )
@@ -51,10 +52,10 @@ def test_a_forecast_that_happened_to_be_right_is_kept_and_its_variance_is_no_spr
 @pytest.mark.parametrize(
     ("kind", "names"),
     [
-        *(("observations", names) for names in ["Qty,Amount", "Units Sold,Amount", "Beds,Amount"]),
+        *(("observations", names) for names in ["Qty,Amount", "Units Sold,Amount"]),
         *(("observations", names) for names in ["Quantity,Value", "OrderQty,value", "y,demand"]),
         ("observations", "actual,count"),
-        ("holdings", "Qty on hand,Value"),
+        ("holdings", "On hand,Value"),
         ("forecasts", "yhat,demand"),
         ("forecasts", "Forecast Qty,Amount"),
         ("forecasts", "forecast,average"),
@@ -88,7 +89,7 @@ def test_our_own_name_wins_and_the_other_is_named(file, other, cell):
         ("NHITS,NHITS-df,NHITS-loc,NHITS-scale", "100,3,100,20", None, (100, None)),
         ("TFT,TFT-total_count,TFT-logits", "100,9,2.4", None, (100, None)),
         ("TCN,TCN-mu-1,TCN-std-1,TCN-mu-2,TCN-std-2", "100,90,5,110,5", None, (100, None)),
-        ("AutoETS,price,temperature", "100,2,30", None, (100, None)),
+        ("AutoETS,AutoETS_var,price,lag7,actual", "100,400,2,30,93", None, (100, None)),
         ("PREDICT,STD,LOWER,UPPER", "90,20,70,150", 90, {0.05: 70, 0.5: 90, 0.95: 150}),
         ("FORECAST,STD,L95,U95", "90,20,70,150", None, {0.025: 70, 0.5: 90, 0.975: 150}),
         (
@@ -108,6 +109,19 @@ def test_our_own_name_wins_and_the_other_is_named(file, other, cell):
 def test_other_tools_columns(file, header, row, level, expected):
     path = file(f"unique_id,ds,{header}\nnorth,{DAY},{row}")
     assert spreads(read(path, source="a", level=level)) == [expected]
+
+
+@pytest.mark.parametrize("names", ["Blankets,Tax,Amount", "Blankets,Price,Value"])
+def test_a_value_that_may_be_money_is_warned_of(file, names):
+    path = file(f"region,date,{names}\nnorth,{DAY},20,25,500")
+    assert '--column "value=Blankets"' in read(path, "observations").warnings[0]
+
+
+def test_a_centre_that_is_empty_beside_its_bounds_may_be_past_demand(file):
+    path = file("Date,Beds,Outlook,Lower(Beds),Upper(Beds)\n2024-06-30,9,,,\n2024-07-01,,8,6,12")
+    assert '--column "mean=Outlook"' in refusal(path, **ONE, level=80)
+    reading = read(path, **ONE, level=80, columns=(("mean", "Outlook"),))
+    assert spreads(reading) == [{0.1: 6, 0.5: 8, 0.9: 12}]
 
 
 def test_rows_of_past_demand_among_forecasts_need_a_choice(file):
@@ -160,6 +174,7 @@ def test_the_summary_says_how_weeks_are_counted():
         ({"period": [202610]}, 'weeks="iso"'),
         ({"week": [202553]}, 'weeks="mmwr"'),
         ({"date": ["Jan-26", "Jan-27"]}, "is not a date"),
+        ({"year": ["2025/26"], "month": ["Jan"]}, "is not a date"),
         ({"year": [2026], "month": [3], "week": [2]}, "is not a date"),
     ],
 )
