@@ -187,6 +187,22 @@ def writes(
     return _transactional(function, write=True)
 
 
+@contextmanager
+def rolled_back(database: Database) -> Iterator[sa.Connection]:
+    """Open a write transaction that is undone at its end, to see what a change would lead to."""
+    with database.transaction(write=True) as connection:
+        with own_writes(connection):
+            yield connection
+        connection.rollback()
+
+
+def can_read(connection: sa.Connection, table: sa.Table) -> bool:
+    """Return whether this role may read a table. Its grants may be older than the table."""
+    return connection.dialect.name != "postgresql" or bool(
+        connection.scalar(sa.select(sa.func.has_table_privilege(table.name, "SELECT")))
+    )
+
+
 def now() -> datetime:
     return datetime.now(UTC)
 

@@ -13,6 +13,10 @@ class DatabaseError(MrdroError):
         self.transient = transient
 
 
+class Conflict(MrdroError):
+    """A change was refused, because what it rests on has changed since its author saw it."""
+
+
 def missing_grant(cause: str, role: str) -> str | None:
     """Return the GRANT that mends this error of PostgreSQL's, or None if it is not about rights."""
     if "must be owner of" in cause:

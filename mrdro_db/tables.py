@@ -368,6 +368,38 @@ backtest_scores = sa.Table(
     *_numbers("total_q05", "total_median", "total_q95", "total_observed", nullable=True),
 )
 
+dashboard_users = sa.Table(
+    "dashboard_users",
+    metadata,
+    _key("name", sa.Text),
+    _required("role", sa.Text),
+    _required("password_hash", sa.Text),
+    _required("created_at", Instant),
+)
+
+dashboard_sessions = sa.Table(
+    "dashboard_sessions",
+    metadata,
+    _key("token_hash", sa.Text),
+    _required("user_name", sa.Text, sa.ForeignKey("dashboard_users.name")),
+    _required("expires_at", Instant),
+)
+
+# It has no foreign keys, since an entry outlives its user and its problem.
+activity_log = sa.Table(
+    "activity_log",
+    metadata,
+    _key("id", Id),
+    sa.Column("problem", sa.Text),
+    _required("at", Instant),
+    _required("user_name", sa.Text),
+    _required("action", sa.Text),
+    sa.Column("period", sa.Date),
+    _required("detail", sa.Text),
+    _required("changes", sa.JSON),
+    sa.Index("activity_by_period", "problem", "period"),
+)
+
 # The last three tables cache what the service would have done in periods that have no plan.
 replay_progress = sa.Table(
     "replay_progress", metadata, _problem(key=True), _required("outdated_from", sa.Date)

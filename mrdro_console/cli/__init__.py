@@ -41,9 +41,10 @@ COMMANDS = {
     },
     "Operate": {
         "serve": ("cli.service:serve", "Plan on schedule and when input arrives, unattended."),
-        "dashboard": ("cli.service:dashboard", "Serve the read-only dashboard."),
+        "dashboard": ("cli.service:dashboard", "Serve the dashboard."),
         "lock": ("cli.plan:lock", "Freeze a period's plan."),
         "unlock": ("cli.plan:unlock", "Let a locked period follow its newest run again."),
+        "user": ("cli.users:user", "Add, list or remove the dashboard's users."),
         "prune": ("cli.database:prune", "Drop the scenarios and trust of old, superseded runs."),
         "repair": ("cli.database:repair", "Mend an input table that was dropped and made again."),
         "withdraw": ("cli.inputs:withdraw", "Withdraw a mistaken import or rows."),

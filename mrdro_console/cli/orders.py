@@ -1,6 +1,5 @@
 """`mrdro moves`, `override` and `outlook`: carry a plan out, overrule it, and look ahead."""
 
-import getpass
 from datetime import date
 from typing import Annotated
 
@@ -13,6 +12,7 @@ from mrdro.results.rows import Move
 from mrdro_console.cli.options import Format, Period, ProblemName, iso_date, open_problem
 from mrdro_console.cli.output import answer, say, show, warn
 from mrdro_console.cli.plan import warn_about_plan
+from mrdro_db.activity import current_user
 from mrdro_db.inputs import first_open_period, open_periods
 from mrdro_db.queries.plan_history import outlook_of
 from mrdro_db.queries.plans import current_plan_run, moves_of, regions_of, why_no_plan
@@ -82,7 +82,7 @@ def override(
     if not (clear or reason.strip()):
         raise InputError('Say why, with --reason "…". It is kept on record with the override.')
     database, stored = open_problem(problem)
-    name, by = stored.problem.name, _login_name() if by is None else by
+    name, by = stored.problem.name, current_user() if by is None else by
     region, period = set_override(database, name, region, allocation, period, reason, by)
     label = stored.problem.labels[region]
     if allocation is None:
@@ -98,13 +98,6 @@ def override(
         warn(f"Its plan is locked, and stays so until `mrdro unlock --period {period}`.")
     else:
         say("The plan changes at the next run: `mrdro run`, or by itself under `mrdro serve`.")
-
-
-def _login_name() -> str:
-    try:
-        return getpass.getuser()
-    except (KeyError, OSError):  # a container may run as a user who has no name
-        return "unknown"
 
 
 def outlook(problem: ProblemName = None, form: Format = "table") -> None:

@@ -16,9 +16,9 @@ from mrdro_db.inputs import StoredProblem
 from mrdro_db.queries.plans import current_plan_run, regions_of
 from mrdro_db.queries.runs import PublishedRun, newest_run, read_run
 from mrdro_db.results import current_plans
+from mrdro_flows.operations.approval import lock_plan, unlock_plan
 from mrdro_flows.operations.briefing import change_of
 from mrdro_flows.operations.overrides import overrides_of
-from mrdro_flows.operations.published_run import restore_if_pruned
 from mrdro_flows.operations.staleness import staleness_warnings
 
 _PLAN = {
@@ -168,19 +168,21 @@ def lock(
         read_run(database, run, name) if run else current_plan_run(database, stored.problem, period)
     )
     named, period = bool(period or run), period or chosen.period
-    run = current_plans.lock(database, name, period, run)
-    restore_if_pruned(database, run)
+    run = lock_plan(database, name, period, run)
     say(f"Locked {period} on run {run}.")
     warn_about_plan(database, stored, period, named)
 
 
-def unlock(problem: ProblemName = None, period: Period = None) -> None:
+def unlock(
+    problem: ProblemName = None,
+    period: Period = None,
+    reason: Annotated[str, Option(metavar="TEXT", help="Why. It is kept on record.")] = "",
+) -> None:
     """Let a locked period follow its newest run again."""
 
     database, stored = open_problem(problem)
     period = current_plan_run(database, stored.problem, period).period
-    run = current_plans.unlock(database, stored.problem.name, period)
-    restore_if_pruned(database, run)
+    run = unlock_plan(database, stored.problem.name, period, reason)
     say(f"Unlocked {period}. Its plan is run {run}.")
     if current_plans.past_cut_off(database, stored.problem):
         warn("Its cut-off has passed, so it will lock again on that run.")

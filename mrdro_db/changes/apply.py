@@ -9,6 +9,7 @@ from mrdro.allocation.from_problem import limits_of, without_limits
 from mrdro.formatting import listed
 from mrdro.problem import Problem
 from mrdro_db import tables as t
+from mrdro_db.activity import Change, log_activity
 from mrdro_db.database import Database, writes
 from mrdro_db.inputs import (
     first_open_period,
@@ -50,6 +51,7 @@ def _apply(connection: sa.Connection, problem: Problem) -> Applied:
         blank = {"retired_regions": [], "revision": 0, "checked_revision": 0, "failures": 0}
         connection.execute(t.problems.insert().values(name=name, settings=as_listed, **blank))
         new_revision(connection, name, "apply", "Created the problem")
+        log_activity(connection, name, "apply", "Created the problem.")
         _store_labels(connection, problem)
         return Applied(True, [], [], [])
 
@@ -64,6 +66,8 @@ def _apply(connection: sa.Connection, problem: Problem) -> Applied:
         retired = sorted({*before.retired_regions, *retiring} - set(problem.regions))
         update_problem(connection, name, retired_regions=retired)
         _store_labels(connection, problem)
+        values = [Change(what=key, before=old[key], after=settings[key]) for key in changed]
+        log_activity(connection, name, "apply", f"Changed {listed(changed, 20)}.", changes=values)
         # A new label must not make the plans look out of date, so it has a kind of its own.
         relabelled = {*changed} <= {"label", "region"} and same_replay
         new_revision(

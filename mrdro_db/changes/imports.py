@@ -24,6 +24,7 @@ from mrdro.timeline.versions import row_in_force, stated_time
 from mrdro_db import tables as t
 from mrdro_db.bulk_insert import bulk_insert, without_row_checks
 from mrdro_db.changes.import_checks import implausible
+from mrdro_db.changes.import_log import figures_before, log_import
 from mrdro_db.changes.intake import take_in
 from mrdro_db.database import Database, now, reads, writes
 from mrdro_db.inputs import (
@@ -79,7 +80,7 @@ def import_rows(
     `progress` is called after each batch with its number of rows. A dry run stores nothing.
     """
     with problem_lock(database, problem.name):
-        return _import(database, problem, kind, rows, dry_run, progress or (lambda _: None))
+        return store_rows(database, problem, kind, rows, dry_run, progress or (lambda _: None))
 
 
 @reads
@@ -98,14 +99,15 @@ def list_imports(connection: sa.Connection, problem: str, limit: int) -> list[di
 
 
 @writes
-def _import(
+def store_rows(
     connection: sa.Connection,
     problem: Problem,
     kind: str,
     rows: pd.DataFrame,
-    dry_run: bool,
-    progress: Callable[[int], None],
+    dry_run: bool = False,
+    progress: Callable[[int], None] = lambda _: None,
 ) -> ImportSummary:
+    """Do the same as `import_rows`, for a caller that holds the problem's lock."""
     name, table, result = problem.name, t.INPUTS[kind], ImportSummary()
     take_in(connection, name)
     if kind == "forecasts":
@@ -134,6 +136,7 @@ def _import(
         (number for number, _, digest in earlier if digest in changed_digests), None
     )
 
+    before = figures_before(connection, problem, kind, list(rows["period"].unique()))
     periods, import_columns = set[date](), dict[str, int]()
     batches = _group_positions(
         rows["period"], rows["file"].isin(unchanged), _source_blocks(rows, problem)
@@ -162,6 +165,8 @@ def _import(
         this = t.imports.c.id == result.number
         connection.execute(t.imports.update().where(this).values(added=result.added))
         invalidate_results(connection, name, kind, periods)
+        detail = f"Import {result.number}: {counted(result.added, 'row')} from {_origin(files)}."
+        log_import(connection, problem, kind, periods, before, detail)
         if is_large and connection.dialect.name == "postgresql":
             # Queries would be planned for the table's old size until PostgreSQL next looks at it.
             connection.exec_driver_sql(f"ANALYZE (SKIP_LOCKED) {table.name} (problem, period)")

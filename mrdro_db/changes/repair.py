@@ -12,6 +12,7 @@ from alembic.operations import Operations
 from mrdro.errors import InputError
 from mrdro.formatting import listed
 from mrdro_db import tables as t
+from mrdro_db.activity import log_activity
 from mrdro_db.database import Database, describe
 from mrdro_db.inputs import KEY_COLUMNS, TIME_COLUMNS, VALUE_COLUMNS, new_revision
 from mrdro_db.locks import problem_lock
@@ -36,6 +37,7 @@ def repair(database: Database) -> dict[str, int]:
         rows = {name: _rebuild(database, connection, name) for name in replaced_tables(connection)}
         for problem in problems if rows else ():
             new_revision(connection, problem, "intake", f"Repaired {listed([*rows])}")
+            log_activity(connection, problem, "repair", f"Repaired {listed([*rows])}.")
             forget_from(connection, problem, date.min)
             if "observations" in rows:
                 scored = sa.select(t.scores.c.period).where(t.scores.c.problem == problem)

@@ -9,6 +9,7 @@ import sqlalchemy as sa
 from mrdro.errors import InputError
 from mrdro.formatting import listed
 from mrdro_db import tables as t
+from mrdro_db.activity import log_activity
 from mrdro_db.changes.intake import take_in
 from mrdro_db.changes.removed_rows import removing_rows
 from mrdro_db.inputs import new_revision
@@ -82,9 +83,9 @@ def _withdraw(
     stored = take_in(connection, problem)
     update = table.update().where(table.c.problem == problem, table.c.withdrawn_in.is_(None), which)
     with removing_rows(connection, stored.problem, deleted=False) as removal:
-        revision = new_revision(
-            connection, problem, "withdraw", f"Withdrew {what}{reason and f': {reason}'}"
-        )
+        note = f"Withdrew {what}{reason and f': {reason}'}"
+        revision = new_revision(connection, problem, "withdraw", note)
+        log_activity(connection, problem, "withdraw", note)
         periods = connection.scalars(
             update.values(withdrawn_in=revision).returning(table.c.period)
         ).all()

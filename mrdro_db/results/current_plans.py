@@ -13,7 +13,9 @@ import sqlalchemy as sa
 from mrdro.errors import InputError
 from mrdro.problem import Problem
 from mrdro_db import tables as t
+from mrdro_db.activity import Change, acting_as, log_activity
 from mrdro_db.database import now, reads, writes
+from mrdro_db.errors import Conflict
 from mrdro_db.inputs import (
     first_open_period,
     is_active,
@@ -174,14 +176,35 @@ def _set_lock(connection: sa.Connection, problem: str, period: date, at: datetim
 
 def _lock_automatically(connection: sa.Connection, row: Any, why: str) -> None:
     _set_lock(connection, row.problem, row.period, now())
-    log_event(connection, row.problem, "lock", f"Locked {row.period} on run {row.run_id} {why}")
+    note = f"Locked {row.period} on run {row.run_id} {why}"
+    log_event(connection, row.problem, "lock", note)
+    with acting_as("mrdro"):
+        _log_lock(connection, row, "lock", note, row.run_id)
+
+
+def _log_lock(
+    connection: sa.Connection, before: Any, action: str, detail: str, run: int | None
+) -> None:
+    """Log that a period, whose current plan was `before`, is now locked on `run` or on none."""
+    change = Change(what="locked run", before=before.locked_at and before.run_id, after=run)
+    log_activity(connection, before.problem, action, detail, before.period, [change])
 
 
 @writes_under_lock
-def lock(connection: sa.Connection, problem: str, period: date, run: int | None = None) -> int:
+def lock(
+    connection: sa.Connection,
+    problem: str,
+    period: date,
+    run: int | None = None,
+    only_if_current: bool = False,
+) -> int:
     """Lock a period on its current plan, or on another of its runs, and return that run."""
     before = _current_run_or_error(connection, problem, period)
     run = before.run_id if run is None else run
+    if only_if_current and run != before.run_id:
+        raise Conflict(
+            f"Nothing was approved: the plan for {period} is run {before.run_id}, not run {run}."
+        )
     if not connection.scalar(
         sa.select(_runs.id).where(is_published(problem, period), _runs.id == run)
     ):
@@ -193,16 +216,19 @@ def lock(connection: sa.Connection, problem: str, period: date, run: int | None 
         _set_lock(connection, problem, period, now())
         # A revision, since the next period's moving costs may rest on this plan.
         new_revision(connection, problem, "lock", f"Locked {period} on run {run}")
+        _log_lock(connection, before, "lock", f"Locked {period} on run {run}", run)
     return run
 
 
 @writes_under_lock
-def unlock(connection: sa.Connection, problem: str, period: date) -> int:
+def unlock(connection: sa.Connection, problem: str, period: date, reason: str = "") -> int:
     """Remove a period's lock, and return the run that is now its current plan."""
-    if _current_run_or_error(connection, problem, period).locked_at is not None:
+    if (before := _current_run_or_error(connection, problem, period)).locked_at is not None:
         _set_lock(connection, problem, period, None)
         _make_newest_current(connection, problem, period)
-        new_revision(connection, problem, "unlock", f"Unlocked {period}")
+        note = f"Unlocked {period}{reason and f': {reason}'}"
+        new_revision(connection, problem, "unlock", note)
+        _log_lock(connection, before, "unlock", note, None)
     return int(current_run(connection, problem, period).run_id)
 
 

@@ -1,5 +1,6 @@
 """Pin a region's allocation for one period, and list the overrides that a plan obeyed."""
 
+from collections.abc import Mapping
 from datetime import date, datetime
 
 import numpy as np
@@ -11,19 +12,20 @@ from mrdro.errors import InputError
 from mrdro.problem import Problem
 from mrdro.problem.settings import is_printable
 from mrdro.results.rows import Model
+from mrdro_db.activity import Change, current_user, log_activity
 from mrdro_db.changes.intake import take_in
-from mrdro_db.database import Database, Store
+from mrdro_db.database import Database, Store, writes
 from mrdro_db.inputs import (
     log_override,
     open_periods,
     override_amounts,
     overrides_in_force,
-    read_timeline,
 )
 from mrdro_db.inputs.unusual_periods import refuse_if_mistyped
 from mrdro_db.locks import problem_lock
 from mrdro_db.queries.runs import StoredRun
 from mrdro_db.results.current_plans import open_plans
+from mrdro_db.results.figures import BUDGET, figures_in_force
 
 
 class Override(Model):
@@ -62,41 +64,61 @@ def set_override(
     Raises:
         InputError: The override cannot hold with that period's budget, limits or other overrides.
     """
-    for option, text in (("--reason", reason), ("--by", by)):
-        if len(text) > sizes.MAX_REASON_LENGTH or not is_printable(text):
-            most = f"{sizes.MAX_REASON_LENGTH:,}"
-            raise InputError(f"{option} must be one line of at most {most} characters.")
-    if amount is not None and not (reason.strip() and by.strip()):
-        raise InputError('Say why, with --reason "…", and leave --by out or give a name in it.')
     with problem_lock(database, name):
-        stored = take_in(database, name)
-        problem, region = stored.problem, stored.problem.find_region(region)
-        period = period or _earliest_open(database, problem)
-        refuse_if_mistyped(database, problem, period)
-        if amount is not None:
-            _check_override(database, problem, stored.revision, period, region, amount)
-        elif region not in overrides_in_force(database, name, period):
-            raise InputError(f"{problem.labels[region]} has no override for {period} to clear.")
-        log_override(database, name, period, region, amount, reason.strip(), by.strip())
+        return writes(store_override)(database, name, region, amount, period, reason, by)
+
+
+def store_override(
+    store: Store,
+    name: str,
+    region: str,
+    amount: float | None,
+    period: date | None,
+    reason: str,
+    by: str,
+) -> tuple[str, date]:
+    """Do the same as `set_override`, for a caller that holds the problem's lock."""
+    reason, by = one_line(reason, "The reason"), one_line(by, "--by")
+    if amount is not None and not (reason and by):
+        raise InputError('Say why, with --reason "…", and leave --by out or give a name in it.')
+    problem = take_in(store, name).problem
+    region, period = problem.find_region(region), period or _earliest_open(store, problem)
+    refuse_if_mistyped(store, problem, period)
+    label, k = problem.labels[region], problem.regions.index(region)
+    before = override_amounts(store, problem, period)
+    if amount is not None:
+        check_limits(store, problem, period, before | {k: amount})
+    elif k not in before:
+        raise InputError(f"{label} has no override for {period} to clear.")
+    log_override(store, name, period, region, amount, reason, by)
+    did = f"Cleared the override of {label}" if amount is None else f"Pinned {label}"
+    did += f", for {by}" if by != current_user() else ""
+    change = Change(what=label, before=before.get(k), after=amount)
+    log_activity(store, name, "override", did + (reason and f": {reason}"), period, [change])
     return region, period
 
 
-def _earliest_open(database: Database, problem: Problem) -> date:
-    for period in open_plans(database, problem) or open_periods(database, problem):
+def one_line(text: str, what: str) -> str:
+    """Return text that is to go on record, or raise `InputError` if it is not one short line."""
+    if len(text) > sizes.MAX_REASON_LENGTH or not is_printable(text):
+        most = f"{sizes.MAX_REASON_LENGTH:,}"
+        raise InputError(f"{what} must be one line of at most {most} characters.")
+    return text.strip()
+
+
+def _earliest_open(store: Store, problem: Problem) -> date:
+    for period in open_plans(store, problem) or open_periods(store, problem):
         return period
     raise InputError(
         "No period is open, so there is no plan to override. Import forecasts for a coming period."
     )
 
 
-def _check_override(
-    database: Database, problem: Problem, revision: int, period: date, region: str, amount: float
+def check_limits(
+    store: Store, problem: Problem, period: date, overrides: Mapping[int, float]
 ) -> None:
-    """Raise `InputError` unless this override can hold beside the period's others."""
-    overrides = override_amounts(database, problem, period) | {
-        problem.regions.index(region): amount
-    }
-    budget = read_timeline(database, problem, revision, period, period).budget(period)
+    """Raise `InputError` unless the period's budget, the limits and these overrides can hold."""
+    budget = figures_in_force(store, problem, "budgets", period)[BUDGET]
     no_demand = np.zeros((len(problem.regions), 1))  # the limits do not depend on demand
     instance = instance_of(problem, no_demand, budget, no_demand[:, 0])
     with_overrides(instance, overrides, list(problem.labels.values()))

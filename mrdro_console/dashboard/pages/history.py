@@ -128,5 +128,5 @@ def performance_page(
     )
 
 
-def to_history(name: Name, region: str = "") -> RedirectResponse:
-    return RedirectResponse(address(name, "region" if region else "plan", region=region))
+def to_history(request: Request, name: Name, region: str = "") -> RedirectResponse:
+    return redirect(request, address(name, "region" if region else "plan", region=region))

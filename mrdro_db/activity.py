@@ -1,0 +1,103 @@
+"""The activity log: who changed what, and when. Entries are only ever added.
+
+An entry is written in the transaction that makes the change, so there is never one without the
+other.
+"""
+
+import getpass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from datetime import date, datetime
+from typing import Any
+
+import sqlalchemy as sa
+
+from mrdro.results.rows import Model
+from mrdro_db import tables as t
+from mrdro_db.database import can_read, now, reads, writes
+
+_log = t.activity_log.c
+_user = ContextVar[str | None]("user", default=None)
+
+
+class Change(Model):
+    """One value, before and after. Null means that there was none."""
+
+    what: str
+    period: date | None = None
+    before: Any
+    after: Any
+
+
+class Activity(Model):
+    at: datetime
+    user: str
+    """A named user, `local` under --allow-edits, or the login name of whoever ran a command."""
+    action: str
+    period: date | None
+    detail: str
+    """What was done, in words that may change between versions."""
+    changes: list[Change]
+
+
+@contextmanager
+def acting_as(user: str) -> Iterator[None]:
+    """Record the changes made within the block in this user's name."""
+    token = _user.set(user)
+    try:
+        yield
+    finally:
+        _user.reset(token)
+
+
+def current_user() -> str:
+    """Return the name given to `acting_as`, or else this process's login name."""
+    try:
+        return _user.get() or getpass.getuser()
+    except (KeyError, OSError):  # a container may run as a user who has no name
+        return "unknown"
+
+
+@writes
+def log_activity(
+    connection: sa.Connection,
+    problem: str | None,
+    action: str,
+    detail: str,
+    period: date | None = None,
+    changes: Sequence[Change] = (),
+) -> None:
+    """Add an entry in the current user's name. One without a `problem` concerns them all."""
+    values = [change.model_dump(mode="json") for change in changes]
+    entry = {"problem": problem, "action": action, "detail": detail, "period": period}
+    signed = {"at": now(), "user_name": current_user(), "changes": values}
+    connection.execute(t.activity_log.insert(), entry | signed)
+
+
+@reads
+def list_activity(
+    connection: sa.Connection,
+    problem: str,
+    limit: int,
+    offset: int = 0,
+    action: str | None = None,
+    period: date | None = None,
+) -> list[Activity]:
+    """Return a page of a problem's log, newest first: all of it, or one action in one period."""
+    if not can_read(connection, t.activity_log):
+        return []
+    query = sa.select(t.activity_log, _log.user_name.label("user")).where(_concerns(problem))
+    if action:
+        query = query.where(_log.action == action, _log.period == period)
+    rows = connection.execute(query.order_by(_log.id.desc()).limit(limit).offset(offset))
+    return [Activity.model_validate(row) for row in rows]
+
+
+@reads
+def count_activity(connection: sa.Connection, problem: str) -> int:
+    return connection.scalars(sa.select(sa.func.count()).where(_concerns(problem))).one()
+
+
+def _concerns(problem: str) -> sa.ColumnElement[bool]:
+    return (_log.problem == problem) | _log.problem.is_(None)
