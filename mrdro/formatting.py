@@ -1,7 +1,7 @@
 """Write numbers, lists and times as people read them, in messages, tables and pages."""
 
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
 UNKNOWN = "–"
@@ -26,14 +26,14 @@ def amount(value: float) -> str:
     return f"{value + 0.0:,.2f}".rstrip("0").rstrip(".")
 
 
-def round_estimate(value: float) -> float:
-    """Round an estimate to three significant digits, or to a whole number if it is larger."""
-    return float(round(value)) if abs(value) >= 100 else float(f"{value:.3g}")
+def round_estimate(value: float, whole: bool = False) -> float:
+    """Round an estimate to three significant digits, or if larger or `whole` to a whole number."""
+    return float(round(value)) if whole or abs(value) >= 100 else float(f"{value:.3g}")
 
 
-def rounded(value: float | None) -> str:
-    """Format an estimate to three significant digits, or as a whole number if it is larger."""
-    return UNKNOWN if value is None else amount(round_estimate(value))
+def rounded(value: float | None, whole: bool = False) -> str:
+    """Format an estimate as `round_estimate` rounds it."""
+    return UNKNOWN if value is None else amount(round_estimate(value, whole))
 
 
 def percent(share: float | None) -> str:
@@ -48,6 +48,12 @@ def percent(share: float | None) -> str:
 def chance(value: float | None) -> str:
     """Format a chance as `percent` does, but never as 0% or 100%, since no forecast is certain."""
     return percent(None if value is None else min(max(value, 1e-6), 1 - 1e-6))
+
+
+def day_name(day: date, today: date) -> str:
+    """Name a date as people say it: "Today, Thu 20 Aug", or "Fri 20 Aug 2027" in another year."""
+    near = {-1: "Yesterday, ", 0: "Today, ", 1: "Tomorrow, "}.get((day - today).days, "")
+    return f"{near}{day:%a} {day.day} {day:%b}{f' {day.year}' if day.year != today.year else ''}"
 
 
 def local_time(when: datetime, zone: str) -> str:

@@ -15,7 +15,7 @@ from mrdro.errors import InputError
 from mrdro.fusion.reference import reference_levels
 from mrdro.pipeline.steps import Estimate, Planned, allocate
 from mrdro.results.scores import Score, Stated, score
-from mrdro.timeline.holdings import Amounts
+from mrdro.timeline.holdings import LastPlan
 from mrdro.timeline.inputs import Inputs, Timeline
 
 
@@ -58,7 +58,7 @@ def replay(
     replays = {strategy.name: Replay(strategy.name) for strategy in strategies}
     for together in sharing_trust(strategies):
         estimates = estimate_each_period(together[0].problem, timeline, conditions)
-        for step in plan_in_turn(together, timeline, estimates):
+        for step in plan_in_turn(together, timeline, conditions, estimates):
             if step.score:
                 into = replays[step.strategy]
                 into.days.append(step.planned.inputs.period)
@@ -75,8 +75,9 @@ def replay(
 def plan_in_turn(
     together: Sequence[Strategy],
     timeline: Timeline,
+    conditions: Conditions,
     estimates: Iterable[Estimate],
-    plan_before: Amounts | None = None,
+    plan_before: LastPlan | None = None,
 ) -> Iterator[Step]:
     """Yield each period's plans, for strategies that share their estimates of demand.
 
@@ -85,15 +86,17 @@ def plan_in_turn(
     last_plans = {strategy.name: plan_before for strategy in together}
     for estimate in estimates:
         day, forecasts = estimate.inputs.period, estimate.trust.candidates.forecasts
+        as_of = conditions.as_of(timeline.problem, day)
         for strategy in together:
             own = replace(timeline, problem=strategy.problem)
-            holdings = own.holdings_before(day, last_plans[strategy.name])
+            holdings = own.holdings_before(day, own.left_by(last_plans[strategy.name], day, as_of))
             inputs = Inputs(
                 strategy.problem, day, [], estimate.inputs.forecasts, own.budget(day), holdings
             )
             step = _plan(strategy, replace(estimate, inputs=inputs), timeline.period(day).observed)
             if forecasts.present.any():  # else no daily run would have made a plan to move from
-                last_plans[strategy.name] = Amounts.of(step.allocation, day)
+                medians = step.planned.reference.medians
+                last_plans[strategy.name] = LastPlan(day, step.allocation, medians)
             yield step
 
 

@@ -75,7 +75,12 @@ class Result:
     def of(cls, planned: Planned, from_reading: list[Notice]) -> "Result":
         problem, period = planned.inputs.problem, planned.inputs.period
         labels = problem.labels
-        plan = PeriodPlan(**plan_figures(planned), period=period, unit=problem.unit)
+        plan = PeriodPlan(
+            **plan_figures(planned),
+            period=period,
+            unit=problem.unit,
+            whole_units=problem.whole_units,
+        )
         columns = region_columns(planned) | {"label": list(labels.values())}
         regions = pd.DataFrame(columns).set_index("region")
         trust = pd.DataFrame(trust_columns(planned.trust))
@@ -89,6 +94,8 @@ class Result:
             [RegionRow(**row) for row in records(**columns)],
             [Move.of(row, period, labels) for row in records(**move_columns(planned))],
         )
+        lacking = [Notice("holdings-unknown", each) for each in headline.unknown_holdings]
+        some_known = regions["holdings"].notna().any()
         return cls(
             period,
             str(headline),
@@ -102,7 +109,7 @@ class Result:
             plan.worst_case_loss,
             plan.radius,
             [*headline.losses, headline.moving],
-            [*from_reading, *warnings_for(planned)],
+            [*from_reading, *warnings_for(planned), *(lacking if some_known else [])],
             problem.unit,
         )
 

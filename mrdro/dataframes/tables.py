@@ -18,7 +18,7 @@ from mrdro.readers.options import Kind
 from mrdro.readers.python_tables import Tables, read_table
 from mrdro.results.diagnostics import Notice
 from mrdro.timeline.as_of import AsOf
-from mrdro.timeline.holdings import Amounts
+from mrdro.timeline.holdings import LastPlan
 from mrdro.timeline.inputs import Timeline
 
 _FOR_EVERY_TABLE = ("skip_unknown_regions", "region", "date_order", "decimal", "encoding", "weeks")
@@ -106,10 +106,8 @@ def plan_period(timeline: Timeline, period: date | str | None) -> Planned:
     for day in (day for day in still_open if day < wanted):
         with suppress(InputError):  # in a daily run too, one period's fault stops no other
             earlier = plan(timeline.inputs(day, AsOf(), state.day, last_plan), state)
-            state, last_plan = (
-                earlier.trust.state,
-                Amounts.of(earlier.decision.plan.allocation, day),
-            )
+            made = LastPlan(day, earlier.decision.plan.allocation, earlier.reference.medians)
+            state, last_plan = earlier.trust.state, timeline.left_by(made, wanted, AsOf())
     as_of = AsOf(is_closed=wanted not in still_open)
     return plan(timeline.inputs(wanted, as_of, state.day, last_plan), state)
 

@@ -61,6 +61,11 @@ def check_together(problem: Settings) -> None:
     half = np.isnan(problem.per_region("latitude")) != np.isnan(problem.per_region("longitude"))
     if half.any():
         faults.append(f"Give {listed(names[half].tolist())} both latitude and longitude.")
+    if problem.consumed and not np.isnan(problem.per_region("holdings")).all():
+        faults.append(
+            "consumed cannot go with fixed `holdings`, which are never used up. Remove `holdings`, "
+            "and give the first stock with `mrdro import holdings FILE`."
+        )
     if problem.relative_radius and problem.ambiguity != "wasserstein-inf":
         faults.append('relative_radius needs ambiguity = "wasserstein-inf".')
     if faults:

@@ -131,6 +131,7 @@ class Settings(RegionSettings):
     move_periods: float = Field(1.0, ge=1, le=1000, strict=True)
     min_share: float = Field(0.0, ge=0, le=1, strict=True)
     keep_days: int | None = Field(None, ge=0, le=36_600)
+    consumed: bool = False
 
     def per_region(self, key: str, default: float = math.nan) -> Floats:
         """Return a setting for each region: its own value, or the problem's, or else `default`."""

@@ -32,6 +32,7 @@ ADVISORY_CODES = {
     "periods-misaligned",
     "min-share-lowered",
     "holdings-fractional",
+    "holdings-old",
     "override-waiting",
 }
 
@@ -43,6 +44,7 @@ def warnings_for(planned: Planned) -> list[Notice]:
         *_about_forecasts(inputs, trust, reference),
         *_about_anomalies(inputs, trust),
         *_about_plan(inputs, reference, planned.decision.plan),
+        *_about_holdings(inputs),
         *about_radius(inputs.problem, planned.decision),
         *about_fair_share(inputs.problem, planned.decision),
         *(Notice(*warning) for warning in trust.state.timeliness.warnings(inputs.problem)),
@@ -73,13 +75,19 @@ def _about_forecasts(inputs: Inputs, trust: Trust, reference: Reference) -> Iter
     ]
     if absent:
         yield Notice("source-missing", f"Usual forecasts are missing from {listed(absent)}.")
-    for source, regions in zip(sources, trust.implausible, strict=True):
+    medians = trust.candidates.forecasts.median
+    for source, regions, said in zip(sources, trust.implausible, medians, strict=True):
         if regions.any():
+            theirs, ours = (
+                listed([rounded(value, inputs.problem.whole_units) for value in values[regions]])
+                for values in (said, reference.medians)
+            )
             yield Notice(
                 "forecast-implausible",
                 f"The forecast of {source} for {_names(inputs, regions)} is far from the other "
-                "sources and from recent demand, so it is left out. If it is right, set "
-                "screen_forecasts = false.",
+                "sources and from recent demand, so it is left out. "
+                f"It said {theirs}, and the plan expects {ours}. If it is right, override the "
+                "plan, or set screen_forecasts = false.",
             )
     if (capped := reference.ranges[:, 2] >= inputs.problem.per_region("max_demand", np.inf)).any():
         yield Notice(
@@ -116,7 +124,7 @@ def _about_plan(inputs: Inputs, reference: Reference, plan: Plan) -> Iterator[No
             "budget-binds",
             f"The budget of {amount(inputs.budget)} {problem.unit} binds: one more would save "
             f"{rounded(plan.budget_price)} in loss. The expected shortfall is "
-            f"{rounded(shortfall.sum())} {problem.unit}.",
+            f"{rounded(shortfall.sum(), problem.whole_units)} {problem.unit}.",
         )
     if (empty := (plan.allocation == 0) & (shortfall > 0)).any():
         yield Notice(
@@ -135,6 +143,24 @@ def _about_plan(inputs: Inputs, reference: Reference, plan: Plan) -> Iterator[No
             "time-limit",
             f"The search stopped at its time limit. The plan keeps every limit, and its loss is "
             f"within {plan.gap:.3%} of the best. Raise time_limit to narrow that.",
+        )
+
+
+def _about_holdings(inputs: Inputs) -> Iterator[Notice]:
+    unit, held = inputs.problem.unit, float(np.nansum(inputs.holdings))
+    if held > inputs.budget * (1 + 1e-6):
+        yield Notice(
+            "holdings-over-budget",
+            f"The regions hold {amount(held)} {unit}, but the budget is {amount(inputs.budget)}, "
+            f"so at least {amount(held - inputs.budget)} go to the reserve. Check both figures.",
+        )
+    dates = inputs.holdings_dates
+    if dates is not None and (old := dates < inputs.period.toordinal()).any():
+        first, last = (date.fromordinal(int(pick(dates[old]))) for pick in (min, max))
+        yield Notice(
+            "holdings-old",
+            f"The holdings of {_names(inputs, old)} are those given for "
+            f"{first if first == last else f'{first} to {last}'}.",
         )
 
 

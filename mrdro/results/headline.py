@@ -30,6 +30,10 @@ class Headline:
     def __str__(self) -> str:
         return f"{self.enough} {self.worst}"
 
+    def about(self, estimate: float | None) -> str:
+        """Format an estimate of demand, as a whole number if the plan is in whole units."""
+        return rounded(estimate, self.plan.whole_units)
+
     @property
     def situation(self) -> Situation | None:
         return self.plan.situation(self.regions)
@@ -48,8 +52,8 @@ class Headline:
     def enough(self) -> str:
         """Compare total demand with the budget. A replayed plan is past, so it says what was."""
         plan, unit, word = self.plan, self.plan.unit, self.situation
-        budget, median = f"the budget of {amount(plan.budget)}", rounded(plan.total_median)
-        span = f"(90% range {rounded(plan.total_q05)} to {rounded(plan.total_q95)})"
+        budget, median = f"the budget of {amount(plan.budget)}", self.about(plan.total_median)
+        span = f"(90% range {self.about(plan.total_q05)} to {self.about(plan.total_q95)})"
         if word:
             return (
                 f"{_OPENINGS[word]}: total demand is about {median} {unit} {span}, and the chance "
@@ -71,11 +75,10 @@ class Headline:
         if not (worst := most_at_risk(self.regions)):
             return "No region is expected to run short."
         first, *others = worst
-        sentence = (
-            f"Most at risk is {first.label} (expected shortfall "
-            f"{rounded(first.expected_shortfall)} {self.plan.unit}, chance of running short "
-            f"{chance(first.shortfall_chance)})"
-        )
+        risk = f"{chance(first.shortfall_chance)} chance of running short"
+        if first.shortfall_chance > 0.5 and (short := self.about(first.expected_shortfall)) != "0":
+            risk = f"likely to be about {short} {self.plan.unit} short"
+        sentence = f"Most at risk is {first.label} ({risk})"
         if others:
             sentence += f", then {listed([row.label for row in others])}"
         if len(likely := self.likely_short) > 1:
@@ -111,14 +114,18 @@ class Headline:
         )
 
     @property
+    def unknown_holdings(self) -> list[str]:
+        """A sentence on the regions whose holdings are unknown, if there are any."""
+        unknown = listed([row.label for row in self.regions if row.holdings is None])
+        return [f"There are no moves for {unknown}, whose holdings are unknown."] if unknown else []
+
+    @property
     def notes_on_moves(self) -> list[str]:
         """Name the regions that get no moves, and say if shorter routes may exist."""
-        notes, distances = [], [move.distance_km for move in self.moves]
-        if unknown := [row.label for row in self.regions if row.holdings is None]:
-            notes.append(
-                f"There are no moves for {listed(unknown)}, whose holdings are unknown. Give them "
-                "with `mrdro import holdings FILE`."
-            )
+        notes = [
+            f"{each} Give them with `mrdro import holdings FILE`." for each in self.unknown_holdings
+        ]
+        distances = [move.distance_km for move in self.moves]
         if not self.plan.moves_proved_least and any(distances):
             lacking = None in distances
             why = "some regions have no coordinates" if lacking else "the search was cut short"
@@ -127,7 +134,7 @@ class Headline:
 
     @property
     def coming(self) -> str:
-        return what_is_coming(self.outlook, self.plan.unit)
+        return what_is_coming(self.outlook, self.plan.unit, self.plan.whole_units)
 
     @property
     def held(self) -> str:
@@ -169,15 +176,19 @@ class Headline:
 
 def what_changed(changes: Iterable[tuple[str, float]], since: str) -> str:
     """Describe each region's gain, given with its label, `since` a plan such as "run 12"."""
-    changed = sorted((pair for pair in changes if pair[1]), key=lambda pair: -abs(pair[1]))
-    if not changed:
+    if not (changed := [pair for pair in changes if pair[1]]):
         return f"The allocations are the same as in {since}."
+    return f"Since {since}, {counted(len(changed), 'region')} changed: {largest_changes(changed)}."
+
+
+def largest_changes(changes: Iterable[tuple[str, float]]) -> str:
+    """List the three largest gains or losses, as in "North +4 and South −4"."""
+    changed = sorted((pair for pair in changes if pair[1]), key=lambda pair: -abs(pair[1]))
     largest = [f"{label} {'+' if by > 0 else '−'}{rounded(abs(by))}" for label, by in changed[:3]]
-    which = "most of all " if len(changed) > 3 else ""
-    return f"Since {since}, {counted(len(changed), 'region')} changed: {which}{listed(largest)}."
+    return ("most of all " if len(changed) > 3 else "") + listed(largest)
 
 
-def what_is_coming(outlook: Sequence[OutlookLine], unit: str) -> str:
+def what_is_coming(outlook: Sequence[OutlookLine], unit: str, whole: bool) -> str:
     """Name the one of these open periods that is most likely to exceed its budget."""
     if not (stated := [line for line in outlook if line.situation]):
         return "No later period has been planned yet."
@@ -189,8 +200,8 @@ def what_is_coming(outlook: Sequence[OutlookLine], unit: str) -> str:
         which = f"{short} of {len(stated)} periods look short, most of all {worst.period}"
     return (
         f"{which}: the chance of exceeding the budget of {amount(worst.budget)} is "
-        f"{chance(worst.over_budget_chance)}, and {rounded(worst.total_q90)} {unit} would be "
-        "enough nine times in ten."
+        f"{chance(worst.over_budget_chance)}, and {rounded(worst.total_q90, whole)} {unit} would "
+        "be enough nine times in ten."
     )
 
 

@@ -189,6 +189,7 @@ class PeriodPlan(StatedRisk):
     run_id: int | None = None
     replayed: bool = False
     unit: str
+    whole_units: bool = False
     budget: float
     allocated: float
     radius: float

@@ -20,7 +20,7 @@ from mrdro.formatting import listed
 from mrdro.problem import Problem
 from mrdro.timeline.as_of import AsOf
 from mrdro.timeline.calendar import DATES_FOR_GAP, Calendar, calendar_of
-from mrdro.timeline.holdings import Amounts, holdings_of
+from mrdro.timeline.holdings import Amounts, LastPlan, dates_of_rows_in_use, holdings_of
 from mrdro.timeline.period import Period
 from mrdro.timeline.versions import Columns, ForecastVersions, Reports, region_numbers
 
@@ -40,6 +40,7 @@ class Inputs:
     budget: float
     holdings: Floats  # NaN where they are unknown
     overrides: Mapping[int, float] = field(default_factory=dict)  # by the region's index
+    holdings_dates: Floats | None = None  # as `dates_of_rows_in_use` gives them
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +98,7 @@ class Timeline:
         """Return what a plan for `period` may know at its moment of decision.
 
         The history leaves out the periods up to `after`, which the caller has learned from.
-        `last_plan` is the plan before this one, which the regions start from.
+        `last_plan` is what the plan before this one left, which the regions start from.
         """
         first = bisect_right(self.periods, after or date.min, key=_DAY)
         history = self.periods[first : bisect_left(self.periods, period, key=_DAY)]
@@ -105,14 +106,28 @@ class Timeline:
             end_of = self.calendar(period, as_of).end_of
             history = [each.as_known(as_of, end_of(each.day) < as_of.day) for each in history]
         forecasts, holdings = self.forecasts(period, as_of), self.holdings_before(period, last_plan)
-        return Inputs(self.problem, period, history, forecasts, self.budget(period), holdings)
+        dates = dates_of_rows_in_use(*self._holdings_sources(period, last_plan))
+        budget = self.budget(period)
+        return Inputs(self.problem, period, history, forecasts, budget, holdings, {}, dates)
 
     def holdings_before(self, period: date, last_plan: Amounts | None) -> Floats:
         """Return what each region has going into the period, or NaN if that is unknown."""
+        return holdings_of(self.problem, *self._holdings_sources(period, last_plan))
+
+    def left_by(self, plan: LastPlan | None, period: date, as_of: AsOf) -> Amounts | None:
+        """Return what a plan left, as far as that was known when a later `period` was decided."""
+        if plan is None:
+            return None
+        then = self.period(plan.period)
+        if self.problem.consumed and as_of.day < date.max:
+            has_ended = self.calendar(period, as_of).end_of(plan.period) < as_of.day
+            then = then.as_known(as_of, has_ended)
+        return plan.leaves(self.problem, then.observed)
+
+    def _holdings_sources(self, period: date, last_plan: Amounts | None) -> tuple[Amounts, Amounts]:
         count = bisect_right(self.holdings, period, key=itemgetter(0))
         unknown = Amounts.unknown(self.problem)
-        rows = self.holdings[count - 1][1] if count else unknown
-        return holdings_of(self.problem, rows, last_plan or unknown)
+        return self.holdings[count - 1][1] if count else unknown, last_plan or unknown
 
     def budget(self, period: date) -> float:
         return self.budgets.get(period, self.problem.budget)

@@ -109,11 +109,12 @@ def outlook(problem: ProblemName = None, form: Format = "table") -> None:
     if not rows:
         say(f"No open period has a plan. {why_no_plan(database, stored.problem)}")
     else:
-        answer(what_is_coming(lines, stored.problem.unit), form)
+        answer(what_is_coming(lines, stored.problem.unit, stored.problem.whole_units), form)
     for row in rows:
         if form != "json":
             row |= {key: ", ".join(row[key]) for key in ("most_at_risk", "most_at_risk_labels")}
-    show(rows, _OUTLOOK, form, estimates=[key for key in _OUTLOOK if key.startswith("total_")])
+    totals = [key for key in _OUTLOOK if key.startswith("total_")]
+    show(rows, _OUTLOOK, form, estimates=totals, whole=stored.problem.whole_units)
     planned = {row["period"] for row in rows}
     if rows and (
         lacking := [str(p) for p in open_periods(database, stored.problem) if p not in planned]

@@ -60,12 +60,13 @@ def show(
     form: Formats,
     zone: str = "UTC",
     estimates: Collection[str] = (),
+    whole: bool = False,
 ) -> None:
     """Print rows as a table, CSV or JSON.
 
     `columns` maps each key to its heading in the table. A key with an empty heading appears only in
     CSV and JSON. The table rounds the columns in `estimates`, whose last digits mean nothing,
-    and shows a row's `label` in place of its `region`.
+    to `whole` numbers if need be, and shows a row's `label` in place of its `region`.
     """
     if form == "json":
         show_json([{key: row[key] for key in columns} for row in rows])
@@ -74,7 +75,7 @@ def show(
     elif rows:
         rows = [{**row, "region": row["label"]} if "label" in row else row for row in rows]
         rows = [
-            {**row, **{key: row[key] and round_estimate(row[key]) for key in estimates}}
+            {**row, **{key: row[key] and round_estimate(row[key], whole) for key in estimates}}
             for row in rows
         ]
         _console(stderr=False).print(_table(rows, {k: v for k, v in columns.items() if v}, zone))

@@ -117,7 +117,7 @@ def show_plan(
     answer(f"{headline} {change_of(database, problem, run)}".strip(), form)
     columns = _WORST_CASE if worst_case else _PLAN
     if form == "table":
-        _show_table(rows, columns, len(rows) if every_region else _LONGEST_TABLE)
+        _show_table(rows, columns, len(rows) if every_region else _LONGEST_TABLE, run.whole_units)
     else:
         show([vars(row) | {"period": run.period, "run_id": run.id} for row in rows], columns, form)
     for each in overrides_of(database, problem, run):
@@ -133,7 +133,7 @@ def show_plan(
         warn(warning.message)
 
 
-def _show_table(rows: list[RegionRow], columns: dict[str, str], most: int) -> None:
+def _show_table(rows: list[RegionRow], columns: dict[str, str], most: int, whole: bool) -> None:
     """Print the `most` regions at greatest risk, with any calibration and overrides."""
     shown = [dict(row) for row in by_risk(rows)[:most]]
     for row in shown:
@@ -141,11 +141,11 @@ def _show_table(rows: list[RegionRow], columns: dict[str, str], most: int) -> No
         before = [row[f"uncalibrated_{key}"] for key in ("q05", "median", "q95")]
         row["before"] = None
         if None not in before and before != [row["q05"], row["median"], row["q95"]]:
-            low, median, high = map(rounded, before)
+            low, median, high = (rounded(each, whole) for each in before)
             row["before"] = f"{median} ({low} to {high})"
     extra = {"overridden": "Override", "before": "Before calibration"} if columns is _PLAN else {}
     extra = {key: heading for key, heading in extra.items() if any(row[key] for row in shown)}
-    show(shown, columns | extra, "table", estimates=_ESTIMATES)
+    show(shown, columns | extra, "table", estimates=_ESTIMATES, whole=whole)
     if len(rows) > most:
         say(
             f"These are the {most} most at risk of {len(rows):,} regions. See all with `mrdro "

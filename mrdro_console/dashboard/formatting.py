@@ -23,9 +23,9 @@ def number(value: float | None) -> str:
     return f"−{text}" if value < 0 else text
 
 
-def estimate(value: float | None) -> str:
-    """Format a forecast to three significant digits, since any more would mean nothing."""
-    return number(value and round_estimate(value))
+def estimate(value: float | None, whole: bool = False) -> str:
+    """Format a forecast to three significant digits, or as a `whole` number."""
+    return number(value and round_estimate(value, whole))
 
 
 def signed(value: float | None) -> str:

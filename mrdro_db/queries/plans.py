@@ -96,7 +96,7 @@ def latest_plans(
     first = plans[-1].period if len(plans) == limit else date.min
     query = _select_replayed(problem.name).where(_replayed.period.between(first, last))
     for period, figures in connection.execute(query.order_by(_replayed.period.desc()).limit(limit)):
-        plans.append(_plan_of(figures, period=period, replayed=True, unit=problem.unit))
+        plans.append(_plan_of(problem, figures, period=period, replayed=True))
     return sorted(plans, key=attrgetter("period"), reverse=True)[:limit]
 
 
@@ -121,7 +121,7 @@ def published_plans(
         .order_by(_current.period.desc())
     )
     rows = connection.execute(query.limit(limit).offset(offset))
-    return [_plan_of(row._asdict(), unit=problem.unit) for row in rows]
+    return [_plan_of(problem, row._asdict()) for row in rows]
 
 
 def _select_replayed(problem: str) -> sa.Select[date, Any]:
@@ -132,9 +132,11 @@ def _select_replayed(problem: str) -> sa.Select[date, Any]:
     )
 
 
-def _plan_of(figures: Mapping[str, Any], **more: Any) -> PeriodPlan:
+def _plan_of(problem: Problem, figures: Mapping[str, Any], **more: Any) -> PeriodPlan:
     score = None if figures["loss"] is None else [figures[key] for key in Score._fields]
-    return PeriodPlan(**figures, **more, score=score)
+    return PeriodPlan(
+        **figures, **more, score=score, unit=problem.unit, whole_units=problem.whole_units
+    )
 
 
 @reads

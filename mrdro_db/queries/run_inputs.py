@@ -8,11 +8,17 @@ import sqlalchemy as sa
 from mrdro.pipeline.state import State
 from mrdro.problem import Problem
 from mrdro.timeline.as_of import AsOf
-from mrdro.timeline.holdings import Amounts
+from mrdro.timeline.holdings import Amounts, LastPlan
 from mrdro.timeline.inputs import Inputs, Timeline
 from mrdro_db import tables as t
 from mrdro_db.database import reads
-from mrdro_db.inputs import first_open_period, load_problem, override_amounts, read_timeline
+from mrdro_db.inputs import (
+    first_open_period,
+    load_problem,
+    override_amounts,
+    read_observed,
+    read_timeline,
+)
 from mrdro_db.results.cached_state import state_before
 from mrdro_db.results.current_plans import previous_plan_run
 from mrdro_db.results.plan_arrays import read_columns
@@ -54,4 +60,5 @@ def _last_plan(connection: sa.Connection, problem: Problem, period: date) -> Amo
     if (run := previous_plan_run(connection, problem.name, period)) is None:
         return None
     planned_for = connection.scalars(sa.select(t.runs.c.period).where(t.runs.c.id == run)).one()
-    return Amounts.of(read_columns(connection, problem, run, "allocation")[0], planned_for)
+    plan = LastPlan(planned_for, *read_columns(connection, problem, run, "allocation", "median"))
+    return plan.leaves(problem, read_observed(connection, problem, planned_for))

@@ -114,7 +114,8 @@ def read_run(connection: sa.Connection, run: int, problem: str | None = None) ->
     if row is None or problem not in (None, row.problem):
         raise InputError(f"There is no run {run}. `mrdro runs` lists them.")
     if row.status == "published":
-        return PublishedRun(**_fields_of(row), run_id=run, unit=row.settings["unit"])
+        units = {key: row.settings[key] for key in ("unit", "whole_units")}
+        return PublishedRun(**_fields_of(row), run_id=run, **units)
     return StoredRun(**_fields_of(row))
 
 

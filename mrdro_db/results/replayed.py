@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from mrdro.method import CURRENT
 from mrdro.problem import Problem
 from mrdro.timeline.as_of import AsOf
-from mrdro.timeline.holdings import Amounts
+from mrdro.timeline.holdings import LastPlan
 from mrdro_db import tables as t
 from mrdro_db.database import reads, writes
 from mrdro_db.inputs import is_active, last_forecast_period
@@ -97,15 +97,16 @@ def first_changed_after(connection: sa.Connection, problem: str, as_of: AsOf) ->
 
 
 @reads
-def last_replayed_plan(connection: sa.Connection, problem: Problem) -> tuple[date, Amounts] | None:
-    """Return the last replayed period that had forecasts, and its allocations."""
+def last_replayed_plan(connection: sa.Connection, problem: Problem) -> LastPlan | None:
+    """Return the replayed plan of the last period that had forecasts."""
     query = sa.select(_periods.period).where(
         _periods.problem == problem.name, _periods.figures["has_forecasts"].as_boolean()
     )
     if (period := connection.scalar(query.order_by(_periods.period.desc()).limit(1))) is None:
         return None
-    blocks = read_blocks(connection, problem.name, [period])
-    return period, Amounts.of(np.concatenate([each["allocation"] for _, each in blocks]), period)
+    blocks = [arrays for _, arrays in read_blocks(connection, problem.name, [period])]
+    columns = (np.concatenate([each[key] for each in blocks]) for key in ("allocation", "median"))
+    return LastPlan(period, *columns)
 
 
 @writes

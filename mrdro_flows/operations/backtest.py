@@ -85,7 +85,8 @@ def _replay_up_to(
 ) -> None:
     """Go on from the last replayed plan, or from the start, and store each period up to `last`."""
     problem, conditions = stored.problem, Conditions.of(stored.problem, True, None)
-    done, plan = replayed.last_replayed_plan(database, problem) or (date.min, None)
+    plan = replayed.last_replayed_plan(database, problem)
+    done = plan.period if plan else date.min
     start = _known_by(database, problem, conditions.as_of(problem, done)) if plan else None
     first, dates_before = (start.next_day, start.observed_periods.days) if start else (date.min, ())
     already = [period for period in read if period.day >= first]
@@ -93,7 +94,7 @@ def _replay_up_to(
     timeline = replace(timeline, dates_before=dates_before)
     estimates = estimate_each_period(problem, timeline, conditions, start, after=done)
     feasible = (each for each in estimates if _can_be_planned(database, each))
-    for step in plan_in_turn([Strategy(LEARNED, problem)], timeline, feasible, plan):
+    for step in plan_in_turn([Strategy(LEARNED, problem)], timeline, conditions, feasible, plan):
         day = step.planned.inputs.period
         if step.score:
             replayed.save_replayed(database, problem.name, day, figures_of(step), arrays_of(step))

@@ -6,6 +6,7 @@ from typing import Literal
 
 from mrdro.formatting import counted, listed, local_time
 from mrdro.problem import Problem
+from mrdro.results import diagnostics
 from mrdro.results.diagnostics import ADVISORY_CODES
 from mrdro.results.rows import Model
 from mrdro_db.database import Store, now
@@ -14,8 +15,9 @@ from mrdro_db.queries.input_status import FeedState, SourceState, feed_states, s
 from mrdro_db.queries.plans import current_plan_run
 from mrdro_db.queries.run_status import count_runs, unplanned_since, unresolved_failures
 from mrdro_db.queries.runs import Notice, Run, list_runs
-from mrdro_db.results.current_plans import default_period
+from mrdro_db.results.current_plans import default_period, open_plans
 from mrdro_db.storage import storage_fault
+from mrdro_flows.operations.staleness import locked_over_budget
 
 Level = Literal["error", "warning", "note"]
 Health = Literal["failing", "attention", "new", "healthy"]
@@ -86,6 +88,8 @@ def check_health(store: Store, stored: StoredProblem, prefect_ui: str | None = N
         *_input_findings(facts, stored.problem),
         *_plan_findings(facts),
     ]
+    for period in open_plans(store, stored.problem):
+        findings += map(as_finding, locked_over_budget(store, stored.problem, period))
     levels = {finding.level for finding in findings}
     health: Health = "healthy" if facts.plan else "new"
     health = "failing" if "error" in levels else "attention" if "warning" in levels else health
@@ -174,7 +178,7 @@ def _plan_findings(facts: Facts) -> Iterator[Finding]:
             yield as_finding(warning)
 
 
-def as_finding(warning: Notice) -> Finding:
+def as_finding(warning: Notice | diagnostics.Notice) -> Finding:
     """Give a plan's warning a level: "note" if nothing is wrong, and "warning" otherwise."""
     level: Level = "note" if warning.code in _NOTES | ADVISORY_CODES else "warning"
     return Finding(level=level, code=warning.code, message=warning.message)

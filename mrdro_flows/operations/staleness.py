@@ -2,17 +2,22 @@
 
 from datetime import date
 
-from mrdro.formatting import listed
+from mrdro.formatting import amount, listed
+from mrdro.problem import Problem
 from mrdro.results.diagnostics import Notice
+from mrdro.results.headline import largest_changes
 from mrdro_db.database import Store
 from mrdro_db.inputs import StoredProblem, first_open_period, override_amounts
+from mrdro_db.queries.plans import allocation_by_region
 from mrdro_db.queries.run_status import has_unplanned_changes, unresolved_failures
-from mrdro_db.queries.runs import read_run
+from mrdro_db.queries.runs import newest_run, read_run
 from mrdro_db.results.current_plans import current_run
+from mrdro_db.results.figures import BUDGET, figures_in_force
+from mrdro_flows.operations.published_run import allocation_changes
 
 
 def staleness_warnings(store: Store, stored: StoredProblem, period: date) -> list[Notice]:
-    """Warn if the period's last run failed, or if its plan lacks new input or an override."""
+    """Warn if the period's last run failed, or if its plan is behind its inputs or overrides."""
     warnings = [
         Notice("run-failed", f"A later run, {run.id}, made no plan. {run.error}")
         for run in unresolved_failures(store, stored)
@@ -22,7 +27,29 @@ def staleness_warnings(store: Store, stored: StoredProblem, period: date) -> lis
     if is_open and has_unplanned_changes(store, stored, period):
         message = "Inputs or settings have changed, and no run has planned on them yet."
         warnings.append(Notice("inputs-changed", message))
+    warnings += locked_over_budget(store, stored.problem, period)
     return warnings + _waiting_overrides(store, stored, period)
+
+
+def locked_over_budget(store: Store, problem: Problem, period: date) -> list[Notice]:
+    """Warn if an open period's locked plan gives out more than its budget is now."""
+    current = current_run(store, problem.name, period)
+    if not (current and current.locked_at) or period < first_open_period(store, problem):
+        return []
+    locked = allocation_by_region(store, current.run_id)
+    budget = figures_in_force(store, problem, "budgets", period)[BUDGET]
+    if sum(locked.values()) <= budget * (1 + 1e-6):
+        return []
+    message = (
+        f"The locked plan for {period} gives out {amount(sum(locked.values()))} {problem.unit}, "
+        f"but the budget is now {amount(budget)}."
+    )
+    newest = newest_run(store, problem.name, period) or current.run_id
+    if sum((fits := allocation_by_region(store, newest)).values()) <= budget * (1 + 1e-6):
+        changes = allocation_changes(locked, fits).items()
+        by_label = [(problem.labels.get(region, region), gain) for region, gain in changes]
+        message += f" Run {newest} would fit, with {largest_changes(by_label)}. Unlock to use it."
+    return [Notice("locked-over-budget", message)]
 
 
 def _waiting_overrides(store: Store, stored: StoredProblem, period: date) -> list[Notice]:

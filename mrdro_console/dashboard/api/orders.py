@@ -75,5 +75,5 @@ def outlook(context: AppContext, name: Name) -> Outlook:
     """Total demand against the budget in each open period, and the regions most at risk."""
     with context.snapshot(name) as snapshot:
         lines = outlook_of(snapshot.store, snapshot.problem)
-    summary = what_is_coming(lines, snapshot.problem.unit)
+    summary = what_is_coming(lines, snapshot.problem.unit, snapshot.problem.whole_units)
     return Outlook(**snapshot.about, summary=summary, periods=lines)

@@ -7,6 +7,7 @@ with true distances at the regions' middle latitude.
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,7 @@ class Place(NamedTuple):
     label: str
     shortfall_chance: float
     gain: float
+    is_overridden: bool
 
 
 class Arrow(NamedTuple):
@@ -91,7 +93,15 @@ def region_map(
     corner = [(_WIDTH - extent[0] * per_km) / 2, _MARGIN]
     gains = net_moves(regions, moves)
     places = [
-        Place(x, y, row.region, row.label, row.shortfall_chance, gains.get(row.region, 0))
+        Place(
+            x,
+            y,
+            row.region,
+            row.label,
+            row.shortfall_chance,
+            gains.get(row.region, 0),
+            row.override is not None,
+        )
         for (x, y), row in zip((km * per_km + corner).round(1).tolist(), rows, strict=True)
     ]
     few = len(places) <= _FEW_PLACES
@@ -101,6 +111,7 @@ def region_map(
     # Names keep clear of the symbols and arrowheads, unless there are too many of those.
     ends = [(place.x, place.y) for place in places] + [arrow.end for arrow in arrows]
     symbols = [Text(x, y, "••") for x, y in ends] if few else []
+    named = sorted(places, key=lambda place: not place.is_overridden)
     scale_km = _round_down(_WIDTH / 4 / per_km)
     return RegionMap(
         width=_WIDTH,
@@ -109,7 +120,7 @@ def region_map(
         places=places,
         arrows=arrows,
         amounts=amounts,
-        names=_names(places[: _MAX_LABELS if few else 3], radius, amounts + symbols),
+        names=_names(named[: _MAX_LABELS if few else 3], radius, amounts + symbols),
         scale_km=scale_km,
         scale_length=round(scale_km * per_km, 1),
     )
@@ -148,20 +159,27 @@ def _amount_on(arrow: Arrow) -> Text:
 
 
 def _names(places: list[Place], radius: float, taken: list[Text]) -> list[Text]:
-    """Put each name above, below or beside its place, wherever it covers no other text."""
+    """Put each name above, below or beside its place, wherever it covers no other text.
+
+    An overridden region keeps its name even where there is no such room.
+    """
     names: list[Text] = []
     for place in places:
         text = shortened(place.label, _MAX_LABEL_LENGTH)
         text += f" {signed(round_estimate(place.gain))}" if place.gain else ""
         half, rise = len(text) * _LETTER_WIDTH / 2, radius + 9
         beside = half + radius + 3
-        for dx, dy in ((beside, 0), (-beside, 0), (0, -rise), (0, rise)):
-            name = Text(
+        offsets = [(beside, 0), (-beside, 0), *product((0, half, -half), (-rise, rise))]
+        spots = [
+            Text(
                 round(min(max(place.x + dx, half), _WIDTH - half), 1), round(place.y + dy, 1), text
             )
-            if not any(name.overlaps(other) for other in (*taken, *names)):
-                names.append(name)
-                break
+            for dx, dy in offsets
+        ]
+        covered = {spot: sum(map(spot.overlaps, (*taken, *names))) for spot in spots}
+        best = min(spots, key=covered.__getitem__)
+        if place.is_overridden or not covered[best]:
+            names.append(best)
     return names
 
 

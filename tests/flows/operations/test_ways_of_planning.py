@@ -17,7 +17,7 @@ from mrdro_db.changes.apply import apply_problem
 from mrdro_db.queries.plans import latest_plans, regions_of
 from mrdro_flows.operations.backtest import replay_history, run_backtest
 from mrdro_flows.operations.plan import plan_problem
-from tests.season import insert, sql
+from tests.season import apply, day, insert, sql
 
 COUNT = 9
 DAY = pd.Timedelta(days=1)
@@ -137,8 +137,9 @@ def from_the_library(problem, rows, period, held):
     return result.plan.allocation.tolist()
 
 
-def check_a_history(database, monkeypatch, calendar, seed):
+def check_a_history(database, monkeypatch, calendar, seed, consumed=False):
     history = random_history(calendar, np.random.default_rng([seed, len(calendar)]), locks=seed % 2)
+    history.problem = history.problem.changed(consumed=consumed)
     without_west = history.problem.changed(regions=REGIONS[:2], unmet_cost=[5, 4])
     arrivals = {
         came.replace(hour=12, minute=0, second=0, microsecond=0) for came, _, _ in history.rows
@@ -190,3 +191,38 @@ def test_every_way_of_planning_gives_the_same_plans(sqlite, monkeypatch, calenda
 def test_they_do_on_every_calendar(postgres, monkeypatch, calendar, seed):
     """Histories with an odd seed have locks."""
     check_a_history(postgres, monkeypatch, calendar, seed)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("calendar", "seed"), [("days", 1), ("mondays", 3), ("working-days", 5)])
+def test_they_do_for_stock_that_is_used_up(sqlite, monkeypatch, calendar, seed):
+    check_a_history(sqlite, monkeypatch, calendar, seed, consumed=True)
+
+
+def test_stock_is_less_its_observed_demand_or_else_its_median(sqlite):
+    problem = apply(sqlite, consumed=True, min_allocation=100, budget=300, move_cost=0.1)
+    medians = {"east": 70, "north": 80, "south": 130}
+    said = [
+        {"source": "a", "region": region, "period": day(n), "mean": mean, "sd": 5}
+        for n in (0, 1)
+        for region, mean in medians.items()
+    ]
+    seen = {"region": "east", "period": day(0), "value": 90}
+    insert(sqlite, "forecasts", *said)
+    insert(sqlite, "observations", seen)
+    *_, last = plan_problem(sqlite, "fire")
+    stored = sql(
+        sqlite, f"SELECT holdings FROM allocations WHERE run_id = {last.run} ORDER BY region"
+    )
+    assert [held for (held,) in stored] == pytest.approx([10, 20, 0])
+    result = mrdro.run(problem, pd.DataFrame(said), pd.DataFrame([seen]), period=day(1))
+    assert result.plan.holdings.tolist() == pytest.approx([10, 20, 0])
+    assert result.moves.from_region.isna().all() and result.moves.amount.sum() == pytest.approx(270)
+
+    insert(sqlite, "holdings", {"region": "east", "period": day(1), "value": 55})
+    *_, last = plan_problem(sqlite, "fire")
+    assert sql(sqlite, f"SELECT max(holdings) FROM allocations WHERE run_id = {last.run}") == [
+        (55,)
+    ]
+    with pytest.raises(mrdro.InputError, match="consumed cannot go with fixed `holdings`"):
+        problem.changed(holdings=5)
