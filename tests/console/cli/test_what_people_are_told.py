@@ -30,7 +30,7 @@ def test_a_locked_plan_that_no_longer_fits_names_the_one_that_would(mrdro, store
     assert finding.level == "warning"
     assert "budget is now 200. Run 2 would fit" in finding.message
     assert "Run 2 would fit" in " ".join(mrdro("plan").err.split())
-    mrdro("report", "--output", "report.html")
+    mrdro("report", "report.html")
     assert "Run 2 would fit" in (tmp_path / "report.html").read_text()
     mrdro("unlock", "--reason", "Fewer crews")
     assert "would fit" not in mrdro("plan").err

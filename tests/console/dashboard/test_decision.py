@@ -144,7 +144,9 @@ def map_of(longitudes):
     costs = {"budget": 1, "unmet_cost": 1, "overserve_cost": 1}
     problem = Problem(name="p", regions=["a", "b"], latitude=60, longitude=longitudes, **costs)
     regions = [{"region": name, "label": name, "shortfall_chance": 0.1} for name in "ab"]
-    return region_map(problem, [SimpleNamespace(**row, holdings=None) for row in regions], [])
+    return region_map(
+        problem, [SimpleNamespace(**row, holdings=None, override=None) for row in regions], []
+    )
 
 
 @pytest.mark.parametrize("longitudes", [[10, 12], [179, -179]], ids=["plain", "date line"])
