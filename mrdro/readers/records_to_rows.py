@@ -117,7 +117,11 @@ def _json_texts(
 def _as_text(values: Floats) -> pa.Array:
     """Format numbers as `json.dumps` does, except that a negative zero becomes zero."""
     codes, distinct = pd.factorize(values + 0.0)
-    return pa.array(list(map(repr, distinct.tolist())), pa.string()).take(codes)
+    # Arrow is faster than `repr`, and differs only in a whole number's ".0" and in exponents.
+    texts = pc.replace_substring_regex(pa.array(distinct).cast(pa.string()), r"^-?\d+$", r"\0.0")
+    extreme = (np.abs(distinct) < 1e-4) | (np.abs(distinct) >= 1e9)
+    exact = pa.array(list(map(repr, distinct[extreme].tolist())), pa.string())
+    return pc.replace_with_mask(texts, pa.array(extreme), exact).take(codes)
 
 
 def _warn_of_crossing(records: Records, crossed: Codes, forecast: Codes) -> None:

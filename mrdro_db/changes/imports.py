@@ -152,7 +152,7 @@ def store_rows(
                 import_columns = import_columns or _start_import(connection, name, kind, files)
                 if len(new) < len(batch):
                     columns = as_lists(batch.iloc[new])
-                filled = {key: cells for key, cells in columns.items() if batch[key].notna().any()}
+                filled = {k: cells for k, cells in columns.items() if cells != [None] * len(cells)}
                 bulk_insert(
                     connection, table, {"problem": name, "period": period, **import_columns}, filled
                 )

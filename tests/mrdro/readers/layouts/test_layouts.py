@@ -1,7 +1,9 @@
 """The shapes that a table of forecasts, observations or budgets can take."""
 
+import json
 from datetime import UTC, date, datetime
 
+import numpy as np
 import pytest
 
 from mrdro.readers import ReadOptions, read_files
@@ -212,3 +214,11 @@ def test_targets_that_differ_only_between_files_ask_too(file, tmp_path):
 def test_a_where_that_matches_nothing_lists_what_would(hub):
     assert 'horizon has "0", "1" and "NA"' in refusal(hub, where=(("horizon", "7"),))
     assert 'Did you mean "horizon"?' in refusal(hub, where=(("horizn", "0"),))
+
+
+def test_numbers_are_stored_as_json_writes_them(file):
+    draw = np.random.default_rng(0)
+    scales = 10.0 ** draw.integers(-9, 14, 2_000)
+    numbers = sorted([*(draw.normal(size=2_000) * scales).tolist(), 0.0, -3.0, 1e-4, 1e9, 1e14])
+    reading = read(file(f'{KEY},samples\n{ROW},"{numbers}"'))
+    assert plain(reading, "samples") == [(json.dumps(numbers, separators=(",", ":")),)]
