@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --dist loadgroup --no-loadscope-reorder
 
-.PHONY: install demo test test-all lint lowest pins
+.PHONY: install demo test test-all test-chronos lint lowest pins
 
 install: .venv/installed
 
@@ -25,6 +25,11 @@ test: install
 test-all: test
 	$(PYTEST) -m slow -n 4
 
+# Chronos on a real model from the hub. It installs PyTorch, which is large, so it is not part of CI.
+test-chronos: install
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[chronos]'
+	$(BIN)/pytest tests/mrdro/sources/chronos_check.py
+
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -37,4 +42,4 @@ lowest: install
 
 # Add ARGS=--upgrade to move every pin to its newest version.
 pins:
-	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --no-header --no-annotate --quiet -o constraints.txt $(ARGS)
+	$(BIN)/uv pip compile pyproject.toml $(addprefix --extra ,postgres mysql dask benchmark dev) --universal --python-version 3.11 --no-header --no-annotate --quiet -o constraints.txt $(ARGS)

@@ -10,10 +10,13 @@ from mrdro.dataframes import backtest, run
 from mrdro.errors import InputError, MrdroError, SolveError
 from mrdro.forecasts import Forecast
 from mrdro.problem import Problem
+from mrdro.sources.forecaster import Forecaster
 from mrdro.timeline.period import Period
+from mrdro.trust.rule import Rule as TrustRule
 
 __all__ = [
     "Forecast",
+    "Forecaster",
     "Group",
     "InputError",
     "MrdroError",
@@ -21,6 +24,7 @@ __all__ = [
     "Plan",
     "Problem",
     "SolveError",
+    "TrustRule",
     "allocate",
     "backtest",
     "run",

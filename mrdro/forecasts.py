@@ -165,6 +165,26 @@ class Forecasts:
                 tables.append(table)
         return cls(sources, tuple(regions), mean, sd, tuple(tables))
 
+    @classmethod
+    def from_quantiles(
+        cls, sources: Sequence[str], regions: Sequence[str], levels: Floats, values: Floats
+    ) -> "Forecasts":
+        """Arrange quantiles that are given as (sources, regions, levels), with sources in order."""
+        shape = len(sources), len(regions)
+        source, region = np.indices(shape).reshape(2, -1)
+        table = _QuantileTable(source, region, levels, values.reshape(-1, len(levels)))
+        mean, sd = (each.reshape(shape) for each in _moments(table))
+        return cls(tuple(sources), tuple(regions), mean, sd, (table,))
+
+    def joined(self, other: "Forecasts") -> "Forecasts":
+        """Return these forecasts and those of other sources. The date of issue is that of these."""
+        if not self.sources:
+            return other
+        sources = tuple(sorted({*self.sources, *other.sources}))
+        own, other = self.for_sources(sources), other.for_sources(sources)
+        mean, sd = np.fmax(own.mean, other.mean), np.fmax(own.sd, other.sd)
+        return replace(own, mean=mean, sd=sd, tables=own.tables + other.tables)
+
     @cached_property
     def present(self) -> Bools:
         return ~np.isnan(self.mean)

@@ -81,6 +81,8 @@ problems = sa.Table(
     sa.Column("retry_at", Instant),
     # Earlier periods stay closed, although `observations` was emptied.
     sa.Column("closed_before", sa.Date),
+    # Once set, it stays so, and keeps the built-in sources out by default.
+    _required("had_forecasts", sa.Boolean, server_default=sa.false()),
 )
 
 revisions = sa.Table(
@@ -177,6 +179,21 @@ def _old_versions(table: sa.Table) -> sa.Table:
 OLD = {name: _old_versions(table) for name, table in INPUTS.items()}
 # On SQLite, this has a row only inside mrdro's own transactions. See `triggers.py`.
 own_writes = sa.Table("own_writes", metadata, _key("id", sa.Integer))
+
+# What plug-ins have forecast. `mrdro.timeline.made.Made` describes most of the columns.
+made_forecasts = sa.Table(
+    "made_forecasts",
+    metadata,
+    _key("id", Id),
+    _problem(),
+    _required("revision", Id),
+    *(_required(name, sa.Text) for name in ("source", "maker", "given")),
+    *(_required(name, sa.Date) for name in ("origin", "period")),
+    _required("ahead", sa.Integer),
+    _required("issued_at", Instant),
+    _required("columns", sa.JSON),
+    sa.Index("made_forecasts_by_period", "problem", "period"),
+)
 
 # A log: a region's latest row for a period is in force, and one without an amount clears it.
 overrides = sa.Table(

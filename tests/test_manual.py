@@ -73,6 +73,23 @@ def test_the_python_tutorial_prints_what_it_shows(capsys):
     assert names["result"].plan["allocation"].sum() <= 300
 
 
+@pytest.mark.slow
+def test_a_history_alone_ends_in_a_plan(tmp_path):
+    assert list(follow("history.md", tmp_path, ExitStack())) == []
+    with opened(f"sqlite:///{tmp_path}/mrdro.db") as database:
+        assert plan_in(database) == pytest.approx({"coast": 120, "hills": 48}, rel=0.1)
+
+
+def test_the_example_plug_ins_run():
+    names, said = {}, []
+    for _, language, text in code_blocks("plugins.md"):
+        if language == "python":
+            exec(text, names)
+            said.append(names["result"].trust.set_index("source"))
+    assert said[0]["median"]["last-week"] == 97
+    assert said[1]["trust"].idxmin() == "recent"  # which lags a steady rise the most
+
+
 def best_of_all_plans(means, sds, held, marsh=None):
     """Search every plan that the worked example allows. By district: marsh, pass, ridge, town."""
     normal = np.array([NormalDist().inv_cdf((k + 0.5) / 200) for k in range(200)])

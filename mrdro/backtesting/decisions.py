@@ -55,9 +55,7 @@ def periods_to_plan(
         (each.day, conditions.as_of(timeline.problem, each.day)) for each in timeline.periods
     ]
     forecast = [
-        k
-        for k, decision in enumerate(decided)
-        if set(timeline.forecasts(*decision).sources) - problem.disabled_sources
+        k for k, decision in enumerate(decided) if timeline.has_forecasts(problem, *decision)
     ]
     planned = set(forecast)
     for before, after in pairwise(forecast):

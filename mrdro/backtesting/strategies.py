@@ -43,7 +43,7 @@ def strategies_for(timeline: Timeline, named: Mapping[str, Mapping[str, Any]]) -
         calibrate=False, radius=0.0 if equal.radius == "learned" else equal.radius
     )
     sources = {name for period in timeline.periods for name in period.forecasts.sources}
-    sources -= problem.disabled_sources
+    sources = (sources - problem.disabled_sources) | {*problem.builtin_in_use}
     strategies = [
         Strategy(LEARNED, problem),
         Strategy(EQUAL, equal),

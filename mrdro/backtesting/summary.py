@@ -58,6 +58,8 @@ def require_periods(problem: Problem, learned: Replay, fewest: int, lead_days: i
         when, remedy = "on time", "set late_days if forecasts are issued after a period's date"
         if lead_days:
             when, remedy = f"{counted(lead_days, 'day')} ahead", "try fewer --lead-days"
+        if problem.makes_forecasts and not lead_days:
+            remedy = "wait for more: forecasts from history start with its fourth period"
         raise InputError(
             f'Problem "{problem.name}" has {len(learned.days)} periods with both forecasts issued '
             f"{when} and observations, and this needs {fewest}. Import more of its history, or "

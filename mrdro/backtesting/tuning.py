@@ -10,7 +10,7 @@ from mrdro.backtesting.replay import Replay
 from mrdro.backtesting.strategies import Strategy
 from mrdro.backtesting.summary import extra_losses, require_periods
 from mrdro.problem import Problem
-from mrdro.problem.settings import Fusion, TrustRule
+from mrdro.problem.settings import TRUST_RULES, Fusion
 
 CURRENT = "current"
 CHOOSING_SHARE = 0.6
@@ -60,7 +60,7 @@ def candidates_for(problem: Problem) -> list[Strategy]:
         Strategy(
             f"{rule}, {fusion}, {name}", problem.changed(trust_rule=rule, fusion=fusion, **ball)
         )
-        for rule in get_args(TrustRule)
+        for rule in dict.fromkeys([*TRUST_RULES, problem.trust_rule])
         for fusion in get_args(Fusion)
         for name, ball in radii.items()
     ]

@@ -13,8 +13,10 @@ from mrdro.backtesting.result import Backtest
 from mrdro.backtesting.strategies import strategies_for
 from mrdro.errors import InputError
 from mrdro.problem import Problem
+from mrdro.sources.forecaster import Forecaster
 from mrdro.timeline.inputs import Timeline
 from mrdro.timeline.period import Period
+from mrdro.trust.rule import Rule
 
 if TYPE_CHECKING:
     from mrdro.dataframes.result import Result
@@ -23,12 +25,14 @@ if TYPE_CHECKING:
 
 def run(
     problem: Problem,
-    forecasts: "Tables",
+    forecasts: "Tables | None" = None,
     observations: "Tables | None" = None,
     *,
     period: date | str | None = None,
     budgets: "Tables | None" = None,
     holdings: "Tables | None" = None,
+    forecasters: Mapping[str, Forecaster] | None = None,
+    trust_rule: Rule | None = None,
     **options: Any,
 ) -> "Result":
     """Learn from the history, and plan one period, exactly as `mrdro run` would.
@@ -39,12 +43,15 @@ def run(
 
     Args:
         problem: The regions, budget, costs and method.
-        forecasts: Every source's forecasts, for past periods and for the one to plan.
+        forecasts: Every source's forecasts, for past periods and for the one to plan. Without
+            any, the built-in sources forecast from the observations.
         observations: The demand that was observed in past periods.
         period: The period to plan, from what came before it. By default it is the earliest open
             one: the first that has forecasts and has not been observed.
         budgets: A budget for each period that differs from the problem's.
         holdings: What each region has going into a period. The moves start from there.
+        forecasters: More sources, each as its name and a `Forecaster`.
+        trust_rule: A `TrustRule`, in place of the problem's.
         options: The flags of `mrdro import` for the forecasts, as in `level=80` or
             `source="arima"`. `skip_unknown_regions`, `region`, `date_order`, `decimal` and
             `encoding` hold for every table. Give others for another table as in
@@ -67,7 +74,9 @@ def run(
     from mrdro.dataframes.result import Result
     from mrdro.dataframes.tables import plan_period, read_tables
 
-    timeline, warnings = read_tables(problem, forecasts, observations, budgets, holdings, options)
+    problem = _with_plugins(problem, forecasters, trust_rule)
+    tables = forecasts, observations, budgets, holdings
+    timeline, warnings = read_tables(problem, *tables, options, forecasters)
     return Result.of(plan_period(timeline, period), warnings)
 
 
@@ -82,6 +91,8 @@ def backtest(
     observations: "Tables | None" = None,
     budgets: "Tables | None" = None,
     holdings: "Tables | None" = None,
+    forecasters: Mapping[str, Forecaster] | None = None,
+    trust_rule: Rule | None = None,
     **options: Any,
 ) -> Backtest:
     """Plan each period of a history in turn, from only what came before it, and score the plans.
@@ -97,7 +108,7 @@ def backtest(
         as_reported: Learn only from observations as they stood at the time, before any revision.
         lead_days: Decide each period this many days before its date. The default is the problem's
             `lock_days_before` if its plans lock, and otherwise 0.
-        forecasts, observations, budgets, holdings, options: As for `run`.
+        forecasts, observations, budgets, holdings, forecasters, trust_rule, options: As for `run`.
 
     Returns:
         A `Backtest`. Its `conclusion` is a few sentences, its `table` has a row for each strategy,
@@ -112,22 +123,45 @@ def backtest(
     >>> backtest(problem, [monday]).summaries["learned"].loss
     5.0
     """
-    given = [table is not None for table in (forecasts, observations, budgets, holdings)]
-    if history is None and forecasts is not None and observations is not None:
+    problem = _with_plugins(problem, forecasters, trust_rule)
+    conditions = Conditions.of(problem, as_reported, lead_days)
+    tables = forecasts, observations, budgets, holdings
+    if history is None and observations is not None:
         from mrdro.dataframes.tables import read_tables
 
         timeline, warnings = read_tables(
-            problem, forecasts, observations, budgets, holdings, options
+            problem, *tables, options, forecasters, conditions.lead_days
         )
-    elif history is None or any(given) or options:
+    elif history is None or any(each is not None for each in tables) or options or forecasters:
         raise InputError(
             "Give either forecasts= and observations=, with any options for reading them, or else "
-            "a history of periods."
+            "a history of periods. observations= alone is enough for the built-in sources."
         )
     else:
         timeline, warnings = Timeline.of(problem, history), []
-    conditions = Conditions.of(problem, as_reported, lead_days)
     replays = replay(strategies_for(timeline, strategies or {}), timeline, conditions)
     result = Backtest.of(timeline, replays, conditions)
     result.notes.extend(warning.message for warning in warnings)
     return result
+
+
+def _with_plugins(
+    problem: Problem, forecasters: Mapping[str, Forecaster] | None, rule: Rule | None
+) -> Problem:
+    """Check the problem, and return it with these forecasters as sources, and with this rule."""
+    if not isinstance(problem, Problem):
+        raise InputError('problem must be a Problem, such as Problem.from_file("problem.toml").')
+    if forecasters is not None:
+        if not (isinstance(forecasters, Mapping) and all(map(callable, forecasters.values()))):
+            raise InputError('forecasters must map names to functions, as in {"mine": forecast}.')
+        sources = problem.model_dump()["sources"]
+        named = {name: sources.get(name, {}) | {"forecaster": name} for name in forecasters}
+        problem = problem.changed(sources=sources | named)
+    if rule is None:
+        return problem
+    if not all(callable(getattr(rule, method, None)) for method in ("trust", "learn")):
+        raise InputError(
+            "trust_rule must be an object with the methods `trust` and `learn`. A rule's name is a "
+            "setting of the problem. Use problem.changed(trust_rule=…)."
+        )
+    return problem.with_rule(rule)

@@ -1,5 +1,6 @@
 """Read DataFrames and files into a timeline, and plan from it as the service would from SQL."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mrdro.anomalies import misaligned_dates
+from mrdro.dataframes.forecasters import make_forecasts, periods_to_reach
 from mrdro.errors import InputError
 from mrdro.formatting import counted, listed
 from mrdro.pipeline.state import State
@@ -17,24 +19,27 @@ from mrdro.problem import Problem
 from mrdro.readers.options import Kind
 from mrdro.readers.python_tables import Tables, read_table
 from mrdro.results.diagnostics import Notice
+from mrdro.sources.forecaster import Forecaster
 from mrdro.timeline.as_of import AsOf
 from mrdro.timeline.holdings import LastPlan
 from mrdro.timeline.inputs import Timeline
+from mrdro.timeline.made import Made, with_made
 
 _FOR_EVERY_TABLE = ("skip_unknown_regions", "region", "date_order", "decimal", "encoding", "weeks")
 
 
 def read_tables(
     problem: Problem,
-    forecasts: Tables,
+    forecasts: Tables | None,
     observations: Tables | None,
     budgets: Tables | None,
     holdings: Tables | None,
     options: dict[str, Any],
+    forecasters: Mapping[str, Forecaster] | None = None,
+    lead_days: int = 0,
 ) -> tuple[Timeline, list[Notice]]:
     """Read the tables, and return them with any warnings. `mrdro.run` describes the arguments."""
-    if not isinstance(problem, Problem):
-        raise InputError('problem must be a Problem, such as Problem.from_file("problem.toml").')
+    problem = problem.resolved(had_forecasts=forecasts is not None)
     if settings := [key for key in options if key in Problem.model_fields and key != "region"]:
         raise InputError(
             f"{settings[0]} is a setting of the problem. Use problem.changed({settings[0]}=…)."
@@ -46,14 +51,17 @@ def read_tables(
     frames: dict[Kind, pd.DataFrame] = {}
 
     def read(kind: Kind, table: Tables | None) -> dict[date, dict[str, Any]]:
-        if table is None and kind != "forecasts":
+        if table is None:
             return {}
         given = options
-        if kind in own:
+        # Without forecasts, the options can only be meant for the observations.
+        if kind == "observations" and forecasts is None:
+            given = options | own[kind]
+        elif kind in own:
             shared = set(_FOR_EVERY_TABLE) - ({"region"} if kind == "budgets" else set())
             given = {key: options[key] for key in shared if key in options} | own[kind]
         try:
-            reading = read_table(kind, table, problem, known_periods=sorted(periods), **given)  # type: ignore[arg-type]
+            reading = read_table(kind, table, problem, known_periods=sorted(periods), **given)
         except InputError as error:
             if kind in own and "=" in str(error):
                 hint = f"Options for the {kind} go in {kind}_options={{…}}."
@@ -75,8 +83,17 @@ def read_tables(
     if said:
         implausible = check_forecasts(frames["forecasts"], frames.get("observations"))
         warnings.extend(Notice("input", message) for message in implausible)
-    tables = (said, seen, read("budgets", budgets), read("holdings", holdings))
-    return Timeline.from_rows(problem, *(table.items() for table in tables)), warnings
+    tables = (seen.items(), read("budgets", budgets).items(), read("holdings", holdings).items())
+    made: list[Made] = []
+    if problem.plugged_in:
+        observed = Timeline.from_rows(problem, (), *tables).periods
+        ahead = periods_to_reach(problem, observed, lead_days)
+        for name in problem.plugged_in:
+            given = forecasters.get(name) if forecasters else None
+            attempt = make_forecasts(problem, name, observed, ahead, forecaster=given)
+            made += attempt.made
+            warnings += attempt.warnings
+    return Timeline.from_rows(problem, with_made(said.items(), made), *tables), warnings
 
 
 def plan_period(timeline: Timeline, period: date | str | None) -> Planned:
@@ -87,7 +104,8 @@ def plan_period(timeline: Timeline, period: date | str | None) -> Planned:
     still_open, last = timeline.open_periods(), max(timeline.forecast_periods(), default=None)
     if last is None:
         raise InputError(
-            "There are no forecasts: the table is empty, or its sources are switched off."
+            "There are no forecasts: the table is empty, or its sources are switched off. "
+            + timeline.problem.what_history_lacks()
         )
     if period is None and not still_open:
         raise InputError(
@@ -95,7 +113,7 @@ def plan_period(timeline: Timeline, period: date | str | None) -> Planned:
             f'for a coming period, or name a past one, as in period="{last}".'
         )
     wanted = still_open[0] if period is None else _as_date(period)
-    days = [each.day for each in timeline.periods]
+    days = sorted({*still_open, *(each.day for each in timeline.periods)})
     if wanted not in days:
         near = sorted(sorted(days, key=lambda day: abs(day - wanted))[:2])
         raise InputError(

@@ -24,7 +24,7 @@ from mrdro.pipeline.weighing import Trust, enabled_forecasts, fuse, weigh_source
 from mrdro.problem import Problem
 from mrdro.timeline.horizons import HORIZONS
 from mrdro.timeline.period import Period
-from mrdro.trust import RULES
+from mrdro.trust import rule_of
 from mrdro.trust.rule import Outcome
 from mrdro.trust.screening import implausible_in_hindsight
 from mrdro.trust.track_record import slide_in
@@ -38,7 +38,7 @@ def learn(
     A caller that has just planned the period from this state can save work, by passing the trust
     and the uncalibrated reference of that plan as `weighed`.
     """
-    budget = budget_of(problem, period)
+    budget, period = budget_of(problem, period), state.builtin.added_to(problem, period)
     trust = weighed[0] if weighed else weigh_sources(problem, state, period.forecasts, budget)
     reference = weighed[1] if weighed else fuse(problem, period.day, trust)
     state, candidates = trust.state, trust.candidates
@@ -49,7 +49,7 @@ def learn(
         outcome = Outcome(
             trust.weights, observed, scored, lambda: _budget_only_plan(problem, period, trust)
         )
-        rule_state = RULES[problem.trust_rule].learn(rule_state, candidates, outcome)
+        rule_state = rule_of(problem).learn(rule_state, candidates, outcome)
         if problem.screen_forecasts:
             # One huge error would inflate a bare value's spread until it left the window.
             scored = scored & ~implausible_in_hindsight(candidates.forecasts, observed)
@@ -75,6 +75,7 @@ def learn(
         demand=slide_in(state.demand, period.observed, seen),
         reference=last,
         timeliness=state.timeliness.updated(period),
+        builtin=state.builtin.updated(problem, period.day, period.observed),
     )
 
 
@@ -93,6 +94,10 @@ def _learn_at_each_horizon(
     forecasts, trust_then, fused = period.forecasts, trust, latest
     for horizon in (each for each in HORIZONS if each <= max(state.by_horizon)):
         earlier = period.issued_by(observed_periods.last_issue_day(horizon))
+        if horizon in state.by_horizon and horizon > 1:
+            earlier = state.builtin.beside(problem, earlier, period.day, horizon)
+        elif problem.builtin_in_use:
+            earlier = forecasts
         if earlier is not forecasts and enabled_forecasts(problem, earlier).sources:
             forecasts, trust_then = earlier, weigh_sources(problem, state, earlier, budget)
             fused = fuse(problem, period.day, trust_then)

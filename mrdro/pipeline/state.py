@@ -13,6 +13,7 @@ from mrdro.fusion.calibration import Calibration
 from mrdro.fusion.reference import Reference
 from mrdro.fusion.total_demand import Correlation
 from mrdro.problem import Problem
+from mrdro.sources.builtin import BUILTIN_TYPES, BuiltinSources
 from mrdro.timeline.horizons import HORIZONS, ObservedPeriods
 from mrdro.timeline.timeliness import Timeliness
 from mrdro.trust.rule import RuleState
@@ -47,6 +48,7 @@ class State:
     drift: Floats  # (regions, window): calibration's running mean error after each observed period
     by_horizon: dict[int, HorizonRecord]
     timeliness: Timeliness
+    builtin: BuiltinSources
 
     @classmethod
     def initial(cls, problem: Problem, horizons: Iterable[int] = HORIZONS) -> "State":
@@ -69,6 +71,7 @@ class State:
             drift=np.zeros((regions, DEMAND_WINDOW)),
             by_horizon=dict.fromkeys(horizons, HorizonRecord()),
             timeliness=Timeliness({}, []),
+            builtin=BuiltinSources(),
         )
 
     @property
@@ -107,4 +110,5 @@ class State:
 STATE_TYPES = (
     *(State, RuleState, TrackRecord, Reference, ObservedPeriods, Timeliness),
     *(HorizonRecord, Calibration, Correlation, LossRecord),
+    *BUILTIN_TYPES,
 )

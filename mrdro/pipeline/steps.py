@@ -112,7 +112,8 @@ def update_trust(
         state = learn(inputs.problem, state, period)
         if on_state:
             on_state(state)
-    return weigh_sources(inputs.problem, state, inputs.forecasts, inputs.budget)
+    forecasts = state.builtin.beside(inputs.problem, inputs.forecasts, inputs.period)
+    return weigh_sources(inputs.problem, state, forecasts, inputs.budget)
 
 
 def fuse_forecasts(inputs: Inputs, trust: Trust) -> Reference:

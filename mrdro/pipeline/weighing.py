@@ -15,7 +15,7 @@ from mrdro.fusion.reference import (
 from mrdro.pipeline.state import State
 from mrdro.problem import Problem
 from mrdro.problem.settings import SourceSettings
-from mrdro.trust import RULES
+from mrdro.trust import rule_of
 from mrdro.trust.rule import Candidates
 from mrdro.trust.screening import implausible
 from mrdro.trust.track_record import demand_growth
@@ -57,7 +57,7 @@ def weigh_sources(problem: Problem, state: State, forecasts: Forecasts, budget: 
     candidates = Candidates(problem, forecasts, usable, np.array(priors).reshape(-1, 1))
     if not usable.any():
         return Trust(state, candidates, np.zeros(usable.shape))
-    return Trust(state, candidates, RULES[problem.trust_rule].trust(state.rule_state, candidates))
+    return Trust(state, candidates, rule_of(problem).trust(state.rule_state, candidates))
 
 
 def fuse(problem: Problem, day: date, trust: Trust) -> Reference:

@@ -18,7 +18,8 @@ from mrdro.formatting import listed
 from mrdro.method import CURRENT, Method, method_of
 from mrdro.problem.by_region import gather_by_region, keys_by_region
 from mrdro.problem.checks import check_together, reword
-from mrdro.problem.settings import Settings, own_settings, plan_settings
+from mrdro.problem.holidays import Holidays
+from mrdro.problem.settings import BUILTIN_SOURCES, Settings, own_settings, plan_settings
 
 if TYPE_CHECKING:
     from _typeshed import StrPath
@@ -50,12 +51,22 @@ class Problem(Settings):
     """
 
     _method: Method = CURRENT
+    _given_rules: Mapping[str, Any] = {}  # trust rules that were given as objects, by name
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> Self:
         """Build a problem, or raise `InputError` with every fault in the user's words."""
+        return cls._validated(settings, accepted_rule=None)
+
+    @classmethod
+    def from_stored(cls, settings: Mapping[str, Any]) -> Self:
+        """Build a problem that was checked when it was stored. Its trust rule may have gone."""
+        return cls._validated(settings, settings.get("trust_rule"))
+
+    @classmethod
+    def _validated(cls, settings: Mapping[str, Any], accepted_rule: str | None) -> Self:
         try:
-            return cls.model_validate(settings)
+            return cls.model_validate(settings, context=accepted_rule)
         except ValidationError as error:
             raise InputError(
                 *(line for fault in error.errors() for line in reword(fault).splitlines())
@@ -80,7 +91,20 @@ class Problem(Settings):
             arguments[key] = {name: value for name, value in values.items() if value is not None}
         replaced = {*self._keys_by_region, *keys_by_region(settings)}
         arguments["region"] = own_settings(self.region, without=replaced)
-        return self.from_settings(arguments | settings).with_method(self.method)
+        changed = self._validated(arguments | settings, self.trust_rule)
+        changed._method, changed._given_rules = self._method, self._given_rules
+        return changed
+
+    @property
+    def given_rule(self) -> Any:
+        """The object that `with_rule` was given, while that is still the problem's trust rule."""
+        return self._given_rules.get(self.trust_rule)
+
+    def with_rule(self, rule: object) -> Self:
+        """Return the problem with this object as its trust rule, named after its class."""
+        copy = self.model_copy(update={"trust_rule": (name := f"{type(rule).__name__}()")})
+        copy._given_rules = {name: rule}
+        return copy
 
     @property
     def method(self) -> Method:
@@ -144,6 +168,49 @@ class Problem(Settings):
     def disabled_sources(self) -> set[str]:
         return {name for name, settings in self.sources.items() if not settings.enabled}
 
+    def resolved(self, had_forecasts: bool) -> Self:
+        """Return the problem with `builtin_sources = "auto"` turned to true, if they are due.
+
+        The pipeline uses them only if it is true, so a run's own settings say whether it did.
+        """
+        is_fed = any(feed.kind == "forecasts" for feed in self.feeds.values())
+        if self.builtin_sources != "auto" or had_forecasts or is_fed:
+            return self
+        return self.model_copy(update={"builtin_sources": True})
+
+    @property
+    def builtin_in_use(self) -> list[str]:
+        """The built-in sources that are switched on."""
+        names = BUILTIN_SOURCES if self.builtin_sources is True else ()
+        return [name for name in names if name not in self.disabled_sources]
+
+    @property
+    def plugged_in(self) -> list[str]:
+        """The sources that name a forecaster, and are switched on."""
+        return sorted(name for name, own in self.sources.items() if own.forecaster and own.enabled)
+
+    @property
+    def makes_forecasts(self) -> bool:
+        return bool(self.builtin_in_use or self.plugged_in)
+
+    def what_history_lacks(self) -> str:
+        """Say what it would take to plan from past demand alone, when there is nothing to plan."""
+        if self.makes_forecasts:
+            return "To plan from past demand alone, import observations for at least 3 periods."
+        if self.builtin_sources is True:
+            return "To plan from past demand alone, switch one of the built-in sources on again."
+        return "To plan from past demand alone, set builtin_sources = true."
+
+    @cached_property
+    def regions_by_holidays(self) -> dict[Holidays, list[int]]:
+        """For each value of `holidays`, the positions of the regions that have it."""
+        found: dict[Holidays, list[int]] = {}
+        for k, name in enumerate(self.regions):
+            own = self.region[name].holidays if name in self.region else None
+            if holidays := self.holidays if own is None else own:
+                found.setdefault(holidays, []).append(k)
+        return found
+
     @property
     def default_lead_days(self) -> int:
         """How many days before its date a period's plan is decided: when it locks, if it does."""
@@ -186,4 +253,4 @@ class Problem(Settings):
 def problem_of_run(settings: Mapping[str, Any], method_version: int | None) -> Problem:
     """Return the problem that a stored run was made for, under the rules that made it."""
     method = method_of(method_version)
-    return Problem.from_settings({**method.later_settings, **settings}).with_method(method)
+    return Problem.from_stored({**method.later_settings, **settings}).with_method(method)

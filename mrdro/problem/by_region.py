@@ -16,6 +16,8 @@ def keys_by_region(given: Mapping[str, Any]) -> list[str]:
         key
         for key in RegionSettings.model_fields
         if isinstance(given.get(key), list | tuple | Mapping)
+        # A list of holidays is one value, which holds for every region.
+        and (key != "holidays" or isinstance(given[key], Mapping))
     ]
 
 

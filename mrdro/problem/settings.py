@@ -15,18 +15,23 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    JsonValue,
+    StrictBool,
     ValidationError,
+    ValidationInfo,
     ValidatorFunctionWrapHandler,
     field_validator,
 )
 
-from mrdro import sizes
+from mrdro import plugins, sizes
 from mrdro.arrays import Floats
 from mrdro.errors import suggest
 from mrdro.formatting import listed
+from mrdro.problem.holidays import Holidays, public_holidays
 
-TrustRule = Literal["pooled", "loss", "min-max", "exponential", "variable-share", "fixed"]
+TRUST_RULES = ("pooled", "loss", "min-max", "exponential", "variable-share", "fixed")
 Fusion = Literal["quantile", "normal", "mixture", "errors"]
+BUILTIN_SOURCES = ("recent", "regression", "smoothed")
 # These say when plans are made and how long they are kept, so they cannot change one.
 TIMING = {"schedule", "lock_at", "lock_days_before", "feeds", "feed_seconds", "keep_days"}
 
@@ -69,6 +74,17 @@ class RegionSettings(Frozen):
     label: Name | None = None
     latitude: float | None = Field(None, ge=-90, le=90, strict=True)
     longitude: float | None = Field(None, ge=-180, le=180, strict=True)
+    holidays: Holidays | None = None
+
+    @field_validator("holidays", mode="wrap")
+    @classmethod
+    def _are_holidays(cls, given: Any, check: ValidatorFunctionWrapHandler) -> Any:
+        if isinstance(given, str):
+            public_holidays(given, 2000)
+        try:
+            return check(given)
+        except ValidationError:
+            raise ValueError('give a country such as "US", or dates such as [2026-12-25]') from None
 
 
 class GroupSettings(Frozen):
@@ -80,6 +96,9 @@ class GroupSettings(Frozen):
 class SourceSettings(Frozen):
     prior: Amount = Field(1.0, gt=0)
     enabled: bool = True
+    forecaster: Name | None = None  # an entry point in the group mrdro.forecasters
+    options: dict[str, JsonValue] = {}
+    timeout_seconds: float = Field(600.0, gt=0, le=86_400, strict=True)
 
 
 class Feed(Frozen):
@@ -109,7 +128,7 @@ class Settings(RegionSettings):
     time_limit: Amount = Field(60.0, gt=0)
 
     sources: dict[Name, SourceSettings] = {}
-    trust_rule: TrustRule = "pooled"
+    trust_rule: str = "pooled"
     trust_step: Amount | None = Field(None, gt=0)
     trust_share: float = Field(0.05, ge=0, le=1, strict=True)
     screen_forecasts: bool = True
@@ -133,6 +152,9 @@ class Settings(RegionSettings):
     keep_days: int | None = Field(None, ge=0, le=36_600)
     consumed: bool = False
 
+    builtin_sources: StrictBool | Literal["auto"] = "auto"
+    periods_ahead: int = Field(1, ge=1, le=366)
+
     def per_region(self, key: str, default: float = math.nan) -> Floats:
         """Return a setting for each region: its own value, or the problem's, or else `default`."""
         shared = default if getattr(self, key) is None else getattr(self, key)
@@ -155,6 +177,25 @@ class Settings(RegionSettings):
             return check(radius)
         except ValidationError:
             raise ValueError(f'give a number from 0 up, or "learned", not {radius!r:.80}') from None
+
+    @field_validator("trust_rule")
+    @classmethod
+    def _is_rule(cls, name: str, info: ValidationInfo) -> str:
+        """The context may name a rule to accept, although it is not installed."""
+        if name not in (*TRUST_RULES, info.context):
+            known = [*TRUST_RULES, *plugins.installed(plugins.TRUST_RULES)]
+            if name not in known:
+                choices = ", ".join(map(repr, known))
+                raise ValueError(f"give {choices} or a rule that you install, not {name!r:.80}")
+        return name
+
+    @field_validator("builtin_sources", mode="wrap")
+    @classmethod
+    def _is_switch(cls, given: Any, check: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return check(given)
+        except ValidationError:
+            raise ValueError(f'give true, false or "auto", not {given!r:.80}') from None
 
     @field_validator("regions")
     @classmethod

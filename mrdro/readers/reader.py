@@ -49,6 +49,7 @@ def read_files(
     retired_regions: Collection[str] = (),
     progress: Callable[[int, int], None] | None = None,
     spelling: Spelling = as_flag,
+    regions: NameMatcher | None = None,
 ) -> ReadResult:
     """Read files, folders and DataFrames, or raise `InputError` with the faults of them all.
 
@@ -61,9 +62,10 @@ def read_files(
 
     `known_periods` is called only if a period is given as a week or a month. `progress` is told the
     bytes read so far, and the bytes in all. `spelling` words the options that a message suggests.
+    `regions` matches their names, in place of the problem's list.
     """
     options.check_suits(kind, spelling)
-    regions = NameMatcher(
+    regions = regions or NameMatcher(
         "region", {*problem.regions, *retired_regions}, f'problem "{problem.name}"', problem.labels
     )
     _check_values(options, regions, spelling)

@@ -20,8 +20,8 @@ from mrdro.readers.formats.table import OpenRequest, Table
 from mrdro.readers.layouts.column_names import REGION, ColumnAliases, column_key, is_index
 from mrdro.readers.options import ReadOptions
 
-_SETTINGS = list(RegionSettings.model_fields)
-_TOTALS = ("total", "totals", "grand total", "subtotal", "sum")
+_SETTINGS = [name for name in RegionSettings.model_fields if name != "holidays"]
+TOTALS = ("total", "totals", "grand total", "subtotal", "sum")
 _ALIASES = {
     **REGION,
     **dict.fromkeys(_SETTINGS, ""),
@@ -129,7 +129,7 @@ def _read(file: InputFile, spec: RegionTable, named: list[str], report: FileRepo
     names = NameMatcher("region", named, "`regions`")
 
     def match(text: str) -> str:
-        if not named and match_key(text).rstrip(":") in _TOTALS:
+        if not named and match_key(text).rstrip(":") in TOTALS:
             raise ValueError(
                 f"{quoted(text)} looks like a sum of the other rows. {_how_to_skip(text)} If it "
                 "is a region, list the regions in `regions`."

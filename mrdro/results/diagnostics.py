@@ -64,6 +64,12 @@ def _about_forecasts(inputs: Inputs, trust: Trust, reference: Reference) -> Iter
             f"A usable forecast is lacking for {_names(inputs, reference.made_for == ordinal)}, "
             f"so the reference of {date.fromordinal(int(ordinal))} is carried forward.",
         )
+    if inputs.problem.builtin_in_use and (unseen := np.isnan(trust.state.demand[:, -1])).any():
+        yield Notice(
+            "history-missing",
+            f"Nothing has been observed for {_names(inputs, unseen)}, so the built-in sources "
+            "expect no demand there. Import an observation, or set min_allocation.",
+        )
     sources, missing = (
         trust.state.sources,
         trust.state.usual_sources() & ~trust.candidates.forecasts.present,
@@ -77,7 +83,7 @@ def _about_forecasts(inputs: Inputs, trust: Trust, reference: Reference) -> Iter
         yield Notice("source-missing", f"Usual forecasts are missing from {listed(absent)}.")
     medians = trust.candidates.forecasts.median
     for source, regions, said in zip(sources, trust.implausible, medians, strict=True):
-        if regions.any():
+        if regions.any() and source not in inputs.problem.builtin_in_use:  # nobody can mend those
             theirs, ours = (
                 listed([rounded(value, inputs.problem.whole_units) for value in values[regions]])
                 for values in (said, reference.medians)

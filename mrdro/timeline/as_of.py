@@ -29,3 +29,9 @@ class AsOf(NamedTuple):
         moment = datetime.combine(day, problem.lock_at or time.max, problem.zone)
         latest = moment if has_cut_off else moment + timedelta(problem.late_days)
         return cls(True, day, latest.timestamp(), moment.timestamp() if as_reported else None)
+
+    @classmethod
+    def at_first_decision_from(cls, problem: Problem, moment: datetime) -> "AsOf":
+        """Return the first moment of decision, as reported, that is not before this local time."""
+        has_passed = problem.lock_at is not None and moment.time() > problem.lock_at
+        return cls.in_replay(problem, moment.date() + timedelta(has_passed), 0, True)

@@ -16,6 +16,7 @@ from dateutil.relativedelta import relativedelta
 
 # How many of the latest dates show the usual gap, and how many show which weekdays have periods.
 DATES_FOR_GAP, DATES_FOR_WEEKDAYS = 9, 36
+FEWEST_OBSERVED = 3  # the periods of history that mrdro needs to make forecasts of its own
 _MONDAY, _SATURDAY = 0, 5
 
 
@@ -33,6 +34,20 @@ class Calendar:
     def next_after(self, period: date) -> date:
         """Return the date of the period that follows this one."""
         return period + timedelta(self.step or 1)
+
+    def following(self, period: date, count: int) -> list[date]:
+        """Return the dates of the next `count` periods."""
+        return [period := self.next_after(period) for _ in range(count)]
+
+    @property
+    def length(self) -> float:
+        """How many days a period has, on average."""
+        return self.step or 1
+
+    def periods_between(self, earlier: date, later: date) -> int:
+        """Return how many periods `later` is after `earlier`, and at least 1."""
+        days = self.day_number(later.toordinal()) - self.day_number(earlier.toordinal())
+        return max(round(days / self.length), 1)
 
     def day_number(self, ordinal: float) -> float:
         """Return how many days count towards `step`, up to and including the date `ordinal`."""
@@ -68,6 +83,10 @@ class Months(Calendar):
 
     months: int
 
+    @property
+    def length(self) -> float:
+        return self.months * 365.25 / 12
+
     def end_of(self, period: date) -> date:
         left = -period.month % self.months if 12 % self.months == 0 else 0
         return period + relativedelta(months=left, day=31)
@@ -89,6 +108,13 @@ def calendar_of(dates: tuple[date, ...]) -> Calendar:
         if len(working.weekdays) < 7 and usual_gap([*map(working.day_number, ordinals)]) == 1:
             return working
     return Calendar(step)
+
+
+def coming_periods(observed: Sequence[date], count: int) -> list[date]:
+    """Return the periods to forecast after those `observed`, or none if those are too few."""
+    if len(observed) < FEWEST_OBSERVED:
+        return []
+    return calendar_of(tuple(observed[-DATES_FOR_WEEKDAYS:])).following(observed[-1], count)
 
 
 def usual_gap(day_numbers: Sequence[float]) -> int:

@@ -19,7 +19,13 @@ from mrdro.forecasts import Forecasts
 from mrdro.formatting import listed
 from mrdro.problem import Problem
 from mrdro.timeline.as_of import AsOf
-from mrdro.timeline.calendar import DATES_FOR_GAP, Calendar, calendar_of
+from mrdro.timeline.calendar import (
+    DATES_FOR_GAP,
+    FEWEST_OBSERVED,
+    Calendar,
+    calendar_of,
+    coming_periods,
+)
 from mrdro.timeline.holdings import Amounts, LastPlan, dates_of_rows_in_use, holdings_of
 from mrdro.timeline.period import Period
 from mrdro.timeline.versions import Columns, ForecastVersions, Reports, region_numbers
@@ -71,6 +77,7 @@ class Timeline:
                 f"{listed(problem.regions)}. Build it again with this problem."
             )
         budgets = {period.day: period.budget for period in periods if period.budget is not None}
+        problem = problem.resolved(any(period.latest.sources for period in periods))
         return cls(problem, sorted(periods, key=_DAY), budgets)
 
     @classmethod
@@ -101,10 +108,12 @@ class Timeline:
         `last_plan` is what the plan before this one left, which the regions start from.
         """
         first = bisect_right(self.periods, after or date.min, key=_DAY)
-        history = self.periods[first : bisect_left(self.periods, period, key=_DAY)]
+        history = list(self.periods[first : bisect_left(self.periods, period, key=_DAY)])
         if history and as_of.day < date.max:
             end_of = self.calendar(period, as_of).end_of
             history = [each.as_known(as_of, end_of(each.day) < as_of.day) for each in history]
+            while self.problem.makes_forecasts and history and not _shows_anything(history[-1]):
+                history.pop()  # a daily run would not have known of it
         forecasts, holdings = self.forecasts(period, as_of), self.holdings_before(period, last_plan)
         dates = dates_of_rows_in_use(*self._holdings_sources(period, last_plan))
         budget = self.budget(period)
@@ -161,6 +170,18 @@ class Timeline:
         known = islice((each.day for each in earlier if each.is_heard_of(as_of)), DATES_FOR_GAP)
         return calendar_of((*self.dates_before, *sorted(known), period))
 
+    def has_forecasts(self, problem: Problem, period: date, as_of: AsOf) -> bool:
+        """Return whether any source that `problem` uses has forecast this period by then."""
+        if set(self.forecasts(period, as_of).sources) - problem.disabled_sources:
+            return True
+        if not problem.builtin_in_use:
+            return False
+        end_of = self.calendar(period, as_of).end_of
+        earlier = reversed(self.periods[: bisect_left(self.periods, period, key=_DAY)])
+        known = (each.as_known(as_of, end_of(each.day) < as_of.day) for each in earlier)
+        observed = islice((each for each in known if each.is_observed), FEWEST_OBSERVED)
+        return len([*self.dates_before, *observed]) >= FEWEST_OBSERVED
+
     def open_periods(self) -> list[date]:
         """Return the periods that have a forecast from a source in use, and are still open."""
         first = date.min
@@ -176,8 +197,16 @@ class Timeline:
 
     def forecast_periods(self) -> list[date]:
         """Return the periods that have a forecast from a source that is in use."""
-        off = self.problem.disabled_sources
-        return [each.day for each in self.periods if set(each.latest.sources) - off]
+        problem, off = self.problem, self.problem.disabled_sources
+        days = {each.day for each in self.periods if set(each.latest.sources) - off}
+        if problem.makes_forecasts:
+            observed = [each.day for each in self.periods if each.is_observed]
+            days.update(observed[FEWEST_OBSERVED:], coming_periods(observed, problem.periods_ahead))
+        return sorted(days)
+
+
+def _shows_anything(period: Period) -> bool:
+    return period.is_observed or bool(period.latest.sources)
 
 
 def first_open_after(

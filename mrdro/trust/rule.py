@@ -44,10 +44,24 @@ class Outcome:
 
 
 class Rule(Protocol):
+    """How trust is shared among a region's sources, and how that is learned: `mrdro.TrustRule`.
+
+    Give an object with these methods to `run` or `backtest` as `trust_rule`. Or install it as an
+    entry point in the group `mrdro.trust_rules`, and name it in the problem file. It must keep all
+    that it learns in the state, since periods are learned again when their inputs change.
+
+    >>> class Equal:
+    ...     def trust(self, state, candidates):
+    ...         return candidates.usable
+    ...     def learn(self, state, candidates, outcome):
+    ...         return state
+    """
+
     def trust(self, state: RuleState, candidates: Candidates) -> Floats:
         """Return trust as (sources, regions), adding up to 1 over each region's usable sources."""
 
-    def learn(self, state: RuleState, candidates: Candidates, outcome: Outcome) -> RuleState: ...
+    def learn(self, state: RuleState, candidates: Candidates, outcome: Outcome) -> RuleState:
+        """Return the state after a period whose demand has been observed."""
 
 
 def normalised(weights: Floats, usable: Bools) -> Floats:

@@ -22,6 +22,7 @@ from mrdro_console.cli.output import print_any_character, say
 COMMANDS = {
     "Start here": {
         "demo": ("demo.command:demo", "Simulate a wildfire season, and plan today."),
+        "init": ("cli.init:init", "Write a problem file from a file of past demand."),
         "apply": ("cli.apply:apply", "Create a problem from its file, or update it."),
         "import": ("cli.inputs:import_", "Import forecasts, observations, budgets or holdings."),
         "run": ("cli.run:run", "Plan each open period whose inputs have changed."),

@@ -33,6 +33,7 @@ def apply(path: Annotated[Path, Argument(help="A problem file, in TOML.")]) -> N
         if others := [name for name in problem_names(database) if name != problem.name]:
             say(f"It also holds {listed(others)}, so commands need --problem.")
         say("Next: mrdro import forecasts FILE")
+        say("Or, to plan from past demand alone: mrdro import observations FILE")
     elif applied.changed:
         say(f'Updated problem "{problem.name}": {listed(applied.changed, 20)} changed.')
     else:

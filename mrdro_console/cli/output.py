@@ -7,19 +7,18 @@ markup is off, because the names of regions and sources may contain brackets.
 import io
 import json
 import sys
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping, Sequence
 from datetime import datetime
 from typing import Any, Literal
 
 from rich import box
 from rich.console import Console
-from rich.progress import Progress, TextColumn
 from rich.table import Table
 from rich.text import Text
 
 from mrdro.formatting import amount, chance, local_time, percent, round_estimate
 from mrdro.problem.settings import is_printable
+from mrdro.progress import progress as progress
 from mrdro_console.spreadsheets import write_csv
 
 Formats = Literal["table", "csv", "json"]
@@ -114,18 +113,3 @@ def _table(rows: Rows, columns: Mapping[str, str], zone: str) -> Table:
 def _printable(text: str) -> str:
     """Escape control codes, so that a stored value cannot send commands to the terminal."""
     return "".join(c if is_printable(c) or c == "\n" else repr(c)[1:-1] for c in text)
-
-
-@contextmanager
-def progress(label: str) -> Iterator[Callable[..., None]]:
-    """Show a progress bar on a terminal, and yield the function that moves it.
-
-    Call that as `report(done, total)`, or as `report(step=1, total=total)` to add to what is done.
-    """
-    columns = [TextColumn(label), *Progress.get_default_columns()[1:]]
-    quiet = not sys.stderr.isatty()
-    with Progress(*columns, console=_console(stderr=True), transient=True, disable=quiet) as bar:
-        task = bar.add_task(label, total=None)
-        yield lambda done=None, total=None, step=None: bar.update(
-            task, completed=done, total=total, advance=step
-        )

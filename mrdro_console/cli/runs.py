@@ -144,6 +144,11 @@ def _verify(database: Database, run: StoredRun) -> None:
             f"{amount(result.largest_difference)}. {why}"
         )
     say(f"Confirmed: recomputed from its recorded inputs, run {run.id} gives the same plan.")
+    if result.from_stored_trust:
+        say(
+            f'Its trust rule, "{run.settings["trust_rule"]}", is not installed. So it was verified '
+            "from its stored trust, and its calibration was taken as stored."
+        )
     if not result.same_inputs:
         warn("Its input rows have been edited or deleted since.")
 

@@ -57,7 +57,10 @@ def _apply(connection: sa.Connection, problem: Problem) -> Applied:
 
     lock_at_cut_off(connection, name)  # by the settings that held when it passed
     before = load_problem(connection, name, hold=True)
-    old = before.problem.model_dump(mode="json")
+    query = sa.select(*t.problems.c["settings", "had_forecasts"]).where(t.problems.c.name == name)
+    as_stored, had_forecasts = connection.execute(query).one()
+    old = Problem.from_stored(as_stored).model_dump(mode="json")
+    problem = problem.resolved(had_forecasts)
     changed = [key for key in settings if settings[key] != old[key]]
     retiring = sorted(set(before.problem.regions) - set(problem.regions))
     update_problem(connection, name, settings=as_listed)

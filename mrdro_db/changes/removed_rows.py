@@ -15,12 +15,14 @@ from mrdro_db.inputs import (
     last_observed,
     log_event,
     open_periods,
+    periods_to_forecast,
     update_problem,
 )
 from mrdro_db.results.current_plans import (
     drop_plans_without_forecasts,
     lock_at_cut_off,
     lock_reopened,
+    open_plans,
 )
 
 
@@ -57,5 +59,8 @@ def removing_rows(
         note = f"Observations were emptied. The periods before {closed_before} stay closed"
         log_event(connection, name, "emptied", note)
     drop_plans_without_forecasts(connection, problem, removal.periods["forecasts"])
+    if removal.periods["observations"] and periods_to_forecast(connection, problem):
+        # Forecasts that were made from those observations have gone with them.
+        drop_plans_without_forecasts(connection, problem, open_plans(connection, problem))
     removal.reopened = [day for day in open_periods(connection, problem) if day < closed_before]
     removal.locked = lock_reopened(connection, problem, removal.reopened)

@@ -8,6 +8,7 @@ from mrdro_db.inputs.history import (
     last_forecast_period,
     last_observed,
     open_periods,
+    periods_to_forecast,
     read_observed,
     read_timeline,
 )
@@ -57,6 +58,7 @@ __all__ = [
     "open_periods",
     "override_amounts",
     "overrides_in_force",
+    "periods_to_forecast",
     "problem_names",
     "read_observed",
     "read_timeline",

@@ -12,13 +12,16 @@ import sqlalchemy as sa
 
 from mrdro.arrays import Floats
 from mrdro.problem import Problem
-from mrdro.timeline.calendar import DATES_FOR_WEEKDAYS, calendar_of
+from mrdro.timeline.calendar import DATES_FOR_WEEKDAYS, calendar_of, coming_periods
 from mrdro.timeline.hindsight import Moment, Version, demand_arrivals, judge
 from mrdro.timeline.inputs import Rows, Timeline, first_open_after
+from mrdro.timeline.made import with_made
 from mrdro.timeline.period import Period
 from mrdro.timeline.versions import Columns, Reports
 from mrdro_db import tables as t
 from mrdro_db.database import Store, now, reads
+from mrdro_db.inputs.made import read_made
+from mrdro_db.inputs.problems import load_problem
 from mrdro_db.inputs.rows import is_active, with_old_versions
 from mrdro_db.triggers import refuse_if_truncated
 
@@ -34,10 +37,12 @@ def read_timeline(
     first: date = date.min,
     last: date = date.max,
     already: Sequence[Period] = (),
+    ahead: int | None = None,
 ) -> Timeline:
     """Return the periods from `first` to `last`, and the holdings that they start from.
 
     Reading is slow, so a caller that has the first of those periods `already` can pass them.
+    Plug-ins' forecasts are read up to `ahead` periods ahead, or else the problem's `periods_ahead`.
     """
     unread = already[-1].day + timedelta(1) if already else first
 
@@ -60,14 +65,25 @@ def read_timeline(
             for day, rows in forecasts
         )
     held_before = _latest_holdings_periods(connection, problem.name, revision, first)
+    made = read_made(connection, problem, revision, ahead or problem.periods_ahead, unread, last)
     timeline = Timeline.from_rows(
         problem,
-        forecasts,
+        with_made(forecasts, made),
         observations.items(),
         read(t.budgets, ["budget"], first),
         read(t.holdings, ["region", "value"], first, *held_before),
     )
     return replace(timeline, periods=[*already, *timeline.periods])
+
+
+@reads
+def read_observations(
+    connection: sa.Connection, problem: Problem, revision: int
+) -> Sequence[Period]:
+    """Return every observed period, without its forecasts."""
+    days = _periods(connection, t.observations, problem.name, date.min, date.max)
+    rows = _by_period(connection, t.observations, _OBSERVATION, problem, revision, days)
+    return Timeline.from_rows(problem, (), rows, (), ()).periods
 
 
 def read_observed(connection: sa.Connection, problem: Problem, period: date) -> Floats:
@@ -136,7 +152,17 @@ def open_periods(connection: sa.Connection, problem: Problem) -> list[date]:
     planned = sa.select(t.current_runs.c.period).where(
         t.current_runs.c.problem == problem.name, t.current_runs.c.period >= first
     )
-    return sorted(connection.scalars(sa.union(*forecast, planned)))
+    made = (day for day in periods_to_forecast(connection, problem) if day >= first)
+    return sorted({*connection.scalars(sa.union(*forecast, planned)), *made})
+
+
+@reads
+def periods_to_forecast(connection: sa.Connection, problem: Problem) -> list[date]:
+    """Return the coming periods that the problem's built-in sources and plug-ins forecast."""
+    if not problem.makes_forecasts:
+        return []
+    observed = input_periods(connection, problem.name, ["observations"], DATES_FOR_WEEKDAYS)
+    return coming_periods(observed, problem.periods_ahead)
 
 
 def is_past(store: Store, problem: Problem, period: date) -> bool:
@@ -144,7 +170,8 @@ def is_past(store: Store, problem: Problem, period: date) -> bool:
     today = now().astimezone(problem.zone).date()
     if (is_closed := period < first_open_period(store, problem)) or today <= period:
         return is_closed
-    dates = {period, *input_periods(store, problem.name, ["forecasts"], DATES_FOR_WEEKDAYS)}
+    kind = "observations" if problem.makes_forecasts else "forecasts"
+    dates = {period, *input_periods(store, problem.name, [kind], DATES_FOR_WEEKDAYS)}
     return today >= calendar_of(tuple(sorted(dates))).next_after(period)
 
 
@@ -173,10 +200,15 @@ def input_periods(
 def last_forecast_period(
     connection: sa.Connection, problem: str, before: date = date.max
 ) -> date | None:
-    """Return the latest period `before` this date that has a forecast, or None if none has."""
-    period = t.forecasts.c.period
-    query = sa.select(period).where(is_active(t.forecasts, problem), period < before)
-    return connection.scalar(query.order_by(period.desc()).limit(1))
+    """Return the latest period `before` this date that has a forecast, or None if none has.
+
+    Where mrdro makes forecasts itself, the observed periods and the coming ones all have them.
+    """
+    periods = periods_to_forecast(connection, load_problem(connection, problem).problem)
+    for table in (t.forecasts, t.observations) if periods else (t.forecasts,):
+        query = sa.select(table.c.period).where(is_active(table, problem), table.c.period < before)
+        periods += connection.scalars(query.order_by(table.c.period.desc()).limit(1))
+    return max((day for day in periods if day < before), default=None)
 
 
 def last_observed(connection: sa.Connection, problem: str) -> date | None:

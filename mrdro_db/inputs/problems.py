@@ -45,7 +45,7 @@ def load_problem(connection: sa.Connection, name: str | None, hold: bool = False
         names = problem_names(connection)
         hint = suggest(name, names) or f" There is {listed(names) or 'none yet'}."
         raise InputError(f'There is no problem "{name}".{hint}')
-    return StoredProblem(Problem.from_settings(row.settings), *row[2:8])
+    return StoredProblem(Problem.from_stored(row.settings).resolved(row.had_forecasts), *row[2:8])
 
 
 def _only(names: list[str]) -> str:

@@ -10,7 +10,7 @@ from mrdro.errors import InputError
 from mrdro.problem import Problem
 from mrdro_db import tables as t
 from mrdro_db.database import now, reads
-from mrdro_db.inputs.history import input_periods
+from mrdro_db.inputs.history import input_periods, periods_to_forecast
 from mrdro_db.inputs.rows import is_active
 
 _RECENT_PERIODS = 12
@@ -25,7 +25,9 @@ def unusual_periods(
     If the problem has too few of those to show a pattern, `periods` are compared with each other
     too.
     """
-    usual = set(input_periods(connection, problem.name, ["forecasts"], _RECENT_PERIODS))
+    kinds = ["forecasts", "observations"] if problem.makes_forecasts else ["forecasts"]
+    usual = set(input_periods(connection, problem.name, kinds, _RECENT_PERIODS))
+    usual.update(periods_to_forecast(connection, problem))
     if len(usual) < FEWEST_PERIODS:
         usual |= set(periods)
     today = now().astimezone(problem.zone).date()

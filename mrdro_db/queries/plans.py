@@ -70,7 +70,10 @@ def why_no_plan(connection: sa.Connection, problem: Problem, period: date | None
     if last is None and not waiting:
         aside = count_set_aside(connection, name)
         hint = f" {counted(aside, 'row')} set aside: `mrdro inputs` says why." if aside else ""
-        return f"It has no forecasts. Run `mrdro import forecasts FILE`.{hint}"
+        other_way = problem.what_history_lacks()
+        return f"It has no forecasts. Run `mrdro import forecasts FILE`. {other_way}{hint}"
+    if period and last and period > last and not waiting and problem.makes_forecasts:
+        return f"Its forecasts reach {last}. Import newer observations, or raise periods_ahead."
     if period and last and period > last and not waiting:
         return f"The last forecasts are for {last}. Run `mrdro import forecasts FILE` to add more."
     if period or waiting or last is None or open_periods(connection, problem):

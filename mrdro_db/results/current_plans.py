@@ -23,6 +23,7 @@ from mrdro_db.inputs import (
     load_problem,
     log_event,
     new_revision,
+    periods_to_forecast,
 )
 from mrdro_db.locks import writes_under_lock
 from mrdro_db.results.scores import rescore
@@ -101,7 +102,8 @@ def drop_plans_without_forecasts(
 ) -> None:
     """Drop the unlocked plans of open periods that have no forecast left. Their runs are kept."""
     first = first_open_period(connection, problem)
-    for period in (period for period in periods if period >= first):
+    last_made = max(periods_to_forecast(connection, problem), default=date.min)
+    for period in (period for period in periods if period >= first and period > last_made):
         left = sa.exists().where(
             is_active(t.forecasts, problem.name), t.forecasts.c.period == period
         )

@@ -16,6 +16,7 @@ from mrdro.errors import InputError, SolveError
 from mrdro.pipeline.state import State
 from mrdro.pipeline.steps import Estimate
 from mrdro.problem import Problem
+from mrdro.results.diagnostics import Notice
 from mrdro.timeline.as_of import AsOf
 from mrdro.timeline.inputs import Timeline
 from mrdro.timeline.period import Period
@@ -26,6 +27,7 @@ from mrdro_db.locks import problem_lock
 from mrdro_db.results import replayed
 from mrdro_db.results.backtests import save_backtest
 from mrdro_db.results.cached_state import state_before
+from mrdro_flows.operations.forecasters import call_forecasters
 
 # Replays strategies over a history: in this process, or spread over workers.
 Replayer = Callable[[Sequence[Strategy], Timeline, Conditions], list[Replay]]
@@ -42,9 +44,10 @@ def run_backtest(
     lead_days: int | None = None,
 ) -> tuple[int, Backtest]:
     """Run and store a backtest, and return its number and its results."""
-    stored, timeline, conditions = _whole_history(database, name, as_reported, lead_days)
+    stored, timeline, conditions, faults = _whole_history(database, name, as_reported, lead_days)
     replays = replayer(strategies_for(timeline, named), timeline, conditions)
     result = Backtest.of(timeline, replays, conditions)
+    result.notes.extend(fault.message for fault in faults)
     return save_backtest(database, stored, result, named, as_reported), result
 
 
@@ -56,7 +59,7 @@ def run_tuning(
     lead_days: int | None = None,
 ) -> Tuning:
     """Replay the candidate settings, and rank them. Nothing is stored."""
-    stored, timeline, conditions = _whole_history(database, name, as_reported, lead_days)
+    stored, timeline, conditions, _ = _whole_history(database, name, as_reported, lead_days)
     candidates = candidates_for(stored.problem)
     return choose(candidates, replayer(candidates, timeline, conditions), conditions.lead_days)
 
@@ -123,7 +126,14 @@ def _can_be_planned(database: Database, estimate: Estimate) -> bool:
 
 def _whole_history(
     database: Database, name: str, as_reported: bool, lead_days: int | None
-) -> tuple[StoredProblem, Timeline, Conditions]:
+) -> tuple[StoredProblem, Timeline, Conditions, list[Notice]]:
     stored = up_to_date(database, name)
     conditions = Conditions.of(stored.problem, as_reported, lead_days)
-    return stored, read_timeline(database, stored.problem, stored.revision), conditions
+    ahead, faults = None, list[Notice]()
+    if stored.problem.plugged_in:
+        with problem_lock(database, name):
+            stored, ahead, faults = call_forecasters(
+                database, load_problem(database, name), lead_days=conditions.lead_days
+            )
+    timeline = read_timeline(database, stored.problem, stored.revision, ahead=ahead)
+    return stored, timeline, conditions, faults

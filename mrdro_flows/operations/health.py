@@ -10,7 +10,13 @@ from mrdro.results import diagnostics
 from mrdro.results.diagnostics import ADVISORY_CODES
 from mrdro.results.rows import Model
 from mrdro_db.database import Store, now
-from mrdro_db.inputs import StoredProblem, count_set_aside, count_waiting, rows_set_aside
+from mrdro_db.inputs import (
+    StoredProblem,
+    count_set_aside,
+    count_waiting,
+    periods_to_forecast,
+    rows_set_aside,
+)
 from mrdro_db.queries.input_status import FeedState, SourceState, feed_states, source_states
 from mrdro_db.queries.plans import current_plan_run
 from mrdro_db.queries.run_status import count_runs, unplanned_since, unresolved_failures
@@ -86,7 +92,7 @@ def check_health(store: Store, stored: StoredProblem, prefect_ui: str | None = N
     findings = [
         *_run_findings(facts, stored.problem),
         *_input_findings(facts, stored.problem),
-        *_plan_findings(facts),
+        *_plan_findings(facts, stored.problem),
     ]
     for period in open_plans(store, stored.problem):
         findings += map(as_finding, locked_over_budget(store, stored.problem, period))
@@ -104,6 +110,7 @@ def _gather_facts(store: Store, stored: StoredProblem, prefect_ui: str | None) -
     due = problem.next_scheduled(stored.checked_at) if stored.checked_at else None
     coming = [problem.next_scheduled(now()), stored.retry_at]
     sources, waiting = source_states(store, problem), count_waiting(store, name)
+    can_be_planned = sources or waiting or periods_to_forecast(store, problem)
     return Facts(
         plan=current_plan_run(store, problem, period).summary(prefect_ui) if period else None,
         last_run=last[0].summary(prefect_ui) if last else None,
@@ -114,7 +121,7 @@ def _gather_facts(store: Store, stored: StoredProblem, prefect_ui: str | None) -
         next_run_at=min(when for when in coming if when and when > now() - timedelta(seconds=1)),
         missed_run_at=due if due and due < now() else None,
         inputs_waiting=waiting,
-        unplanned_since=unplanned_since(store, stored) if sources or waiting else None,
+        unplanned_since=unplanned_since(store, stored) if can_be_planned else None,
         rows_set_aside=count_set_aside(store, name),
         newest_set_aside=rows_set_aside(store, name, _MAX_LISTED),
         sources=sources,
@@ -163,10 +170,11 @@ def _input_findings(facts: Facts, problem: Problem) -> Iterator[Finding]:
         yield Finding(level="warning", code="rows-set-aside", message=message)
 
 
-def _plan_findings(facts: Facts) -> Iterator[Finding]:
+def _plan_findings(facts: Facts, problem: Problem) -> Iterator[Finding]:
     if facts.plan is None:
-        waiting = facts.sources or facts.inputs_waiting
-        first = "" if waiting else "Give it forecasts with `mrdro import forecasts FILE`. "
+        waiting = facts.sources or facts.inputs_waiting or facts.unplanned_since
+        advice = "Give it forecasts with `mrdro import forecasts FILE`."
+        first = "" if waiting else f"{advice} {problem.what_history_lacks()} "
         yield Finding(
             level="note",
             code="no-plan",

@@ -23,6 +23,7 @@ from mrdro_db.inputs import (
 )
 from mrdro_db.inputs.unusual_periods import refuse_if_mistyped
 from mrdro_db.locks import problem_lock
+from mrdro_db.queries.plans import why_no_plan
 from mrdro_db.queries.runs import StoredRun
 from mrdro_db.results.current_plans import open_plans
 from mrdro_db.results.figures import BUDGET, figures_in_force
@@ -109,9 +110,8 @@ def one_line(text: str, what: str) -> str:
 def _earliest_open(store: Store, problem: Problem) -> date:
     for period in open_plans(store, problem) or open_periods(store, problem):
         return period
-    raise InputError(
-        "No period is open, so there is no plan to override. Import forecasts for a coming period."
-    )
+    why = why_no_plan(store, problem)
+    raise InputError(f"No period is open, so there is no plan to override. {why}")
 
 
 def check_limits(

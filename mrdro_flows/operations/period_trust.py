@@ -9,7 +9,7 @@ from mrdro.results.rows import TrustRow
 from mrdro_db.changes.intake import up_to_date
 from mrdro_db.database import Database
 from mrdro_db.inputs import last_forecast_period, load_problem, open_periods
-from mrdro_db.queries.plans import current_plan_run, trust_of
+from mrdro_db.queries.plans import current_plan_run, trust_of, why_no_plan
 from mrdro_db.queries.run_inputs import read_inputs
 from mrdro_db.results.current_plans import current_run
 
@@ -29,7 +29,9 @@ def trust_for_period(
     stored = up_to_date(database, name)
     period = period or next(iter(open_periods(database, stored.problem)), None)
     if not (period := period or last_forecast_period(database, name)):
-        raise InputError(f'Problem "{name}" has no forecasts. Run `mrdro import forecasts FILE`.')
+        raise InputError(
+            f'Problem "{name}" has no trust yet. {why_no_plan(database, stored.problem)}'
+        )
     inputs, state, _ = read_inputs(database, stored.problem, period, stored.revision)
     if not (rows := records(**trust_columns(update_trust(inputs, state)))):
         raise InputError(f"No source has a forecast for {period}. Name another with --period.")

@@ -30,6 +30,7 @@ from mrdro_db.results.cached_state import is_kept, save_state
 from mrdro_db.results.pruning import prune
 from mrdro_db.results.runs import Run
 from mrdro_flows.operations.backtest import HistoryRead
+from mrdro_flows.operations.forecasters import call_forecasters
 
 R = TypeVar("R")
 
@@ -82,8 +83,9 @@ def plan_problem(
         runs.mark_dead(database, name)
         if period:
             refuse_if_mistyped(database, stored.problem, period)
+        stored, _, faults = call_forecasters(database, stored, call)
         results = [
-            _attempt(database, stored, each, call, flow_run, read)
+            _attempt(database, stored, each, call, flow_run, read, faults)
             for each in ([period] if period else open_periods(database, stored.problem))
         ]
         if not period and not any(result.worth_retrying for result in results):
@@ -99,6 +101,7 @@ def _plan_period(
     run: Run,
     call: Caller,
     read: HistoryRead,
+    faults: list[Notice],
 ) -> Result:
     inputs, state, timeline = call(read_inputs, database, stored.problem, period, run.revision)
     if state.day is None:
@@ -113,13 +116,13 @@ def _plan_period(
     estimate = estimate_demand(inputs, state, call, cache)
     if earlier := runs.drop_if_unchanged(database, run, estimate):
         return Result(period, "unchanged", earlier)
-    call(publish, database, run, allocate(estimate, call))
+    call(publish, database, run, allocate(estimate, call), faults)
     return Result(period, "published", run.id)
 
 
-def publish(database: Database, run: Run, planned: Planned) -> None:
-    """Gather the plan's warnings, and store the run."""
-    inputs, warnings = planned.inputs, warnings_for(planned)
+def publish(database: Database, run: Run, planned: Planned, faults: list[Notice]) -> None:
+    """Gather the plan's warnings, after the `faults` of its forecasters, and store the run."""
+    inputs, warnings = planned.inputs, [*faults, *warnings_for(planned)]
     for odd in unusual_periods(database, inputs.problem, [inputs.period]):
         warnings.append(Notice("period-unusual", odd))
     for message in misaligned_periods(database, inputs.problem):
@@ -147,6 +150,7 @@ def _attempt(
     call: Caller,
     flow_run: str | None,
     read: HistoryRead,
+    faults: list[Notice],
 ) -> Result:
     """Plan one period. A failure is recorded and returned, so that other periods still run."""
     run = runs.start_run(database, stored, period, flow_run)
@@ -158,7 +162,7 @@ def _attempt(
         return result
 
     try:
-        return _plan_period(database, stored, period, run, timed, read)
+        return _plan_period(database, stored, period, run, timed, read, faults)
     except MrdroError as error:
         runs.fail_run(database, run, str(error))
         lasting = isinstance(error, InputError | SolveError)

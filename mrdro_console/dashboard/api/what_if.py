@@ -108,7 +108,8 @@ def what_if(
         about, sources = about_plan(snapshot, run), sources_of_run(snapshot.store, run.id)
         if without or needs_history(published, published.model_copy(update=settings)):
             most = limits.MAX_REPLAYED_ROWS
-            replayed = count_inputs(snapshot.store, run, "forecasts", most + 1)
+            kind = "observations" if published.makes_forecasts else "forecasts"
+            replayed = count_inputs(snapshot.store, run, kind, most + 1)
             check_size(
                 "The count of forecasts to learn from again", replayed, most, _USE_THE_COMMAND
             )

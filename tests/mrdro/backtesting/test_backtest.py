@@ -7,14 +7,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from mrdro import InputError, backtest
 from mrdro.backtesting.intervals import interval
-from mrdro.problem.settings import Fusion, TrustRule
+from mrdro.problem.settings import TRUST_RULES, Fusion
 from mrdro_flows.operations.backtest import run_backtest
 from mrdro_flows.operations.plan import plan_problem
 from tests import season as stored
 from tests.mrdro.histories import day, history_of, period_of, plans, problem_of, season
 
 THREE = problem_of(3, budget=450)
-METHODS = [(rule, "quantile") for rule in get_args(TrustRule)]
+METHODS = [(rule, "quantile") for rule in TRUST_RULES]
 METHODS += [("pooled", fusion) for fusion in get_args(Fusion) if fusion != "quantile"]
 
 

@@ -1,0 +1,1 @@
+"""Forecasts that mrdro makes from the history of demand."""

@@ -1,0 +1,25 @@
+"""The interface of a forecaster that plugs in."""
+
+from typing import TYPE_CHECKING, Any, Protocol
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Forecaster(Protocol):
+    """A function that forecasts demand from its history, and is weighed like any other source.
+
+    Give one to `run` or `backtest` in `forecasters`, or install it as an entry point in the group
+    `mrdro.forecasters` and name it in the problem file, whose `options` it then gets as keywords.
+
+    >>> def last_value(observations, periods):
+    ...     last = observations.groupby("region", as_index=False).last()
+    ...     return [last.assign(period=period) for period in periods]
+    >>> forecaster: Forecaster = last_value
+    """
+
+    def __call__(self, observations: "pd.DataFrame", periods: list["pd.Timestamp"], /) -> Any:
+        """Return forecasts for `periods`, in any layout that `mrdro import forecasts` reads.
+
+        `observations` has the columns region, period and value, in order of period.
+        """

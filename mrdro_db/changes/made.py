@@ -1,0 +1,26 @@
+"""Store what a plug-in has forecast, as a new revision of the problem's inputs."""
+
+from collections.abc import Sequence
+
+import sqlalchemy as sa
+
+from mrdro.formatting import counted
+from mrdro.timeline.made import Made
+from mrdro_db.database import writes
+from mrdro_db.inputs import load_problem, new_revision, update_problem
+from mrdro_db.inputs.made import insert_made
+from mrdro_db.results.cached_state import forget_from
+
+
+@writes
+def save_made(connection: sa.Connection, name: str, made: Sequence[Made]) -> None:
+    """Store one plug-in's forecasts. The caller holds the problem's lock."""
+    stored, periods = load_problem(connection, name, hold=True), {each.period for each in made}
+    note = f"{made[0].source} forecast {counted(len(periods), 'period')}"
+    revision = new_revision(connection, name, "forecast", note)
+    insert_made(connection, stored.problem, revision, made)
+    # Those that reach further were made for a backtest, and no plan uses them.
+    if used := [each.period for each in made if each.ahead <= stored.problem.periods_ahead]:
+        forget_from(connection, name, min(used))
+    if stored.checked_revision == stored.revision:  # a run's own work must not wake another
+        update_problem(connection, name, checked_revision=revision)

@@ -1,0 +1,93 @@
+"""Forecasters and trust rules that are given to `mrdro.run` and `mrdro.backtest`."""
+
+import sys
+import threading
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mrdro
+from mrdro.dataframes import forecasters
+from tests.mrdro.histories import problem_of
+
+DATES = pd.date_range("2024-01-01", periods=8)
+HISTORY = pd.DataFrame({"period": DATES, "region": "r0", "value": 100.0 + np.arange(8)})
+ALONE = problem_of(builtin_sources=False, calibrate=False)
+
+
+def last_value(observations, periods, plus=0):
+    value = observations["value"].iloc[-1] + plus
+    return pd.DataFrame({"period": periods, "region": "r0", "mean": value, "sd": 0.0})
+
+
+def test_a_forecaster_gets_its_options_and_only_the_past():
+    problem = ALONE.changed(sources={"mine": {"options": {"plus": 0.5}}})
+    given = {"observations": HISTORY, "forecasters": {"mine": last_value}}
+    assert mrdro.run(problem, **given).plan["allocation"].tolist() == [107.5]
+    replay = mrdro.backtest(problem, lead_days=2, **given).replays["only:mine"]
+    assert replay.days == list(DATES[5:].date)
+    assert np.ravel(replay.allocations).tolist() == [102.5, 103.5, 104.5]
+
+
+def test_the_past_is_forecast_from_the_reports_of_the_time():
+    first = HISTORY.assign(reported_at=DATES + pd.Timedelta(hours=30))
+    revised = HISTORY.assign(value=200.0, reported_at=DATES + pd.Timedelta(hours=54))[:-1]
+    seen = []
+
+    def note(observations, periods):
+        seen.append(observations["value"].tolist())
+        return last_value(observations, periods)
+
+    mrdro.run(ALONE, observations=pd.concat([first, revised]), forecasters={"mine": note})
+    assert seen == [[200.0] * k + [100.0 + k] for k in range(7, 1, -1)]
+
+
+@pytest.mark.parametrize(
+    ("forecaster", "why"),
+    [
+        (lambda *_: 1 / 0, "ZeroDivisionError"),
+        (lambda *_: sys.exit(3), "SystemExit"),
+        (lambda *_: threading.Event().wait(5), "no answer in 0.5 seconds"),
+        (lambda *_: None, "NoneType"),
+        (lambda *given: last_value(*given, plus=np.inf), "inf"),
+        (lambda *given: last_value(*given).assign(region="moon"), "moon"),
+        (lambda seen, _: last_value(seen, DATES[:1]), "no forecast for 2024-01-09"),
+    ],
+)
+def test_one_that_fails_hangs_or_talks_nonsense_is_a_missing_source(forecaster, why):
+    problem = problem_of(sources={"bad": {"timeout_seconds": 0.5}})
+    result = mrdro.run(problem, observations=HISTORY, forecasters={"bad": forecaster})
+    assert why in dict(result.warnings)["forecaster-failed"]
+    assert result.plan.equals(mrdro.run(problem, observations=HISTORY).plan)
+
+
+def test_a_slow_one_goes_back_only_as_far_as_trust_needs(monkeypatch):
+    monkeypatch.setattr(forecasters, "PERIODS_FOR_TRUST", 2)
+    monkeypatch.setattr(forecasters, "SECONDS_FOR_THE_REST", 0)
+    result = mrdro.backtest(ALONE, observations=HISTORY, forecasters={"mine": last_value})
+    assert result.replays["only:mine"].days == list(DATES[6:].date)
+
+
+class FollowTheLeader:
+    def trust(self, state, candidates):
+        errors = state.by_source.get("errors", np.zeros(candidates.usable.shape))
+        return errors == errors.min(axis=0)
+
+    def learn(self, state, candidates, outcome):
+        errors = abs(candidates.forecasts.median - outcome.observed)
+        return replace(state, by_source={"errors": state.by_source.get("errors", 0) + errors})
+
+
+def test_a_trust_rule_may_be_an_object():
+    two = {"near": last_value, "far": lambda *given: last_value(*given, plus=20)}
+    result = mrdro.run(ALONE, None, HISTORY, forecasters=two, trust_rule=FollowTheLeader())
+    assert result.trust.set_index("source")["trust"].to_dict() == {"near": 1, "far": 0}
+
+    class Negative(FollowTheLeader):
+        def trust(self, state, candidates):
+            return -np.ones(candidates.usable.shape)
+
+    with pytest.raises(mrdro.InputError, match=r"Negative.*numbers from 0 up"):
+        mrdro.run(problem_of(), None, HISTORY, trust_rule=Negative())
