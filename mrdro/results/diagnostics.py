@@ -35,6 +35,8 @@ ADVISORY_CODES = {
     "holdings-old",
     "override-waiting",
 }
+# A planner may have to act on these, so pages show them beside the plan.
+URGENT_CODES = {"forecast-implausible", "holdings-over-budget", "locked-over-budget"}
 
 
 def warnings_for(planned: Planned) -> list[Notice]:

@@ -12,6 +12,11 @@ from mrdro.fusion.total_demand import Situation
 from mrdro.results.rows import Move, OutlookLine, PeriodPlan, RegionRow, most_at_risk
 
 _OPENINGS = {"covered": "Covered", "tight": "Tight", "short": "Short"}
+_IN_SHORT = {
+    "covered": "There should be enough.",
+    "tight": "It will be tight.",
+    "short": "There is probably not enough.",
+}
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,23 @@ class Headline:
             "What is coming?": self.coming,
             "Have the ranges held?": self.held,
         }
+
+    @property
+    def in_short(self) -> str:
+        """Say whether there is enough, without a figure."""
+        return _IN_SHORT.get(self.situation or "", "It is not known whether there is enough.")
+
+    @property
+    def need(self) -> str:
+        """Say the same as `enough`, for a reader who has no statistics."""
+        plan = self.plan
+        if not self.situation:
+            return self.enough
+        return (
+            f"About {self.about(plan.total_median)} {plan.unit} will be needed, and there are "
+            f"{amount(plan.budget)}. The chance of needing more than {amount(plan.budget)} is "
+            f"{chance(plan.over_budget_chance)}."
+        )
 
     @property
     def enough(self) -> str:
@@ -88,6 +110,12 @@ class Headline:
         elif likely and likely != [first.label]:
             sentence += f"; {likely[0]} is more likely short than not"
         return f"{sentence}."
+
+    @property
+    def where(self) -> str:
+        """Say the same as `worst`, without a figure."""
+        names = listed([row.label for row in most_at_risk(self.regions)])
+        return f"A shortage could be largest in {names}." if names else self.worst
 
     @property
     def likely_short(self) -> list[str]:

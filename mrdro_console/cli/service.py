@@ -14,16 +14,29 @@ from mrdro_flows.prefect_settings import prefect_ui
 
 Port = Annotated[int, Option(min=0, max=65535, help="The dashboard's port.")]
 Host = Annotated[str, Option(help="The dashboard's address. Beyond loopback it needs a password.")]
+AllowEdits = Annotated[
+    bool, Option("--allow-edits", help="Let anyone on this machine edit, without signing in.")
+]
+RootPath = Annotated[
+    str, Option(metavar="PATH", help="The path under which a proxy serves it, such as /mrdro.")
+]
 
 
-def dashboard(port: Port = 8000, host: Host = "127.0.0.1") -> None:
-    """Serve the read-only dashboard.
+def dashboard(
+    port: Port = 8000,
+    host: Host = "127.0.0.1",
+    allow_edits: AllowEdits = False,
+    root_path: RootPath = "",
+) -> None:
+    """Serve the dashboard. Only planners can change anything: see `mrdro user`.
 
-    MRDRO_DASHBOARD_PASSWORD sets its password.
+    MRDRO_DASHBOARD_PASSWORD sets a shared password, for reading.
     """
 
     database = configured_database()
-    server = make_server(database, host, port, prefect_ui(database))
+    server = make_server(
+        database, host, port, prefect_ui(database), allow_edits=allow_edits, root_path=root_path
+    )
     say(f"Dashboard: {server.url}\nDatabase:  {database}\nCtrl-C stops it.")
     server.run()
 
@@ -40,6 +53,8 @@ def serve(
     worker: Annotated[
         bool, Option(help="Without one, the deployments and workers come from prefect.yaml.")
     ] = True,
+    allow_edits: AllowEdits = False,
+    root_path: RootPath = "",
 ) -> None:
     """Run unattended: plan on schedule and when input arrives, and serve the dashboard.
 
@@ -53,7 +68,15 @@ def serve(
 
     database = configured_database()
     service = Service(database, prefect_port, pool, worker)
-    server = make_server(database, host, port, service.ui)
+    server = make_server(
+        database,
+        host,
+        port,
+        service.ui,
+        allow_edits=allow_edits,
+        root_path=root_path,
+        plans_itself=False,
+    )
     pages = threading.Thread(target=server.run, daemon=True)
     pages.start()
     _log_to_standard_error()

@@ -1,4 +1,4 @@
-"""What all requests share: the read-only database, snapshots of it, and the solve queue."""
+"""What all requests share: the database, snapshots of it, and the ways to change it."""
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -11,13 +11,17 @@ from fastapi import Depends, Request
 from mrdro.errors import InputError, MrdroError
 from mrdro.problem import Problem
 from mrdro.results.rows import PeriodPlan
+from mrdro_console.dashboard import limits
+from mrdro_console.dashboard.access import Access
+from mrdro_console.dashboard.replanner import Replanner
 from mrdro_console.dashboard.solve_queue import SolveQueue
 from mrdro_db.database import Database, Store
 from mrdro_db.inputs import StoredProblem, load_problem, problem_names
 from mrdro_db.queries.plans import current_plan_run, latest_plans, why_no_plan
 from mrdro_db.queries.runs import PublishedRun, StoredRun, read_run
-from mrdro_db.read_only import NoDatabaseYet, ReadOnlyDatabase
+from mrdro_db.read_only import NoDatabaseYet
 from mrdro_db.results.current_plans import default_period
+from mrdro_flows.operations.edits import Edit, Preview, preview_edit, save_edit
 
 
 class NotFound(MrdroError):
@@ -93,12 +97,17 @@ class Snapshot:
 class Context:
     """The objects that live as long as the application. A route asks for it as `AppContext`."""
 
-    def __init__(self, database: Database, prefect_ui: str | None) -> None:
-        self.reader, self.prefect_ui, self.solve_queue = (
-            ReadOnlyDatabase(database),
-            prefect_ui,
-            SolveQueue(),
-        )
+    def __init__(
+        self,
+        database: Database,
+        access: Access,
+        prefect_ui: str | None,
+        root: str,
+        replanner: Replanner | None,
+    ) -> None:
+        self.reader, self.writer, self.access = access.database, database, access
+        self.prefect_ui, self.root, self.replanner = prefect_ui, root, replanner
+        self.solve_queue = SolveQueue()
 
     @contextmanager
     def snapshot(self, name: str) -> Iterator[Snapshot]:
@@ -106,6 +115,29 @@ class Context:
             with _input_error_as_not_found():
                 stored = load_problem(store, name)
             yield Snapshot(store, stored, self.prefect_ui)
+
+    @contextmanager
+    def changing(self, name: str) -> Iterator[Database]:
+        """Yield the database in which to change a problem, and then have that planned again."""
+        with self.snapshot(name):  # it must exist
+            pass
+        yield self.writer
+        self.plan_again(name)
+
+    def plan_again(self, name: str) -> None:
+        if self.replanner:  # else the service's watcher sees the change
+            self.replanner.request(name)
+
+    def save(self, name: str, edit: Edit) -> None:
+        with self.changing(name) as database:
+            save_edit(database, name, edit)
+
+    def preview(self, name: str, edit: Edit, first: date) -> Preview:
+        with self.snapshot(name):  # it must exist
+            pass
+        return self.solve_queue.solve(
+            object(), lambda: preview_edit(self.writer, name, edit, first, limits.WHAT_IF_SECONDS)
+        )
 
     def problem_names(self) -> list[str]:
         try:

@@ -1,12 +1,14 @@
 """Format numbers, names and settings for the dashboard's pages."""
 
 import re
+from datetime import date, datetime
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from markupsafe import Markup, escape
 
 from mrdro.backtesting.strategies import ALONE, EQUAL, LEARNED, NO_ROBUSTNESS, UNCALIBRATED
-from mrdro.formatting import UNKNOWN, amount, listed, round_estimate
+from mrdro.formatting import UNKNOWN, amount, day_name, listed, round_estimate
 
 
 def number(value: float | None) -> str:
@@ -30,6 +32,18 @@ def estimate(value: float | None, whole: bool = False) -> str:
 
 def signed(value: float | None) -> str:
     return f"+{number(value)}" if value is not None and value >= 1e-9 else number(value)
+
+
+def typed(value: float | None) -> str:
+    """Format a number for a form's field, without separators that could be misread."""
+    return "" if value is None else f"{value:.10g}"
+
+
+def clock(when: datetime, zone: str, today: date) -> str:
+    """Format a time as "at 06:12", with its day unless that is today."""
+    local = when.astimezone(ZoneInfo(zone))
+    day = "" if local.date() == today else f"on {day_name(local.date(), today).split(', ')[-1]} "
+    return f"{day}at {local:%H:%M}"
 
 
 def strategy(name: str) -> str:

@@ -1,6 +1,10 @@
 """Limits on how much one dashboard request may read or solve."""
 
 MAX_ADDRESS_BYTES = 8_000
+MAX_BODY_BYTES = 2_000_000
+MAX_UPLOAD_BYTES = 10_000_000
+MAX_UPLOAD_BODY_BYTES = 25_000_000  # a new file, beside the last one in base64
+MAX_FORM_ROWS = 1_000  # regions in one form
 MAX_ROWS = 1_000  # on one page of a list
 MAX_PERIODS = 400  # of history
 MAX_TRUST_ROWS = 1_000_000  # periods × regions × sources, averaged for trust over time

@@ -1,50 +1,47 @@
-"""Check each request's password, host and URL, and add security headers to each response."""
+"""Check each request's visitor, address and size, and add security headers to each response."""
 
-import base64
-import hashlib
-import hmac
-import ipaddress
-from urllib.parse import urlsplit
+from urllib.parse import urlencode
 
-from starlette.datastructures import Headers, MutableHeaders
+from starlette.concurrency import run_in_threadpool
+from starlette.datastructures import MutableHeaders
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from mrdro.problem.settings import is_printable
-from mrdro_console.dashboard.limits import MAX_ADDRESS_BYTES
+from mrdro_console.dashboard import limits
+from mrdro_console.dashboard.access import PASSWORD_VARIABLE, TooManyGuesses, Visitor
+from mrdro_console.dashboard.context import Context
+from mrdro_console.dashboard.pages.rendering import redirect, render
+from mrdro_db.activity import acting_as
 
-PASSWORD_VARIABLE = "MRDRO_DASHBOARD_PASSWORD"
+CHALLENGE = {"WWW-Authenticate": 'Basic realm="mrdro", charset="UTF-8"'}
 # Inline styles are allowed because Plotly writes its own into the page.
 _POLICY = (
-    "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self'; "
-    "connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+    "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' "
+    "data:; connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
 )
 _HEADERS = {
     "Content-Security-Policy": _POLICY,
     "X-Content-Type-Options": "nosniff",
-    "Referrer-Policy": "no-referrer",
+    "Referrer-Policy": "same-origin",  # under no-referrer, our own forms would have no Origin
     "Cross-Origin-Resource-Policy": "same-origin",
     "Cache-Control": "private, no-cache",
 }
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
+_NEED_NO_PASSWORD = ("/healthz", "/sign-in", "/sign-out")
 
 
 class SecurityMiddleware:
     """Wraps the whole application, so that a new route cannot be left unprotected by mistake."""
 
-    def __init__(self, app: ASGIApp, password: str | None) -> None:
-        self.app = app
-        self.digest = password and _digest(password.encode(errors="surrogateescape"))
+    def __init__(self, app: ASGIApp, context: Context) -> None:
+        self.app, self.access, self.root = app, context.access, context.root
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
-            return await self.app(scope, receive, send)
+            await self.app(scope, receive, send)
+            return
 
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
@@ -53,51 +50,62 @@ class SecurityMiddleware:
                     headers.setdefault(name, value)
             await send(message)
 
+        scope = {**scope, "state": {"root": self.root, "visitor": Visitor()}}
         if scope["method"] == "HEAD":  # monitors send HEAD; the server drops the body
-            scope = {**scope, "method": "GET"}
-        responder = self._reject_unauthorised(scope) or _reject_malformed(scope) or self.app
-        return await responder(scope, receive, send_with_headers)
+            scope["method"] = "GET"
+        if f"{scope['path']}/".startswith(f"{self.root}/"):  # some proxies take it off themselves
+            scope["path"] = scope["path"].removeprefix(self.root) or "/"
+        refusal = _reject_malformed(scope) or await run_in_threadpool(self._admit, Request(scope))
+        with acting_as(scope["state"]["visitor"].name or ""):
+            await (refusal or self.app)(scope, _limited(scope, receive), send_with_headers)
 
-    def _reject_unauthorised(self, scope: Scope) -> Response | None:
-        """Return the response that turns this request away, or None if it may go ahead."""
-        headers = Headers(scope=scope)
-        if not self.digest:
-            # Stops DNS rebinding: a site can resolve to 127.0.0.1, but cannot forge Host.
-            if is_loopback(_host_in(headers)):
-                return None
-            return PlainTextResponse(
-                f"Open this dashboard as localhost or 127.0.0.1, or set {PASSWORD_VARIABLE}.", 403
-            )
-        given = _digest(_password_in(headers))
-        if scope["path"] == "/healthz" or hmac.compare_digest(given, self.digest):
+    def _admit(self, request: Request) -> Response | None:
+        """Note who is asking, and return the response that turns them away, if any."""
+        path, access = request.scope["path"], self.access
+        try:
+            request.state.visitor = visitor = access.identify(request)
+        except TooManyGuesses as error:
+            return PlainTextResponse(str(error), 429, {"Retry-After": str(error.seconds)})
+        if visitor.may_read:
             return None
-        challenge = {"WWW-Authenticate": 'Basic realm="mrdro", charset="UTF-8"'}
-        return PlainTextResponse("Give the dashboard's password, with any name.", 401, challenge)
+        has_users = access.has_users()
+        if not (has_users or access.has_shared_password):
+            advice = f"Open this dashboard as localhost or 127.0.0.1, or set {PASSWORD_VARIABLE}."
+            return PlainTextResponse(advice, 403)
+        if path in _NEED_NO_PASSWORD:
+            return None
+        if not has_users:
+            advice = "Give the dashboard's password, with any name."
+            return PlainTextResponse(advice, 401, CHALLENGE)
+        if "hx-request" in request.headers:  # a challenge would cover the page with a dialog
+            return PlainTextResponse("You are signed out.", 401)
+        if request.method != "GET" or "text/html" not in request.headers.get("accept", ""):
+            return PlainTextResponse("Sign in, or give your name and password.", 401, CHALLENGE)
+        if access.has_shared_password:  # those who read with it rely on the challenge
+            return render(request, "sign_in", 401, CHALLENGE, name="", fault=None, to="/")
+        wanted = request.scope["raw_path"].decode("latin-1").removeprefix(self.root)
+        return redirect(request, f"/sign-in?{urlencode({'to': f'{wanted}?{request.url.query}'})}")
 
 
 def _reject_malformed(scope: Scope) -> Response | None:
-    if len(scope["raw_path"]) + len(scope["query_string"]) > MAX_ADDRESS_BYTES:
-        return PlainTextResponse(f"An address may have up to {MAX_ADDRESS_BYTES:,} bytes.", 414)
+    if len(scope["raw_path"]) + len(scope["query_string"]) > limits.MAX_ADDRESS_BYTES:
+        most = limits.MAX_ADDRESS_BYTES
+        return PlainTextResponse(f"An address may have up to {most:,} bytes.", 414)
     if not is_printable(scope["path"]) or b"%00" in scope["query_string"]:
         return PlainTextResponse("An address cannot hold control codes.", 400)
     return None
 
 
-def _digest(password: bytes) -> bytes:
-    """Hash a password, so that the time taken to compare two does not reveal their lengths."""
-    return hashlib.sha256(password).digest()
+def _limited(scope: Scope, receive: Receive) -> Receive:
+    """Count a request's body as it is read, since its stated length may be missing."""
+    is_upload = scope["path"].endswith("/today/upload")
+    most, size = limits.MAX_UPLOAD_BODY_BYTES if is_upload else limits.MAX_BODY_BYTES, 0
 
+    async def counting() -> Message:
+        nonlocal size
+        message = await receive()
+        if (size := size + len(message.get("body", b""))) > most:
+            raise HTTPException(413, f"A request may hold up to {most // 10**6} MB.")
+        return message
 
-def _host_in(headers: Headers) -> str:
-    try:
-        return urlsplit(f"//{headers.get('host', '')}").hostname or ""
-    except ValueError:
-        return ""
-
-
-def _password_in(headers: Headers) -> bytes:
-    scheme, _, encoded = headers.get("authorization", "").partition(" ")
-    try:
-        return base64.b64decode(encoded).partition(b":")[2] if scheme.lower() == "basic" else b""
-    except ValueError:
-        return b""
+    return counting

@@ -2,14 +2,16 @@
 
 import errno
 import os
+import re
 import socket
+from collections.abc import Mapping
 from contextlib import suppress
 from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
 
 import uvicorn
-from fastapi import FastAPI, Request, Response
+from fastapi import Depends, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.middleware.gzip import GZipMiddleware
 from fastapi.responses import FileResponse, JSONResponse
@@ -18,54 +20,96 @@ from starlette.exceptions import HTTPException
 
 from mrdro.errors import MrdroError
 from mrdro_console.dashboard import api, monitoring, pages
+from mrdro_console.dashboard.access import (
+    PASSWORD_VARIABLE,
+    Access,
+    NotAllowed,
+    NotSignedIn,
+    guard_writes,
+    is_loopback,
+)
 from mrdro_console.dashboard.api.common import wants_json
 from mrdro_console.dashboard.context import Context, NoPlanYet, NotFound
 from mrdro_console.dashboard.pages.rendering import PLOTLY, render
-from mrdro_console.dashboard.security import PASSWORD_VARIABLE, SecurityMiddleware, is_loopback
+from mrdro_console.dashboard.replanner import Replanner
+from mrdro_console.dashboard.security import CHALLENGE, SecurityMiddleware
 from mrdro_console.dashboard.solve_queue import QueueFull
 from mrdro_db.database import Database
-from mrdro_db.errors import DatabaseError
-from mrdro_db.read_only import NoDatabaseYet
+from mrdro_db.errors import Conflict, DatabaseError
+from mrdro_db.read_only import NoDatabaseYet, ReadOnlyDatabase
 
 # Any other MrdroError is a bad request, with status 422.
-_STATUSES = {NotFound: 404, NoDatabaseYet: 404, QueueFull: 429, DatabaseError: 503}
+_STATUSES = {
+    NotSignedIn: 401,
+    NotAllowed: 403,
+    NotFound: 404,
+    NoDatabaseYet: 404,
+    Conflict: 409,
+    QueueFull: 429,
+    DatabaseError: 503,
+}
 
 
 class Server:
     """A Uvicorn server whose port is already open, so early requests wait until `run` starts."""
 
-    def __init__(self, config: uvicorn.Config, listener: socket.socket) -> None:
-        self._server, self._listener = uvicorn.Server(config), listener
+    def __init__(self, config: uvicorn.Config, listener: socket.socket, context: Context) -> None:
+        self._server, self._listener, self._context = uvicorn.Server(config), listener, context
         host, port = listener.getsockname()[:2]
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
         self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+        self.url += context.root
 
     def run(self) -> None:
         """Serve until `stop` is called or, in the main thread, until Ctrl-C."""
         with self._listener, suppress(KeyboardInterrupt):
             self._server.run([self._listener])
+        if self._context.replanner:
+            self._context.replanner.finish()
 
     def stop(self) -> None:
         self._server.should_exit = True
 
 
-def make_server(database: Database, host: str, port: int, prefect_ui: str | None = None) -> Server:
-    """Open the dashboard's port. Any address other than loopback requires a password."""
-    password = os.environ.get(PASSWORD_VARIABLE) or None
-    if password is None and not is_loopback(host):
+def make_server(
+    database: Database,
+    host: str,
+    port: int,
+    prefect_ui: str | None = None,
+    *,
+    allow_edits: bool = False,
+    root_path: str = "",
+    plans_itself: bool = True,
+) -> Server:
+    """Open the dashboard's port. Any address other than loopback requires a password or a user.
+
+    Unless it `plans_itself` after an edit, the service's watcher must.
+    """
+    password, root = os.environ.get(PASSWORD_VARIABLE) or None, root_path.rstrip("/")
+    access = Access(ReadOnlyDatabase(database), password, is_loopback(host), allow_edits)
+    if not re.fullmatch(r"(/[\w~-][\w.~-]*)*", root, re.ASCII):
+        raise MrdroError(f'--root-path "{root_path}" must be a path such as /mrdro.')
+    if allow_edits and (password or root or not access.on_loopback):
+        raise MrdroError(
+            f"--allow-edits is for this machine alone: on 127.0.0.1, without {PASSWORD_VARIABLE} "
+            "or --root-path. For others, run `mrdro user add NAME --role planner`."
+        )
+    if not (password or access.on_loopback or access.has_users()):
         raise MrdroError(
             f'Other machines could reach the dashboard on "{host}". '
-            f"Set {PASSWORD_VARIABLE}, or use 127.0.0.1."
+            f"Set {PASSWORD_VARIABLE}, run `mrdro user add`, or use 127.0.0.1."
         )
+    replanner = Replanner(database) if plans_itself else None
+    context = Context(database, access, prefect_ui, root, replanner)
     config = uvicorn.Config(
-        make_app(database, password, prefect_ui),
+        SecurityMiddleware(make_app(context), context),
         log_config=None,  # logging belongs to the command that runs the server
         access_log=False,
         server_header=False,
         ws="none",
         timeout_graceful_shutdown=5,
     )
-    return Server(config, _listen(host, port))
+    return Server(config, _listen(host, port), context)
 
 
 def _listen(host: str, port: int) -> socket.socket:
@@ -81,19 +125,20 @@ def _listen(host: str, port: int) -> socket.socket:
     return listener
 
 
-def make_app(
-    database: Database, password: str | None, prefect_ui: str | None
-) -> SecurityMiddleware:
-    """Assemble the API, the pages and the monitoring routes behind the security checks."""
+def make_app(context: Context) -> FastAPI:
+    """Assemble the API, the pages and the monitoring routes, to go behind `SecurityMiddleware`."""
     app = FastAPI(
         title="mrdro",
-        summary="Plans, the reasons for them, and the health of the service. It only reads.",
+        summary="Plans, the reasons for them, and the health of the service.",
         version=version("mrdro"),
         generate_unique_id_function=lambda route: route.name,
         docs_url=None,  # FastAPI's own pages load their scripts from other hosts
         redoc_url=None,
+        dependencies=[Depends(guard_writes)],
+        servers=[{"url": context.root}] if context.root else None,
+        redirect_slashes=not context.root,
     )
-    app.state.context = Context(database, prefect_ui)
+    app.state.context = context
     for router in (api.router, monitoring.router, pages.router):
         app.include_router(router)
     app.add_api_route(PLOTLY, _plotly_script, include_in_schema=False)
@@ -101,7 +146,7 @@ def make_app(
     for kind in (MrdroError, RequestValidationError, HTTPException):
         app.add_exception_handler(kind, _error_response)
     app.add_middleware(GZipMiddleware, compresslevel=4)
-    return SecurityMiddleware(app, password)
+    return app
 
 
 def _plotly_script() -> FileResponse:
@@ -112,24 +157,33 @@ def _plotly_script() -> FileResponse:
 
 def _error_response(request: Request, error: Exception) -> Response:
     """Turn an exception into a status and a message: JSON for the API, and a page otherwise."""
-    headers = None
+    headers: Mapping[str, str] | None = None
     if isinstance(error, HTTPException):
         status, headers = error.status_code, error.headers
-        known = {404: "There is nothing at this address.", 405: "The dashboard only reads."}
+        known = {
+            404: "There is nothing at this address.",
+            405: "This address does not take that method.",
+        }
         message = known.get(status, error.detail)
     elif isinstance(error, RequestValidationError):
         status = 422
         message = "\n".join(
-            f"{fault['loc'][1]}: {fault['msg'].removeprefix('Value error, ')}."
+            f"{_place(fault['loc'])}: {fault['msg'].removeprefix('Value error, ')}."
             for fault in error.errors()
         )
     else:
         status = next((code for kind, code in _STATUSES.items() if isinstance(error, kind)), 422)
         message = str(error)
     if wants_json(request):
-        return JSONResponse({"detail": message}, status, headers)
+        return JSONResponse({"detail": message}, status, CHALLENGE if status == 401 else headers)
     if isinstance(error, NoPlanYet):
         status = 200
     elif isinstance(error, NoDatabaseYet):
         message += " Start with `mrdro apply problem.toml`."
     return render(request, "error", status, headers, status=status, message=message)
+
+
+def _place(location: tuple[str | int, ...]) -> str:
+    """Name the parameter or field at fault, as in "values.north"."""
+    names = [part for part in location[1:] if isinstance(part, str)]
+    return ".".join(names).encode(errors="replace").decode() or str(location[0])

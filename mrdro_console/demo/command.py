@@ -12,12 +12,14 @@ from typer import Option
 
 from mrdro.errors import InputError, MrdroError
 from mrdro.formatting import percent
+from mrdro.problem import Problem
 from mrdro.readers import read_files, read_problem
 from mrdro_console.cli.orders import moves, outlook
 from mrdro_console.cli.output import progress, say
 from mrdro_console.cli.plan import show_plan
 from mrdro_console.cli.run import make_plans
 from mrdro_console.demo.paper import paper_season
+from mrdro_console.demo.season import Season
 from mrdro_console.demo.wildfire import fire_season
 from mrdro_db.changes.apply import apply_problem
 from mrdro_db.changes.imports import import_rows
@@ -46,15 +48,8 @@ def demo(
     folder.mkdir(parents=True, exist_ok=True)
     today = now().date()
     season = (paper_season if paper else fire_season)(today)
-    season.write(folder)
     say(f"Simulated {season.description}")
-
-    database = Database(f"sqlite:///{folder.resolve() / 'mrdro.db'}")
-    problem = read_problem(folder / "problem.toml")
-    apply_problem(database, problem)
-    for kind in season.tables:
-        reading = read_files(kind, [folder / f"{kind}.csv"], problem)
-        import_rows(database, problem, kind, reading.rows)
+    database, problem = import_season(season, folder)
     with progress("Planning the past days") as report:
         past = season.past_days[-PLANNED_DAYS:]
         for done, day in enumerate(past):
@@ -83,6 +78,18 @@ def demo(
     _suggest_next(folder, f"unset {URL_VARIABLE}; " if had_own_database else "")
 
 
+def import_season(season: Season, folder: Path) -> tuple[Database, Problem]:
+    """Write a season's files to a folder, and import them into a new database there."""
+    season.write(folder)
+    database = Database(f"sqlite:///{folder.resolve() / 'mrdro.db'}")
+    problem = read_problem(folder / "problem.toml")
+    apply_problem(database, problem)
+    for kind in season.tables:
+        reading = read_files(kind, [folder / f"{kind}.csv"], problem)
+        import_rows(database, problem, kind, reading.rows)
+    return database, problem
+
+
 def _unused_folder() -> Path:
     """Return a folder name that is not taken, since the user may have edited an earlier demo."""
     names = (Path("mrdro-demo" if k == 1 else f"mrdro-demo-{k}") for k in count(1))
@@ -97,10 +104,10 @@ def _suggest_next(folder: Path, prefix: str) -> None:
     say("\nWhat to try next", "bold")
     say(f"  {prefix}cd {shlex.quote(str(folder))}")
     for command, purpose in {
-        "dashboard": "the plan, and why, in a browser",
+        "dashboard --allow-edits": "do a duty manager's day in a browser",
         "what-if --curve": "how many crews to ask for",
         "backtest": "what it would have done, beside the alternatives",
         "serve": "plan daily, and whenever input arrives",
     }.items():
-        say(f"  mrdro {command:<17} # {purpose}")
+        say(f"  mrdro {command:<23} # {purpose}")
     say("Its problem.toml and CSV files are templates for your own.")

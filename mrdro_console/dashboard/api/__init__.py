@@ -8,6 +8,7 @@ from fastapi import APIRouter
 from mrdro.results.rows import Model
 from mrdro_console.dashboard.api import (
     downloads,
+    edits,
     history,
     orders,
     overview,
@@ -46,6 +47,22 @@ _ROUTES: dict[str, Callable[..., Model]] = {
     "moves": orders.moves,
     "outlook": orders.outlook,
     "history": history.history,
+    "activity": edits.activity,
 }
 for suffix, endpoint in _ROUTES.items():
     router.add_api_route(f"/{{name:path}}/{suffix}", endpoint)
+_REFUSALS: dict[int | str, dict[str, Any]] = {
+    401: {"model": ErrorResponse, "description": "Nobody is signed in."},
+    403: {"model": ErrorResponse, "description": "Only a planner may change anything."},
+    409: {"model": ErrorResponse, "description": "`run` is not the period's current plan."},
+}
+_EDITS: list[Callable[..., Model]] = [
+    edits.holdings,
+    edits.observations,
+    edits.budgets,
+    edits.overrides,
+    edits.lock,
+    edits.unlock,
+]
+for endpoint in _EDITS:
+    router.post(f"/{{name:path}}/{endpoint.__name__}", responses=_REFUSALS)(endpoint)

@@ -23,7 +23,7 @@ from mrdro_console.dashboard.api.region import explain_region
 from mrdro_console.dashboard.api.trust import period_trust
 from mrdro_console.dashboard.charts import history as charts
 from mrdro_console.dashboard.context import AppContext, Snapshot
-from mrdro_console.dashboard.pages.rendering import address, render
+from mrdro_console.dashboard.pages.rendering import address, redirect, render
 from mrdro_console.dashboard.pages.shared import period_choices
 from mrdro_db.queries.plans import regions_of, rows_of
 from mrdro_db.queries.runs import PublishedRun
@@ -56,6 +56,7 @@ def region_page(
         a=a,
         history=history,
         row=row,
+        whole=plan.whole_units,
         observed=(why.plan if why else history.periods[-1]).observed,
         forecasts=forecasts,
         reasons=why.reasons if why else [],

@@ -6,6 +6,7 @@ from typing import Annotated
 from fastapi import Depends, Request
 from fastapi.responses import HTMLResponse, RedirectResponse
 
+from mrdro.results.diagnostics import URGENT_CODES
 from mrdro.results.rows import RegionRow
 from mrdro_console.dashboard.api import what_if
 from mrdro_console.dashboard.api.common import (
@@ -22,7 +23,7 @@ from mrdro_console.dashboard.api.plan import Against, Order, Sort, select_rows, 
 from mrdro_console.dashboard.charts import plan as charts
 from mrdro_console.dashboard.charts.region_map import region_map
 from mrdro_console.dashboard.context import AppContext
-from mrdro_console.dashboard.pages.rendering import address, render
+from mrdro_console.dashboard.pages.rendering import address, redirect, render
 from mrdro_console.dashboard.pages.shared import headline_chart, period_choices
 from mrdro_db.queries.runs import PublishedRun
 from mrdro_flows.operations.allocations import net_moves
@@ -49,8 +50,10 @@ def plan_page(
         gains = net_moves(briefing.regions, briefing.moves)
         if isinstance(shown, PublishedRun):
             a = plan = whole_plan(snapshot, shown, against, briefing.regions)
+            held = {row.region: row.holdings for row in briefing.regions}
             rows = [
-                row.model_copy(update={"move": gains.get(row.region)}) for row in plan.allocations
+                row.model_copy(update={"move": gains.get(row.region), "holdings": held[row.region]})
+                for row in plan.allocations
             ]
         else:
             a = AboutPeriod(**about_plan(snapshot, shown))
@@ -68,6 +71,7 @@ def plan_page(
         paging=page_request.paging(len(found)),
         map=region_map(snapshot.problem, briefing.regions, briefing.moves),
         chart=charts.allocations(page_request.of(found), a.unit),
+        urgent=[each for each in getattr(shown, "warnings", []) if each.code in URGENT_CODES],
         uses_reserve=None in gains,
     )
 
@@ -103,9 +107,9 @@ def what_if_page(
     return render(request, "what_if", a=a, curve=points, charts=drawn)
 
 
-def to_plan(name: Name) -> RedirectResponse:
-    return RedirectResponse(address(name, "plan"))
+def to_plan(request: Request, name: Name) -> RedirectResponse:
+    return redirect(request, address(name, "plan"))
 
 
-def to_outlook(name: Name) -> RedirectResponse:
-    return RedirectResponse(f"{address(name, 'plan')}#outlook")
+def to_outlook(request: Request, name: Name) -> RedirectResponse:
+    return redirect(request, f"{address(name, 'plan')}#outlook")

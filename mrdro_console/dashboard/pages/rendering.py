@@ -11,10 +11,10 @@ from typing import Any
 from urllib.parse import quote, urlencode
 
 from fastapi import Request
-from fastapi.responses import HTMLResponse
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from fastapi.responses import HTMLResponse, RedirectResponse
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
-from mrdro.formatting import chance, counted, listed, local_time, percent
+from mrdro.formatting import chance, counted, day_name, listed, local_time, percent
 from mrdro_console.dashboard import formatting
 from mrdro_console.dashboard.api.trust import SourceTrust
 from mrdro_console.dashboard.charts import sparklines
@@ -25,8 +25,13 @@ PLOTLY = f"/static/plotly-{version('plotly')}.js"
 
 
 def address(problem: str, page: str, **query: Any) -> str:
-    """Return the URL of one of a problem's pages."""
+    """Return the URL of one of a problem's pages, from the dashboard's root."""
     return _with_query(f"/problems/{quote(problem, safe='')}/{page}", query)
+
+
+def redirect(request: Request, path: str) -> RedirectResponse:
+    """Send the browser on to a path from the dashboard's root."""
+    return RedirectResponse(request.state.root + path, 307 if request.method == "GET" else 303)
 
 
 def _address_with(request: Request, **changes: Any) -> str:
@@ -48,7 +53,9 @@ def by_source(sources: list[SourceTrust], measure: str) -> dict[str, float]:
 
 
 _templates = Environment(
-    loader=PackageLoader("mrdro_console.dashboard"),
+    loader=ChoiceLoader(
+        [PackageLoader("mrdro_console.dashboard", each) for each in ("templates", "static")]
+    ),
     autoescape=True,
     undefined=StrictUndefined,
     trim_blocks=True,
@@ -56,7 +63,6 @@ _templates = Environment(
     auto_reload=False,
 )
 _templates.globals |= {
-    "address": address,
     "sparklines": sparklines,
     "plotly": PLOTLY,
     "skill_margin": SKILL_MARGIN,
@@ -64,6 +70,7 @@ _templates.globals |= {
 _FILTERS: tuple[Callable[..., Any], ...] = (
     *(formatting.number, formatting.estimate, formatting.signed, percent, chance),
     *(formatting.strategy, formatting.mark_commands, formatting.setting),
+    *(formatting.typed, formatting.clock, day_name),
     *(local_time, counted, listed, as_finding, by_source),
 )
 _templates.filters |= {each.__name__: each for each in _FILTERS} | {"shell": shlex.quote}
@@ -79,8 +86,14 @@ def render(
 ) -> HTMLResponse:
     """Render the template named `page` with the variables in `context`."""
     context.setdefault("problem", request.path_params.get("name"))
+    context.setdefault("page", request.scope["path"].rpartition("/")[2])
+    root, app = request.state.root, request.scope.get("app")
     html = _templates.get_template(f"{page}.html").render(
-        page=request.scope["path"].rpartition("/")[2],
+        root=root,
+        address=lambda *place, **query: root + address(*place, **query),
+        api_address=lambda *place, **query: f"{root}/api{address(*place, **query)}",
+        visitor=request.state.visitor,
+        offers_sign_in=app is not None and app.state.context.access.has_users(),
         query=request.query_params,
         changed=partial(_address_with, request),
         **context,

@@ -1,11 +1,11 @@
-"""The pages that list a problem's runs, and show one in full."""
+"""The pages that list a problem's runs and its activity, and show one run in full."""
 
 from typing import Annotated
 
 from fastapi import Depends, Request
 from fastapi.responses import HTMLResponse
 
-from mrdro_console.dashboard.api import runs
+from mrdro_console.dashboard.api import edits, runs
 from mrdro_console.dashboard.pages.rendering import render
 
 
@@ -15,3 +15,9 @@ def runs_page(request: Request, a: Annotated[runs.Runs, Depends(runs.runs)]) -> 
 
 def run_page(request: Request, a: Annotated[runs.RunDetail, Depends(runs.run)]) -> HTMLResponse:
     return render(request, "run", a=a)
+
+
+def activity_page(
+    request: Request, a: Annotated[edits.ActivityLog, Depends(edits.activity)]
+) -> HTMLResponse:
+    return render(request, "activity", a=a)

@@ -29,8 +29,8 @@ ODD_UNIT = "<u>crews</u>"
 
 
 @contextmanager
-def serving(database):
-    server = make_server(database, "127.0.0.1", 0, PREFECT)
+def serving(database, **options):
+    server = make_server(database, "127.0.0.1", 0, PREFECT, **options)
     thread = threading.Thread(target=server.run)
     thread.start()
     try:

@@ -117,7 +117,7 @@ def test_every_page_shows_what_the_database_holds(visit, sqlite_season):
     assert visit.figures("Allocations", "Allocation") == plan
     listed = visit.column("Allocations", "Allocation")
     assert visit.drawn(1)["Allocation"] == [plan[region] for region in listed]
-    page.get_by_text("the solver's figures").click()
+    page.get_by_text("How this was worked out").click()
     shortfall = figure(visit.tile("Expected shortfall").inner_text())
     assert shortfall == rounded(run["expected_shortfall"])
     assert "at cap" in visit.column("Allocations", "Allocation")["east"]

@@ -9,7 +9,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from mrdro.errors import MrdroError
-from mrdro_console.dashboard.security import PASSWORD_VARIABLE
+from mrdro_console.dashboard.access import PASSWORD_VARIABLE
 from mrdro_console.dashboard.server import make_server
 from mrdro_db.errors import DatabaseError
 from mrdro_db.read_only import ReadOnlyDatabase

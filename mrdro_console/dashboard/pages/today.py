@@ -1,0 +1,142 @@
+"""The page on which a duty manager does the day's work. `forms` handles what it sends."""
+
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
+from typing import Any
+
+from fastapi import Request, Response
+
+from mrdro.results.diagnostics import URGENT_CODES, Notice
+from mrdro_console.dashboard import limits
+from mrdro_console.dashboard.api.common import Name, Period, matches
+from mrdro_console.dashboard.context import AppContext, Context, Snapshot
+from mrdro_console.dashboard.pages.rendering import render
+from mrdro_db.activity import list_activity
+from mrdro_db.database import now
+from mrdro_db.inputs import (
+    first_open_period,
+    input_periods,
+    is_past,
+    last_forecast_period,
+    overrides_in_force,
+)
+from mrdro_db.queries.plans import allocation_by_region, periods_near
+from mrdro_db.queries.run_status import has_unplanned_changes, unplanned_since
+from mrdro_db.queries.runs import newest_run
+from mrdro_db.results.current_plans import open_plans
+from mrdro_db.results.figures import BUDGET, figures_in_force
+from mrdro_flows.operations.briefing import briefing_of
+from mrdro_flows.operations.published_run import allocation_changes
+from mrdro_flows.operations.staleness import staleness_warnings
+
+# After this long, the page stops saying that a new plan is on its way.
+_PATIENCE = timedelta(minutes=2)
+_ACTIONS = ("holdings", "budgets", "lock", "report")
+
+
+@dataclass
+class Sent:
+    """A form that is shown again as it was sent, with what is wrong or what would follow."""
+
+    form: str = ""
+    typed: dict[str, str] = field(default_factory=dict)
+    faults: dict[str, str] = field(default_factory=dict)  # by the field's name
+    message: str = ""
+    preview: Any = None
+
+
+def today_page(
+    request: Request, context: AppContext, name: Name, period: Period = None
+) -> Response:
+    return show_day(request, context, name, period, Sent())
+
+
+def show_day(
+    request: Request,
+    context: Context,
+    name: str,
+    period: date | None,
+    sent: Sent,
+    status: int = 200,
+) -> Response:
+    with context.snapshot(name) as snapshot:
+        store, problem = snapshot.store, snapshot.problem
+        run = snapshot.plan(period or _period_under_way(snapshot))
+        period, before = run.period, _period_before(snapshot, run.period)
+        newest = newest_run(store, name, period) or run.id
+        doubts = staleness_warnings(store, snapshot.stored, period)
+        is_open = period >= first_open_period(store, problem)
+        is_planning = is_open and _is_planning(snapshot, period, doubts)
+        said_elsewhere = {"override-waiting", *(["inputs-changed"] if is_planning else [])}
+        regions = sorted(problem.labels.items(), key=lambda pair: pair[1].casefold())
+        found = [pair for pair in regions if matches(request.query_params.get("search", ""), *pair)]
+        latest = {action: list_activity(store, name, 1, 0, action, period) for action in _ACTIONS}
+        latest["observations"] = list_activity(store, name, 1, 0, "observations", before)
+        # A refused approval is compared with the plan that was seen.
+        seen = int(sent.typed["run"]) if sent.form == "lock" and status == 409 else None
+        view = {
+            "run": run,
+            "briefing": briefing_of(store, problem, run),
+            "today": now().astimezone(problem.zone).date(),
+            "timezone": problem.timezone,
+            "nearby": periods_near(store, name, period, 1),
+            "is_open": is_open,
+            "is_planning": is_planning,
+            "alerts": [each for each in doubts if each.code not in said_elsewhere]
+            + [each for each in run.warnings if each.code in URGENT_CODES],
+            "notes": [each for each in run.warnings if each.code not in URGENT_CODES],
+            "regions": regions,
+            "form_regions": found[: limits.MAX_FORM_ROWS],
+            "before": before,
+            "observed": figures_in_force(store, problem, "observations", before) if before else {},
+            "holdings": figures_in_force(store, problem, "holdings", period),
+            "budget": figures_in_force(store, problem, "budgets", period)[BUDGET],
+            "overrides": overrides_in_force(store, name, period),
+            "latest": {action: next(iter(entries), None) for action, entries in latest.items()},
+            "newer": _difference(snapshot, run.id, newest) if newest != run.id else [],
+            "since_seen": _difference(snapshot, seen, run.id) if seen else [],
+            "labels": problem.labels,
+        }
+    return render(request, "today", status, page="today", sent=sent, **view)
+
+
+def _period_under_way(snapshot: Snapshot) -> date | None:
+    """Return today's period. Yesterday's is still open until its demand has been entered."""
+    periods = open_plans(snapshot.store, snapshot.problem)
+    current = (each for each in periods if not is_past(snapshot.store, snapshot.problem, each))
+    return next(current, max(periods, default=None))
+
+
+def _period_before(snapshot: Snapshot, period: date) -> date | None:
+    """Return the period whose demand is to be entered, unless that is still to come."""
+    store, problem = snapshot.store, snapshot.problem
+    known = [
+        last_forecast_period(store, problem.name, before=period),
+        *input_periods(store, problem.name, ["observations"], latest=1),
+    ]
+    before = max((day for day in known if day and day < period), default=None)
+    return before if before and before <= now().astimezone(problem.zone).date() else None
+
+
+def _is_planning(snapshot: Snapshot, period: date, doubts: list[Notice]) -> bool:
+    """Return whether a recent change is waiting for a run, or a run is at work on one."""
+    store, stored = snapshot.store, snapshot.stored
+    if has_unplanned_changes(store, stored, period):
+        return now() - (unplanned_since(store, stored) or now()) < _PATIENCE
+    # A check of the open periods counts as failed from its start until it ends.
+    is_checking = bool(stored.failures) and now() - (stored.checked_at or now()) < _PATIENCE
+    if not is_checking or any(each.code == "run-failed" for each in doubts):
+        return False
+    return has_unplanned_changes(store, replace(stored, checked_revision=0), period)
+
+
+def _difference(snapshot: Snapshot, earlier: int, later: int) -> list[dict[str, Any]]:
+    """Return the regions whose allocations differ between two runs."""
+    runs = [snapshot.plan(None, number) for number in (earlier, later)]
+    old, new = (allocation_by_region(snapshot.store, run.id) for run in runs)
+    return [
+        {"label": snapshot.label(key), "current": old.get(key), "allocation": new.get(key)}
+        | {"change": change}
+        for key, change in allocation_changes(old, new).items()
+        if change
+    ]
