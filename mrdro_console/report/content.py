@@ -6,6 +6,7 @@ from mrdro.formatting import amount, local_time
 from mrdro.problem import Problem
 from mrdro.results.headline import Headline
 from mrdro.results.rows import Move, OutlookLine, RegionRow
+from mrdro_db.activity import list_activity
 from mrdro_db.database import Store, now
 from mrdro_db.inputs import StoredProblem, is_past
 from mrdro_db.queries.plan_history import outlook_of
@@ -72,6 +73,8 @@ def _cautions(store: Store, stored: StoredProblem, run: PublishedRun) -> list[st
         when = local_time(run.locked_at, problem.timezone)
         newest = newest_run(store, problem.name, period)
         others = "later runs do" if newest == run.id else f"run {newest}, which is newer, does"
+        locks = list_activity(store, problem.name, 1, action="lock", period=period)
+        when += "".join(f" by {each.user}" for each in locks)
         cautions.append(f"This plan was locked on {when}, so {others} not replace it.")
     if warnings := [each.message for each in staleness_warnings(store, stored, period)]:
         cautions.append(" ".join(["This plan is out of date.", *warnings]))

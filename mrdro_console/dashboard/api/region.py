@@ -1,7 +1,8 @@
 """The route that explains one region's allocation, in figures and in sentences."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import date
+from functools import partial
 from typing import Annotated
 
 from fastapi import Query
@@ -20,7 +21,7 @@ from mrdro_console.dashboard.api.common import (
     require_known,
 )
 from mrdro_console.dashboard.context import AppContext, Snapshot
-from mrdro_console.dashboard.formatting import number
+from mrdro_console.dashboard.formatting import estimate, number
 from mrdro_db.queries.plan_history import observed_demand, region_lines
 from mrdro_db.queries.plans import allocation_by_region, published_plans, regions_of, rows_of
 from mrdro_db.queries.runs import PublishedRun, earlier_run
@@ -106,7 +107,7 @@ def explain_region(snapshot: Snapshot, run: PublishedRun, region: str, periods: 
             *_explain_override(snapshot.problem, overrides_of(store, problem, run), rows[k]),
             *_explain_demand(problem, rows[k], forecasts),
             *notes_on_trust(problem, source_means(latest)),
-            *_explain_calibration(rows[k]),
+            *_explain_calibration(problem, rows[k]),
             _explain_costs(problem, k, rows[k]),
             *_explain_limits(problem, k, run, rows),
         ],
@@ -116,34 +117,40 @@ def explain_region(snapshot: Snapshot, run: PublishedRun, region: str, periods: 
     )
 
 
+def _formatter(problem: Problem) -> Callable[[float | None], str]:
+    return partial(estimate, whole=True) if problem.whole_units else number
+
+
 def _explain_demand(problem: Problem, row: Allocation, forecasts: list[TrustRow]) -> Iterator[str]:
+    about = _formatter(problem)
     used = [forecast for forecast in forecasts if not forecast.implausible]
     if row.carried_from:
         yield f"No source has a usable forecast, so that of {row.carried_from} is carried forward."
     elif not used:
         yield "This run was pruned, so its sources' forecasts are no longer stored."
     elif len(used) == 1:
-        yield f"Only {used[0].source} has a usable forecast, of {number(used[0].median)}."
+        yield f"Only {used[0].source} has a usable forecast, of {about(used[0].median)}."
     else:
         low, high = (pick(forecast.median for forecast in used) for pick in (min, max))
         lead = "They are trusted equally."
         if used[0].trust - used[-1].trust > 1e-9:
             lead = (
                 f"The most trusted here is {used[0].source}, with {percent(used[0].trust)} of "
-                f"the trust and a forecast of {number(used[0].median)}."
+                f"the trust and a forecast of {about(used[0].median)}."
             )
-        span = f"from {number(low)} to {number(high)} {problem.unit}"
+        span = f"from {about(low)} to {about(high)} {problem.unit}"
         yield f"{counted(len(used), 'source')} forecast {span}. {lead}"
     yield (
-        f"The fused forecast puts demand at {number(row.median)} {problem.unit}, and between "
-        f"{number(row.q05)} and {number(row.q95)} nine times in ten."
+        f"The fused forecast puts demand at {about(row.median)} {problem.unit}, and between "
+        f"{about(row.q05)} and {about(row.q95)} nine times in ten."
     )
 
 
-def _explain_calibration(row: Allocation) -> Iterator[str]:
+def _explain_calibration(problem: Problem, row: Allocation) -> Iterator[str]:
+    about = _formatter(problem)
     before = (row.uncalibrated_q05, row.uncalibrated_median, row.uncalibrated_q95)
-    low, median, high = words = [number(value) for value in before]
-    if None not in before and words != [number(each) for each in (row.q05, row.median, row.q95)]:
+    low, median, high = words = [about(value) for value in before]
+    if None not in before and words != [about(each) for each in (row.q05, row.median, row.q95)]:
         yield (
             f"Before calibration, which corrects for past errors, it was {median}, and between "
             f"{low} and {high}."
@@ -184,7 +191,11 @@ def _explain_limits(
         if held.at_limit:
             limit = held.max_allocation if held.at_limit == "cap" else held.min_allocation
             yield f"{who} is at its {held.at_limit} of {number(limit)} {problem.unit}."
-    if run.budget_price and row.at_limit != "cap" and row.override is None:
+        elif held is not row and held.max_allocation is not None:
+            given, cap = number(held.allocation), number(held.max_allocation)
+            yield f"{who} has {given} {problem.unit}, and may have up to {cap}."
+    is_capped = any(held.at_limit == "cap" for held in limited.values())
+    if run.budget_price and not is_capped and row.override is None:
         yield (
             f"The budget of {number(run.budget)} {problem.unit} is used up, so any more here "
             "would have to come from a region that needs it as much."

@@ -246,7 +246,8 @@ def test_the_openapi_document_describes_every_field(sqlite_season):
     described = 0
     for path, methods in document["paths"].items():
         answer = client.get(path.format(name="fire", id=1))
-        content = methods["get"]["responses"]["200"]["content"]
+        [route] = methods.values()
+        content = route["responses"]["200"]["content"]
         assert answer.headers["content-type"].split(";")[0] in content
         if "application/json" in content:
             name = content["application/json"]["schema"]["$ref"].split("/")[-1]

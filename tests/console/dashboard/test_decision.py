@@ -159,3 +159,22 @@ def test_the_map_is_true_to_its_scale(longitudes):
 
 def test_regions_in_one_place_get_no_map():
     assert map_of([10, 10]) is None
+
+
+def test_a_region_s_page_names_the_group_whose_cap_holds_it_back(sqlite):
+    play(sqlite, 0, groups={"coast": {"regions": ["east", "south"], "max_allocation": 120}})
+    with serving(sqlite) as client:
+        page = client.get("/problems/fire/region?region=east").text
+    assert "Its group coast is at its cap of 120 units." in page
+
+
+def test_an_overridden_region_keeps_its_name_on_a_crowded_map():
+    names = [f"region {k:02}" for k in range(30)]
+    places = {"latitude": [40 + k / 1000 for k in range(29)] + [50], "longitude": 3}
+    problem = Problem(name="p", regions=names, budget=1, unmet_cost=1, overserve_cost=1, **places)
+    rows = [
+        SimpleNamespace(region=name, label=name, shortfall_chance=0, holdings=None, override=None)
+        for name in names
+    ]
+    rows[20].override = 5
+    assert "region 20" in [each.text for each in region_map(problem, rows, []).names]

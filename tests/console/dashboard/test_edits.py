@@ -2,6 +2,7 @@
 
 import uuid
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 
 import pytest
 from fastapi.routing import iter_route_contexts
@@ -37,6 +38,7 @@ def everything(database):
     return {name: sorted(map(repr, sql(database, f"SELECT * FROM {name}"))) for name in names}
 
 
+@cache
 def routes_that_write():
     """Every method and path of the application but GET, apart from signing in and out."""
     app = make_app(type("NoContext", (), {"root": ""}))
@@ -71,6 +73,7 @@ ELSEWHERE = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shared", [True, False], ids=["shared password", "none"])
 def test_only_a_planner_on_our_own_pages_changes_anything(planned, monkeypatch, shared):
     users.add_user(planned, DANA[0], "planner", DANA[1])
@@ -101,6 +104,7 @@ def test_only_a_planner_on_our_own_pages_changes_anything(planned, monkeypatch, 
         assert client.get(f"{API}/plan", auth=DANA).status_code == 401
 
 
+@pytest.mark.slow
 def test_allow_edits_is_for_this_machine_alone(planned, monkeypatch):
     with serving(planned, allow_edits=True) as client:
         before = everything(planned)
