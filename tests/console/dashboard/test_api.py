@@ -245,12 +245,13 @@ def test_the_openapi_document_describes_every_field(sqlite_season):
     document = get(client, "/openapi.json")
     described = 0
     for path, methods in document["paths"].items():
+        if "get" not in methods:
+            continue
         answer = client.get(path.format(name="fire", id=1))
-        [route] = methods.values()
-        content = route["responses"]["200"]["content"]
+        content = methods["get"]["responses"]["200"]["content"]
         assert answer.headers["content-type"].split(";")[0] in content
         if "application/json" in content:
             name = content["application/json"]["schema"]["$ref"].split("/")[-1]
             assert set(answer.json()) == set(document["components"]["schemas"][name]["properties"])
             described += 1
-    assert described == 14
+    assert described == 15
