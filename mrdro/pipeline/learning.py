@@ -11,6 +11,7 @@ from mrdro.allocation.from_problem import (
 )
 from mrdro.allocation.solve import quick_allocation
 from mrdro.arrays import Floats, ratio
+from mrdro.forecasts import Forecasts
 from mrdro.fusion.calibration import Standardiser, next_drift
 from mrdro.fusion.reference import (
     RANGE_LEVELS,
@@ -38,8 +39,7 @@ def learn(
     A caller that has just planned the period from this state can save work, by passing the trust
     and the uncalibrated reference of that plan as `weighed`.
     """
-    budget, period = budget_of(problem, period), state.builtin.added_to(problem, period)
-    trust = weighed[0] if weighed else weigh_sources(problem, state, period.forecasts, budget)
+    trust = weighed[0] if weighed else _weigh(problem, state, period, period.forecasts)
     reference = weighed[1] if weighed else fuse(problem, period.day, trust)
     state, candidates = trust.state, trust.candidates
     seen = ~np.isnan(period.observed)
@@ -57,7 +57,7 @@ def learn(
     last, attended = reference, candidates.forecasts
     if period.with_late:
         # Late forecasts earn no trust, but are still the best ones to carry forward.
-        late = weigh_sources(problem, state, period.with_late, budget)
+        late = _weigh(problem, state, period, period.with_late)
         last, attended = fuse(problem, period.day, late), late.candidates.forecasts
     earlier_versions = b""
     if seen.any() and problem.method.learns_by_horizon:
@@ -79,6 +79,14 @@ def learn(
     )
 
 
+def _weigh(
+    problem: Problem, state: State, period: Period, sent: Forecasts, horizon: int = 1
+) -> Trust:
+    """Weigh forecasts that were `sent` for a period, beside the built-in ones at this horizon."""
+    forecasts = state.builtin.beside(problem, sent, period.day, horizon)
+    return weigh_sources(problem, state, forecasts, budget_of(problem, period))
+
+
 def _learn_at_each_horizon(
     problem: Problem, period: Period, trust: Trust, latest: Reference
 ) -> tuple[State, bytes]:
@@ -88,20 +96,19 @@ def _learn_at_each_horizon(
     there are none that early, the next shorter horizon's stand in. Return the new state, and a hash
     of those earlier forecasts for the run's fingerprint.
     """
-    state, budget = trust.state, budget_of(problem, period)
+    state = trust.state
     observed_periods = state.observed_periods.updated(period)
-    records, digests = {}, b""
+    records, digests = dict(state.by_horizon), b""
     forecasts, trust_then, fused = period.forecasts, trust, latest
-    for horizon in (each for each in HORIZONS if each <= max(state.by_horizon)):
+    for horizon in (each for each in HORIZONS if each <= state.furthest_horizon(period)):
         earlier = period.issued_by(observed_periods.last_issue_day(horizon))
-        if horizon in state.by_horizon and horizon > 1:
-            earlier = state.builtin.beside(problem, earlier, period.day, horizon)
-        elif problem.builtin_in_use:
-            earlier = forecasts
+        differs = bool(problem.builtin_in_use) and horizon > 1 and horizon in state.by_horizon
         if earlier is not forecasts and enabled_forecasts(problem, earlier).sources:
-            forecasts, trust_then = earlier, weigh_sources(problem, state, earlier, budget)
-            fused = fuse(problem, period.day, trust_then)
+            forecasts, differs = earlier, True
             digests += bytes([horizon]) + enabled_forecasts(problem, earlier).digest()
+        if differs:
+            trust_then = _weigh(problem, state, period, forecasts, horizon)
+            fused = fuse(problem, period.day, trust_then)
         if horizon in state.by_horizon:
             records[horizon] = _learn_at_horizon(problem, period, trust_then, fused, horizon)
     standardiser = Standardiser.of(latest.ranges, trust.candidates.forecasts.median, trust.weights)

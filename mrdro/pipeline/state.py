@@ -1,6 +1,6 @@
 """What has been learned from the history so far, in the form that is cached between runs."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import NamedTuple
@@ -14,7 +14,8 @@ from mrdro.fusion.reference import Reference
 from mrdro.fusion.total_demand import Correlation
 from mrdro.problem import Problem
 from mrdro.sources.builtin import BUILTIN_TYPES, BuiltinSources
-from mrdro.timeline.horizons import HORIZONS, ObservedPeriods
+from mrdro.timeline.horizons import HORIZONS, ObservedPeriods, nearest_horizon
+from mrdro.timeline.period import Period
 from mrdro.timeline.timeliness import Timeliness
 from mrdro.trust.rule import RuleState
 from mrdro.trust.track_record import TrackRecord
@@ -51,8 +52,8 @@ class State:
     builtin: BuiltinSources
 
     @classmethod
-    def initial(cls, problem: Problem, horizons: Iterable[int] = HORIZONS) -> "State":
-        """Return the state before any period has been seen, which will learn at these horizons."""
+    def initial(cls, problem: Problem, horizons: Collection[int] | None = None) -> "State":
+        """Return the state before any period has been seen, to learn at these horizons or all."""
         regions = len(problem.regions)
         no_errors = np.empty((0, regions, problem.error_window))
         return cls(
@@ -69,15 +70,20 @@ class State:
             reference=Reference.blank(problem),
             observed_periods=ObservedPeriods(problem.method.counts_working_days),
             drift=np.zeros((regions, DEMAND_WINDOW)),
-            by_horizon=dict.fromkeys(horizons, HorizonRecord()),
+            by_horizon=dict.fromkeys(horizons or HORIZONS, HorizonRecord()),
             timeliness=Timeliness({}, []),
-            builtin=BuiltinSources(),
+            builtin=BuiltinSources(max(horizons or [nearest_horizon(problem.periods_ahead)])),
         )
 
     @property
     def next_day(self) -> date:
         """The date from which periods are still to be learned from."""
         return self.day + timedelta(1) if self.day else date.min
+
+    def furthest_horizon(self, period: Period) -> int:
+        """Return how far ahead to learn from this period, since each horizon takes time."""
+        is_builtin_alone = self.builtin.model and not period.latest.sources
+        return self.builtin.reach if is_builtin_alone else max(self.by_horizon)
 
     def for_sources(self, sources: tuple[str, ...]) -> "State":
         """Return this state with one row for each of `sources`. A new source's rows are NaN."""

@@ -34,6 +34,11 @@ Fusion = Literal["quantile", "normal", "mixture", "errors"]
 BUILTIN_SOURCES = ("recent", "regression", "smoothed")
 # These say when plans are made and how long they are kept, so they cannot change one.
 TIMING = {"schedule", "lock_at", "lock_days_before", "feeds", "feed_seconds", "keep_days"}
+# Settings of several types, which pydantic would report one fault for each of.
+_CHOICES = {
+    "radius": 'a number from 0 up, or "learned"',
+    "builtin_sources": 'true, false or "auto"',
+}
 
 
 def is_printable(text: str) -> bool:
@@ -170,13 +175,15 @@ class Settings(RegionSettings):
             raise ValueError(f'"{name}" cannot be part of a web address. Choose another name')
         return name
 
-    @field_validator("radius", mode="wrap")
+    @field_validator(*_CHOICES, mode="wrap")
     @classmethod
-    def _is_radius(cls, radius: Any, check: ValidatorFunctionWrapHandler) -> Any:
+    def _is_choice(
+        cls, given: Any, check: ValidatorFunctionWrapHandler, info: ValidationInfo
+    ) -> Any:
         try:
-            return check(radius)
+            return check(given)
         except ValidationError:
-            raise ValueError(f'give a number from 0 up, or "learned", not {radius!r:.80}') from None
+            raise ValueError(f"give {_CHOICES[str(info.field_name)]}, not {given!r:.80}") from None
 
     @field_validator("trust_rule")
     @classmethod
@@ -188,14 +195,6 @@ class Settings(RegionSettings):
                 choices = ", ".join(map(repr, known))
                 raise ValueError(f"give {choices} or a rule that you install, not {name!r:.80}")
         return name
-
-    @field_validator("builtin_sources", mode="wrap")
-    @classmethod
-    def _is_switch(cls, given: Any, check: ValidatorFunctionWrapHandler) -> Any:
-        try:
-            return check(given)
-        except ValidationError:
-            raise ValueError(f'give true, false or "auto", not {given!r:.80}') from None
 
     @field_validator("regions")
     @classmethod

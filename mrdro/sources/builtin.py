@@ -4,7 +4,6 @@ They take in one period at a time, and keep a record of bounded size in the pipe
 they know exactly what a plan may know, and a long history does not slow a daily run.
 """
 
-from dataclasses import replace
 from datetime import date
 from typing import NamedTuple
 
@@ -19,19 +18,19 @@ from mrdro.sources.smoothing import Smoother
 from mrdro.sources.special_days import HolidayEffects
 from mrdro.sources.spread import LEVELS, Spread
 from mrdro.timeline.calendar import FEWEST_OBSERVED
-from mrdro.timeline.period import Period
 
 
 class BuiltinSources(NamedTuple):
     """What the built-in sources have learned. That is nothing while they are not in use."""
 
+    reach: int = 1  # the furthest horizon at which plans will use them
     model: Model | None = None
 
     def updated(self, problem: Problem, day: date, demand: Floats) -> "BuiltinSources":
         if not problem.builtin_in_use or np.isnan(demand).all():
             return self
         model = self.model or Model.initial(day, len(demand))
-        return BuiltinSources(model.updated(problem, day, demand))
+        return self._replace(model=model.updated(problem, day, demand))
 
     def beside(
         self, problem: Problem, forecasts: Forecasts, day: date, horizon: int = 1
@@ -46,13 +45,6 @@ class BuiltinSources(NamedTuple):
         quantiles = self.model.quantiles(problem, day, horizon)
         values = np.stack([quantiles[name] for name in names])
         return forecasts.joined(Forecasts.from_quantiles(names, problem.regions, LEVELS, values))
-
-    def added_to(self, problem: Problem, period: Period) -> Period:
-        """Return a period of history with the last forecasts that were made for it."""
-        if (forecasts := self.beside(problem, period.forecasts, period.day)) is period.forecasts:
-            return period
-        with_late = period.with_late and self.beside(problem, period.with_late, period.day)
-        return replace(period, forecasts=forecasts, with_late=with_late)
 
 
 # The types that they are made of, which the state's cache has to be able to build.

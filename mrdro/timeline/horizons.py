@@ -66,7 +66,9 @@ class ObservedPeriods(NamedTuple):
         early = map(self._days_before, self.days[-DATES_FOR_GAP:], self.issued_on)
         usual = median_low([days for days in early if not math.isnan(days)] or [math.nan])
         ahead = 1 + (self._days_before(day, issued_on) - usual) / step
-        return Horizons(_nearest(unobserved if math.isnan(ahead) else ahead), _nearest(unobserved))
+        return Horizons(
+            nearest_horizon(unobserved if math.isnan(ahead) else ahead), nearest_horizon(unobserved)
+        )
 
     def last_issue_day(self, horizon: int) -> date:
         """Return the day by which the newest period's forecasts at this horizon were issued.
@@ -85,5 +87,5 @@ class ObservedPeriods(NamedTuple):
         return number(day.toordinal()) - number(ordinal)
 
 
-def _nearest(ahead: float) -> int:
+def nearest_horizon(ahead: float) -> int:
     return min(HORIZONS, key=lambda horizon: abs(horizon - ahead))

@@ -156,3 +156,12 @@ def test_they_are_switched_off_like_any_source_and_stay_out_beside_forecasts():
 def test_bad_settings_are_refused(settings, message):
     with pytest.raises(mrdro.InputError, match=message):
         problem_of(**settings)
+
+
+def test_a_plan_far_ahead_is_calibrated_by_the_errors_of_that_far_ahead():
+    """A random walk's errors grow with the root of the horizon, and so should the range."""
+    dates, steps = pd.date_range("2024-01-01", periods=60), np.random.default_rng(0).normal
+    history = long(dates, 1000 + steps(0, 10, (60, 30)).cumsum(axis=0))
+    problem = problem_of(30, periods_ahead=5, budget=1e6)
+    plan = mrdro.run(problem, observations=history, period=dates[-1] + pd.Timedelta(days=5)).plan
+    assert (plan["q95"] - plan["q05"]).mean() == pytest.approx(2 * 1.645 * 10 * 5**0.5, rel=0.3)
