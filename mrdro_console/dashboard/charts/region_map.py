@@ -120,7 +120,12 @@ def region_map(
         places=places,
         arrows=arrows,
         amounts=amounts,
-        names=_names(named[: _MAX_LABELS if few else 3], radius, amounts + symbols),
+        names=_names(
+            named[: _MAX_LABELS if few else 3],
+            radius,
+            amounts + symbols,
+            len(places) <= _MAX_LABELS,
+        ),
         scale_km=scale_km,
         scale_length=round(scale_km * per_km, 1),
     )
@@ -158,10 +163,11 @@ def _amount_on(arrow: Arrow) -> Text:
     return Text(*middle, estimate(arrow.move.amount))
 
 
-def _names(places: list[Place], radius: float, taken: list[Text]) -> list[Text]:
+def _names(places: list[Place], radius: float, taken: list[Text], every: bool) -> list[Text]:
     """Put each name above, below or beside its place, wherever it covers no other text.
 
-    An overridden region keeps its name even where there is no such room.
+    Where there is no such room, it is left out, unless `every` place is to have its name or this
+    one is overridden.
     """
     names: list[Text] = []
     for place in places:
@@ -178,7 +184,7 @@ def _names(places: list[Place], radius: float, taken: list[Text]) -> list[Text]:
         ]
         covered = {spot: sum(map(spot.overlaps, (*taken, *names))) for spot in spots}
         best = min(spots, key=covered.__getitem__)
-        if place.is_overridden or not covered[best]:
+        if every or place.is_overridden or not covered[best]:
             names.append(best)
     return names
 

@@ -211,9 +211,9 @@ def as_route(handle: Callable[[Submission], str | None]) -> Callable[..., Respon
         form.sent.form, status = handle.__name__, 200
         try:
             if saved := handle(form):
-                return redirect(
-                    request, address(form.name, "today", period=form.period, saved=saved)
-                )
+                # Its own demand closes a period, so the page then goes on to the next.
+                period = None if form.text("observed_period") == str(form.period) else form.period
+                return redirect(request, address(form.name, "today", period=period, saved=saved))
         except ValidationError:
             raise InputError("The form is incomplete. Open the page again.") from None
         except (InputError, Conflict) as error:

@@ -101,10 +101,11 @@ def what_if_page(
     curve: bool = False,
 ) -> HTMLResponse:
     with context.snapshot(name) as snapshot:
-        wanted = curve or what_if.is_quick(snapshot.plan(a.period))
+        run = snapshot.plan(a.period)
+        wanted = curve or what_if.is_quick(run)
     points = what_if.budget_curve(context, name, a.period) if wanted else None
     drawn = charts.budget_curve(points) if points else None
-    return render(request, "what_if", a=a, curve=points, charts=drawn)
+    return render(request, "what_if", a=a, curve=points, charts=drawn, whole=run.whole_units)
 
 
 def to_plan(request: Request, name: Name) -> RedirectResponse:

@@ -62,11 +62,11 @@ def show_day(
     with context.snapshot(name) as snapshot:
         store, problem = snapshot.store, snapshot.problem
         run = snapshot.plan(period or _period_under_way(snapshot))
-        period, before = run.period, _period_before(snapshot, run.period)
+        period, before = run.period, _period_to_observe(snapshot, run.period)
         newest = newest_run(store, name, period) or run.id
         doubts = staleness_warnings(store, snapshot.stored, period)
         is_open = period >= first_open_period(store, problem)
-        is_planning = is_open and _is_planning(snapshot, period, doubts)
+        is_planning = _is_planning(snapshot, period, doubts)
         said_elsewhere = {"override-waiting", *(["inputs-changed"] if is_planning else [])}
         regions = sorted(problem.labels.items(), key=lambda pair: pair[1].casefold())
         found = [pair for pair in regions if matches(request.query_params.get("search", ""), *pair)]
@@ -107,9 +107,16 @@ def _period_under_way(snapshot: Snapshot) -> date | None:
     return next(current, max(periods, default=None))
 
 
-def _period_before(snapshot: Snapshot, period: date) -> date | None:
-    """Return the period whose demand is to be entered, unless that is still to come."""
+def _period_to_observe(snapshot: Snapshot, period: date) -> date | None:
+    """Return the period whose demand is to be entered, unless that is still to come.
+
+    That is the one before this. But if this is over and has the last plan, it is this one, since
+    the next plan may be waiting for its demand.
+    """
     store, problem = snapshot.store, snapshot.problem
+    is_last = periods_near(store, problem.name, period, 1)[-1:] == [period]
+    if is_last and is_past(store, problem, period):
+        return period
     known = [
         last_forecast_period(store, problem.name, before=period),
         *input_periods(store, problem.name, ["observations"], latest=1),

@@ -176,6 +176,8 @@ draw();
 fitTables();
 tellTimes();
 watchForPlan();
+const tab = document.querySelector("header [aria-current]");
+if (tab) tab.parentNode.scrollLeft = tab.offsetLeft - innerWidth / 2;
 addEventListener("resize", fitTables);
 main.addEventListener("toggle", fitTables, true);
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", draw);

@@ -261,7 +261,23 @@ def test_a_file_is_previewed_and_then_imported(page, sqlite, editing):
     button(page, "Import 1 row").click()
     expect(page.locator("#said")).to_have_text("Imported the file.")
     assert sql(sqlite, imported) == [("north",)]
-    expect(page.locator("#yesterday").get_by_label("Pine Ridge")).to_have_value("55.5")
+
+
+def test_a_plan_from_history_alone_goes_on_to_today_once_yesterday_is_entered(page, sqlite):
+    today = now().date()
+    apply(sqlite, regions=["east"], scenarios=20)
+    seen = (
+        {"region": "east", "period": today - timedelta(n), "value": 90 + n} for n in range(2, 20)
+    )
+    insert(sqlite, "observations", *seen)
+    plan_problem(sqlite, "fire")
+    with serving(sqlite, allow_edits=True) as client:
+        page.goto(str(client.base_url))
+        expect(page.locator("h1")).to_contain_text("Yesterday")
+        page.locator("#yesterday > summary").click()
+        page.locator("#yesterday").get_by_label("east").fill("95")
+        button(page, "Save what was needed").click()
+        expect(page.locator("h1")).to_contain_text("Today", timeout=25_000)  # before any refresh
 
 
 CUT_TABLES = """[...document.querySelectorAll(".scroll, .table")]
