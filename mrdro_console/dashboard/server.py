@@ -6,6 +6,7 @@ import re
 import socket
 from collections.abc import Mapping
 from contextlib import suppress
+from importlib import import_module
 from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
@@ -38,6 +39,11 @@ from mrdro_db.database import Database
 from mrdro_db.errors import Conflict, DatabaseError
 from mrdro_db.read_only import NoDatabaseYet, ReadOnlyDatabase
 
+_SLOW_TO_LOAD = (
+    "mrdro.readers.reader",
+    "mrdro.allocation.with_highs",
+    "mrdro.allocation.transport",
+)
 # Any other MrdroError is a bad request, with status 422.
 _STATUSES = {
     NotSignedIn: 401,
@@ -99,6 +105,9 @@ def make_server(
             f'Other machines could reach the dashboard on "{host}". '
             f"Set {PASSWORD_VARIABLE}, run `mrdro user add`, or use 127.0.0.1."
         )
+    if allow_edits or access.has_users():  # so that the first save need not wait for them
+        for module in _SLOW_TO_LOAD:
+            import_module(module)
     replanner = Replanner(database) if plans_itself else None
     context = Context(database, access, prefect_ui, root, replanner)
     config = uvicorn.Config(
