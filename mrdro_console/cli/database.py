@@ -7,6 +7,7 @@ from typer import Option
 from mrdro.formatting import counted
 from mrdro_console.cli.options import ProblemName, existing_database, open_problem
 from mrdro_console.cli.output import say
+from mrdro_db.activity import log_activity
 from mrdro_db.changes import repair as repairs
 from mrdro_db.locks import problem_lock
 from mrdro_db.results import pruning
@@ -30,6 +31,9 @@ def prune(
     else:
         with problem_lock(database, stored.problem.name):
             rows = pruning.prune(database, stored.problem)
+        if rows:
+            detail = f"Pruned {counted(len(rows), 'superseded run')}."
+            log_activity(database, stored.problem.name, "prune", detail)
     print(
         f"{'Would prune' if dry_run else 'Pruned'} {counted(len(rows), 'superseded run')} older "
         f"than {counted(days, 'day')}: {counted(sum(rows), 'row')} of scenarios and trust."

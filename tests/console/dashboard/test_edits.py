@@ -1,5 +1,6 @@
 """Who may change what through the dashboard, and what its API's changes do."""
 
+import re
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -120,6 +121,20 @@ def test_allow_edits_is_for_this_machine_alone(planned, monkeypatch):
     monkeypatch.setenv(PASSWORD_VARIABLE, SHARED[1])
     with pytest.raises(MrdroError, match="this machine alone"):
         make_server(planned, "127.0.0.1", 0, allow_edits=True)
+
+
+def test_behind_a_proxy_one_signs_in_and_stays_under_its_path(sqlite):
+    plan_a_day(sqlite)
+    users.add_user(sqlite, VIC[0], "viewer", VIC[1])
+    proxied = {"Host": "plans.invalid", "Accept": "text/html"}
+    with serving(sqlite, root_path="/mrdro") as client:
+        signed_in = proxied | session_of(client, VIC)
+        for prefix in ("", "/mrdro"):  # a proxy may take the path off, or pass it on
+            url = client.base_url.copy_with(path=f"{prefix}/problems/fire/plan")
+            location = client.get(url, headers=proxied).headers["location"]
+            assert location == "/mrdro/sign-in?to=%2Fproblems%2Ffire%2Fplan%3F"
+            page = client.get(url, headers=signed_in).text
+            assert set(re.findall(r'(?:href|src|action)="(/[^/"]*)', page)) == {"/mrdro"}
 
 
 def test_guessing_is_slowed(sqlite):
