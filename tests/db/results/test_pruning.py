@@ -54,7 +54,11 @@ def test_only_old_superseded_runs_lose_rows_and_only_when_asked(database, mrdro)
     assert "Pruned 1 superseded run older than 7 days: 9 rows" in mrdro("prune").stdout
     assert runs_with_rows(database) == [[2, 3]] * 2
     after = contents(database)
-    assert {name for name in before if before[name] != after[name]} == {*PRUNED, "runs"}
+    assert {name for name in before if before[name] != after[name]} == {
+        *PRUNED,
+        "runs",
+        "activity_log",
+    }
     assert sql(database, "SELECT count(*), count(pruned_at) FROM runs") == [(3, 1)]
 
     apply(database, keep_days=0)
