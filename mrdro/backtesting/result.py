@@ -33,6 +33,15 @@ class Backtest:
         summaries: Each strategy's totals, by its name.
         lead_days: How many days before its date each period was decided.
         notes: What was left out or had to be assumed, in words.
+
+    >>> import mrdro
+    >>> from datetime import date
+    >>> costs = {"unmet_cost": 5, "overserve_cost": 1}
+    >>> problem = mrdro.Problem(name="beds", regions=["a"], budget=9, **costs)
+    >>> day = mrdro.Period.of(problem, date(2026, 3, 2), [mrdro.Forecast("ward", "a", 8)], {"a": 9})
+    >>> test: Backtest = mrdro.backtest(problem, [day])
+    >>> test.replays["only:ward"].days
+    [datetime.date(2026, 3, 2)]
     """
 
     regions: tuple[str, ...]

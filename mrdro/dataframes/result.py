@@ -54,6 +54,14 @@ class Result:
         notes: Sentences on those losses, on where the radius came from, and on the moves.
         warnings: Each has a `code` and a `message`.
         unit: The problem's unit.
+
+    >>> import mrdro
+    >>> costs = {"unmet_cost": 5, "overserve_cost": 1}
+    >>> problem = mrdro.Problem(name="beds", regions=["a"], budget=9, **costs)
+    >>> past = pd.DataFrame({"period": pd.date_range("2026-03-02", periods=3), "a": [4, 6, 5]})
+    >>> result: Result = mrdro.run(problem, observations=past)
+    >>> result.period
+    datetime.date(2026, 3, 5)
     """
 
     period: date

@@ -70,3 +70,19 @@ def test_too_short_a_history_is_explained(mrdro):
     mrdro("import", "observations", "a.csv")
     for command in (["run", "--direct"], ["plan"], ["trust"]):
         assert "at least 3 periods" in mrdro(*command, code=1).err
+
+
+@pytest.mark.slow
+def test_every_command_that_shows_a_plan_works_from_the_first_day(mrdro):
+    Path("a.csv").write_text(
+        "date,a\n" + "".join(f"2024-01-0{n},{n % 3 + 5}\n" for n in range(1, 9))
+    )
+    mrdro("init", "a.csv", *NUMBERS)
+    Path("problem.toml").write_text(Path("problem.toml").read_text() + "periods_ahead = 3\n")
+    mrdro("apply", "problem.toml")
+    mrdro("import", "observations", "a.csv")
+    assert "Warning" not in mrdro("run", "--direct").err
+    assert len(mrdro("outlook", "--format", "csv").rows) == 3
+    assert "regression" in mrdro("trust").out
+    assert mrdro("what-if", "--without", "recent", "--format", "csv").rows
+    assert "only:smoothed" in mrdro("backtest", "--lead-days", 2).out

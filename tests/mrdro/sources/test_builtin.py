@@ -42,6 +42,7 @@ def long(dates, demand):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("frequency", "periods", "ahead", "last"),
     [("MS", 72, 1, 24), ("MS", 72, 3, 24), ("QS", 32, 1, 8), ("W-MON", 170, 4, 52)],
@@ -114,6 +115,7 @@ def test_a_region_with_no_history_does_not_stop_the_plan():
     assert "r1" in dict(result.warnings)["history-missing"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lead", [0, 3])
 def test_nothing_observed_after_a_decision_moves_it(lead):
     dates, problem = pd.date_range("2024-01-01", periods=18), problem_of(4, budget=9000)
@@ -158,6 +160,7 @@ def test_bad_settings_are_refused(settings, message):
         problem_of(**settings)
 
 
+@pytest.mark.slow
 def test_a_plan_far_ahead_is_calibrated_by_the_errors_of_that_far_ahead():
     """A random walk's errors grow with the root of the horizon, and so should the range."""
     dates, steps = pd.date_range("2024-01-01", periods=60), np.random.default_rng(0).normal
