@@ -74,6 +74,7 @@ def _standing(observations: pd.DataFrame) -> pd.DataFrame:
 
 def _centres(forecasts: pd.DataFrame) -> pd.DataFrame:
     """Return each forecast's centre as its `value`: the mean, or else the middle number."""
+    import pandas as pd
     import pyarrow as pa
     import pyarrow.compute as pc
 
@@ -85,7 +86,7 @@ def _centres(forecasts: pd.DataFrame) -> pd.DataFrame:
     texts = rows["quantiles"].astype("str").fillna(rows["samples"].astype("str"))
     found = pc.extract_regex(pa.array(texts), r'"0\.5": ?(?P<median>-?\d[-+.e\d]*)')
     medians = pc.struct_field(found, "median").cast(pa.float64())
-    values = rows["mean"].astype(float).where(rows["mean"].notna(), np.asarray(medians))
+    values = rows["mean"].astype(float).fillna(pd.Series(np.asarray(medians), rows.index))
     values = values.fillna(texts[values.isna()].map(middle, na_action="ignore").astype(float))
     return rows[["source", *_KEY]].astype(object).assign(value=values)
 

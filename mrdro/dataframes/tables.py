@@ -16,6 +16,7 @@ from mrdro.pipeline.state import State
 from mrdro.pipeline.steps import Planned, plan
 from mrdro.plausibility import check_forecasts
 from mrdro.problem import Problem
+from mrdro.readers.file_report import quoted_list
 from mrdro.readers.options import Kind
 from mrdro.readers.python_tables import Tables, read_table
 from mrdro.results.diagnostics import Notice
@@ -71,6 +72,8 @@ def read_tables(
         if reading.skipped:
             rows = counted(sum(reading.skipped.values()), "row")
             messages.append(f"Left out {rows} of {kind} for {listed(sorted(reading.skipped))}.")
+        if reading.unused:
+            messages.append(f"Columns of the {kind} left out: {quoted_list(reading.unused, 40)}.")
         warnings.extend(Notice("input", message) for message in messages)
         frames[kind] = reading.rows
         by_period = dict(reading.by_period())

@@ -208,10 +208,7 @@ class Cells:
         if not bad.any():
             return
         rows, positions = (axis[:MAX_SIMILAR_FAULTS] for axis in np.nonzero(bad))
-        lines, columns = (
-            self.lines[rows].tolist(),
-            [self.value_columns[position] for position in positions],
-        )
+        lines, columns = self.lines[rows].tolist(), [self.value_columns[k] for k in positions]
         texts = self.table.texts_at(lines, columns)
         faults = (
             (line, f"{self.table.header[column]} {quoted(texts[line][k])} {why}")

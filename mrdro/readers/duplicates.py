@@ -13,6 +13,7 @@ from mrdro.readers.formats.table import Table
 from mrdro.readers.layouts.check_layout import is_oracle
 from mrdro.readers.layouts.layout import Layout
 from mrdro.readers.layouts.row_filters import suggest_where
+from mrdro.readers.layouts.value_names import value_name
 from mrdro.readers.options import Kind
 from mrdro.readers.records import KEY, Records
 
@@ -69,12 +70,7 @@ def _contradiction(kind: Kind, earlier: dict[str, Any], later: dict[str, Any]) -
     report = earlier["file"]
     other = report.row(earlier["line"]) if same_file else report.location(earlier["line"])
     names = [f"{name} {quoted(later[name])}" for name in ("source", "region") if later[name]]
-    what = {
-        "forecasts": str(later["statistic"]).strip(),
-        "observations": "value",
-        "budgets": "budget",
-        "holdings": "value",
-    }
+    what = str(later["statistic"]).strip() if kind == "forecasts" else value_name(kind)
     remedy = {
         "forecasts": "Remove one, or tell them apart with issued_at.",
         "observations": "Rows are not added up. Give their total, remove one, or tell them apart "
@@ -85,7 +81,7 @@ def _contradiction(kind: Kind, earlier: dict[str, Any], later: dict[str, Any]) -
         "holdings": "Remove one, or add them up.",
     }
     return (
-        f"{later['file'].location(later['line'])}: the {what[kind]} for "
+        f"{later['file'].location(later['line'])}: the {what} for "
         f"{', '.join([*names, str(later['period'])])} is {later['value']:.15g} here but "
         f"{earlier['value']:.15g} in {other}. {remedy[kind]}"
     )

@@ -82,6 +82,7 @@ class ReadResult:
     how: list[str]  # how each file was read, in sentences
     summary: list[str]  # how the columns, forecasts and periods were understood, a line each
     bad_files: list[str]  # the first fault of each file that `skip_bad_files` left out
+    unused: list[str]  # the names of the columns left out
 
     def by_period(self) -> Iterator[tuple[date, dict[str, Sequence[Any]]]]:
         """Yield each period in order, with its rows as the columns of the SQL table.

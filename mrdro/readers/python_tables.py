@@ -85,7 +85,11 @@ def _frame_or_path(kind: Kind, table: Any) -> pd.DataFrame | Path:
             return Path(table)
         case ArrowStream():
             try:
-                return pa.table(table).to_pandas(date_as_object=False, maps_as_pydicts="strict")
+                arrow = pa.table(table)
+                for k, field in enumerate(arrow.schema):
+                    if "_view>" in str(field.type):  # Polars' lists of text, which pandas refuses
+                        arrow = arrow.set_column(k, field.name, pa.array(arrow[k].to_pylist()))
+                return arrow.to_pandas(date_as_object=False, maps_as_pydicts="strict")
             except (pa.ArrowException, OSError) as error:
                 raise InputError(f"{kind} cannot be read as a table: {error}") from None
         case _ if callable(getattr(table, "collect", None)):

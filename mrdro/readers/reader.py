@@ -22,7 +22,7 @@ from mrdro.readers.file_report import FileReport, quoted_list, raise_faults
 from mrdro.readers.formats import data_frame
 from mrdro.readers.formats.input_file import InputFile
 from mrdro.readers.formats.open_files import collect_faults, find_files, open_table
-from mrdro.readers.formats.partitions import partitions_of, with_columns
+from mrdro.readers.formats.partitions import partitions_of
 from mrdro.readers.formats.table import OpenRequest, Table
 from mrdro.readers.layouts.column_names import column_key
 from mrdro.readers.layouts.detect_layout import LayoutDetector
@@ -83,7 +83,7 @@ def read_files(
         bad = reader.check()
     good = [report for report in inputs if report not in bad]
     summary = keep_best_form(extractor.records) if kind == "forecasts" else []
-    if unused := dict.fromkeys(name for report in good for name in report.unused):
+    if unused := list(dict.fromkeys(name for report in good for name in report.unused)):
         summary.append(f"Columns left out: {quoted_list(unused, 40)}.")
     rows = records_to_rows(kind, extractor.records)
     warnings += [line for report in good for line in report.warnings]
@@ -97,6 +97,7 @@ def read_files(
         [line for report in good for line in report.notes],
         summary + periods.summary(),
         bad_files,
+        unused,
     )
 
 
@@ -165,14 +166,10 @@ class _Reader:
 
     def _open(self, given: InputFile | pd.DataFrame, report: FileReport) -> tuple[Table, Layout]:
         if isinstance(given, pd.DataFrame):
-            table = data_frame.open_table(given, report)
-        else:
-            names = self.region_names | self.extractor.sources.known
-            table = open_table(
-                OpenRequest(given, report, self.options, self.detector.header_score, names)
-            )
-            table = with_columns(table, self.detector.lacking(table, partitions_of(given.path)))
-        return table, self.detector.detect(table)
+            return self.detector.detect(data_frame.open_table(given, report), {})
+        names = self.region_names | self.extractor.sources.known
+        request = OpenRequest(given, report, self.options, self.detector.header_score, names)
+        return self.detector.detect(open_table(request), partitions_of(given.path))
 
     def _reopen(self, report: FileReport) -> tuple[Table, Layout]:
         return self._open(self.inputs[report], FileReport(report.path, report.option))

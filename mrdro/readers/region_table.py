@@ -187,9 +187,7 @@ def _columns(table: Table, aliases: ColumnAliases, ignore: Sequence[str]) -> dic
         if column_key(name) in _LABELS:
             found.setdefault("label", column)
     unread = []
-    for name in (
-        name for k, name in others.items() if k != found.get("label") and not is_index(name)
-    ):
+    for name in (n for k, n in others.items() if k != found.get("label") and not is_index(n)):
         if meant := closest(name, _SETTINGS, _LIKENESS):
             report.fault(
                 f'column {quoted(name)} is not a region setting. Did you mean "{meant}"? To leave '

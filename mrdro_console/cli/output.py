@@ -33,6 +33,17 @@ def print_any_character() -> None:
             stream.reconfigure(errors="backslashreplace")
 
 
+def _print_exactly(text: str) -> None:
+    """Print for a program, which would misread escapes: in marked UTF-8, if nothing else fits."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        try:
+            text.encode(sys.stdout.encoding)
+        except UnicodeEncodeError:
+            sys.stdout.reconfigure(encoding="utf-8")
+            text = f"\ufeff{text}"
+    sys.stdout.write(text)
+
+
 def _console(stderr: bool) -> Console:
     # In a pipe there is no width to fit, so nothing is wrapped.
     width = None if (sys.stderr if stderr else sys.stdout).isatty() else 10_000
@@ -70,7 +81,8 @@ def show(
     if form == "json":
         show_json([{key: row[key] for key in columns} for row in rows])
     elif form == "csv":
-        write_csv(rows, list(columns), sys.stdout)
+        write_csv(rows, list(columns), text := io.StringIO())
+        _print_exactly(text.getvalue())
     elif rows:
         rows = [{**row, "region": row["label"]} if "label" in row else row for row in rows]
         rows = [

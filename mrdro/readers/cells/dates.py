@@ -31,7 +31,7 @@ _MONTH = re.compile(r"(?P<year>\d{4})(?:[-/ ]?m|[-/ ])(?P<n>\d\d?|[a-z]{3,9})")
 _MONTH_FIRST = re.compile(r"(?P<n>\d\d?(?=[-/])|[a-z]{3,9})\.?[-/ ](?P<year>\d{4})")
 _QUARTER = re.compile(r"(?P<year>\d{4})[- ]?q(?P<n>[1-4])")
 _QUARTER_FIRST = re.compile(r"q(?P<n>[1-4])[-/ ](?P<year>\d{4})")
-_UNITS = {"week": "week|wk|woche|^kw$|semaine", "month": "month|monat|mois", "quarter": "quarter"}
+_UNITS = {"week": "week|wk|woche|^kw$|sema[in]", "month": "month|monat|mois", "quarter": "quarter"}
 _FROM_TO = re.compile(r"(\d{4}-\d\d-\d\d)/(\d{4}-\d\d-\d\d)")  # as pandas writes a week
 _EXCEL_DAY_ZERO = datetime(1899, 12, 30)
 # Outside these years, a number is more likely to be a code, such as 20261 for a year and a week.
@@ -89,9 +89,8 @@ def looks_like_date(text: str) -> bool:
     if not 6 <= len(text) <= 40 or re.fullmatch(r"\d{,7}|\d*[.,]\d*|\d{9,12}", text):
         return False
     is_typed_as_date = re.match(r"\d{4}-\d\d?-\d|\d\d?/\d\d?/\d\d|\d{4}-w?\d\d$", text)
-    return bool(
-        is_typed_as_date or _parse_span(text, "month") or _parse_in_orders(text, DATE_ORDERS)
-    )
+    is_span = _parse_span(text, "month")
+    return bool(is_typed_as_date or is_span or _parse_in_orders(text, DATE_ORDERS))
 
 
 def unit_in_name(name: str) -> str | None:
@@ -105,8 +104,10 @@ def unit_in_cells(texts: Iterable[str]) -> str | None:
     if any(re.fullmatch(r"20\d\d(1[4-9]|[2-5]\d)", text) for text in texts):
         return "week"
     short = [found for text in texts if (found := _SHORT_MONTH.fullmatch(text))]
-    years, months = ({found[part] for found in short} for part in ("year", "n"))
-    return "month" if 0 < len(years) <= len(months) else None  # Jan-26, Jan-27 are days
+    years, months = [int(found["year"]) for found in short], {found["n"] for found in short}
+    # The numbers in "Mar 02" and in "Jan-31, Feb-01" may well be days.
+    is_monthly = len(months) > 1 and max(years) >= 20 and max(years) - min(years) < len(months)
+    return "month" if is_monthly else None
 
 
 def is_numbered(text: str) -> bool:

@@ -85,8 +85,6 @@ def _as_text(column: pa.Array, frequency: str | None = None) -> pa.Array:
         column = column.cast(pa.string())
     encoded = column.dictionary_encode()
     values = encoded.dictionary
-    if pa.types.is_binary(values.type):
-        values = values.cast(pa.string())
     for_nulls = [""] if column.null_count else []
     cells = values.to_pylist()
     if frequency:

@@ -126,6 +126,8 @@ def cell_text(cell: Any) -> str:
             return cell
         case None:
             return ""
+        case bytes():  # text from an older writer, or else such as a region's outline
+            return cell.decode(errors="backslashreplace")
         case float() if cell.is_integer() and abs(cell) < 1e15:
             return str(int(cell))
         case list() | dict():

@@ -11,11 +11,12 @@ from mrdro.readers.formats.table import Table
 from mrdro.readers.layouts.column_names import COLUMNS, ColumnAliases, column_key
 from mrdro.readers.layouts.layout import Layout
 from mrdro.readers.layouts.statistic_names import means_the_forecast, parse_name
-from mrdro.readers.layouts.value_names import doubts_about_value
+from mrdro.readers.layouts.value_names import doubts_about_value, value_name
 from mrdro.readers.options import Kind, ReadOptions
 
-_ONLY_IN_FORECASTS = {"outputtype", "quantile", "quantiles", "horizon"}
+_ONLY_IN_FORECASTS = {"outputtype", "quantile", "quantiles"}
 _OF_SHAPE = re.compile(r"min(imum)?|max(imum)?|skew(ness)?|kurtosis|shape|df|nu")
+_MAY_BE_SD = re.compile(r"spread|s?d|s|dev|std.*|±")
 # A tool's name for its lower bound → the tool, and the coverage that it uses by default.
 _DEFAULT_COVERAGE = {
     "yhat_lower": ("Prophet", "80"),
@@ -59,7 +60,7 @@ def report_columns(kind: Kind, options: ReadOptions, table: Table, layout: Layou
     meanings |= dict.fromkeys(layout.period_parts, "part of the period")
     meanings |= dict.fromkeys(layout.distributions, "a distribution")
     for each in layout.value_columns:
-        plain = "a region" if each.region else "a period" if each.period else _value_name(kind)
+        plain = "a region" if each.region else "a period" if each.period else value_name(kind)
         meanings[each.column] = str(each.statistic or plain)
     said = [
         meaning if header[k] == meaning else f"{quoted(header[k])} as {meaning}"
@@ -91,10 +92,6 @@ def is_oracle(table: Table, layout: Layout) -> bool:
     return any(column_key(table.header[a.column]) == "oraclevalue" for a in layout.value_columns)
 
 
-def _value_name(kind: Kind) -> str:
-    return "budget" if kind == "budgets" else "value"
-
-
 def _missing_columns(
     kind: Kind, aliases: ColumnAliases, table: Table, layout: Layout
 ) -> Iterator[str]:
@@ -124,13 +121,9 @@ def _missing_columns(
         )
     if "output_type_id" in labels and "output_type" not in labels:
         yield aliases.missing_column_fault("output_type", table, taken)
-    has_numbers = any(each.statistic is None for each in layout.value_columns)
-    if not layout.is_long:
-        has_numbers |= bool(
-            layout.has_spread_in_cells or layout.columns_of({*Form} - {Form.SD, Form.VARIANCE})
-        )
-    if not has_numbers:
-        yield aliases.missing_column_fault(_value_name(kind), table, taken)
+    is_wide = layout.has_spread_in_cells or layout.columns_of({*Form} - {Form.SD, Form.VARIANCE})
+    if all(each.statistic for each in layout.value_columns) and (layout.is_long or not is_wide):
+        yield aliases.missing_column_fault(value_name(kind), table, taken)
 
 
 def _doubtful_columns(
@@ -147,7 +140,7 @@ def _doubtful_columns(
     if kind != "forecasts" and signs and not aliases.mapped and not is_oracle(table, layout):
         yield (
             f"column {quoted(signs[0])} makes these look like forecasts, not {kind}. If "
-            f"they are not, give {report.column_option(_value_name(kind))}."
+            f"they are not, give {report.column_option(value_name(kind))}."
         )
     if kind == "budgets" and "region" in keys and keys.index("region") not in layout.where:
         yield (
@@ -164,9 +157,8 @@ def _has_bounds_alone(table: Table, layout: Layout) -> bool:
 def _warn_of_unread_spread(unused: list[str], table: Table, layout: Layout) -> None:
     """Warn of unread columns that name a spread, and of all if a centre or spread is lacking."""
     report = table.report
-    has_spread = bool(
-        layout.is_long or layout.has_spread_in_cells or layout.columns_of({*Form} - CENTRES)
-    )
+    spread_columns = layout.columns_of({*Form} - CENTRES)
+    has_spread = layout.is_long or layout.has_spread_in_cells or spread_columns
     parsed = {name: parts for name in unused if (parts := parse_name(name))}
     spreads = {
         name: parts
@@ -183,34 +175,19 @@ def _warn_of_unread_spread(unused: list[str], table: Table, layout: Layout) -> N
             f"outcomes their range covers. To use them, give {report.option('level', 'PERCENT')}."
         )
         spreads = {name: parts for name, parts in spreads.items() if name not in bounds}
-    if not has_spread:
-        names, lacking = unused, "spread"
-    elif _has_bounds_alone(table, layout):
-        names, lacking = unused, "centre"
-    else:
-        names = [
-            name for name in unused if name in spreads or _OF_SHAPE.fullmatch(column_key(name))
-        ]
-        lacking = ""
+    lacking = "spread" if not has_spread else "centre" if _has_bounds_alone(table, layout) else ""
+    names = [n for n in unused if lacking or n in spreads or _OF_SHAPE.fullmatch(column_key(n))]
     # Beside "ds", "y" is what was observed.
     names = [name for name in names if name != "y" or "ds" not in table.header]
     if not names:
         return
-    if (
-        not has_spread
-        and len(names) == 1
-        and re.fullmatch(r"spread|s?d|s|dev|std.*|±", column_key(names[0]))
-    ):
+    if not has_spread and len(names) == 1 and _MAY_BE_SD.fullmatch(column_key(names[0])):
         advice = f"If it is a standard deviation, give {report.option('column', f'sd={names[0]}')}."
     else:
         advice = (
             f"To use a column, give {report.option('column', 'WHAT=COLUMN')}, where WHAT is mean, "
             "sd, variance, lower, upper, or a quantile such as q0.1."
         )
-    subject = (
-        f"column {quoted(names[0])} is"
-        if len(names) == 1
-        else f"columns {quoted_list(names, 12)} are"
-    )
+    noun, verb = ("column", "is") if len(names) == 1 else ("columns", "are")
     consequence = lacking and f", so these forecasts have no {lacking}"
-    report.warn(f"{subject} not read{consequence}. {advice}")
+    report.warn(f"{noun} {quoted_list(names, 12)} {verb} not read{consequence}. {advice}")

@@ -8,6 +8,7 @@ from mrdro.readers.cells.dates import is_part_of_date, looks_like_date, unit_in_
 from mrdro.readers.cells.distributions import is_distribution
 from mrdro.readers.cells.name_matching import NameMatcher
 from mrdro.readers.cells.quantile_levels import level_in_column_name
+from mrdro.readers.formats.partitions import with_columns
 from mrdro.readers.formats.table import Table
 from mrdro.readers.layouts.check_layout import check_layout, is_oracle, report_columns
 from mrdro.readers.layouts.column_names import (
@@ -20,7 +21,7 @@ from mrdro.readers.layouts.column_names import (
 from mrdro.readers.layouts.forecast_columns import FORMS, ForecastColumns
 from mrdro.readers.layouts.layout import Layout, ValueColumn
 from mrdro.readers.layouts.row_statistics import FAMILIES, names_statistics
-from mrdro.readers.layouts.statistic_names import parse_name
+from mrdro.readers.layouts.statistic_names import parse_name, words_in
 from mrdro.readers.layouts.value_names import PAST
 from mrdro.readers.options import Kind, ReadOptions
 
@@ -29,6 +30,8 @@ _TARGET_COLUMNS = {
     column_key(name) for name in ("target", "target_variable", "scenario_id", "age_group")
 }
 _YEAR = re.compile(r"(iso|mmwr|epi|calendar)?(year|yr)|jahr")
+# Aliases that an office's table may use for something else, such as how many units were issued.
+_EVERYDAY_WORDS = {"issued", "reported", "team", "provider", "level", "member"}
 
 
 class LayoutDetector:
@@ -52,19 +55,21 @@ class LayoutDetector:
             return len(meanings) + any(name in self.regions for name in names)
         return len(meanings) + bool(meanings and sum(map(looks_like_date, names[-2:])) > 1)
 
-    def lacking(self, table: Table, offered: Mapping[str, str]) -> dict[str, str]:
-        """Return the `offered` columns that the table does not have, under any name."""
-        keys, meanings = set(map(column_key, table.header)), self.aliases.recognised(table.header)
-        return {
-            name: text
-            for name, text in offered.items()
-            if column_key(name) not in keys and not self.aliases.recognised([name]) & meanings
-        }
+    def detect(self, table: Table, folders: Mapping[str, str]) -> tuple[Table, Layout]:
+        """Return the table, with the columns of its `folders` that it lacks, and its layout.
 
-    def detect(self, table: Table) -> Layout:
-        """Return the table's layout, or raise `InputError` if columns are missing or ambiguous."""
+        Raises `InputError` if columns are missing or ambiguous.
+        """
+        own, meanings = table.header, self.aliases.recognised(table.header)
+        others = [name for name in own if folders and not self.aliases.recognised([name])]
+        meanings |= {"region" for name in others if name in self.regions}
+        meanings |= {"period" for name in others if looks_like_date(name)}
+        lacking = [name for name in folders if not self.aliases.recognised([name]) & meanings]
+        lacking = [name for name in lacking if column_key(name) not in map(column_key, own)]
+        table = with_columns(table, {name: folders[name] for name in lacking})
         levels = {column_named(in_file, table): level for in_file, level in self.levels.items()}
         found = self.aliases.find(table, taken=levels)
+        found = {name: k for name, k in found.items() if self._suits(name, found, table)}
         layout = Layout(dict(found), value=found.get("value"))
         self._find_unnamed_keys(layout, table)
         layout.period_parts = _period_parts(layout, table)
@@ -83,13 +88,29 @@ class LayoutDetector:
             k: name for k, name in spare.items() if k not in layout.targets and not is_index(name)
         }
         considered = {*spare, *found.values()} - layout.where.keys()
-        self._add_value_columns(layout, table, spare, levels)
+        self._add_value_columns(layout, table, {k: own[k] for k in spare if k < len(own)}, levels)
         self._choose_source_and_region(layout, table)
         used = {*layout.text_columns, *(each.column for each in layout.value_columns)}
         layout.unused = sorted(considered - used)
         check_layout(self.kind, self.options, self.aliases, table, layout)
         report_columns(self.kind, self.options, table, layout)
-        return layout
+        return table, layout
+
+    def _suits(self, name: str, found: dict[str, int], table: Table) -> bool:
+        """Return False for numbers under an everyday word, which cannot be what `name` means."""
+        k = found[name]
+        if column_key(table.header[k]) not in _EVERYDAY_WORDS or name in self.aliases.mapped:
+            return True
+        texts = table.first_texts([k])[k]
+        if not texts or not all(re.fullmatch(r"\d{1,4}([.,]\d+)?", text) for text in texts):
+            return True
+        if name not in ("quantile", "sample"):
+            return name == "source" and self.options.source is None
+        # Levels and members tell apart the rows of one forecast, or else the files.
+        keys = [found[key] for key in ("source", "region", "period") if key in found]
+        cells = [column.to_pylist() for column in next(table.batches([k, *keys], [])).labels]
+        forecasts = len(set(zip(*cells[1:], strict=True)))
+        return len(cells[0]) > 1 and (forecasts < len(cells[0]) or len(texts) == 1)
 
     def _find_unnamed_keys(self, layout: Layout, table: Table) -> None:
         """Take a saved index as the period if it holds dates, or the region if it holds regions."""
@@ -137,6 +158,7 @@ class LayoutDetector:
             )
         elif (value := labels.pop("budget", labels.pop("value", None))) is not None:
             layout.value_columns = [ValueColumn(value)]
+            layout.targets += [k for k, t in table.first_texts(list(spare)).items() if _is_mixed(t)]
             if is_oracle(table, layout) and "output_type" in table.header:
                 labels["oracle_type"] = table.header.index("output_type")
 
@@ -205,7 +227,7 @@ def _find_statistic_columns(layout: Layout, table: Table, spare: dict[int, str])
                 del labels["value"]
         elif column in own:
             continue
-        elif words & PAST:  # the column tells rows of past demand from rows of forecasts
+        elif words & PAST or _is_mixed(texts):
             layout.targets.append(column)
         elif key in ("family", "distribution", "dist") and words & FAMILIES:
             labels["family"] = column
@@ -215,6 +237,12 @@ def _find_statistic_columns(layout: Layout, table: Table, spare: dict[int, str])
             labels["output_type"] = column
         elif has_value and not layout.is_long and names_statistics(texts):
             labels["statistic"] = column
+
+
+def _is_mixed(texts: list[str]) -> bool:
+    """Return whether a column's cells mark some rows as past demand, and others as forecasts."""
+    starts = {word for text in texts[:9] for word in words_in(text)[:1]}
+    return bool(starts & PAST and starts & {"forecast", "prediction", "predicted", "projected"})
 
 
 def _is_one_unnamed_series(layout: Layout, table: Table, regions: NameMatcher) -> bool:

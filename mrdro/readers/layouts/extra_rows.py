@@ -69,11 +69,11 @@ def _equal(given: Floats, sums: Floats) -> Mask:
 
 
 def _drop_past_demand(cells: Cells, column: int) -> None:
-    """Drop the rows that have only past demand, and the one that repeats it to join a chart."""
+    """Drop the rows that have only past demand, and those that repeat it to join a chart."""
     past, numbers = Cells(cells.table, [], [column]), cells.readable()
     has_past, has_forecast = past.filled()[:, 0], np.any(cells.filled(), axis=1)
     repeats = ((numbers == past.readable()) | np.isnan(numbers)).all(axis=2).any(axis=0)
-    is_join = repeats & ~np.append(False, has_forecast[:-1]) & ~np.append(has_past[1:], False)
+    is_join = repeats[cells.kept & has_past].all()  # real forecasts are not all exactly right
     option = cells.report.option("column", f"value={cells.table.header[column]}")
     why = f"of past demand. To use them, import the same table as observations, with {option}"
     _drop(cells, cells.kept & has_past & (~has_forecast | is_join), why)
@@ -81,7 +81,6 @@ def _drop_past_demand(cells: Cells, column: int) -> None:
 
 def _drop(cells: Cells, rows: Mask, why: str) -> None:
     if rows.any():
-        cells.report.warn(
-            f"left out {counted(rows.sum(), 'row')} {why}.", cells.lines[rows.argmax()]
-        )
+        first_line = cells.lines[rows.argmax()]
+        cells.report.warn(f"left out {counted(rows.sum(), 'row')} {why}.", first_line)
         cells.kept &= ~rows

@@ -1,5 +1,6 @@
 """Read and check each row's period, and the time at which it was issued or reported."""
 
+import re
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any
@@ -42,9 +43,7 @@ class DateExtractor:
         columns = [column for column in (period, timestamp) if column is not None]
         in_header = layout.in_header("period")
         if period is not None and layout.period_parts:
-            cells.labels[period] = _joined(
-                [cells.labels[k] for k in (*layout.period_parts, period)]
-            )
+            cells.labels[period] = _joined(cells, [*layout.period_parts, period])
         if cells.table.is_spreadsheet:
             _check_excel_date_swap(cells, columns, in_header)
         order = self.options.date_order or _date_order(cells, columns, in_header)
@@ -52,7 +51,7 @@ class DateExtractor:
             cells.report.note(f"dates such as 01/02/2026 are read {DATE_ORDERS[order]}.")
         name = "" if period is None else cells.table.header[period].lower()
         texts = in_header if period is None else cells.labels[period].texts
-        weeks = self.options.weeks or ("mmwr" if "mmwr" in name or "epi" in name else "iso")
+        weeks = self.options.weeks or ("mmwr" if re.search("mmwr|epi(?!sod)", name) else "iso")
         unit = unit_in_name(name) or (self.options.weeks and "week") or unit_in_cells(texts)
         dates = DateParser(order or "dmy", self.problem.zone, unit, weeks)
         return {
@@ -181,11 +180,12 @@ class DateExtractor:
         return cells.labels[column].recode(timestamps, self.codebooks["timestamp"])[:, None]
 
 
-def _joined(parts: list[LabelColumn]) -> LabelColumn:
+def _joined(cells: Cells, columns: list[int]) -> LabelColumn:
     """Join the columns of a year and of its week, month or day into one."""
+    parts = [cells.labels[column] for column in columns]
     distinct, codes = np.unique([part.codes for part in parts], axis=1, return_inverse=True)
-    cells = ([part.texts[k] for k in row] for part, row in zip(parts, distinct, strict=True))
-    return LabelColumn(list(map(join_date, *cells)), codes.ravel())
+    texts = ([part.texts[k] for k in row] for part, row in zip(parts, distinct, strict=True))
+    return LabelColumn(list(map(join_date, *texts)), codes.ravel())
 
 
 def _check_one_time_a_day(cells: Cells, column: int, keys: list[Codes], times: Codes) -> None:

@@ -102,9 +102,9 @@ class RecordExtractor:
     def _regions_in_header(self, cells: Cells, layout: Layout) -> Codes:
         """Return the region codes of a table with a column for each region: (1, value columns)."""
         names: list[str | None] = []
-        faults = []
-        for position, each in enumerate(layout.value_columns):
-            text, name = each.region or "", None
+        texts, faults = [each.region or "" for each in layout.value_columns], []
+        for position, text in enumerate(texts):
+            name = None
             if not cells.kept_columns[position]:  # a total
                 names.append(None)
                 continue
@@ -120,9 +120,7 @@ class RecordExtractor:
             names.append(name)
         line = cells.table.header_line
         cells.report.similar_faults(((line, fault) for fault in faults), len(faults))
-        _note_inexact_matches(
-            cells, "region", zip((a.region or "" for a in layout.value_columns), names, strict=True)
-        )
+        _note_inexact_matches(cells, "region", zip(texts, names, strict=True))
         return self.records.codebooks["region"].codes(names)[None, :]
 
     def _match_region(self, text: str) -> str | None:

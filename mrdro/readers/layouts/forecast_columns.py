@@ -43,7 +43,8 @@ _FORECAST_OF = re.compile(
 )
 # The parameters of a model's distribution, as neuralforecast names them.
 _PARAMETER = re.compile(
-    r"(.+)[-_](loc|scale|df|var|total_count|logits|probs|log_mu|(?:mu|std|lambda|weight)(?=-))-?\d*"
+    r"(.+)[-_](loc|scale|df|var|total_count|logits|probs|log_mu|shape|skew|concentration"
+    r"|(?:mu|std|lambda|weight)(?=-))-?\d*"
 )
 
 Group = dict[int, ParsedName]

@@ -14,7 +14,6 @@ from mrdro.readers.layouts.column_names import column_key
 from mrdro.readers.layouts.layout import Layout
 from mrdro.readers.options import Spelling
 
-_UNUSABLE_TYPES = ("pmf", "cdf")
 # Older hubs put the horizon in the target, as in "2 wk ahead inc death".
 _HORIZON = re.compile(r"^\s*-?\d+ (?=\w+ ahead )", re.IGNORECASE)
 
@@ -45,13 +44,10 @@ class RowFilter:
                 f"{counted(before.sum(), 'row')}."
             )
 
-        if (
-            of_types := layout.labels.get("output_type", layout.labels.get("oracle_type"))
-        ) is not None:
+        of_types = layout.labels.get("output_type", layout.labels.get("oracle_type"))
+        if of_types is not None:
             types = cells.labels[of_types]
-            unusable = cells.kept & types.rows_where(
-                lambda text: match_key(text) in _UNUSABLE_TYPES
-            )
+            unusable = cells.kept & types.rows_where(lambda text: match_key(text) in ("pmf", "cdf"))
             if count := unusable.sum():
                 cells.report.warn(f"left out {counted(count, 'row')} of output type pmf or cdf.")
                 cells.kept &= ~unusable

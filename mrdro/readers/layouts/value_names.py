@@ -16,18 +16,24 @@ from mrdro.readers.options import Kind
 # Names for what happened, which in a table of forecasts is not the forecast.
 PAST = {"actual", "actuals", "observed", "observation", "history", "historical", "values"}
 _QUANTITY = {"qty", "quantity", "units", "pcs", "pieces"}
-_VAGUE = {"amount", "total", "count"}  # of money, perhaps, or of rows
+_PLAINLY_FORECAST = {"forecast", "forecastvalue", "prediction", "predicted", "yhat", "demand"}
+_VAGUE = {"amount", "total", "count", "units"}  # of money, perhaps, or of rows or wards
 _OTHER_MEASURE = re.compile(
     r"price|cost|revenue|tax|discount|margin|usd|eur|gbp|rate|ratio|share|pct|percent(age)?|per"
     r"|id|code|fips|rank|row|version|year|month|weekday|horizon|step|lat(itude)?|lon(gitude)?"
     r"|population|temp(erature)?|rain(fall)?|humidity|wind|holiday|promo(tion)?|flag"
-    r"|error|resid(ual)?|mae|mape|rmse|score|cumulative|ytd|previous|last|change"
+    r"|error|resid(ual)?|mae|mape|rmse|score|cumulative|ytd|previous|last|change|safety|unmet"
 )
+
+
+def value_name(kind: Kind) -> str:
+    return "budget" if kind == "budgets" else "value"
 
 
 def cannot_be_value(name: str) -> bool:
     """Return whether a name plainly says that its numbers are something else, as "Unit price"."""
-    is_feature = re.search(r"lag_?\d|day_?of", name.lower())
+    is_feature = re.search(r"lag_?\d|day_?of|^h$", name.lower())
+    name = re.sub(r"(?i)(per|this|next)[ _]?(day|week|month)", "", name)
     return bool(is_feature) or any(map(_OTHER_MEASURE.fullmatch, words_in(name)))
 
 
@@ -35,7 +41,7 @@ def doubts_about_value(
     kind: Kind, aliases: ColumnAliases, table: Table, layout: Layout
 ) -> Iterator[str]:
     """Yield a fault if the value has a rival, or if numbers are left out and there is no centre."""
-    header, standard = table.header, "budget" if kind == "budgets" else "value"
+    header, standard = table.header, value_name(kind)
     unused = [k for k in layout.unused if k != layout.history and not cannot_be_value(header[k])]
     own = [a for a in layout.value_columns if not (a.region or a.source or a.period)]
     chosen = next((a.column for a in own if a.statistic in (None, MEAN)), None)
@@ -45,16 +51,16 @@ def doubts_about_value(
 
     if chosen is not None and not _is_settled(name := header[chosen], aliases, table):
         rivals = [k for k in unused if _is_rival(header[k], name, kind, aliases)]
-        has_price = column_key(name) == "value" and any("price" in words_in(n) for n in header)
+        has_price = any("price" in words_in(other) for other in header)
+        is_money = has_price and column_key(name) in ("amount", "total")
+        is_vague = column_key(name) in _VAGUE or (has_price and column_key(name) == "value")
         if rivals := _with_other_numbers(table, rivals, chosen):
             rivals = sorted([chosen, *rivals])
             yield (
                 f"columns {quoted_list(header[k] for k in rivals)} could each be the {standard}, "
                 f"and their numbers differ. Give {choices(standard, rivals)}."
             )
-        elif (has_price or column_key(name) in _VAGUE) and (
-            others := _with_other_numbers(table, unused, chosen)
-        ):
+        elif is_vague and ((others := _with_other_numbers(table, unused, chosen)) or is_money):
             table.report.warn(
                 f"{quoted(name)} is read as the {standard}, though it may be money or a tally. To "
                 f"say which column is meant, give {choices(standard, [chosen, *others[:3]])}."
@@ -83,12 +89,13 @@ def _is_rival(name: str, chosen: str, kind: Kind, aliases: ColumnAliases) -> boo
         return bool(is_alias) or (kind == "forecasts" and word != "y" and means_the_forecast(word))
 
     words = words_in(name)
-    if _QUANTITY.intersection(words) or (
-        kind == "holdings" and words[-1:] in (["stock"], ["hand"])
-    ):
-        return True
+    is_plain = {
+        "forecasts": column_key(name) in _PLAINLY_FORECAST,
+        "observations": [word for word in words if means_the_forecast(word)] == ["demand"],
+        "holdings": words[-1:] in (["stock"], ["hand"]),
+    }.get(kind) or _QUANTITY.intersection(words)
     is_named = is_for_value(name) or (bool(words) and all(map(is_for_value, words)))
-    return is_named and column_key(chosen) != "value"
+    return bool(is_plain) or (is_named and column_key(chosen) != "value")
 
 
 def _has_centre(table: Table, layout: Layout) -> bool:
@@ -96,10 +103,8 @@ def _has_centre(table: Table, layout: Layout) -> bool:
     if layout.is_long or layout.has_spread_in_cells or layout.columns_of({Form.SAMPLE}):
         return True
     halves = [a.column for a in layout.value_columns if a.statistic == (Form.QUANTILE, 0.5, "")]
-    centres, spread = (
-        layout.columns_of(CENTRES) + halves,
-        layout.columns_of({Form.QUANTILE, *BOUNDS}),
-    )
+    centres = layout.columns_of(CENTRES) + halves
+    spread = layout.columns_of({Form.QUANTILE, *BOUNDS})
     batches = table.batches([], [*centres, spread[0]]) if centres and spread else []
     empty = (np.isnan(batch.readings[0]) for batch in batches)
     return bool(centres) and not any((e[:, :-1].all(axis=1) & ~e[:, -1]).any() for e in empty)

@@ -64,6 +64,12 @@ def test_the_library_makes_the_same_checks():
     assert any("equals the observed demand" in each.message for each in result.warnings)
 
 
+def test_the_library_names_the_columns_left_out():
+    problem = library.Problem(name="p", regions=["Łódź"], budget=9, unmet_cost=5, overserve_cost=1)
+    result = library.run(problem, table([99], 5, source="a"), table(DEMAND, staff=3))
+    assert 'Columns of the observations left out: "staff".' in [w.message for w in result.warnings]
+
+
 def test_the_summary_shows_rows_and_what_they_replace(load):
     said = load("forecasts", table([100], source="a", sd=20))
     assert "a, Łódź, Mon 2024-07-01: 100 ± 20" in said
@@ -82,10 +88,13 @@ def test_demand_that_keeps_equalling_the_allocation(load):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("form", ["table", "csv"])
-def test_a_name_prints_where_the_encoding_lacks_its_letters(load, form):
+@pytest.mark.parametrize(
+    ("form", "encoding", "name"),
+    [("table", "cp1252", "\\u0141ód\\u017a"), ("csv", "utf-8-sig", "Łódź")],
+)
+def test_a_name_prints_where_the_encoding_lacks_its_letters(load, form, encoding, name):
     load("observations", table([5]))
     command = [Path(sys.executable).with_name("mrdro"), "inputs", "rows", "--format", form]
     environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
     printed = subprocess.run(command, env=environment, capture_output=True, check=True).stdout
-    assert "\\u0141ód\\u017a" in printed.decode("cp1252")
+    assert name in printed.decode(encoding)

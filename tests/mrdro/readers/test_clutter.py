@@ -21,6 +21,7 @@ COULD_BE_VALUE = ["Amount", "Quantity", "count", "Units sold", "Total", "estimat
 COULD_BE_VALUE += ["Order Qty", "Expected", "Cases", "observed", "forecast_value", "fitted"]
 OTHERS = ["Unit price", "Population", "Temperature", "id", "Year", "Cost per unit", "Latitude"]
 OTHERS += ["Revenue", "staff", "weekly_rate", "Rainfall mm", "Target", "Rank", "Mean temperature"]
+OTHERS += ["team", "level", "horizon", "member", "issued", "reported", "Safety stock"]
 
 
 def clean_table(kind, name, draw):

@@ -77,3 +77,12 @@ def test_lists_structs_and_narrow_floats():
 def test_what_is_no_table_is_refused(table, said):
     with pytest.raises(InputError, match=said):
         read_table("holdings", table, PROBLEM)
+
+
+@pytest.mark.parametrize("kind", ["observations", "forecasts"])
+def test_unread_columns_of_lists_and_bytes_do_no_harm(tmp_path, kind):
+    columns = {"region": "north", "period": DAYS[0], "value": 5, "source": "a"}
+    frame = pl.DataFrame([columns | {"tags": ["x"], "geometry": b"\x01\xff"}])
+    frame.write_parquet(path := tmp_path / "f.parquet")
+    for table in (frame, path):
+        assert plain(read_table(kind, table, PROBLEM), "region") == [("north",)]

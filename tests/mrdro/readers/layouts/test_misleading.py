@@ -54,7 +54,9 @@ def test_a_forecast_that_happened_to_be_right_is_kept_and_its_variance_is_no_spr
     [
         *(("observations", names) for names in ["Qty,Amount", "Units Sold,Amount"]),
         *(("observations", names) for names in ["Quantity,Value", "OrderQty,value", "y,demand"]),
-        ("observations", "actual,count"),
+        *(("observations", names) for names in ["actual,count", "Demand,value"]),
+        *(("observations", names) for names in ["Demand (beds),Amount", "Units per day,Amount"]),
+        ("forecasts", "Forecast,Value"),
         ("holdings", "On hand,Value"),
         ("forecasts", "yhat,demand"),
         ("forecasts", "Forecast Qty,Amount"),
@@ -87,6 +89,7 @@ def test_our_own_name_wins_and_the_other_is_named(file, other, cell):
     [
         ("DeepAR,DeepAR-loc,DeepAR-scale", "100,100,20", None, (100, 20)),
         ("NHITS,NHITS-df,NHITS-loc,NHITS-scale", "100,3,100,20", None, (100, None)),
+        ("ETS,ETS-sd,ETS-skew,h", "100,20,1,1", None, (100, 20)),
         ("TFT,TFT-total_count,TFT-logits", "100,9,2.4", None, (100, None)),
         ("TCN,TCN-mu-1,TCN-std-1,TCN-mu-2,TCN-std-2", "100,90,5,110,5", None, (100, None)),
         ("AutoETS,AutoETS_var,price,lag7,actual", "100,400,2,30,93", None, (100, None)),
@@ -115,6 +118,25 @@ def test_other_tools_columns(file, header, row, level, expected):
 def test_a_value_that_may_be_money_is_warned_of(file, names):
     path = file(f"region,date,{names}\nnorth,{DAY},20,25,500")
     assert '--column "value=Blankets"' in read(path, "observations").warnings[0]
+
+
+@pytest.mark.parametrize("names", ["Unit price,Amount", "Cases,Units"])
+def test_a_vague_name_is_warned_of(file, names):
+    path = file(f"region,date,{names}\nnorth,{DAY},25,500")
+    assert "may be money or a tally" in read(path, "observations").warnings[0]
+
+
+def test_the_rows_that_join_a_chart_are_left_out_in_any_order(file):
+    rows = f"north,{DAY},,20\nNA,{DAY},,10\nnorth,2024-06-30,19,19\nNA,2024-06-30,9,9"
+    reading = read(file(f"region,Date,Beds,Forecast(Beds)\n{rows}"), source="a")
+    assert plain(reading, "period", "mean") == [(DAY, 10), (DAY, 20)]
+
+
+@pytest.mark.parametrize("kind", ["forecasts", "observations"])
+def test_a_table_of_both_demand_and_forecasts_needs_a_choice(file, kind):
+    path = file("date,Type,value\n2024-06-30,Actual demand,9\n2024-07-01,Forecast,7")
+    options = ONE if kind == "forecasts" else {"region": "north"}
+    assert '--where "Type=' in refusal(path, kind, **options)
 
 
 def test_a_centre_that_is_empty_beside_its_bounds_may_be_past_demand(file):
@@ -174,6 +196,9 @@ def test_the_summary_says_how_weeks_are_counted():
         ({"period": [202610]}, 'weeks="iso"'),
         ({"week": [202553]}, 'weeks="mmwr"'),
         ({"date": ["Jan-26", "Jan-27"]}, "is not a date"),
+        ({"date": ["Mar 26"]}, "is not a date"),
+        ({"date": ["Mar 02", "Apr 02"]}, "is not a date"),
+        ({"date": ["Jan-31", "Feb-01"]}, "is not a date"),
         ({"year": ["2025/26"], "month": ["Jan"]}, "is not a date"),
         ({"year": [2026], "month": [3], "week": [2]}, "is not a date"),
     ],
@@ -253,6 +278,14 @@ def test_a_folders_name_is_a_column(tmp_path, by):
 def test_a_files_own_column_wins_over_its_folders_name(file):
     path = file(f"location,ds,y\nnorth,{DAY},5", "region=eu-west/date=2024-08-01/f.csv")
     assert observed(path) == [("north", DAY, 5)]
+
+
+@pytest.mark.parametrize("folder", ["run=3", "region=eu-west", "date=2024-08-01", "year=2024"])
+def test_a_folder_adds_no_region_period_or_source_to_those_in_the_header(file, folder):
+    for text in (f"date,north\n{DAY},5", f"region,{DAY},2024-07-02\nnorth,5,"):
+        assert observed(file(text, f"{folder}/f.csv")) == [("north", DAY, 5)]
+    path = file(f"unique_id,ds,ETS\nnorth,{DAY},5", f"{folder}/f.csv")
+    assert plain(read(path), "source", "mean") == [("ETS", 5)]
 
 
 def test_eurostat(file):
