@@ -1,7 +1,7 @@
 """Check the rows of an import against what is known, since a misread table is often still valid.
 
-Tables have the columns that the readers give them. pandas and Arrow are slow to import, so they
-are loaded only once they are needed.
+Tables have the columns that the readers give them. pandas is slow to import, so it is loaded only
+once it is needed.
 """
 
 from __future__ import annotations
@@ -74,9 +74,6 @@ def _standing(observations: pd.DataFrame) -> pd.DataFrame:
 
 def _centres(forecasts: pd.DataFrame) -> pd.DataFrame:
     """Return each forecast's centre as its `value`: the mean, or else the middle number."""
-    import pandas as pd
-    import pyarrow as pa
-    import pyarrow.compute as pc
 
     def middle(text: str) -> float:
         numbers = json.loads(text)
@@ -84,9 +81,8 @@ def _centres(forecasts: pd.DataFrame) -> pd.DataFrame:
 
     rows = latest_rows(forecasts).drop_duplicates(["source", *_KEY], keep="last")
     texts = rows["quantiles"].astype("str").fillna(rows["samples"].astype("str"))
-    found = pc.extract_regex(pa.array(texts), r'"0\.5": ?(?P<median>-?\d[-+.e\d]*)')
-    medians = pc.struct_field(found, "median").cast(pa.float64())
-    values = rows["mean"].astype(float).fillna(pd.Series(np.asarray(medians), rows.index))
+    medians = texts.str.extract(r'"0\.5": ?(-?\d[-+.e\d]*)', expand=False).astype(float)
+    values = rows["mean"].astype(float).fillna(medians)
     values = values.fillna(texts[values.isna()].map(middle, na_action="ignore").astype(float))
     return rows[["source", *_KEY]].astype(object).assign(value=values)
 
