@@ -39,10 +39,15 @@ def typed(value: float | None) -> str:
     return "" if value is None else f"{value:.10g}"
 
 
+def short_day(day: date, today: date) -> str:
+    """Name a date as in "Thu 20 Aug", without a word such as "Today"."""
+    return day_name(day, today).rpartition(", ")[2]
+
+
 def clock(when: datetime, zone: str, today: date) -> str:
     """Format a time as "at 06:12", with its day unless that is today."""
     local = when.astimezone(ZoneInfo(zone))
-    day = "" if local.date() == today else f"on {day_name(local.date(), today).split(', ')[-1]} "
+    day = "" if local.date() == today else f"on {short_day(local.date(), today)} "
     return f"{day}at {local:%H:%M}"
 
 

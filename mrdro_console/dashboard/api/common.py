@@ -23,7 +23,7 @@ NEARBY_PERIODS = 30
 def parse_date(text: Any) -> date | None:
     """Read an ISO date. Pydantic's own parser would also accept a number, as a Unix time."""
     try:
-        return date.fromisoformat(text) if text else None
+        return date.fromisoformat(str(text)) if text else None
     except ValueError:
         raise ValueError("write a date such as 2026-08-20") from None
 

@@ -12,7 +12,14 @@ from mrdro.errors import InputError
 from mrdro.problem.settings import Amount
 from mrdro.readers import Kind
 from mrdro.results.rows import Model
-from mrdro_console.dashboard.api.common import LARGEST_ID, AboutProblem, Name, Paged, Paging
+from mrdro_console.dashboard.api.common import (
+    LARGEST_ID,
+    AboutProblem,
+    Name,
+    Paged,
+    Paging,
+    parse_date,
+)
 from mrdro_console.dashboard.context import AppContext, Context
 from mrdro_db.activity import Activity, count_activity, current_user, list_activity
 from mrdro_db.results.figures import BUDGET
@@ -25,19 +32,11 @@ IsPreview = Annotated[
 ]
 
 
-def _iso_date(text: object) -> date:
-    """Read an ISO date. Pydantic's own parser would also accept a number, as a Unix time."""
-    try:
-        return date.fromisoformat(str(text))
-    except ValueError:
-        raise ValueError("write a date such as 2026-08-20") from None
-
-
 class ForPeriod(BaseModel):
     model_config = ConfigDict(extra="forbid", use_attribute_docstrings=True)
 
     period: Annotated[
-        date, BeforeValidator(_iso_date), Field(ge=date(1900, 1, 1), lt=date(3000, 1, 1))
+        date, BeforeValidator(parse_date), Field(ge=date(1900, 1, 1), lt=date(3000, 1, 1))
     ]
 
 

@@ -8,7 +8,6 @@ import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import date
-from functools import partial
 from typing import Annotated
 
 from fastapi import Depends, Request, Response
@@ -22,6 +21,7 @@ from mrdro_console.dashboard import limits
 from mrdro_console.dashboard.api import downloads, edits
 from mrdro_console.dashboard.api.common import Name
 from mrdro_console.dashboard.context import AppContext, Context
+from mrdro_console.dashboard.formatting import typed as as_typed
 from mrdro_console.dashboard.pages.rendering import address, redirect
 from mrdro_console.dashboard.pages.today import Sent, show_day
 from mrdro_console.dashboard.pages.typed_numbers import read_numbers
@@ -33,6 +33,7 @@ from mrdro_db.errors import Conflict
 from mrdro_db.inputs import overrides_in_force
 from mrdro_db.results.figures import BUDGET
 from mrdro_flows.operations.edits import ChangedMeanwhile, store_figures
+from mrdro_flows.operations.overrides import one_line
 
 _CELL = "region:"  # the start of the name of each region's field
 _SHOWN = TypeAdapter(dict[str, float | None])
@@ -56,6 +57,14 @@ class Submission:
             raise InputError("Nothing was saved. Correct what is marked, and try again.")
         return values
 
+    def check_reason(self) -> None:
+        """Mark the reason's field if it is empty, or could not go on record."""
+        try:
+            if not one_line(self.text("reason"), "It"):
+                self.sent.faults["reason"] = "Say why. It is kept on record."
+        except InputError as error:
+            self.sent.faults["reason"] = str(error)
+
     @property
     def shown(self) -> dict[str, float | None]:
         """What the form's fields held when it was drawn, by their names."""
@@ -67,11 +76,7 @@ class Submission:
         filled = [key for key, was in shown.items() if was is not None or self.text(key)]
         values = self.numbers(*filled)
         # A field shows ten digits of a value that may have more.
-        return {
-            key: value
-            for key, value in values.items()
-            if shown[key] is None or f"{value:.10g}" != f"{shown[key]:.10g}"
-        }
+        return {key: new for key, new in values.items() if as_typed(new) != as_typed(shown[key])}
 
 
 def observations(form: Submission) -> str:
@@ -105,7 +110,7 @@ def _store_or_mark(
     kind: Kind,
     period: date,
     values: Mapping[str, float],
-    seen: Mapping[str, float | None],
+    seen: Mapping[str, float | None] | None,
 ) -> None:
     """Store the figures, or mark the fields at fault. Sent again, they replace the other's."""
     try:
@@ -124,13 +129,14 @@ def _store_or_mark(
 
 def budget(form: Submission) -> str | None:
     values = form.numbers(BUDGET)
+    seen = form.shown if form.text("save") else None
+
+    def edit(store: Store) -> None:
+        _store_or_mark(form, store, "budgets", form.period, values, seen)
+
     if form.text("save"):
-        form.context.save(
-            form.name,
-            lambda store: _store_or_mark(form, store, "budgets", form.period, values, form.shown),
-        )
+        form.context.save(form.name, edit)
         return "budgets"
-    edit = partial(store_figures, name=form.name, kind="budgets", period=form.period, values=values)
     form.sent.preview = form.context.preview(form.name, edit, form.period)
     return None
 
@@ -143,8 +149,8 @@ def override(form: Submission) -> str | None:
     except InputError:
         region, form.sent.faults["region"] = "", "Choose a region."
     clears = bool(form.text("clear"))
-    if not (clears or form.text("reason")):
-        form.sent.faults["reason"] = "Say why. It is kept on record."
+    if not clears:
+        form.check_reason()
     amount = form.numbers(*[] if clears else ["amount"]).get("amount")
     pin = edits.override_edit(form.name, form.period, region, amount, form.text("reason"))
 
@@ -173,8 +179,7 @@ def lock(form: Submission) -> str:
 
 
 def unlock(form: Submission) -> str:
-    if not form.text("reason"):
-        form.sent.faults["reason"] = "Say why. It is kept on record."
+    form.check_reason()
     body = edits.Unlocking(period=form.period, reason=form.text("reason"))
     edits.unlock(form.context, form.name, body)
     return "unlock"

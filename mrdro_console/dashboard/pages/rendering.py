@@ -70,7 +70,7 @@ _templates.globals |= {
 _FILTERS: tuple[Callable[..., Any], ...] = (
     *(formatting.number, formatting.estimate, formatting.signed, percent, chance),
     *(formatting.strategy, formatting.mark_commands, formatting.setting),
-    *(formatting.typed, formatting.clock, day_name),
+    *(formatting.typed, formatting.clock, formatting.short_day, day_name),
     *(local_time, counted, listed, as_finding, by_source),
 )
 _templates.filters |= {each.__name__: each for each in _FILTERS} | {"shell": shlex.quote}

@@ -31,7 +31,7 @@ from mrdro_flows.operations.staleness import staleness_warnings
 
 # After this long, the page stops saying that a new plan is on its way.
 _PATIENCE = timedelta(minutes=2)
-_ACTIONS = ("holdings", "budgets", "lock", "report")
+_ACTIONS = ("holdings", "budgets", "lock", "unlock", "report")
 
 
 @dataclass
@@ -72,6 +72,7 @@ def show_day(
         found = [pair for pair in regions if matches(request.query_params.get("search", ""), *pair)]
         latest = {action: list_activity(store, name, 1, 0, action, period) for action in _ACTIONS}
         latest["observations"] = list_activity(store, name, 1, 0, "observations", before)
+        changed_at = [run.finished_at, *(each.at for each in latest["lock"] + latest["unlock"])]
         # A refused approval is compared with the plan that was seen.
         seen = int(sent.typed["run"]) if sent.form == "lock" and status == 409 else None
         view = {
@@ -88,11 +89,15 @@ def show_day(
             "regions": regions,
             "form_regions": found[: limits.MAX_FORM_ROWS],
             "before": before,
+            "before_is_over": before and is_past(store, problem, before),
             "observed": figures_in_force(store, problem, "observations", before) if before else {},
             "holdings": figures_in_force(store, problem, "holdings", period),
             "budget": figures_in_force(store, problem, "budgets", period)[BUDGET],
             "overrides": overrides_in_force(store, name, period),
             "latest": {action: next(iter(entries), None) for action, entries in latest.items()},
+            "report_is_old": any(
+                report.at < at for report in latest["report"] for at in changed_at
+            ),
             "newer": _difference(snapshot, run.id, newest) if newest != run.id else [],
             "since_seen": _difference(snapshot, seen, run.id) if seen else [],
             "labels": problem.labels,

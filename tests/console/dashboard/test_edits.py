@@ -3,6 +3,7 @@
 import re
 import uuid
 from concurrent.futures import ThreadPoolExecutor
+from datetime import timedelta
 from functools import cache
 
 import pytest
@@ -12,11 +13,11 @@ from mrdro.errors import MrdroError
 from mrdro_console.dashboard.access import FREE_GUESSES, PASSWORD_VARIABLE, SESSION_COOKIE
 from mrdro_console.dashboard.server import make_app, make_server
 from mrdro_db import tables, users
-from mrdro_db.database import configured_database
+from mrdro_db.database import configured_database, now
 from mrdro_flows.operations.plan import plan_problem
 from tests.conftest import opened
 from tests.console.dashboard.seasons import API, serving
-from tests.season import apply, current_plan, day, demand, fill, sql
+from tests.season import apply, current_plan, day, demand, fill, insert, sql
 
 DANA, VIC, SHARED = ("dana", "correct horse"), ("vic", "battery staple"), ("anyone", "sésame")
 TODAY = {"period": str(day(2))}
@@ -207,6 +208,56 @@ def test_of_two_planners_who_save_at_once_one_is_told(planned):
         statuses = dict(zip(threads.map(save, (11, 22)), (11, 22), strict=True))
     assert statuses.keys() == {303, 409}
     assert sql(planned, "SELECT value FROM holdings") == [(statuses[303],)]
+
+
+def test_a_refused_form_marks_the_field_at_fault(sqlite):
+    plan_a_day(sqlite)
+    with serving(sqlite, allow_edits=True) as client:
+        for form, typed, field in [
+            ("override", {"region": "east", "amount": 50, "reason": "a\tb"}, "reason"),
+            ("override", {"region": "east", "amount": 999, "reason": "Wind"}, "amount"),
+            ("unlock", {"reason": "x" * 5_000}, "reason"),
+            ("budget", {"budget": 20}, "budget"),
+        ]:
+            if form == "unlock":
+                client.post(f"{API}/lock", json=TODAY | {"run": 1})
+            page = client.post(f"/problems/fire/today/{form}", data=TODAY | typed).text
+            assert re.findall(r'name="(\w+)"[^>]* aria-invalid', page) == [field], form
+
+
+def test_a_report_from_before_the_approval_or_a_new_plan_is_to_be_sent_again(sqlite):
+    def is_due():
+        return "send it again" in client.get("/problems/fire/today").text
+
+    plan_a_day(sqlite)
+    with serving(sqlite, allow_edits=True, plans_itself=False) as client:
+        for route, body in [
+            ("lock", {"run": 1}),
+            ("unlock", {"reason": "Wind"}),
+            ("budgets", {"budget": 200}),
+        ]:
+            client.post("/problems/fire/today/report", data=TODAY)
+            assert not is_due()
+            client.post(f"{API}/{route}", json=TODAY | body)
+            if route == "budgets":
+                plan_problem(sqlite, "fire")
+            assert is_due(), route
+
+
+def test_the_day_warns_of_shortages_ahead_and_of_closing_today_early(sqlite):
+    today = now().date()
+    tomorrow = today + timedelta(1)
+    apply(sqlite, regions=["east"], scenarios=20)
+    means = {today - timedelta(1): 100, today: 100, tomorrow: 500}
+    said = {"source": "a", "region": "east", "sd": 5}
+    insert(sqlite, "forecasts", *(said | {"period": p, "mean": m} for p, m in means.items()))
+    plan_problem(sqlite, "fire")
+    with serving(sqlite, allow_edits=True) as client:
+        page, next_page = (
+            client.get(f"/problems/fire/today?period={each}").text for each in (today, tomorrow)
+        )
+    assert f"probably not enough for {tomorrow:%a} {tomorrow.day} " in page
+    assert "is not over" in next_page and "is not over" not in page
 
 
 def test_a_value_can_be_entered_again_after_another(sqlite):
