@@ -14,8 +14,8 @@ Flags = NDArray[Any]  # 0, 1 or NaN, held as float16 to keep the cached state sm
 
 def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = 0.0) -> Floats:
     """Return top / bottom, with `otherwise` wherever bottom is not positive."""
-    above, below = np.broadcast_arrays(top, bottom)
-    return np.divide(above, below, out=np.full(above.shape, otherwise), where=below > 0)
+    out = np.full(np.broadcast(top, bottom).shape, otherwise)
+    return np.divide(top, bottom, out=out, where=np.greater(bottom, 0))
 
 
 def sums_up_to(values: Floats | Bools) -> Floats:
@@ -59,3 +59,13 @@ def reindex_sources(values: Floats, old: Sequence[str], new: Sequence[str]) -> F
 def changed_regions(before: Floats, after: Floats) -> Bools:
     """Return where two allocations differ by more than a solver's rounding error."""
     return np.abs(after - before) > 1e-6 * np.abs(before).mean() + 1e-9
+
+
+def in_order(quantiles: Floats, levels: Floats) -> Floats:
+    """Sort each row of quantiles so that they rise with `levels`, which may be in any order."""
+    return np.sort(quantiles, axis=1).take(levels.argsort().argsort(), axis=1)
+
+
+def pinball_loss(quantiles: Floats, observed: Floats, levels: Floats) -> Floats:
+    """Return the mean pinball (quantile) loss over the last axis, which holds `levels`."""
+    return (((observed < quantiles) - levels) * (quantiles - observed)).mean(axis=-1)

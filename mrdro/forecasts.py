@@ -15,6 +15,7 @@ from mrdro import sizes
 from mrdro.arrays import Bools, Floats, Ints, even_levels, reindex_sources
 from mrdro.errors import InputError
 
+_FAR_LEVEL = 1e-6
 _NUMBERS = (float, int, np.floating, np.integer)
 
 
@@ -103,6 +104,7 @@ class Forecasts:
     sd: Floats  # NaN there too, and for a bare value
     tables: tuple[_QuantileTable, ...] = ()
     has_tails: bool = False  # whether quantiles extend beyond the outermost that were given
+    is_smooth: bool = False  # whether they are joined as a normal distribution's would be
     issued_on: float = np.nan  # the ordinal of their median date of issue, if most have one
 
     @classmethod
@@ -232,9 +234,8 @@ class Forecasts:
 
     def _interpolate(self, table: _QuantileTable, values: Floats, levels: Floats) -> Floats:
         """Return rows of quantiles, given at the table's levels, at `levels` instead."""
-        position = np.interp(levels, table.levels, np.arange(len(table.levels)))
-        below = np.minimum(position.astype(int), len(table.levels) - 2)
-        inside = values[:, below] + np.diff(values, axis=1)[:, below] * (position - below)
+        below, beyond = _positions(table.levels.tobytes(), levels.tobytes(), self.is_smooth)
+        inside = (start := values[:, below]) + (values[:, below + 1] - start) * beyond
         return inside + _tails(table.levels, values, levels) if self.has_tails else inside
 
     def with_tails(self) -> "Forecasts":
@@ -243,6 +244,22 @@ class Forecasts:
         Holding the 90% quantile flat would say that demand can never exceed it.
         """
         return replace(self, has_tails=True)
+
+    @cached_property
+    def smoothed(self) -> "Forecasts":
+        """These forecasts, read as smooth distributions through their quantiles, with tails.
+
+        Neighbouring quantiles are joined as a normal distribution would join them. Straight lines
+        from a median to the ends of a 95% range would put too much weight far from the centre.
+        """
+        tables = tuple(map(_with_far_quantiles, self.tables))
+        mean, sd = self.mean.copy(), self.sd.copy()
+        smooth = replace(self, tables=tables, is_smooth=True, mean=mean, sd=sd)
+        for table in tables:
+            points = smooth._interpolate(table, table.values, even_levels(100))
+            cells = table.source, table.region
+            mean[cells], sd[cells] = points.mean(axis=1), points.std(axis=1)
+        return smooth
 
     def moments(self) -> tuple[Floats, Floats]:
         """Return each forecast's mean and standard deviation, counting its tails if it has any."""
@@ -289,6 +306,20 @@ class Forecasts:
         return digest.digest()
 
 
+@lru_cache(maxsize=512)  # most forecasts share their levels
+def _positions(given: bytes, wanted: bytes, is_smooth: bool) -> tuple[Ints, Floats]:
+    """Return the given level below each wanted one, and the share of the way to the next.
+
+    The levels are the bytes of arrays, since those can be hashed.
+    """
+    levels = np.frombuffer(given)
+    # A forecast that states its least or its most has no place on the normal scale.
+    on_scale = scipy.special.ndtri if is_smooth and 0 < levels[0] < levels[-1] < 1 else np.asarray
+    position = np.interp(on_scale(np.frombuffer(wanted)), on_scale(levels), np.arange(len(levels)))
+    below = np.minimum(position.astype(np.intp), len(levels) - 2)
+    return below, position - below
+
+
 def _tails(given_levels: Floats, values: Floats, levels: Floats) -> Floats:
     """Return what to add to flat quantiles beyond the outermost, as (forecasts, levels).
 
@@ -301,6 +332,25 @@ def _tails(given_levels: Floats, values: Floats, levels: Floats) -> Floats:
             slope = (values[:, end] - values[:, inner]) / (given[end] - given[inner])
             added[:, beyond] = np.outer(slope, wanted[beyond] - given[end])
     return added
+
+
+def _with_far_quantiles(table: _QuantileTable) -> _QuantileTable:
+    """Add a quantile far out in each tail, continuing the forecast on the normal scale.
+
+    Each tail has the median slope of the three outermost stretches on its own side. So one stray
+    sample does not set it, and it is flat where the outermost samples are equal.
+    """
+    levels, values = table.levels, table.values
+    if levels[0] <= _FAR_LEVEL or levels[-1] >= 1 - _FAR_LEVEL:
+        return table
+    scores, far = scipy.special.ndtri(levels), -scipy.special.ndtri(_FAR_LEVEL)
+    slopes, outer = np.diff(values, axis=1) / np.diff(scores), min(3, len(levels) // 2)
+    lowest = values[:, 0] - np.median(slopes[:, :outer], axis=1) * (far + scores[0])
+    highest = values[:, -1] + np.median(slopes[:, -outer:], axis=1) * (far - scores[-1])
+    return table._replace(
+        levels=np.concatenate([[_FAR_LEVEL], levels, [1 - _FAR_LEVEL]]),
+        values=np.column_stack([lowest, values, highest]),
+    )
 
 
 def _moments(table: _QuantileTable) -> tuple[Floats, Floats]:

@@ -282,6 +282,8 @@ runs = sa.Table(
     *_numbers("override_cost", "min_share_cost", nullable=True),
     sa.Column("moves_proved_least", sa.Boolean),
     sa.Column("pruned_at", Instant),
+    sa.Column("candidates", sa.JSON),
+    sa.Column("report_note", sa.Text),
     sa.Index("runs_by_period", "problem", "period", "id"),
     sa.Index("runs_by_status", "problem", "status", "id"),
 )
@@ -296,6 +298,7 @@ allocations = sa.Table(
     *_numbers("holdings", nullable=True),
     sa.Column("carried_from", sa.Date),
     *_numbers(*UNCALIBRATED_COLUMNS, "override", "without_overrides", nullable=True),
+    sa.Column("spread_unknown", sa.Boolean),
 )
 
 # A null region is the reserve.

@@ -14,6 +14,7 @@ from mrdro.pipeline.state import State
 from mrdro.pipeline.steps import Estimate, estimate_demand
 from mrdro.problem import Problem
 from mrdro.timeline.as_of import AsOf
+from mrdro.timeline.growth import Growth, expected_history
 from mrdro.timeline.horizons import ObservedPeriods
 from mrdro.timeline.inputs import Inputs, Timeline
 from mrdro.timeline.period import Period
@@ -40,7 +41,7 @@ class Conditions(NamedTuple):
         return cls(as_reported, int(lead_days))
 
     def as_of(self, problem: Problem, period: date) -> AsOf:
-        return AsOf.in_replay(problem, period, self.lead_days, self.as_reported)
+        return AsOf.in_replay(problem, period, self.lead_days)
 
 
 def periods_to_plan(
@@ -79,7 +80,10 @@ def estimate_each_period(
     wanted = [
         pair for pair in periods_to_plan(problem, timeline, conditions).items() if pair[0] > after
     ]
-    timeline = replace(timeline, problem=problem)
+    periods = timeline.periods
+    if not conditions.as_reported:  # so each is known, with its final values, once it has ended
+        periods = [replace(period, reports=None) for period in periods]
+    timeline = replace(timeline, problem=problem, periods=periods)
     last: tuple[State, Estimate] | None = None
 
     def learn_again(state: State, period: Period) -> State:
@@ -88,7 +92,9 @@ def estimate_each_period(
         return learn(problem, state, period)
 
     start = start or State.initial(problem, _horizons_used(timeline, wanted))
-    for inputs, state in _learned_by_each_decision(timeline, wanted, start, learn_again):
+    for inputs, state in _learned_by_each_decision(
+        timeline, wanted, start, learn_again, start.growth
+    ):
         last = state, estimate_demand(inputs, state)
         yield last[1]
 
@@ -98,33 +104,43 @@ def _learned_by_each_decision(
     decisions: Sequence[tuple[date, AsOf]],
     settled: Learned,
     take_in: Callable[[Learned, Period], Learned],
+    growth: Growth | None = None,
 ) -> Iterator[tuple[Inputs, Learned]]:
     """Yield each decision's inputs, with what `take_in` has made of its whole history.
 
     A period that is known in full is taken in once. When one is revised, it and those after it are
-    taken in again.
+    taken in again. Given the `growth` of reports so far, periods come with their expected demand.
     """
     # `settled` covers the periods up to `settled_until`. Each later period is in `unsettled` as it
     # was last seen, with what had been learned after it.
     settled_until, unsettled = None, list[tuple[Period, Learned]]()
+    records: dict[date, tuple[Growth, Growth]] = {}
     for day, as_of in decisions:
         inputs = timeline.inputs(day, as_of, settled_until)
         reusable, unsettled, learned = unsettled, [], settled
-        for known in inputs.history:
-            if reusable and _is_same(reusable[0][0], known):
+        history: Sequence[tuple[Period, Growth | None, bool]] = (
+            expected_history(timeline.problem, growth, inputs.history, records)
+            if growth
+            else [(period, None, True) for period in inputs.history]
+        )
+        for known, (period, growth_after, is_final) in zip(inputs.history, history, strict=True):
+            if reusable and _is_same(reusable[0][0], period):
                 learned = reusable.pop(0)[1]
             else:
-                reusable, learned = [], take_in(learned, known)
-            if not unsettled and known is timeline.period(known.day):
-                settled_until, settled = known.day, learned
+                reusable, learned = [], take_in(learned, period)
+            if is_final and not unsettled and known is timeline.period(known.day):
+                settled_until, settled, growth = known.day, learned, growth_after
+                records.pop(known.day, None)
             else:
-                unsettled.append((known, learned))
+                unsettled.append((period, learned))
         yield replace(inputs, history=[]), learned
 
 
 def _is_same(one: Period, other: Period) -> bool:
+    """Return whether two views of a period teach the same."""
     same_forecasts = one.forecasts is other.forecasts and one.with_late is other.with_late
-    return same_forecasts and np.array_equal(one.observed, other.observed, equal_nan=True)
+    demands = [(each.demand, each.first_demand) for each in (one, other)]
+    return same_forecasts and np.array_equal(demands[0], demands[1], equal_nan=True)
 
 
 def _horizons_used(timeline: Timeline, decisions: Sequence[tuple[date, AsOf]]) -> list[int]:

@@ -13,7 +13,7 @@ from mrdro.backtesting.intervals import FEWEST_FOR_INTERVAL
 from mrdro.backtesting.replay import Replay
 from mrdro.backtesting.strategies import ALONE, EQUAL, LEARNED
 from mrdro.backtesting.summary import Summary, require_periods, summarise
-from mrdro.formatting import counted, listed, round_estimate
+from mrdro.formatting import counted, listed, percent, round_estimate
 from mrdro.results.plots import losses_figure
 from mrdro.timeline.inputs import Timeline
 from mrdro.timeline.timeliness import Timeliness
@@ -71,9 +71,9 @@ class Backtest:
         if best := self._best_single_source():
             called = f"{best.removeprefix(ALONE)}, the best single source in hindsight"
             sentences.append(f"It had {self._against(best, called)}.")
-        held = f"Demand fell in the stated 90% range {learned.coverage_90:.0%} of the time"
+        held = f"Demand fell in the stated 90% range {percent(learned.coverage_90)} of the time"
         if learned.total_coverage is not None:
-            held += f", and total demand {learned.total_coverage:.0%}"
+            held += f", and total demand {percent(learned.total_coverage)}"
         if (times := learned.loss_to_worst_case) is not None:
             stated = "expected loss"
             if any(each.radius for each in self.replays[LEARNED].stated):

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from mrdro.allocation.plan import risk_of
 from mrdro.arrays import mean_of_known
 from mrdro.backtesting.replay import Step
+from mrdro.results.calibration_notes import candidates_of
 from mrdro.results.columns import RANGE_COLUMNS, UNCALIBRATED_COLUMNS, trust_arrays
 from mrdro.results.scores import reliability
 
@@ -28,6 +29,7 @@ def figures_of(step: Step) -> dict[str, Any]:
         "reliability": reliability(
             step.planned.reference.ranges, step.planned.uncalibrated.ranges, observed
         ),
+        "candidates": candidates_of(step.planned),
         "has_forecasts": bool(present.any()),
         "mean_trust": {source: mean for source, mean in by_source if not np.isnan(mean)},
     }
@@ -40,6 +42,7 @@ def arrays_of(step: Step) -> dict[str, NDArray[Any]]:
         "region": np.array(trust.candidates.forecasts.regions),
         "source": np.array(trust.state.sources, dtype=str),
         "allocation": step.allocation,
+        "spread_unknown": trust.spread_unknown,
         **risk_of(reference.scenarios, step.allocation)._asdict(),
         **dict(zip(RANGE_COLUMNS, reference.ranges.T, strict=True)),
         **dict(zip(UNCALIBRATED_COLUMNS, step.planned.uncalibrated.ranges.T, strict=True)),

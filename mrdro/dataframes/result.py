@@ -1,5 +1,6 @@
 """What `mrdro.run` returns: a plan and its explanation, as DataFrames and sentences."""
 
+import math
 from dataclasses import dataclass
 from datetime import date
 from html import escape
@@ -40,7 +41,7 @@ class Result:
     Attributes:
         period: The period that was planned.
         headline: Whether there is enough and where it is worst, in two sentences.
-        situation: "covered", "tight" or "short".
+        situation: "covered", "tight" or "short", or None if the forecasts have no known range.
         plan: Indexed by region, with the columns of `mrdro plan --format csv` that need no
             database.
         trust: A row for each region and source: its weight, track record and own forecast.
@@ -51,7 +52,7 @@ class Result:
         expected_loss: The plan's mean loss under the fused forecast, with the cost of moving.
         worst_case_loss: Its mean loss under the worst distribution within the radius.
         radius: The radius that was used. At 0, the worst case is only the expected loss.
-        notes: Sentences on those losses, on where the radius came from, and on the moves.
+        notes: Sentences on those losses, the radius, the forecast and the moves.
         warnings: Each has a `code` and a `message`.
         unit: The problem's unit.
 
@@ -143,7 +144,11 @@ class Result:
 
     def _shown(self) -> pd.DataFrame:
         top = self._by_risk().head(_ROWS_SHOWN).set_index("label").rename_axis("region")
-        return top[_PLAN[1:7]].map(round_estimate)
+        shown = top[_PLAN[1:7]].map(round_estimate)
+        if any(warning.code == "spread-unknown" for warning in self.warnings):
+            ranges = shown.columns.difference(["allocation", "median"])
+            shown.loc[(top["q05"] == top["q95"]).to_numpy(), ranges] = math.nan
+        return shown.dropna(axis="columns", how="all")
 
     def _closing_lines(self) -> list[str]:
         cut = (

@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrdro.arrays import Bools, Floats, ratio
+from mrdro.arrays import Bools, Floats, in_order, ratio
+from mrdro.fusion.weekdays import ByWeekday
+from mrdro.method import CalibrationConstants
 from mrdro.timeline.horizons import FORGETTING
 
 # A normal distribution's 50% and 90% ranges add up to this many standard deviations.
 _NORMAL_RANGES = 1.349 + 3.290
-# The regression's coefficients before any evidence, in the order of `predictors`.
-_PRIOR_COEFFICIENTS = np.array([0.5, 0.5, 0.0])
 # The histogram's bin edges, from −100 to 100. They are finest near 0.
 _EDGES = np.sinh(np.linspace(-1, 1, 802) * np.arcsinh(1000)) / 10
 
@@ -28,29 +28,44 @@ class Standardiser(NamedTuple):
     """Each region's centre and scale on the square root of demand, and its weight among regions."""
 
     centre: Floats
-    scale: Floats  # 0 only if the region has no forecast, or every forecast is a sure 0
+    # Below the centre and above it: (2, regions). 0 without a forecast, or if all are a sure 0.
+    scales: Floats
     weight: Floats  # they add up to 1
 
     @classmethod
-    def of(cls, ranges: Floats, medians: Floats, trust: Floats) -> "Standardiser":
+    def of(
+        cls, ranges: Floats, medians: Floats, trust: Floats, constants: CalibrationConstants
+    ) -> "Standardiser":
         """Measure a reference from its 5%, 25%, 50%, 75% and 95% quantiles, given as (regions, 5).
 
         The scale also counts how far the sources disagree. Their `medians` and `trust` are
-        (sources, regions). It has a floor, because forecasts of zero width are common.
+        (sources, regions). It has a floor, because forecasts of zero width are common. It is the
+        same on both sides, unless that would let one stray tail widen the other.
         """
         q05, q25, centre, q75, q95 = np.sqrt(np.nan_to_num(ranges)).T
         medians = np.sqrt(np.nan_to_num(medians).clip(0))
         variance = (trust * (medians - (trust * medians).sum(axis=0)) ** 2).sum(axis=0)
-        scale = np.hypot((q95 - q05 + q75 - q25) / _NORMAL_RANGES, 0.5 * np.sqrt(variance))
+        widths = np.tile(q95 - q05 + q75 - q25, (2, 1))
+        if constants.most_lopsided:
+            own = 2 * np.array([2 * centre - q05 - q25, q95 + q75 - 2 * centre])
+            widths = np.minimum(widths, constants.most_lopsided * own)
+        scales = np.hypot(widths / _NORMAL_RANGES, 0.5 * np.sqrt(variance))
+        scale = scales.max(axis=0)
         typical = np.median(scale[scale > 0]) if scale.any() else 0.0
-        scale = np.maximum(scale, 0.015 * centre + 0.02 * typical) * ~np.isnan(ranges[:, 0])
+        scales = np.maximum(scales, 0.015 * centre + 0.02 * typical) * ~np.isnan(ranges[:, 0])
         # Large regions matter more to the loss, but the few largest must not drown out the rest.
+        scale = scales.max(axis=0)
         weight = np.sqrt(scale * np.maximum(centre, scale))
-        return cls(centre, scale, ratio(weight, weight.sum()))
+        return cls(centre, scales, ratio(weight, weight.sum()))
 
     def errors(self, demand: Floats) -> Floats:
-        """Return each region's standardised error, or 0 where its demand is NaN."""
-        return np.nan_to_num(ratio(np.sqrt(demand) - self.centre, self.scale))
+        """Return standardised errors, or 0 where demand is NaN. The last axis is the regions."""
+        distance = np.sqrt(demand) - self.centre
+        return np.nan_to_num(ratio(distance, np.where(distance > 0, *self.scales[::-1])))
+
+    def demand(self, errors: Floats) -> Floats:
+        """Return the demand that would have these standardised errors."""
+        return (self.centre + errors * np.where(errors > 0, *self.scales[::-1])).clip(0) ** 2
 
     def predictors(self, drift: Floats, last_demand: Floats) -> Floats:
         """Return what the regression predicts each region's error from, as (regions, 3).
@@ -71,6 +86,24 @@ def next_drift(drift: Floats, errors: Floats, counts: Bools) -> Floats:
     return (drift + errors.clip(-1, 1) * counts) / 2
 
 
+class Occasion(NamedTuple):
+    """What is being calibrated: a plan how far ahead, for which weekday, by which constants."""
+
+    horizon: int
+    weekday: int  # always 0 unless the periods are days
+    constants: CalibrationConstants
+
+    @property
+    def overlap(self) -> int:
+        """How many periods' errors count as one."""
+        return self.horizon if self.constants.discounts_overlap else 1
+
+    def in_tail(self, levels: Floats) -> Floats:
+        """Return 0 for the levels in a distribution's body, rising to 1 at 5% and at 95%."""
+        start = self.constants.tails_from
+        return ((np.abs(levels - 0.5) - (start - 0.5)) / (0.95 - start)).clip(0, 1)
+
+
 class Calibration(NamedTuple):
     """What has been learned from the errors at one horizon. Its size is fixed."""
 
@@ -78,23 +111,34 @@ class Calibration(NamedTuple):
     histogram: Floats = np.zeros(len(_EDGES) - 1)  # of the errors that the regression left
     xx: Floats = np.zeros((3, 3))  # the regression's sums, Σ w·x·xᵀ and Σ w·x·z
     xz: Floats = np.zeros(3)
+    error_by_weekday: ByWeekday = ByWeekday()  # the mean of the errors that the regression left
+    size_by_weekday: ByWeekday = ByWeekday()  # the logarithm of their mean size
 
-    @property
-    def coefficients(self) -> Floats:
+    def coefficients(self, constants: CalibrationConstants) -> Floats:
         """Return the regression's coefficients, shrunk towards the prior and kept from 0 to 1."""
-        return np.linalg.solve(self.xx + np.eye(3), self.xz + _PRIOR_COEFFICIENTS).clip(0, 1)
+        prior = constants.prior_coefficients
+        return np.linalg.solve(self.xx + np.eye(3), self.xz + prior).clip(0, 1)
 
-    def updated(self, predictors: Floats, errors: Floats, weight: Floats) -> "Calibration":
+    def updated(
+        self, predictors: Floats, errors: Floats, weight: Floats, occasion: Occasion
+    ) -> "Calibration":
         """Take in one period's standardised errors. A region of `weight` 0 does not count."""
-        _, bias, spread = self._median_bias_and_spread()
-        left = (errors - predictors @ self.coefficients).clip(bias - 6 * spread, bias + 6 * spread)
-        left = left.clip(_EDGES[1], _EDGES[-2])
-        weighted, kept = predictors.T * weight, FORGETTING ** weight.sum()
+        _, bias, spread = self._median_bias_and_spread(occasion)
+        offset, stretch = self._on_weekday(occasion.weekday)
+        left = errors - predictors @ self.coefficients(occasion.constants)
+        left = left.clip(bias + offset - 6 * spread, bias + offset + 6 * spread)
+        usual = (bias + (left - bias - offset) / stretch).clip(_EDGES[1], _EDGES[-2])
+        weighted, count = predictors.T * weight, float(weight.sum())
+        mean, size = np.array([left, np.abs(left - bias - offset)]) @ weight / (count or 1)
+        kept = FORGETTING**count
+        bins = np.searchsorted(_EDGES, usual, side="right") - 1
         return Calibration(
-            self.periods + float(weight.sum()),
-            kept * self.histogram + np.histogram(left, _EDGES, weights=weight)[0],
+            self.periods + count,
+            kept * self.histogram + np.bincount(bins, weight, len(self.histogram)),
             kept * self.xx + weighted @ predictors,
             kept * self.xz + weighted @ errors.clip(-3, 3),
+            self.error_by_weekday.updated(occasion.weekday, mean, count),
+            self.size_by_weekday.updated(occasion.weekday, np.log(size + 0.05), count),
         )
 
     def apply(
@@ -103,31 +147,31 @@ class Calibration(NamedTuple):
         levels: Floats,
         standardiser: Standardiser,
         shift: Floats,
-        horizon: int,
+        occasion: Occasion,
     ) -> Floats:
         """Return the calibrated quantiles, as (regions, levels).
 
         `shift` is each region's predicted error. Too narrow a range does more harm than too wide a
         one, so tails widen after a period or two, while narrowing waits for more evidence.
         """
-        seen, centre, scale = (
-            self.periods,
-            standardiser.centre[:, None],
-            standardiser.scale[:, None],
-        )
-        own = ratio(np.sqrt(quantiles) - centre, scale)
-        median, bias, _ = self._median_bias_and_spread()
-        in_tail = ((np.abs(levels - 0.5) - 0.3) / 0.15).clip(0, 1)
+        seen, horizon, constants = self.periods, occasion.horizon, occasion.constants
+        own, in_tail = standardiser.errors(quantiles.T).T, occasion.in_tail(levels)
+        median, bias, _ = self._median_bias_and_spread(occasion)
+        offset, stretch = self._on_weekday(occasion.weekday)
         # A short history has not shown its worst errors yet, least of all at a long horizon.
-        margin = 1 + in_tail * 2 * horizon / (seen + horizon)
-        past = (self._quantiles(levels) - median) * margin
-        widening, narrowing = seen / (seen + 16 - 15 * in_tail), 1 - np.exp(-((seen / 16) ** 2))
+        margin = 1 + in_tail * constants.tail_margin * horizon / (seen + horizon)
+        past = (self._quantiles(levels) - median) * margin * stretch
+        needed = in_tail + (1 - in_tail) * constants.periods_to_widen_body * occasion.overlap
+        widening, narrowing = seen / (seen + needed), 1 - np.exp(-((seen / 16) ** 2))
         share = np.where(np.abs(past) > np.abs(own), widening, narrowing)
-        z = own + share * (past - own) + (shift + bias)[:, None]
-        z = np.sort(z, axis=1).take(levels.argsort().argsort(), axis=1)  # quantiles must not cross
-        return np.where(np.isnan(quantiles), np.nan, (centre + scale * z).clip(0) ** 2)
+        z = in_order(own + share * (past - own) + (shift + bias + offset)[:, None], levels)
+        return np.where(np.isnan(quantiles), np.nan, standardiser.demand(z.T).T)
 
-    def _median_bias_and_spread(self) -> tuple[float, float, float]:
+    def _on_weekday(self, weekday: int) -> tuple[float, float]:
+        """Return how much higher the errors are on this weekday, and how many times as large."""
+        return self.error_by_weekday.effect(weekday), np.exp(self.size_by_weekday.effect(weekday))
+
+    def _median_bias_and_spread(self, occasion: Occasion) -> tuple[float, float, float]:
         """Return the errors' median, the part of it that counts as bias, and their spread.
 
         A small median may be chance, but one that is large and lasting counts in full. The spread
@@ -136,7 +180,7 @@ class Calibration(NamedTuple):
         low, median, high = self._quantiles(np.array([0.16, 0.5, 0.84]))
         spread = max((high - low) / 2, 1.0)
         excess = max(abs(median) / spread - 1, 0)
-        evidence = self.periods * (1 + (self.periods / 8 * excess) ** 2)
+        evidence = self.periods * (1 + (self.periods / 8 * excess) ** 2) / occasion.overlap
         return median, median * evidence / (evidence + 8), spread
 
     def _quantiles(self, levels: Floats) -> Floats:

@@ -5,12 +5,13 @@ Each function takes the forecasts, the trust t as (sources, regions), each sourc
 levels).
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 import scipy
 
-from mrdro.arrays import Floats, even_levels, ratio
+from mrdro.arrays import Bools, Floats, even_levels, median_of_known, ratio
 from mrdro.forecasts import Forecasts
 
 # A mixture takes each source as this many equally likely points.
@@ -21,7 +22,7 @@ def average_quantiles(
     forecasts: Forecasts, trust: Floats, errors: Floats, levels: Floats
 ) -> Floats:
     """Average the quantile functions by trust (Vincentization): Q(τ) = Σₛ tₛQₛ(τ)."""
-    if forecasts.has_tails:
+    if forecasts.has_tails or forecasts.is_smooth:
         return forecasts.weighted_sum(trust, levels)
     # Slower, but rounded as in the first release, whose runs hashed a carried reference.
     return np.einsum("srl,sr->rl", forecasts.at(levels), trust)
@@ -52,6 +53,13 @@ def past_errors(forecasts: Forecasts, trust: Floats, errors: Floats, levels: Flo
     points = np.concatenate([corrected, forecasts.at(POINTS)], axis=2)
     weights = np.concatenate([ratio(known, count), own_weight], axis=2)
     return _quantiles_of(points, weights * trust[..., None], levels)
+
+
+def median_forecast(forecasts: Forecasts, among: Bools, levels: Floats) -> Floats:
+    """Return the sources' median at each level, as most forecast hubs make their ensemble."""
+    parts = np.array_split(levels, math.ceil(len(levels) / 25))  # to bound the memory
+    by_source = (np.where(among[..., None], forecasts.at(part), np.nan) for part in parts)
+    return np.hstack([median_of_known(quantiles, axis=0) for quantiles in by_source])
 
 
 def _quantiles_of(points: Floats, weights: Floats, levels: Floats) -> Floats:

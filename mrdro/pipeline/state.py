@@ -3,17 +3,22 @@
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mrdro.allocation.learned_radius import LossRecord
 from mrdro.arrays import Bools, Flags, Floats, reindex_sources
+from mrdro.fusion.blend import Blend
 from mrdro.fusion.calibration import Calibration
 from mrdro.fusion.reference import Reference
 from mrdro.fusion.total_demand import Correlation
+from mrdro.fusion.weekdays import ByWeekday
 from mrdro.problem import Problem
 from mrdro.sources.builtin import BUILTIN_TYPES, BuiltinSources
+from mrdro.timeline.calendar import Calendar, Months, WorkingDays
+from mrdro.timeline.growth import DatedReports, Growth
 from mrdro.timeline.horizons import HORIZONS, ObservedPeriods, nearest_horizon
 from mrdro.timeline.period import Period
 from mrdro.timeline.timeliness import Timeliness
@@ -30,6 +35,23 @@ class HorizonRecord(NamedTuple):
     calibration: Calibration = Calibration()
     correlation: Correlation = Correlation()
     losses: LossRecord = LossRecord()  # stays empty unless the radius is learned
+    fusions: Blend = Blend.of(3)  # by trust, by skill and by median
+    correction: Blend = Blend.of(2)  # their blend, before its correction and after
+
+
+class Standing(NamedTuple):
+    """What decided the sources' weights at some time."""
+
+    sources: tuple[str, ...]
+    rule_state: RuleState
+    skill: Floats
+
+    def for_sources(self, sources: tuple[str, ...]) -> dict[str, Any]:
+        """Return these fields of a state, with one row for each of `sources`."""
+        rows = partial(reindex_sources, old=self.sources, new=sources)
+        by_source = {name: rows(values) for name, values in self.rule_state.by_source.items()}
+        rule_state = RuleState(by_source, self.rule_state.overall)
+        return {"sources": sources, "rule_state": rule_state, "skill": rows(self.skill)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +72,19 @@ class State:
     by_horizon: dict[int, HorizonRecord]
     timeliness: Timeliness
     builtin: BuiltinSources
+    growth: Growth
+    skill: Floats  # (sources, horizons, 3): the records of `mrdro.trust.skill`
+    earlier: tuple[Standing, ...]  # before each of the latest observed periods, oldest first
+    # (2, regions, window): `drift` and `demand` as they were while each report was still new.
+    first_seen: Floats
+    since_a_miss: Floats  # (regions,): periods since demand missed the steps of its forecast
 
     @classmethod
     def initial(cls, problem: Problem, horizons: Collection[int] | None = None) -> "State":
         """Return the state before any period has been seen, to learn at these horizons or all."""
         regions = len(problem.regions)
         no_errors = np.empty((0, regions, problem.error_window))
+        no_drift, no_demand = (np.full((regions, DEMAND_WINDOW), value) for value in (0.0, np.nan))
         return cls(
             day=None,
             periods=0,
@@ -66,13 +95,18 @@ class State:
                 no_errors, no_errors.astype(np.float16), np.empty((0, regions, 2))
             ),
             attendance=np.empty((0, regions, ATTENDANCE_WINDOW), np.float16),
-            demand=np.full((regions, DEMAND_WINDOW), np.nan),
+            demand=no_demand,
             reference=Reference.blank(problem),
             observed_periods=ObservedPeriods(problem.method.counts_working_days),
-            drift=np.zeros((regions, DEMAND_WINDOW)),
             by_horizon=dict.fromkeys(horizons or HORIZONS, HorizonRecord()),
             timeliness=Timeliness({}, []),
             builtin=BuiltinSources(max(horizons or [nearest_horizon(problem.periods_ahead)])),
+            drift=no_drift,
+            growth=Growth(),
+            skill=np.empty((0, len(HORIZONS), 3)),
+            earlier=(),
+            first_seen=np.stack([no_drift, no_demand]),
+            since_a_miss=np.full(regions, np.inf),
         )
 
     @property
@@ -89,18 +123,23 @@ class State:
         """Return this state with one row for each of `sources`. A new source's rows are NaN."""
         if sources == self.sources:
             return self
-
-        def rows(values: Floats) -> Floats:
-            return reindex_sources(values, self.sources, sources)
-
-        by_source = {name: rows(values) for name, values in self.rule_state.by_source.items()}
+        rows = partial(reindex_sources, old=self.sources, new=sources)
         return replace(
             self,
-            sources=sources,
-            rule_state=RuleState(by_source, self.rule_state.overall),
+            **self.standing.for_sources(sources),
             track_record=TrackRecord(*map(rows, vars(self.track_record).values())),
             attendance=rows(self.attendance),
         )
+
+    @property
+    def standing(self) -> Standing:
+        return Standing(self.sources, self.rule_state, self.skill)
+
+    def weighing_as_before(self, periods: int) -> "State":
+        """Return this state, but with the sources' standing before the last observed `periods`."""
+        if not (periods and self.earlier):
+            return self
+        return replace(self, **self.earlier[-periods:][0].for_sources(self.sources))
 
     def usual_sources(self) -> Bools:
         """Return which sources are expected to forecast each region, as (sources, regions).
@@ -114,7 +153,8 @@ class State:
 
 # The types that a state is made of, which its cache has to be able to build.
 STATE_TYPES = (
-    *(State, RuleState, TrackRecord, Reference, ObservedPeriods, Timeliness),
-    *(HorizonRecord, Calibration, Correlation, LossRecord),
     *BUILTIN_TYPES,
+    *(State, Standing, RuleState, TrackRecord, Reference, ObservedPeriods, Timeliness),
+    *(HorizonRecord, Calibration, ByWeekday, Blend, Correlation, LossRecord),
+    *(Growth, DatedReports, Calendar, Months, WorkingDays),
 )

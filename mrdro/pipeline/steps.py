@@ -16,16 +16,16 @@ from mrdro.allocation.learned_radius import Radius, learned_radius
 from mrdro.allocation.moves import NO_MOVES, Moves, plan_moves
 from mrdro.errors import InputError
 from mrdro.formatting import listed
-from mrdro.fusion.calibration import Standardiser
 from mrdro.fusion.reference import (
     Reference,
     reference_levels,
-    within_bounds,
 )
 from mrdro.fusion.total_demand import TotalDemand, total_demand
+from mrdro.pipeline.calibrating import calibrated
 from mrdro.pipeline.learning import learn
 from mrdro.pipeline.state import State
 from mrdro.pipeline.weighing import Trust, fuse, weigh_sources
+from mrdro.timeline.growth import expected_history
 from mrdro.timeline.horizons import Horizons
 from mrdro.timeline.inputs import Inputs
 
@@ -74,7 +74,7 @@ def estimate_demand(
     inputs: Inputs,
     state: State,
     call: Caller = directly,
-    on_state: Callable[[State], None] | None = None,
+    on_state: Callable[[State, int], None] | None = None,
 ) -> Estimate:
     """Weigh the sources, fuse their forecasts, and calibrate the result."""
     trust = call(update_trust, inputs, state, on_state)
@@ -96,22 +96,28 @@ def allocate(estimate: Estimate, call: Caller = directly, is_replay: bool = Fals
             "one to carry forward. Add a forecast, or take the region out of the problem file."
         )
     decision = call(solve_allocation, inputs, trust, reference, is_replay)
-    total = sum_demand(inputs, trust, reference)
+    total = sum_demand(inputs, trust, reference)  # too quick to be worth a task
     moves = NO_MOVES if is_replay else call(find_moves, inputs, decision)
     return Planned(inputs, trust, estimate.uncalibrated, reference, decision, total, moves)
 
 
 def update_trust(
-    inputs: Inputs, state: State, on_state: Callable[[State], None] | None = None
+    inputs: Inputs, state: State, on_state: Callable[[State, int], None] | None = None
 ) -> Trust:
     """Learn from the periods since `state`, then weigh this period's sources.
 
-    `on_state` is called with the state after each of those periods, so that a caller can cache it.
+    `on_state` is called with each state that a caller could cache, and with the number of periods
+    in the last of them that is observed. A state whose reports will be estimated anew is not one.
     """
-    for period in inputs.history:
-        state = learn(inputs.problem, state, period)
-        if on_state:
-            on_state(state)
+    history = expected_history(inputs.problem, state.growth, inputs.history)
+    counts = (
+        k for k, (each, _, is_final) in enumerate(history, 1) if is_final and each.is_observed
+    )
+    last = state.periods + max(counts, default=0)
+    for period, growth, is_final in history:
+        state = replace(learn(inputs.problem, state, period), growth=growth)
+        if on_state and is_final:
+            on_state(state, last)
     forecasts = state.builtin.beside(inputs.problem, inputs.forecasts, inputs.period)
     return weigh_sources(inputs.problem, state, forecasts, inputs.budget)
 
@@ -122,18 +128,15 @@ def fuse_forecasts(inputs: Inputs, trust: Trust) -> Reference:
 
 
 def calibrate(inputs: Inputs, trust: Trust, fused: Reference) -> Reference:
-    """Correct the fused forecast by what past errors at this horizon have shown."""
-    state, horizons = trust.state, horizons_of(inputs, trust)
-    calibration, at_last_observed = (state.by_horizon[each].calibration for each in horizons)
-    if not (inputs.problem.calibrate and calibration.periods):
+    """Correct the fused forecast, as far as corrections have helped at this horizon."""
+    problem, state, horizons = inputs.problem, trust.state, horizons_of(inputs, trust)
+    if not (problem.calibrate and state.by_horizon[horizons.forecasts].calibration.periods):
         return fused
-    standardiser = Standardiser.of(fused.ranges, trust.candidates.forecasts.median, trust.weights)
-    # Old observations predict the next error less well, however fresh the forecasts are.
-    coefficients = np.minimum(calibration.coefficients, at_last_observed.coefficients)
-    shift = standardiser.predictors(state.drift[:, -1], state.demand[:, -1]) @ coefficients
-    levels = reference_levels(inputs.problem, inputs.period)
-    quantiles = calibration.apply(fused.quantiles, levels, standardiser, shift, max(horizons))
-    return replace(fused, quantiles=within_bounds(inputs.problem, quantiles))
+    latest = np.stack([state.drift[:, -1], state.demand[:, -1]])
+    return replace(
+        fused,
+        quantiles=calibrated(problem, inputs.period, trust, fused, horizons, latest).quantiles,
+    )
 
 
 def solve_allocation(inputs: Inputs, trust: Trust, reference: Reference, quickly: bool) -> Decision:

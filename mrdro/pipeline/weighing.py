@@ -14,11 +14,10 @@ from mrdro.fusion.reference import (
 )
 from mrdro.pipeline.state import State
 from mrdro.problem import Problem
-from mrdro.problem.settings import SourceSettings
 from mrdro.trust import rule_of
 from mrdro.trust.rule import Candidates
 from mrdro.trust.screening import implausible
-from mrdro.trust.track_record import demand_growth
+from mrdro.trust.track_record import demand_growth, spread_without_record
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +27,9 @@ class Trust:
     state: State
     candidates: Candidates
     weights: Floats
+    spread_unknown: (
+        Bools  # the regions that have only bare values, and nothing to give those a range
+    )
 
     @property
     def implausible(self) -> Bools:
@@ -50,21 +52,48 @@ def weigh_sources(problem: Problem, state: State, forecasts: Forecasts, budget: 
         usable = usable & ~implausible(forecasts, state.demand, budget, problem.method)
         # A doubtful forecast is better than none, where there is no reference to carry forward.
         usable |= forecasts.present & ~usable.any(axis=0) & ~state.reference.known
+    forecasts, spread_unknown = _with_spreads(problem, state, forecasts, usable)
+    candidates = Candidates(problem, forecasts, usable, _priors(problem, state, usable))
+    weights = np.zeros(usable.shape)
+    if usable.any():
+        weights = rule_of(problem).trust(state.rule_state, candidates)
+    return Trust(state, candidates, weights, spread_unknown)
+
+
+def _with_spreads(
+    problem: Problem, state: State, forecasts: Forecasts, usable: Bools
+) -> tuple[Forecasts, Bools]:
+    """Read each forecast as a whole distribution, and mark the regions where none can be."""
+    fills_in, record = problem.method.fills_in_forecasts, state.track_record
+    forecasts, unknown = forecasts.smoothed if fills_in else forecasts, np.zeros_like(usable)
     if forecasts.bare.any():
-        spread = state.track_record.spread() * demand_growth(forecasts, usable, state.demand)
+        spread = record.spread() * demand_growth(forecasts, usable, state.demand)
+        if fills_in:
+            otherwise = spread_without_record(forecasts, usable, state.demand)
+            # One exact hit is luck, and not certainty.
+            has_record = (spread > 0) | (record.count > 1)
+            spread = np.where(has_record, spread, np.nan_to_num(otherwise))
+            unknown = forecasts.bare & ~has_record & np.isnan(otherwise)
         forecasts = forecasts.with_spread(spread)
-    priors = [problem.sources.get(name, SourceSettings()).prior for name in state.sources]
-    candidates = Candidates(problem, forecasts, usable, np.array(priors).reshape(-1, 1))
-    if not usable.any():
-        return Trust(state, candidates, np.zeros(usable.shape))
-    return Trust(state, candidates, rule_of(problem).trust(state.rule_state, candidates))
+    return forecasts, np.logical_and(usable.any(axis=0), (unknown | ~usable).all(axis=0))
+
+
+def _priors(problem: Problem, state: State, usable: Bools) -> Floats:
+    """Return the sources' priors. One that joins late starts low, unless the problem lists it."""
+    settings = [problem.sources.get(name) for name in state.sources]
+    priors = np.array([each.prior if each else 1.0 for each in settings]).reshape(-1, 1)
+    if not (problem.method.newcomers_earn_trust and problem.trust_rule == "pooled"):
+        return priors
+    is_listed = np.array([each is not None for each in settings], dtype=bool).reshape(-1, 1)
+    return np.where(is_listed, priors, state.track_record.experience(usable))
 
 
 def fuse(problem: Problem, day: date, trust: Trust) -> Reference:
     """Combine the forecasts by trust. A region without a usable one keeps its last reference."""
     errors, levels = trust.state.track_record.errors, reference_levels(problem, day)
     forecasts = trust.candidates.forecasts
-    forecasts = forecasts.with_tails() if problem.calibrate else forecasts
+    if problem.calibrate and not forecasts.is_smooth:
+        forecasts = forecasts.with_tails()
     fused = FUSIONS[problem.fusion](forecasts, trust.weights, errors, levels)
     return trust.state.reference.updated(problem, day, fused, trust.fresh)
 

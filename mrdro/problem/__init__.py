@@ -109,7 +109,7 @@ class Problem(Settings):
     @property
     def method(self) -> Method:
         """The rules by which it is planned: the current ones, unless it is a stored run's."""
-        return self._method
+        return self._method if self.calibrate else self._method.without_calibration
 
     def with_method(self, method: Method) -> Self:
         copy = self.model_copy()

@@ -9,6 +9,7 @@ import numpy as np
 from mrdro.allocation.plan import risk_of
 from mrdro.pipeline.steps import Planned
 from mrdro.pipeline.weighing import Trust
+from mrdro.results.calibration_notes import candidates_of, report_note
 from mrdro.results.radius_note import radius_note
 
 RANGE_COLUMNS = ("q05", "q25", "median", "q75", "q95")
@@ -40,6 +41,8 @@ def plan_figures(planned: Planned) -> dict[str, Any]:
         "override_cost": decision.override_cost,
         "min_share_cost": decision.min_share_cost,
         "moves_proved_least": planned.moves.proved_least,
+        "candidates": candidates_of(planned),
+        "report_note": report_note(planned),
     }
 
 
@@ -62,6 +65,7 @@ def region_columns(planned: Planned) -> dict[str, Any]:
         "without_overrides": (
             np.full(count, np.nan) if without_overrides is None else without_overrides
         ),
+        "spread_unknown": planned.trust.spread_unknown,
     }
 
 

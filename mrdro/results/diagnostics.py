@@ -28,6 +28,7 @@ class Notice(NamedTuple):
 # These only advise, so they do not count against a problem's health.
 ADVISORY_CODES = {
     "source-late",
+    "spread-unknown",
     "forecast-hindsight",
     "periods-misaligned",
     "min-share-lowered",
@@ -71,6 +72,13 @@ def _about_forecasts(inputs: Inputs, trust: Trust, reference: Reference) -> Iter
             "history-missing",
             f"Nothing has been observed for {_names(inputs, unseen)}, so the built-in sources "
             "expect no demand there. Import an observation, or set min_allocation.",
+        )
+    if trust.spread_unknown.any():
+        yield Notice(
+            "spread-unknown",
+            f"The forecast for {_names(inputs, trust.spread_unknown)} is a bare number, and "
+            "nothing shows how far off it may be, so the plan has no margin there. Give it an `sd` "
+            "or a range, or import past demand.",
         )
     sources, missing = (
         trust.state.sources,

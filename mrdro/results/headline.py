@@ -9,8 +9,24 @@ from dataclasses import dataclass
 
 from mrdro.formatting import amount, chance, counted, listed, percent, rounded
 from mrdro.fusion.total_demand import Situation
-from mrdro.results.rows import Move, OutlookLine, PeriodPlan, RegionRow, most_at_risk
+from mrdro.results.rows import (
+    Candidate,
+    Move,
+    OutlookLine,
+    PeriodPlan,
+    RegionRow,
+    by_risk,
+    lacks_range,
+    most_at_risk,
+)
 
+CANDIDATES = {
+    "trust": "the sources weighed by trust",
+    "skill": "the sources weighed by their own accuracy",
+    "median": "their median",
+    "corrected": "the same, corrected for past errors",
+}
+_SHORT_NAMES = {"skill": "accuracy", "median": "the median"}
 _OPENINGS = {"covered": "Covered", "tight": "Tight", "short": "Short"}
 _IN_SHORT = {
     "covered": "There should be enough.",
@@ -81,6 +97,11 @@ class Headline:
                 f"{_OPENINGS[word]}: total demand is about {median} {unit} {span}, and the chance "
                 f"that it exceeds {budget} is {chance(plan.over_budget_chance)}."
             )
+        if lacks_range(self.regions) and plan.total_observed is None:
+            return (
+                f"Total demand is forecast at {median} {unit}, against {budget}. How far off that "
+                "may be is not known."
+            )
         if not plan.replayed:  # the first release stated no total
             short = rounded(plan.expected_shortfall)
             return f"With {budget} {unit}, the expected shortfall is {short}."
@@ -94,6 +115,13 @@ class Headline:
 
     @property
     def worst(self) -> str:
+        if lacks_range(self.regions):
+            unmet = [row.label for row in by_risk(self.regions) if row.expected_shortfall > 0]
+            return (
+                f"Less than the forecast goes to {listed(unmet)}."
+                if unmet
+                else "Every region gets what is forecast."
+            )
         if not (worst := most_at_risk(self.regions)):
             return "No region is expected to run short."
         first, *others = worst
@@ -119,7 +147,11 @@ class Headline:
 
     @property
     def likely_short(self) -> list[str]:
-        return [row.label for row in self.regions if row.shortfall_chance > 0.5]
+        return [
+            row.label
+            for row in self.regions
+            if row.shortfall_chance > 0.5 and not row.spread_unknown
+        ]
 
     @property
     def moving(self) -> str:
@@ -179,7 +211,7 @@ class Headline:
 
     @property
     def losses(self) -> list[str]:
-        """Sentences on the plan's losses, its radius, and what overrides and fairness cost.
+        """Sentences on the plan's losses, its radius, the costs of its limits, and its forecast.
 
         At radius 0 the worst case would be no worse than the expected loss, so none is stated.
         """
@@ -191,6 +223,7 @@ class Headline:
         if plan.gap > 1e-9:
             losses += f" That is within {amount(plan.gap * 100)}% of the best."
         sentences = [losses, plan.radius_note, self.override_cost, self.min_share_cost]
+        sentences += [plan.report_note, how_it_is_blended(plan.candidates or [])]
         return [sentence for sentence in sentences if sentence]
 
     @property
@@ -231,6 +264,34 @@ def what_is_coming(outlook: Sequence[OutlookLine], unit: str, whole: bool) -> st
         f"{chance(worst.over_budget_chance)}, and {rounded(worst.total_q90, whole)} {unit} would "
         "be enough nine times in ten."
     )
+
+
+def how_it_is_blended(candidates: Sequence[Candidate]) -> str:
+    """Say how much weight each candidate forecast has, and how its recent errors earned that."""
+    if not candidates:
+        return ""
+    *fusions, corrected = candidates
+    weights = [
+        f"{percent(round(each.weight, 2))} to {CANDIDATES[each.name]}" for each in candidates
+    ]
+    text = (
+        f"The forecast gives a weight of {'; '.join(weights)}. Weights follow recent errors "
+        "this far ahead, which the correction has made "
+        f"{smaller_or_larger(corrected.relative_loss)}."
+    )
+    if others := [
+        f"{smaller_or_larger(each.relative_loss)} by {_SHORT_NAMES[each.name]}"
+        for each in fusions[1:]
+    ]:
+        text += f" Beside trust's, they were {listed(others)}."
+    return text
+
+
+def smaller_or_larger(times: float) -> str:
+    """Word a ratio of errors, as in "6% smaller"."""
+    if (change := round(abs(times - 1), 2)) == 0:
+        return "no different"
+    return f"{percent(change)} {'smaller' if times < 1 else 'larger'}"
 
 
 def _cost_of(subject: str, cost: float | None) -> str:

@@ -6,7 +6,7 @@ Their fields have the names in `columns`. Some are also the API's responses, so 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -68,6 +68,14 @@ class RegionRow(Demand, json_schema_serialization_defaults_required=True):
     """This and the next two are the fused forecast before calibration."""
     uncalibrated_median: float | None
     uncalibrated_q95: float | None
+    spread_unknown: bool | None = None
+    """True if it has only bare forecasts and no history, so its range and chance mean nothing."""
+
+
+def lacks_range(regions: Sequence[RegionRow]) -> bool:
+    """Return whether the regions of unknown spread have over a twentieth of all the demand."""
+    unknown = [row.median for row in regions if row.spread_unknown]
+    return bool(unknown) and 20 * sum(unknown) >= sum(row.median for row in regions)
 
 
 def by_risk(regions: Iterable[RegionRow]) -> list[RegionRow]:
@@ -76,8 +84,9 @@ def by_risk(regions: Iterable[RegionRow]) -> list[RegionRow]:
 
 
 def most_at_risk(regions: Iterable[RegionRow]) -> list[RegionRow]:
-    """Return the first three regions of `by_risk`, leaving out any that cannot run short."""
-    return [row for row in by_risk(regions)[:3] if row.shortfall_chance > 0]
+    """Return the first three regions of `by_risk`, among those known to be at some risk."""
+    known = (row for row in regions if not row.spread_unknown)
+    return [row for row in by_risk(known)[:3] if row.shortfall_chance > 0]
 
 
 class Move(Model):
@@ -178,6 +187,17 @@ class StatedRisk(Model, json_schema_serialization_defaults_required=True):
     """The expected loss that the fair share adds. Null if the problem has none."""
 
 
+class Candidate(Model):
+    """One of the forecasts that calibration blends."""
+
+    name: Literal["trust", "skill", "median", "corrected"]
+    """The sources weighed by trust, by their own accuracy, or by their median; or the
+    blend of those, corrected for past errors."""
+    weight: float
+    relative_loss: float
+    """Its recent pinball loss over that of `trust`, or for `corrected` over that of the blend."""
+
+
 class PeriodPlan(StatedRisk):
     """The figures of one period's plan, whether it was published, replayed or made by `mrdro.run`.
 
@@ -199,21 +219,23 @@ class PeriodPlan(StatedRisk):
     moving_cost: float = 0.0
     gap: float = 0.0
     moves_proved_least: bool | None = None  # None if no moves were worked out
+    candidates: list[Candidate] | None = None
+    report_note: str | None = None
     # How it turned out, as in the `scores` table.
     score: Score | None = None
     total_observed: float | None = None
     override_gain: float | None = None
     reliability: dict[str, list[float]] | None = None
 
-    def situation(self, regions: Iterable[RegionRow]) -> Situation | None:
-        """Return "covered", "tight" or "short", or None without an `over_budget_chance`."""
-        if self.over_budget_chance is None:
+    def situation(self, regions: Sequence[RegionRow]) -> Situation | None:
+        """Return "covered", "tight" or "short", or None if total demand has no known range."""
+        if self.over_budget_chance is None or lacks_range(regions):
             return None
         return situation_of(self.over_budget_chance, max(row.shortfall_chance for row in regions))
 
 
 class OutlookLine(Model):
-    """One open period. The totals are null until a plan from an older release is made again."""
+    """One open period. The totals are null if their range is unknown, or the plan is of 0.1."""
 
     period: date
     budget: float

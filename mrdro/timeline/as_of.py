@@ -16,10 +16,10 @@ class AsOf(NamedTuple):
     is_closed: bool = False  # the period is over, so a late forecast may know its demand
     day: date = date.max  # an undated observation is known if its period ended before this day
     forecasts_until: float = math.inf  # a timestamp, like the next
-    reports_until: float | None = None  # None to take each ended period's final observations
+    reports_until: float = math.inf
 
     @classmethod
-    def in_replay(cls, problem: Problem, period: date, lead_days: int, as_reported: bool) -> "AsOf":
+    def in_replay(cls, problem: Problem, period: date, lead_days: int) -> "AsOf":
         """Return when a replay decides a period: at `lock_at`, or else at the end of the day.
 
         `late_days` lets forecasts come that much later, but never after a cut-off.
@@ -28,10 +28,10 @@ class AsOf(NamedTuple):
         has_cut_off = problem.lock_at is not None
         moment = datetime.combine(day, problem.lock_at or time.max, problem.zone)
         latest = moment if has_cut_off else moment + timedelta(problem.late_days)
-        return cls(True, day, latest.timestamp(), moment.timestamp() if as_reported else None)
+        return cls(True, day, latest.timestamp(), moment.timestamp())
 
     @classmethod
     def at_first_decision_from(cls, problem: Problem, moment: datetime) -> "AsOf":
-        """Return the first moment of decision, as reported, that is not before this local time."""
+        """Return the first moment of decision that is not before this local time."""
         has_passed = problem.lock_at is not None and moment.time() > problem.lock_at
-        return cls.in_replay(problem, moment.date() + timedelta(has_passed), 0, True)
+        return cls.in_replay(problem, moment.date() + timedelta(has_passed), 0)

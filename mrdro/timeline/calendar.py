@@ -11,6 +11,7 @@ from datetime import date, timedelta
 from functools import lru_cache
 from itertools import pairwise
 from statistics import median_low
+from typing import Any
 
 from dateutil.relativedelta import relativedelta
 
@@ -49,8 +50,8 @@ class Calendar:
         days = self.day_number(later.toordinal()) - self.day_number(earlier.toordinal())
         return max(round(days / self.length), 1)
 
-    def day_number(self, ordinal: float) -> float:
-        """Return how many days count towards `step`, up to and including the date `ordinal`."""
+    def day_number(self, ordinal: Any) -> Any:
+        """Count the days that make up steps, up to a date's ordinal or to each of several."""
         return ordinal
 
     def last_day_numbered(self, number: int) -> int:
@@ -68,7 +69,7 @@ class WorkingDays(Calendar):
         number = int(self.day_number(period.toordinal()))
         return date.fromordinal(self.last_day_numbered(number) + 1)
 
-    def day_number(self, ordinal: float) -> float:
+    def day_number(self, ordinal: Any) -> Any:
         weeks, weekday = divmod(ordinal - 1, 7)  # the first date of all was a Monday
         return weeks * len(self.weekdays) + sum(each <= weekday for each in self.weekdays)
 

@@ -35,6 +35,9 @@ class Period:
     with_late: Forecasts | None = None  # the latest forecasts, if any came after the period's date
     reports: Reports | None = None  # the observations, as they were first given and revised
     versions: ForecastVersions | None = None  # every forecast, with when it was issued
+    # What the observations are expected to become, now and when first reported. See `growth`.
+    expected: Floats | None = None
+    first_expected: Floats | None = None
 
     @classmethod
     def of(
@@ -77,7 +80,7 @@ class Period:
                 datetime.combine(when, time.min, problem.zone).timestamp(),
                 problem.regions.index(region),
                 value,
-                False,
+                float(when.toordinal()),
             )
             for when, values in sorted((reported or {}).items())
             for region, value in values.items()
@@ -106,6 +109,16 @@ class Period:
         return self.with_late or self.forecasts
 
     @property
+    def demand(self) -> Floats:
+        """Return the demand to learn from: what the observations are expected to become."""
+        return self.observed if self.expected is None else self.expected
+
+    @property
+    def first_demand(self) -> Floats:
+        """Return what `demand` was when the period was first reported."""
+        return self.demand if self.first_expected is None else self.first_expected
+
+    @property
     def is_observed(self) -> bool:
         """Whether any region's demand is known."""
         return not np.isnan(self.observed).all()
@@ -128,22 +141,22 @@ class Period:
 
     def as_known(self, as_of: AsOf, has_ended: bool) -> "Period":
         """Return this period as a planner saw it then: this very object if nothing came later."""
-        known = self
-        if (
-            self.versions
-            and (then := self.versions.until(as_of.forecasts_until)) is not self.versions
-        ):
-            known = self._with_versions(then)
-        observed, is_final = self.observed, has_ended
-        if as_of.reports_until is not None and self.reports:
-            reported = self.reports.known_at(as_of.reports_until, has_ended)
-            observed = self.reports.demand(len(observed), reported)
-            is_final = bool(reported.all()) and np.array_equal(
-                observed, self.observed, equal_nan=True
+        return self._forecast_by(as_of.forecasts_until)._reported_by(as_of.reports_until, has_ended)
+
+    def _forecast_by(self, timestamp: float) -> "Period":
+        then = self.versions and self.versions.until(timestamp)
+        return self._with_versions(then) if then and then is not self.versions else self
+
+    def _reported_by(self, timestamp: float, has_ended: bool) -> "Period":
+        if self.reports is None:
+            return (
+                self if has_ended else replace(self, observed=np.full_like(self.observed, np.nan))
             )
-        elif not has_ended:
-            observed = np.full_like(observed, np.nan)
-        return known if is_final else replace(known, observed=observed)
+        reports = self.reports.known_at(timestamp, has_ended)
+        observed = reports.demand(len(self.observed))
+        if reports is self.reports and np.array_equal(observed, self.observed, equal_nan=True):
+            return self
+        return replace(self, observed=observed, reports=reports)
 
     def is_heard_of(self, as_of: AsOf) -> bool:
         """Return whether anything had shown by then that this period exists."""
@@ -166,4 +179,6 @@ class Period:
             return earlier
         parts = [earlier, repr((self.day, self.budget)).encode(), self.observed.tobytes()]
         parts += [self.forecasts.digest(), carried.tobytes(), more]
+        if self.reports and self.expected is not None:
+            parts += [column.tobytes() for column in self.reports[1:]]
         return hashlib.sha256(b"".join(parts)).digest()

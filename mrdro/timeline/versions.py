@@ -199,7 +199,11 @@ class Reports(NamedTuple):
     known_from: Floats  # a timestamp, or −∞ if all that is known is that it came on time
     region: Ints
     value: Floats
-    undated: Bools  # such a report is not known before its period has ended
+    reported_on: Floats  # the ordinal of its local date, or −∞ if it has none
+
+    @property
+    def undated(self) -> Bools:
+        return np.isinf(self.reported_on)
 
     @classmethod
     def from_columns(cls, problem: Problem, columns: Columns) -> "Reports":
@@ -224,16 +228,22 @@ class Reports(NamedTuple):
         order = np.lexsort((applies_from, key))
         order = order[region[order] >= 0]
         values = np.array(columns["value"], dtype=float)
-        return cls(known_from[order], region[order], values[order], undated[order])
+        _, days = _seconds_and_days(columns["reported_at"], zone)
+        return cls(known_from[order], region[order], values[order], days[order])
 
-    def known_at(self, timestamp: float, has_ended: bool) -> Bools:
-        """Mark the reports that were known at this moment, before or after the period's end."""
-        return (self.known_from <= timestamp) & (has_ended | ~self.undated)
+    def known_at(self, timestamp: float, has_ended: bool) -> "Reports":
+        """Return those known at this moment: this very object if all were.
 
-    def demand(self, regions: int, among: Bools | None = None) -> Floats:
-        """Return each region's last reported demand, `among` some reports or all. NaN if none."""
-        rows = np.arange(len(self.value)) if among is None else np.flatnonzero(among)
-        last = rows[in_force(self.region[rows], rows.astype(float))]
+        An undated report is not known before its period has ended.
+        """
+        return self.only((self.known_from <= timestamp) & (has_ended | ~self.undated))
+
+    def only(self, which: Bools) -> "Reports":
+        return self if which.all() else Reports._make(column[which] for column in self)
+
+    def demand(self, regions: int) -> Floats:
+        """Return each region's last reported demand, or NaN if it has none."""
+        last = in_force(self.region, np.arange(len(self.value), dtype=float))
         observed = np.full(regions, np.nan)
         observed[self.region[last]] = self.value[last]
         return observed

@@ -12,7 +12,15 @@ from itertools import product
 import numpy as np
 import scipy
 
-from mrdro.arrays import Bools, Floats, even_levels, mean_of_known, median_of_known, ratio
+from mrdro.arrays import (
+    Bools,
+    Floats,
+    even_levels,
+    mean_of_known,
+    median_of_known,
+    pinball_loss,
+    ratio,
+)
 from mrdro.trust.rule import Candidates, Outcome, RuleState
 
 LEVELS = even_levels(20)
@@ -35,7 +43,7 @@ class Pooled:
     def learn(self, state: RuleState, candidates: Candidates, outcome: Outcome) -> RuleState:
         """Add one period's gains to the credits, and each step size's loss to its total."""
         quantiles, observed = candidates.forecasts.at(LEVELS), outcome.observed[:, None]
-        losses = np.where(outcome.scored, _pinball_loss(quantiles, observed), np.nan)
+        losses = np.where(outcome.scored, pinball_loss(quantiles, observed, LEVELS), np.nan)
         scale = mean_of_known(losses, axis=0)
         # A source on its own, or a period that all got exactly right, shows nothing about anyone.
         judged = outcome.scored & (outcome.scored.sum(axis=0) > 1) & (scale > 0)
@@ -56,7 +64,7 @@ class Pooled:
         else:
             # Slower, but rounded as in the first release, whose runs hashed a carried reference.
             tried = np.einsum("esr,srl->erl", by_setting, quantiles, optimize=True)
-            tried_losses = _pinball_loss(tried, observed)
+            tried_losses = pinball_loss(tried, observed, LEVELS)
         setting_losses = ratio(tried_losses, scale) @ size
 
         shared, local = _credit(state, candidates)
@@ -120,11 +128,6 @@ def _softmax_over_usable(logs: Floats, usable: Bools) -> Floats:
     np.exp(shares, out=shares)
     shares /= shares.sum(axis=1, keepdims=True)
     return np.multiply(shares, usable, out=shares)
-
-
-def _pinball_loss(quantiles: Floats, observed: Floats) -> Floats:
-    """Return the mean pinball (quantile) loss over the last axis, which holds `LEVELS`."""
-    return (((observed < quantiles) - LEVELS) * (quantiles - observed)).mean(axis=-1)
 
 
 def _pinball_loss_of_mixes(weights: Floats, errors: Floats) -> Floats:

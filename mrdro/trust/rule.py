@@ -29,7 +29,7 @@ class Candidates:
     problem: Problem
     forecasts: Forecasts
     usable: Bools  # (sources, regions)
-    prior: Floats  # (sources, 1)
+    prior: Floats  # (sources, 1), or (sources, regions)
 
 
 @dataclass(frozen=True, eq=False)

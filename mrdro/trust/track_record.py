@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrdro.arrays import Bools, Flags, Floats, mean_of_known, median_of_known, ratio
+from mrdro.arrays import Bools, Flags, Floats, Ints, mean_of_known, median_of_known, ratio
 from mrdro.forecasts import Forecasts
 
 # In a spread, each period counts this much of the one after it.
@@ -37,6 +37,15 @@ class TrackRecord:
     def coverage(self) -> Floats:
         return mean_of_known(self.covered, axis=2)
 
+    @property
+    def count(self) -> Ints:
+        """How many errors each source has on record in each region."""
+        return (~np.isnan(self.errors)).sum(axis=2)
+
+    def experience(self, usable: Bools) -> Floats:
+        """Return each source's length of record, as a share of the longest among the `usable`."""
+        return ((1 + self.count) / (1 + (self.count * usable).max(axis=0, initial=0))).clip(0, 1)
+
     def spread(self) -> Floats:
         """Return a standard deviation for bare values: the root mean square of recent errors.
 
@@ -68,6 +77,18 @@ def demand_growth(forecasts: Forecasts, usable: Bools, recent_demand: Floats) ->
     middle = median_of_known(np.where(usable, forecasts.median, np.nan), axis=0)
     times = np.nan_to_num(ratio(middle, _decayed_rms(recent_demand), 1.0), nan=1.0)
     return times.clip(1 / MAX_GROWTH, MAX_GROWTH)
+
+
+def spread_without_record(forecasts: Forecasts, usable: Bools, recent_demand: Floats) -> Floats:
+    """Return each region's standard deviation for a bare value that has no past errors to go by.
+
+    It is that of the sources that state one, or else of the region's recent demand, or else NaN.
+    """
+    stated = mean_of_known(np.where(usable, forecasts.sd, np.nan), axis=0)
+    seen = (~np.isnan(recent_demand)).sum(axis=1)
+    squares = (recent_demand - mean_of_known(recent_demand, axis=1)[:, None]) ** 2
+    varied = np.sqrt(ratio(np.nansum(squares, axis=1), seen - 1, np.nan))
+    return np.where(np.isnan(stated), varied, stated)
 
 
 def _decayed_rms(window: Floats) -> Floats:

@@ -140,6 +140,9 @@ def _show_table(rows: list[RegionRow], columns: dict[str, str], most: int, whole
         row["overridden"] = row["override"] is not None
         before = [row[f"uncalibrated_{key}"] for key in ("q05", "median", "q95")]
         row["before"] = None
+        if row["spread_unknown"]:
+            row |= dict.fromkeys(("q05", "q95", "shortfall_chance", "expected_shortfall"))
+            continue
         if None not in before and before != [row["q05"], row["median"], row["q95"]]:
             low, median, high = (rounded(each, whole) for each in before)
             row["before"] = f"{median} ({low} to {high})"

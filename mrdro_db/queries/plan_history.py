@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from pydantic import Field
 
 from mrdro.problem import Problem
-from mrdro.results.rows import Forecast, Model, OutlookLine, PeriodPlan, most_at_risk
+from mrdro.results.rows import Forecast, Model, OutlookLine, PeriodPlan, lacks_range, most_at_risk
 from mrdro.timeline.versions import row_in_force
 from mrdro_db import tables as t
 from mrdro_db.database import reads
@@ -35,6 +35,8 @@ _TOTALS = {
     "run_id": "run_id",
     "replayed": "replayed",
 }
+
+_RANGE_OF_TOTAL = ("total_q05", "total_q90", "total_q95", "over_budget_chance")
 
 
 class HistoryLine(Model):
@@ -153,9 +155,10 @@ def outlook_of(
     count, lines = sum(period > after for period in open_plans(connection, problem)), []
     for plan in reversed(published_plans(connection, problem, count)):
         worst = most_at_risk(regions := regions_of(connection, problem, plan))
+        unknown = dict.fromkeys(_RANGE_OF_TOTAL if lacks_range(regions) else ())
         lines.append(
             OutlookLine(
-                **vars(plan),
+                **vars(plan) | unknown,
                 situation=plan.situation(regions),
                 most_at_risk=[row.region for row in worst],
                 most_at_risk_labels=[row.label for row in worst],

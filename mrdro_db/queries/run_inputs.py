@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from mrdro.pipeline.state import State
 from mrdro.problem import Problem
 from mrdro.timeline.as_of import AsOf
+from mrdro.timeline.growth import expected_history
 from mrdro.timeline.holdings import Amounts, LastPlan
 from mrdro.timeline.inputs import Inputs, Timeline
 from mrdro_db import tables as t
@@ -37,6 +38,17 @@ def read_inputs(
     if (stored.revision, stored.problem) == (revision, problem):
         state = state_before(connection, problem, period)
     timeline = read_timeline(connection, problem, revision, state.next_day, period)
+    since = [each for each in timeline.periods if each.day < period]
+    records = [
+        state.growth,
+        *(growth for _, growth, _ in expected_history(problem, state.growth, since)),
+    ]
+    if state.growth.final_on > records[-1].latest:
+        # The state was learned from later reports than this plan has, as it is for a past period.
+        state, timeline = (
+            State.initial(problem),
+            read_timeline(connection, problem, revision, last=period),
+        )
     as_of = AsOf(is_closed=period < first_open_period(connection, problem))
     inputs = timeline.inputs(period, as_of, last_plan=_last_plan(connection, problem, period))
     overrides = override_amounts(connection, problem, period, revision)

@@ -76,7 +76,7 @@ def first_changed_after(connection: sa.Connection, problem: str, as_of: AsOf) ->
     """Return the earliest period that has a row from after this moment, or else its day."""
     reports, forecasts = t.observations.c, t.forecasts.c
     # Forecasts may be allowed to come later than reports, so the earlier limit is safe for both.
-    moment = datetime.fromtimestamp(as_of.reports_until or as_of.forecasts_until, UTC)
+    moment = datetime.fromtimestamp(as_of.reports_until, UTC)
     undated_revision = (sa.func.count() > 1) & (
         sa.func.count(reports.reported_at) < sa.func.count()
     )

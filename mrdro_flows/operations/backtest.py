@@ -109,6 +109,8 @@ def _known_by(database: Database, problem: Problem, as_of: AsOf) -> State:
     """Return the latest cached state that has learned only from what was known at that moment."""
     changed = replayed.first_changed_after(database, problem.name, as_of)
     state = state_before(database, problem, changed)
+    if state.growth.final_on:  # what its reports were expected to become has changed since
+        return State.initial(problem)
     return state_before(database, problem, state.day or date.min)  # its period may not have ended
 
 

@@ -106,10 +106,8 @@ def _plan_period(
     inputs, state, timeline = call(read_inputs, database, stored.problem, period, run.revision)
     if state.day is None:
         read.setdefault(run.revision, timeline.periods)
-    observed = [k for k, earlier in enumerate(inputs.history, 1) if earlier.is_observed]
-    last_observed = state.periods + max(observed, default=0)
 
-    def cache(learned: State) -> None:
+    def cache(learned: State, last_observed: int) -> None:
         if is_kept(learned.periods, last_observed):
             save_state(database, stored.problem.name, run.revision, learned)
 

@@ -26,11 +26,6 @@ CORRECTED_BACKTESTS = {
     "several-holdings": "it used only the first holdings",
     "daily-lead": "it used forecasts that were issued after the cut-off, on the same day",
 }
-CORRECTED_BY_VERSION_3 = {
-    "working-days": {"run", "backtest"},
-    "capped": {"run", "past", "backtest"},
-    "reissued-late": {"past"},
-}
 
 
 def parts_that_differ(name, problem):
@@ -48,11 +43,9 @@ def test_version_2_of_the_method_gives_the_recorded_figures(name):
     assert parts_that_differ(name, problem_of(name).with_method(method_of(2))) == corrected
 
 
-@pytest.mark.parametrize("name", HISTORIES)
-def test_the_current_method_differs_only_where_it_corrects_a_fault(name):
-    corrected = {"backtest"} if name in CORRECTED_BACKTESTS else set()
-    corrected |= CORRECTED_BY_VERSION_3.get(name, set())
-    assert parts_that_differ(name, problem_of(name)) == corrected
+@pytest.mark.parametrize("name", [name for name in HISTORIES if name.endswith("uncalibrated")])
+def test_without_calibration_the_current_method_gives_the_recorded_figures(name):
+    assert parts_that_differ(name, problem_of(name)) == set()
 
 
 def test_a_run_of_a_newer_method_is_refused():

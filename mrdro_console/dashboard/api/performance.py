@@ -11,7 +11,7 @@ from mrdro.backtesting.strategies import ALONE, EQUAL, LEARNED, NO_ROBUSTNESS
 from mrdro.backtesting.summary import Verdict
 from mrdro.fusion.reference import RANGE_LEVELS
 from mrdro.results import scores
-from mrdro.results.rows import Model, PeriodPlan
+from mrdro.results.rows import Candidate, Model, PeriodPlan
 from mrdro_console.dashboard.api.common import (
     LARGEST_ID,
     AboutProblem,
@@ -29,6 +29,7 @@ from mrdro_db.queries.backtests import (
     list_backtests,
 )
 from mrdro_db.queries.plans import latest_plans, published_plans, total_score
+from mrdro_db.results.current_plans import default_period
 
 _MAX_BACKTESTS, _MAX_LINES_PER_KIND = 20, 2
 
@@ -121,6 +122,8 @@ class Performance(AboutProblem):
     periods_paging: Paging
     reliability: Reliability | None
     """Over the periods that are listed in `periods`."""
+    candidates: list[Candidate]
+    """The forecasts that the default period's plan blends, or else the latest replayed one."""
 
 
 def performance(
@@ -141,6 +144,7 @@ def performance(
             for count, score in (total_score(store, name, kind) for kind in (False, True))
         )
         plans = page_request.of(latest_plans(store, problem, offset + limit, scored=True))
+        newest = latest_plans(store, problem, 1, default_period(store, problem) or date.max)
         chosen = list_backtests(store, name, 1, backtest)
         if backtest and not chosen:
             raise NotFound(f'Problem "{name}" has no backtest {backtest}.')
@@ -155,6 +159,7 @@ def performance(
             periods=_scored(plans),
             periods_paging=page_request.paging(published.periods + replayed.periods),
             reliability=_reliability(plans),
+            candidates=(newest[0].candidates or []) if newest else [],
         )
 
 

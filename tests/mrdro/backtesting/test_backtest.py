@@ -103,7 +103,11 @@ def test_daily_runs_from_stored_trust_give_the_backtests_plans(sqlite, rule, fus
 
 
 def test_as_reported_learns_from_each_report_only_once_it_is_out():
-    """Period 1 is first reported at half its size, and revised on day 4. Period 2 is late."""
+    """Period 1 is first reported at half its size, and revised on day 4. Period 2 is late.
+
+    Calibration is off, since it would also learn from the revision that reports grow.
+    """
+    problem = THREE.changed(calibrate=False)
     means, final = season([0.6, 1.0, 1.3], periods=7)
     first = final.copy()
     first[1], first[2] = final[1] / 2, np.nan
@@ -120,14 +124,16 @@ def test_as_reported_learns_from_each_report_only_once_it_is_out():
         period_of(THREE, n, means[n], final[n], 0.05 * means[n], reported=reported(n))
         for n in range(7)
     ]
-    found = backtest(THREE, history, as_reported=True).replays["learned"]
+    found = backtest(problem, history, as_reported=True).replays["learned"]
     for number, known in enumerate([first] * 4 + [revised] + [final] * 2):
         as_then = np.vstack([known[:number], final[number:]])
-        clean = backtest(THREE, history_of(THREE, means, as_then)[: number + 1]).replays["learned"]
+        clean = backtest(problem, history_of(THREE, means, as_then)[: number + 1]).replays[
+            "learned"
+        ]
         assert_allclose(found.allocations[number], clean.allocations[-1])
         # The score is against the final observation all the same.
         assert found.scores[number].loss == pytest.approx(clean.scores[-1].loss)
-    assert not np.allclose(found.allocations[3], plans(THREE, history)[3])
+    assert not np.allclose(found.allocations[3], plans(problem, history)[3])
 
 
 def test_learned_trust_clearly_beats_equal_trust_when_a_source_is_biased():
