@@ -10,6 +10,7 @@ Prints a Markdown table, which docs/results.md explains.
 """
 
 import argparse
+from collections import defaultdict
 from datetime import timedelta
 from functools import partial
 from pathlib import Path
@@ -18,7 +19,7 @@ from statistics import geometric_mean
 import numpy as np
 
 from mrdro import Period, Problem, allocate
-from mrdro.arrays import even_levels
+from mrdro.arrays import even_levels, median_of_known, pinball_loss
 from mrdro.backtesting.decisions import Conditions
 from mrdro.backtesting.replay import Replay, replay
 from mrdro.backtesting.strategies import Strategy
@@ -27,10 +28,12 @@ from mrdro.dataframes.tables import read_tables
 from mrdro.timeline.inputs import Timeline
 
 AMPLE = 1e12
+LEVELS = even_levels(10)
 METHODS = {
     "default": {},
     "uncalibrated": {"calibrate": False},
-    "equal trust": {"trust_rule": "fixed"},
+    "equal weights": {"trust_rule": "fixed", "calibrate": False},
+    "best source": {"trust_rule": "fixed", "calibrate": False},  # which fills in its gaps
 }
 
 
@@ -64,6 +67,21 @@ def loss_ratio(problem: Problem, ours: Replay, yardstick: list[Period], lead: in
     return float(losses[0] / losses[1])
 
 
+def best_source(history: list[Period], lead: int) -> str:
+    """Return the source that did best in hindsight, among those that seldom left a gap."""
+    losses: dict[str, list[tuple[float, float]]] = defaultdict(list)
+    for period in history:
+        forecasts = period.issued_by(period.day - timedelta(lead))
+        scored = forecasts.present & ~np.isnan(period.observed)
+        loss = pinball_loss(forecasts.at(LEVELS), period.observed[:, None], LEVELS)
+        middle = median_of_known(np.where(scored, loss, np.nan), axis=0)
+        for name, own, where in zip(forecasts.sources, loss, scored, strict=True):
+            losses[name] += zip(own[where], middle[where], strict=True)
+    most = max(map(len, losses.values()))
+    regular = [name for name in losses if len(losses[name]) >= 0.8 * most]
+    return min(regular, key=lambda name: np.divide(*np.sum(losses[name], axis=0)))
+
+
 def measure(folder: Path) -> dict[int, dict[str, float | None]]:
     """Return the figures at each lead, by column."""
     problem = Problem.from_file(folder / "problem.toml").changed(radius="learned")
@@ -81,7 +99,8 @@ def measure(folder: Path) -> dict[int, dict[str, float | None]]:
         for name, settings in METHODS.items():
             tight = problem.changed(**settings)
             budgets = [tight, tight.changed(budget=AMPLE, radius=0)]
-            strategies = [Strategy(str(k), each) for k, each in enumerate(budgets)]
+            alone = best_source(history, lead) if name == "best source" else None
+            strategies = [Strategy(str(k), each, alone) for k, each in enumerate(budgets)]
             replays = replay(strategies, Timeline.of(problem, history), Conditions(True, lead))
             pairs = zip(budgets, replays, strict=True)
             row[f"Loss, {name}"] = geometric_mean(loss_ratio(*p, yardstick, lead) for p in pairs)

@@ -16,6 +16,8 @@ CURRENT = "current"
 CHOOSING_SHARE = 0.6
 # In standard deviations. The paper's ball seldom moves a plan, so the type-∞ ball is searched.
 MARGINS = (0.25, 0.5, 1.0)
+# These have never been the best in `benchmarks/methods.py`, so they are tried only if in use.
+_NEVER_BEST = {"min-max", "exponential", "normal"}
 _TUNED = ("trust_rule", "fusion", "ambiguity", "relative_radius", "radius", "calibrate")
 
 
@@ -46,7 +48,7 @@ class Tuning:
 
 
 def candidates_for(problem: Problem) -> list[Strategy]:
-    """Return the current settings, then every combination of trust rule, fusion and radius.
+    """Return the current settings, then the combinations of trust rule, fusion and radius.
 
     The current rule and fusion are also tried with a learned radius in the problem's own ambiguity
     set, and with calibration switched the other way.
@@ -62,6 +64,7 @@ def candidates_for(problem: Problem) -> list[Strategy]:
         )
         for rule in dict.fromkeys([*TRUST_RULES, problem.trust_rule])
         for fusion in get_args(Fusion)
+        if not {rule, fusion} & _NEVER_BEST - {problem.trust_rule, problem.fusion}
         for name, ball in radii.items()
     ]
     own, switched = f"{problem.trust_rule}, {problem.fusion}", not problem.calibrate

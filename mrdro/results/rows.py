@@ -71,6 +71,12 @@ class RegionRow(Demand, json_schema_serialization_defaults_required=True):
     spread_unknown: bool | None = None
     """True if it has only bare forecasts and no history, so its range and chance mean nothing."""
 
+    @property
+    def as_shown(self) -> dict[str, Any]:
+        """The row's values for people to read: None for those that an unknown spread voids."""
+        void = ("q05", "q25", "q75", "q95", "shortfall_chance", "expected_shortfall")
+        return dict(self) | dict.fromkeys(void if self.spread_unknown else ())
+
 
 def lacks_range(regions: Sequence[RegionRow]) -> bool:
     """Return whether the regions of unknown spread have over a twentieth of all the demand."""

@@ -135,15 +135,12 @@ def show_plan(
 
 def _show_table(rows: list[RegionRow], columns: dict[str, str], most: int, whole: bool) -> None:
     """Print the `most` regions at greatest risk, with any calibration and overrides."""
-    shown = [dict(row) for row in by_risk(rows)[:most]]
+    shown = [row.as_shown for row in by_risk(rows)[:most]]
     for row in shown:
         row["overridden"] = row["override"] is not None
         before = [row[f"uncalibrated_{key}"] for key in ("q05", "median", "q95")]
         row["before"] = None
-        if row["spread_unknown"]:
-            row |= dict.fromkeys(("q05", "q95", "shortfall_chance", "expected_shortfall"))
-            continue
-        if None not in before and before != [row["q05"], row["median"], row["q95"]]:
+        if None not in (*before, row["q05"]) and before != [row["q05"], row["median"], row["q95"]]:
             low, median, high = (rounded(each, whole) for each in before)
             row["before"] = f"{median} ({low} to {high})"
     extra = {"overridden": "Override", "before": "Before calibration"} if columns is _PLAN else {}

@@ -76,7 +76,7 @@ def as_workbook(report: Report) -> bytes:
     ]
     with Workbook(file := io.BytesIO(), {"in_memory": True}) as book:
         _add_summary(book, report)
-        _add_table(book, "Plan", _PLAN, [vars(row) for row in report.regions])
+        _add_table(book, "Plan", _PLAN, [row.as_shown for row in report.regions])
         _add_table(book, "Moves", _MOVES, moves)
         _add_table(book, "Outlook", _OUTLOOK, outlook)
     return file.getvalue()

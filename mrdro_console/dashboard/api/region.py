@@ -140,10 +140,10 @@ def _explain_demand(problem: Problem, row: Allocation, forecasts: list[TrustRow]
             )
         span = f"from {about(low)} to {about(high)} {problem.unit}"
         yield f"{counted(len(used), 'source')} forecast {span}. {lead}"
-    yield (
-        f"The fused forecast puts demand at {about(row.median)} {problem.unit}, and between "
-        f"{about(row.q05)} and {about(row.q95)} nine times in ten."
-    )
+    span = f"and between {about(row.q05)} and {about(row.q95)} nine times in ten"
+    if row.spread_unknown:
+        span = "and nothing shows how far off that may be"
+    yield f"The fused forecast puts demand at {about(row.median)} {problem.unit}, {span}."
 
 
 def _explain_calibration(problem: Problem, row: Allocation) -> Iterator[str]:
@@ -177,8 +177,8 @@ def _explain_costs(problem: Problem, k: int, row: Allocation) -> str:
     return (
         f"Each unit short costs {number(unmet)} and each one idle {number(idle)}, so with nothing "
         f"in the way the plan would accept a {percent(idle / (unmet + idle))} chance of a "
-        f"shortfall. This one leaves {chance(row.shortfall_chance)}."
-    )
+        "shortfall."
+    ) + ("" if row.spread_unknown else f" This one leaves {chance(row.shortfall_chance)}.")
 
 
 def _explain_limits(

@@ -33,7 +33,7 @@ class Place(NamedTuple):
     y: float
     region: str
     label: str
-    shortfall_chance: float
+    shortfall_chance: float | None  # None if the spread of its demand is not known
     gain: float
     is_overridden: bool
 
@@ -98,7 +98,7 @@ def region_map(
             y,
             row.region,
             row.label,
-            row.shortfall_chance,
+            row.as_shown["shortfall_chance"],
             gains.get(row.region, 0),
             row.override is not None,
         )

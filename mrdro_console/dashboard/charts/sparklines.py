@@ -29,8 +29,10 @@ def spread(quantiles: Sequence[float], allocation: float, ends: Sequence[float] 
     return _svg("spread", f'{bands}<line x1="{median}" x2="{median}" y1="2" y2="16"/>{diamond}')
 
 
-def bar(share: float) -> Markup:
-    """Draw a bar that is filled to `share` of its width."""
+def bar(share: float | None) -> Markup:
+    """Draw a bar that is filled to `share` of its width, or nothing if that is not known."""
+    if share is None:
+        return Markup()
     filled = f'<rect width="{min(share, 1):.1%}" height="100%"/>'
     return _svg("bar", f'<rect class="track" width="100%" height="100%"/>{filled}')
 

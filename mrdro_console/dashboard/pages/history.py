@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from fastapi import Depends, Request
 from fastapi.responses import HTMLResponse, RedirectResponse
 
+from mrdro.results.headline import CANDIDATES, smaller_or_larger
 from mrdro.results.rows import PeriodPlan, RegionRow
 from mrdro_console.dashboard.api import performance
 from mrdro_console.dashboard.api.common import (
@@ -122,6 +123,10 @@ def performance_page(
         request,
         "performance",
         a=a,
+        candidates=[
+            (each, CANDIDATES[each.name], smaller_or_larger(each.relative_loss))
+            for each in a.candidates
+        ],
         losses=charts.losses(a.periods),
         coverage=charts.coverage(a.periods),
         reliability=charts.reliability(a.reliability) if a.reliability else None,
