@@ -37,7 +37,12 @@ ADVISORY_CODES = {
     "override-waiting",
 }
 # A planner may have to act on these, so pages show them beside the plan.
-URGENT_CODES = {"forecast-implausible", "holdings-over-budget", "locked-over-budget"}
+URGENT_CODES = {
+    "forecast-implausible",
+    "holdings-over-budget",
+    "locked-over-budget",
+    "spread-unknown",
+}
 
 
 def warnings_for(planned: Planned) -> list[Notice]:
