@@ -312,10 +312,13 @@ def _positions(given: bytes, wanted: bytes, is_smooth: bool) -> tuple[Ints, Floa
 
     The levels are the bytes of arrays, since those can be hashed.
     """
-    levels = np.frombuffer(given)
-    # A forecast that states its least or its most has no place on the normal scale.
-    on_scale = scipy.special.ndtri if is_smooth and 0 < levels[0] < levels[-1] < 1 else np.asarray
-    position = np.interp(on_scale(np.frombuffer(wanted)), on_scale(levels), np.arange(len(levels)))
+    levels, at = np.frombuffer(given), np.frombuffer(wanted)
+    position = np.interp(at, levels, np.arange(len(levels)))
+    # A stated least or most has no place on the normal scale, so the line to it stays straight.
+    if is_smooth and len(inner := np.flatnonzero((levels > 0) & (levels < 1))):
+        between = (at > levels[inner[0]]) & (at < levels[inner[-1]])
+        scores = scipy.special.ndtri(at[between]), scipy.special.ndtri(levels[inner])
+        position[between] = np.interp(*scores, inner)
     below = np.minimum(position.astype(np.intp), len(levels) - 2)
     return below, position - below
 
@@ -341,16 +344,15 @@ def _with_far_quantiles(table: _QuantileTable) -> _QuantileTable:
     sample does not set it, and it is flat where the outermost samples are equal.
     """
     levels, values = table.levels, table.values
-    if levels[0] <= _FAR_LEVEL or levels[-1] >= 1 - _FAR_LEVEL:
-        return table
     scores, far = scipy.special.ndtri(levels), -scipy.special.ndtri(_FAR_LEVEL)
     slopes, outer = np.diff(values, axis=1) / np.diff(scores), min(3, len(levels) // 2)
-    lowest = values[:, 0] - np.median(slopes[:, :outer], axis=1) * (far + scores[0])
-    highest = values[:, -1] + np.median(slopes[:, -outer:], axis=1) * (far - scores[-1])
-    return table._replace(
-        levels=np.concatenate([[_FAR_LEVEL], levels, [1 - _FAR_LEVEL]]),
-        values=np.column_stack([lowest, values, highest]),
-    )
+    if levels[0] > _FAR_LEVEL:
+        lowest = values[:, 0] - np.median(slopes[:, :outer], axis=1) * (far + scores[0])
+        levels, values = np.append(_FAR_LEVEL, levels), np.column_stack([lowest, values])
+    if levels[-1] < 1 - _FAR_LEVEL:
+        highest = values[:, -1] + np.median(slopes[:, -outer:], axis=1) * (far - scores[-1])
+        levels, values = np.append(levels, 1 - _FAR_LEVEL), np.column_stack([values, highest])
+    return table._replace(levels=levels, values=values)
 
 
 def _moments(table: _QuantileTable) -> tuple[Floats, Floats]:

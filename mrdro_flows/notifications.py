@@ -78,7 +78,7 @@ def report_result(database: Database, problem: Problem, result: Result) -> None:
     run = as_published(read_run(database, result.run))
     headline = Headline(run, regions_of(database, problem, run))
     title = f"for {result.period}, from run {result.run}"
-    plan = [vars(row) for row in headline.regions]
+    plan = [row.as_shown for row in headline.regions]
     publish_table("plan", problem.name, f"The plan {title}. {headline.enough}", plan, _PLAN_COLUMNS)
     trust = [vars(row) for row in trust_of(database, problem, run)]
     publish_table("trust", problem.name, f"Trust {title}", trust, _TRUST_COLUMNS)

@@ -32,6 +32,9 @@ def on_steps(quantiles: Floats, scenarios: Floats, since_a_miss: Floats) -> Floa
     """Move each quantile to the forecast's nearest step, where demand keeps to those."""
     quantiles = quantiles.copy()
     for k in np.flatnonzero(has_steps(scenarios) & (since_a_miss >= PERIODS_AFTER_A_MISS)):
-        own = np.unique(scenarios[k, 1:][np.diff(scenarios[k]) == 0])
+        # A value that comes only once is no step, unless it is in a tail beyond all the steps.
+        own, counts = np.unique(scenarios[k], return_counts=True)
+        steps = own[counts > 1]
+        own = own[(counts > 1) | (own < steps[0]) | (own > steps[-1])]
         quantiles[k] = own[np.searchsorted((own[1:] + own[:-1]) / 2, quantiles[k])]
     return quantiles

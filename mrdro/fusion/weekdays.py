@@ -8,6 +8,8 @@ from mrdro.arrays import Floats, ratio
 
 _FORGETTING = 0.995  # each weekday comes only once in seven periods, so they are kept for longer
 
+_BEYOND_CHANCE = 2.5  # a ratio of variances that chance alone exceeds about one time in twenty
+
 
 class ByWeekday(NamedTuple):
     """Each weekday's count of periods, and the sums of a figure and of its square."""
@@ -23,8 +25,8 @@ class ByWeekday(NamedTuple):
     def effect(self, weekday: int) -> float:
         """Return how far the weekday's mean is above the mean of all days.
 
-        The difference is shrunk by the James–Stein rule, to 0 if the weekdays differ no more than
-        the periods within a weekday do.
+        The difference is shrunk as in the James–Stein rule, to 0 unless the weekdays differ clearly
+        more than the periods within a weekday do.
         """
         count, total, squares = self.sums
         days = np.count_nonzero(count)
@@ -33,5 +35,5 @@ class ByWeekday(NamedTuple):
         means, mean = ratio(total, count), total.sum() / count.sum()
         between = count @ (means - mean) ** 2 / (days - 1)
         within = (squares - count * means**2).sum() / (count.sum() - days)
-        kept = max(1 - 1.5 * within / between, 0) if between > 0 else 0
+        kept = max(1 - _BEYOND_CHANCE * within / between, 0) if between > 0 else 0
         return float(kept * (means[weekday] - mean))

@@ -70,10 +70,9 @@ def _with_spreads(
         spread = record.spread() * demand_growth(forecasts, usable, state.demand)
         if fills_in:
             otherwise = spread_without_record(forecasts, usable, state.demand)
-            # One exact hit is luck, and not certainty.
-            has_record = (spread > 0) | (record.count > 1)
-            spread = np.where(has_record, spread, np.nan_to_num(otherwise))
-            unknown = forecasts.bare & ~has_record & np.isnan(otherwise)
+            # One or two near hits are luck, and not certainty.
+            spread = np.where(record.count > 2, spread, np.fmax(spread, otherwise))
+            unknown = forecasts.bare & (record.count < 2) & (spread == 0) & np.isnan(otherwise)
         forecasts = forecasts.with_spread(spread)
     return forecasts, np.logical_and(usable.any(axis=0), (unknown | ~usable).all(axis=0))
 

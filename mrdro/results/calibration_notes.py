@@ -28,7 +28,7 @@ def candidates_of(estimate: Estimate) -> list[dict[str, Any]]:
 def report_note(estimate: Estimate) -> str | None:
     """Say so if the latest observations are expected to change, as such reports have before."""
     state = estimate.trust.state
-    if state.growth.estimates is None:
+    if state.growth.estimates is None or state.growth.has_later_reports:
         return None
     newest = state.growth.recent[-1]
     latest = dict(zip(newest.region.tolist(), newest.value.tolist(), strict=True))

@@ -88,6 +88,8 @@ def trust_arrays(trust: Trust) -> dict[str, Any]:
     """
     forecasts, record = trust.candidates.forecasts, trust.state.track_record
     quantiles = np.moveaxis(forecasts.at(np.array([0.05, 0.5, 0.95])), 2, 0)
+    if forecasts.is_smooth:  # its lower tail may have been extended below 0
+        quantiles = quantiles.clip(0)
     low, median, high = np.where(forecasts.present, quantiles, np.nan)
     return {
         "trust": trust.weights,

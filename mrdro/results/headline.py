@@ -97,11 +97,13 @@ class Headline:
                 f"{_OPENINGS[word]}: total demand is about {median} {unit} {span}, and the chance "
                 f"that it exceeds {budget} is {chance(plan.over_budget_chance)}."
             )
-        if lacks_range(self.regions) and plan.total_observed is None:
-            return (
-                f"Total demand is forecast at {median} {unit}, against {budget}. How far off that "
-                "may be is not known."
-            )
+        if lacks_range(self.regions):
+            span = "with no known range"
+            if plan.total_observed is None:
+                return (
+                    f"Total demand is forecast at {median} {unit}, against {budget}. How far off "
+                    "that may be is not known."
+                )
         if not plan.replayed:  # the first release stated no total
             short = rounded(plan.expected_shortfall)
             return f"With {budget} {unit}, the expected shortfall is {short}."
@@ -252,7 +254,8 @@ def largest_changes(changes: Iterable[tuple[str, float]]) -> str:
 def what_is_coming(outlook: Sequence[OutlookLine], unit: str, whole: bool) -> str:
     """Name the one of these open periods that is most likely to exceed its budget."""
     if not (stated := [line for line in outlook if line.situation]):
-        return "No later period has been planned yet."
+        none = "states a range of demand" if outlook else "has been planned yet"
+        return f"No later period {none}."
     if all(line.situation == "covered" for line in stated):
         return f"Every period up to {stated[-1].period} is covered."
     worst = max(stated, key=lambda at: (at.over_budget_chance, (at.total_q90 or 0) - at.budget))

@@ -13,6 +13,7 @@ from itertools import pairwise
 from statistics import median_low
 from typing import Any
 
+import numpy as np
 from dateutil.relativedelta import relativedelta
 
 # How many of the latest dates show the usual gap, and how many show which weekdays have periods.
@@ -49,6 +50,16 @@ class Calendar:
         """Return how many periods `later` is after `earlier`, and at least 1."""
         days = self.day_number(later.toordinal()) - self.day_number(earlier.toordinal())
         return max(round(days / self.length), 1)
+
+    def age_on(self, period: date, ordinal: Any) -> Any:
+        """Count the whole periods from the end of this one to a date's ordinal, or to several."""
+        days = self.day_number(ordinal) - self.day_number(self.end_of(period).toordinal())
+        return np.maximum(days // self.step, 0)
+
+    def first_day_of_age(self, period: date, age: int) -> int:
+        """Return the first ordinal on which `age_on` gives this age, which must be above 0."""
+        end = self.day_number(self.end_of(period).toordinal())
+        return self.last_day_numbered(end + age * self.step - 1) + 1
 
     def day_number(self, ordinal: Any) -> Any:
         """Count the days that make up steps, up to a date's ordinal or to each of several."""
@@ -91,6 +102,14 @@ class Months(Calendar):
     def end_of(self, period: date) -> date:
         left = -period.month % self.months if 12 % self.months == 0 else 0
         return period + relativedelta(months=left, day=31)
+
+    def age_on(self, period: date, ordinal: Any) -> Any:
+        next_day = np.datetime64(date.min) + np.asarray(ordinal, dtype=np.int64)
+        months = next_day.astype("datetime64[M]") - np.datetime64(self.end_of(period), "M")
+        return np.maximum((months.astype(np.int64) - 1) // self.months, 0)
+
+    def first_day_of_age(self, period: date, age: int) -> int:
+        return (self.end_of(period) + relativedelta(months=age * self.months, day=31)).toordinal()
 
     def next_after(self, period: date) -> date:
         is_month_end = (period + timedelta(1)).day == 1

@@ -7,12 +7,10 @@ A report's *age* is the number of periods from the end of its own to its `report
 comes from the clock. docs/risk.md has the method.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -26,7 +24,7 @@ MATURE = 8  # the age from which a report is not expected to grow
 # A new estimate means learning every later period again. So a period is estimated again only for
 # this many periods after its first report, and then only where a revision is large.
 UPDATES = 2
-_LARGE = 0.05  # of the period's total. Or one region's doubles or halves, by a mean region's size.
+_LARGE = 0.05  # of the period's total. Or of a mean region, if it doubles or halves its own.
 _FORGETTING = 0.95
 _POOLING = 0.3  # all regions together count as this share of a mean region's own record
 _NEGLIGIBLE = 0.002  # there is no growth at an age where reports have changed by less than this
@@ -53,7 +51,7 @@ class DatedReports:
         is_corrected[region[np.isinf(reported_on)]] = True
         kept = ~is_corrected[region]
         if calendar.step:
-            kept[kept] = _age(period.day, reported_on[kept], calendar) <= MATURE
+            kept[kept] = calendar.age_on(period.day, reported_on[kept]) <= MATURE
         return cls(period.day, len(is_corrected), reported_on[kept], region[kept], value[kept])
 
 
@@ -84,24 +82,23 @@ class Growth:
     @cached_property
     def final_on(self) -> float:
         """What `latest` must reach for every estimate so far to be the last: 0 if none changes."""
-        if self.estimates is None:
-            # A first period's reports have no ages until a second period shows the calendar.
-            is_waiting = (
-                len(self.recent) == 1 and len(self.recent[0].value) and not self.calendar.step
-            )
-            return math.inf if is_waiting else self.earlier_final_on
-        if np.array_equal(self.estimates[1:], self.estimates[:-1], equal_nan=True):
+        estimates = self.estimates
+        if estimates is None or np.array_equal(estimates[1:], estimates[:-1], equal_nan=True):
             return self.earlier_final_on
-        # The last update comes on the first day of its age.
-        end = self.calendar.day_number(self.calendar.end_of(self.recent[-1].day).toordinal())
-        before = end + self.ages[-1] * self.calendar.step - 1
-        return max(self.earlier_final_on, self.calendar.last_day_numbered(int(before)) + 1)
+        last_update = self.calendar.first_day_of_age(self.recent[-1].day, int(self.ages[-1]))
+        return max(self.earlier_final_on, last_update)
+
+    def is_final(self, today: float) -> bool:
+        """Return whether no estimate so far will change, unless a large revision comes."""
+        # A first period's reports get their ages from the calendar, which later periods show.
+        is_first = len(self.recent) == 1 and len(self.recent[0].value) > 0
+        return self.final_on <= today and not is_first
 
     @cached_property
     def ages(self) -> Ints:
         """The newest period's age at its first report, and at each update of its estimate."""
         newest = self.recent[-1]
-        first = _age(newest.day, newest.reported_on.min(), self.calendar)
+        first = self.calendar.age_on(newest.day, newest.reported_on.min())
         return np.minimum(int(first) + np.arange(1 + UPDATES), MATURE)
 
     @cached_property
@@ -129,13 +126,19 @@ class Growth:
             ]
         )
 
+    @property
+    def has_later_reports(self) -> bool:
+        """Whether the newest period was revised after the last update of its estimate."""
+        newest = self.recent[-1]
+        return bool(self.calendar.age_on(newest.day, newest.reported_on.max()) > self.ages[-1])
+
     def expected(self, period: Period, today: float) -> Period:
         """Return the newest period with its expected demand, as of the date of ordinal `today`."""
         if self.estimates is None:
             return period
         newest, observed = self.recent[-1], period.observed
         update = int(
-            np.searchsorted(self.ages[1:], _age(period.day, today, self.calendar), "right")
+            np.searchsorted(self.ages[1:], self.calendar.age_on(period.day, today), "right")
         )
         reported, estimate = (
             _by_age(newest, self.calendar)[:, self.ages[update]],
@@ -145,7 +148,9 @@ class Growth:
         surprise = observed - observed.clip(
             np.minimum(reported, estimate), np.maximum(reported, estimate)
         )
-        doubling = np.maximum(np.minimum(estimate, observed), mean_of_known(estimate, axis=0))
+        doubling = np.maximum(
+            np.minimum(estimate, observed), _LARGE * mean_of_known(estimate, axis=0)
+        )
         holds = np.abs(surprise) <= np.minimum(_LARGE * np.nansum(estimate), doubling)
         first = observed.copy()
         first[newest.region] = self.estimates[0, newest.region]
@@ -183,7 +188,7 @@ def expected_history(
         (
             record.expected(period, today) if period.is_observed else period,
             record,
-            record.final_on <= today,
+            record.is_final(today),
         )
         for period, record in zip(history, records, strict=True)
     ]
@@ -202,16 +207,10 @@ def _growth(before: Floats, after: Floats) -> Floats:
     return growth
 
 
-def _age(day: date, ordinals: Any, calendar: Calendar) -> Any:
-    """Return the age of the period of this `day`, on a date's ordinal or on several."""
-    days = calendar.day_number(ordinals) - calendar.day_number(calendar.end_of(day).toordinal())
-    return np.maximum(days // calendar.step, 0)
-
-
 @lru_cache(maxsize=4 * MATURE)  # each is needed again while it is among the recent periods
 def _by_age(reports: DatedReports, calendar: Calendar) -> Floats:
     """Return each region's value at each age up to `MATURE`, or NaN before its first report."""
-    ages = _age(reports.day, reports.reported_on, calendar).clip(0, MATURE + 1).astype(np.intp)
+    ages = calendar.age_on(reports.day, reports.reported_on).clip(0, MATURE + 1).astype(np.intp)
     rows = np.full((reports.regions, MATURE + 2), -1)
     np.maximum.at(rows, (reports.region, ages), np.arange(len(ages)))
     return np.append(reports.value, np.nan)[np.maximum.accumulate(rows[:, :-1], axis=1)]

@@ -82,13 +82,14 @@ def demand_growth(forecasts: Forecasts, usable: Bools, recent_demand: Floats) ->
 def spread_without_record(forecasts: Forecasts, usable: Bools, recent_demand: Floats) -> Floats:
     """Return each region's standard deviation for a bare value that has no past errors to go by.
 
-    It is that of the sources that state one, or else of the region's recent demand, or else NaN.
+    It is that of the sources that state one, or else of the region's recent demand if that has
+    varied, or else NaN.
     """
     stated = mean_of_known(np.where(usable, forecasts.sd, np.nan), axis=0)
     seen = (~np.isnan(recent_demand)).sum(axis=1)
     squares = (recent_demand - mean_of_known(recent_demand, axis=1)[:, None]) ** 2
     varied = np.sqrt(ratio(np.nansum(squares, axis=1), seen - 1, np.nan))
-    return np.where(np.isnan(stated), varied, stated)
+    return np.where(np.isnan(stated), np.where(varied > 0, varied, np.nan), stated)
 
 
 def _decayed_rms(window: Floats) -> Floats:

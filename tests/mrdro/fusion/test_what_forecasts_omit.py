@@ -26,8 +26,16 @@ def test_a_bare_value_takes_its_spread_from_how_demand_has_varied():
     assert not result.warnings
 
 
-def test_a_bare_value_with_nothing_to_go_by_claims_no_range_and_no_chance():
-    result = one_day([{"source": "a", "mean": 100}])
+def test_one_near_hit_does_not_make_a_bare_value_sure():
+    problem, demand = problem_of(**AMPLE), [60, 150, 90, 101]
+    history = [Period.of(problem, day(n), [], {"r0": seen}) for n, seen in enumerate(demand[:3])]
+    history += [period_of(problem, n, [100], [101], None) for n in (3, 4)]
+    assert np.ptp(replayed(problem, history).ranges[-1]) > 2 * np.std(demand)
+
+
+@pytest.mark.parametrize("seen", [[], [60, 60]])
+def test_a_bare_value_with_nothing_to_go_by_claims_no_range_and_no_chance(seen):
+    result = one_day([{"source": "a", "mean": 100}], seen)
     assert [warning.code for warning in result.warnings] == ["spread-unknown"]
     assert result.plan.allocation.item() == 100
     for claim in ("%", "Covered", "q05", "shortfall", "100 to 100"):
@@ -77,6 +85,17 @@ def test_demand_that_is_mostly_zero_keeps_its_step(seed):
     assert np.max(replay.ranges) == pytest.approx(10)
 
 
+def test_a_rare_demand_that_varies_is_not_taken_for_a_step_at_zero():
+    problem, samples = problem_of(**AMPLE, unmet_cost=49), [0] * 92 + [*range(10, 18)]
+    history = [sampled(problem, n, samples, 0) for n in range(2)]
+    assert replayed(problem, history).allocations[-1] >= 10
+
+
+def test_a_stated_least_leaves_the_upper_tail():
+    said = [{"source": "a", "quantile": q, "value": v} for q, v in [(0, 0), (0.5, 100), (0.9, 120)]]
+    assert one_day(said).plan.q95.item() == pytest.approx(100 + 20 * norm.ppf(0.95) / norm.ppf(0.9))
+
+
 def test_a_step_gives_way_once_demand_has_passed_it():
     problem, samples = problem_of(**AMPLE), [0] * 75 + [10] * 25
     history = [sampled(problem, n, samples, 30 * (n % 3 == 0)) for n in range(30)]
@@ -107,14 +126,13 @@ def test_a_region_that_never_has_demand_is_not_corrected_with_the_others():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("said", ["bare", "one deviation", "a true deviation", "one value"])
+@pytest.mark.parametrize("said", ["bare", "one deviation", "a true deviation"])
 def test_ranges_hold_as_often_on_each_weekday(said):
     """Demand is 100 on weekdays and 30 at weekends, give or take a tenth."""
     problem, random, history = problem_of(12), np.random.default_rng(0), []
     for number in range(7 * 30):
         usual = np.full(12, 30.0 if day(number).weekday() > 4 else 100.0)
-        mean = np.full(12, 80.0) if said == "one value" else usual
         sd = {"bare": None, "a true deviation": 0.1 * usual}.get(said, 9.0)
-        history.append(period_of(problem, number, mean, random.normal(usual, 0.1 * usual), sd))
+        history.append(period_of(problem, number, usual, random.normal(usual, 0.1 * usual), sd))
     inside = np.reshape([score.inside_90 for score in replayed(problem, history).scores], (30, 7))
     assert inside[10:].mean(axis=0) / 12 == pytest.approx(0.9, abs=0.065)

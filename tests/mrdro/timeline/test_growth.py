@@ -1,6 +1,6 @@
 """Reports that grow after they are first made."""
 
-from datetime import UTC, datetime, time
+from datetime import UTC, date, datetime, time
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,7 @@ import pytest
 
 from mrdro import Period, run
 from mrdro.dataframes.tables import read_tables
+from mrdro.timeline.calendar import Months
 from mrdro.timeline.growth import Growth, expected_history
 from mrdro_db.queries.runs import read_run
 from mrdro_flows.operations.plan import plan_problem
@@ -52,6 +53,17 @@ def test_a_regions_growth_is_shrunk_towards_that_of_all():
     growths = np.array([150 + 37.5, 100 + 37.5]) / 130
     found = expected([[100, 100], [150, 100]], [[10, 10]])
     assert found[1] == pytest.approx([10 * each * then_halving(each, 0) for each in growths])
+
+
+def test_a_late_correction_of_a_small_region_is_learned():
+    assert expected([[1000, 1000, 100], None, None, None, [1000, 1000, 10]], [[9] * 3])[0][2] == 10
+
+
+@pytest.mark.parametrize(("on", "age"), [("02-01", 0), ("02-27", 0), ("02-28", 1), ("03-01", 1)])
+def test_a_months_age_is_counted_in_calendar_months(on, age):
+    months, january = Months(31, 1), date(2025, 1, 1)
+    assert months.age_on(january, date.fromisoformat(f"2025-{on}").toordinal()) == age
+    assert months.first_day_of_age(january, 1) == date(2025, 2, 28).toordinal()
 
 
 def test_a_wild_revision_counts_as_at_most_a_doubling():

@@ -1,16 +1,14 @@
 import math
-from typing import get_args
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mrdro.problem.settings import TrustRule
+from mrdro.problem.settings import TRUST_RULES as RULES
 from tests.mrdro.histories import history_of, period_of, problem_of, season, trusts, weights
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-RULES = get_args(TrustRule)
 LEARNING = [rule for rule in RULES if rule != "fixed"]
 
 
