@@ -33,7 +33,7 @@ class Replay:
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class ReplayedPlan:
     """One strategy's plan for one period. It has no score until some of its demand is known."""
 
     strategy: str
@@ -78,7 +78,7 @@ def plan_in_turn(
     conditions: Conditions,
     estimates: Iterable[Estimate],
     plan_before: LastPlan | None = None,
-) -> Iterator[Step]:
+) -> Iterator[ReplayedPlan]:
     """Yield each period's plans, for strategies that share their estimates of demand.
 
     Each starts from `plan_before`, and then follows its own plans and the rows of holdings.
@@ -100,7 +100,7 @@ def plan_in_turn(
             yield step
 
 
-def _plan(strategy: Strategy, estimate: Estimate, observed: Floats) -> Step:
+def _plan(strategy: Strategy, estimate: Estimate, observed: Floats) -> ReplayedPlan:
     """Make one strategy's plan for one period, and score it at the problem's own costs."""
     inputs, reference = estimate.inputs, estimate.reference
     fresh = estimate.trust.candidates.usable.any(axis=0)
@@ -131,7 +131,7 @@ def _plan(strategy: Strategy, estimate: Estimate, observed: Floats) -> Step:
         total.q95,
         float(observed[counts].sum()) if (counts == known).all() else None,
     )
-    return Step(
+    return ReplayedPlan(
         strategy.name,
         planned,
         observed,

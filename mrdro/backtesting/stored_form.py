@@ -7,13 +7,13 @@ from numpy.typing import NDArray
 
 from mrdro.allocation.plan import risk_of
 from mrdro.arrays import mean_of_known
-from mrdro.backtesting.replay import Step
+from mrdro.backtesting.replay import ReplayedPlan
 from mrdro.results.calibration_notes import candidates_of
 from mrdro.results.columns import RANGE_COLUMNS, UNCALIBRATED_COLUMNS, trust_arrays
 from mrdro.results.scores import reliability
 
 
-def figures_of(step: Step) -> dict[str, Any]:
+def figures_of(step: ReplayedPlan) -> dict[str, Any]:
     """Return the period's score, what its plan stated, and each source's mean trust."""
     assert step.score
     trust, observed = step.planned.trust, step.observed
@@ -35,7 +35,7 @@ def figures_of(step: Step) -> dict[str, Any]:
     }
 
 
-def arrays_of(step: Step) -> dict[str, NDArray[Any]]:
+def arrays_of(step: ReplayedPlan) -> dict[str, NDArray[Any]]:
     """Return the plan by region. Names that start with "source." are by source and region."""
     trust, reference = step.planned.trust, step.planned.reference
     return {
