@@ -15,10 +15,10 @@ from mrdro import Period, Problem, backtest
 from mrdro.backtesting.replay import replay
 from mrdro.backtesting.strategies import ALONE, Strategy
 from mrdro.dataframes.tables import read_tables
-from mrdro.problem.settings import Fusion, TrustRule
+from mrdro.problem.settings import TRUST_RULES, Fusion
 from mrdro.timeline.inputs import Timeline
 
-METHODS = [(rule, fusion) for rule in get_args(TrustRule) for fusion in get_args(Fusion)]
+METHODS = [(rule, fusion) for rule in TRUST_RULES for fusion in get_args(Fusion)]
 
 
 def load(folder: Path, forecasts: str = "forecasts.*") -> tuple[Problem, list[Period]]:
