@@ -27,14 +27,10 @@ from mrdro.backtesting.summary import summarise
 from mrdro.dataframes.tables import read_tables
 from mrdro.timeline.inputs import Timeline
 
-AMPLE = 1e12
+Row = dict[str, float | None]
+AMPLE = {"budget": 1e12, "radius": 0}
 LEVELS = even_levels(10)
-METHODS = {
-    "default": {},
-    "uncalibrated": {"calibrate": False},
-    "equal weights": {"trust_rule": "fixed", "calibrate": False},
-    "best source": {"trust_rule": "fixed", "calibrate": False},  # which fills in its gaps
-}
+LOSSES = ("Default", "Uncalibrated", "Equal weights", "Best source")
 
 
 def read_history(folder: Path, problem: Problem, forecasts: str) -> list[Period]:
@@ -82,7 +78,52 @@ def best_source(history: list[Period], lead: int) -> str:
     return min(regular, key=lambda name: np.divide(*np.sum(losses[name], axis=0)))
 
 
-def measure(folder: Path) -> dict[int, dict[str, float | None]]:
+def losses_of(
+    strategies: list[Strategy], history: list[Period], yardstick: list[Period], how: Conditions
+) -> tuple[dict[str, float], Replay]:
+    """Return each strategy's loss over both budgets, and the first one's replay at its own."""
+    both = [
+        each
+        for own in strategies
+        for each in (own, Strategy(f"{own.name}, ample", own.problem.changed(**AMPLE), own.alone))
+    ]
+    replays = replay(both, Timeline.of(both[0].problem, history), how)
+    ratios = [
+        loss_ratio(each.problem, replayed, yardstick, how.lead_days)
+        for each, replayed in zip(both, replays, strict=True)
+    ]
+    losses = {
+        own.name: geometric_mean(ratios[2 * k : 2 * k + 2]) for k, own in enumerate(strategies)
+    }
+    return losses, replays[0]
+
+
+def ours(problem: Problem, history: list[Period], yardstick: list[Period], lead: int) -> Row:
+    strategies = [
+        Strategy("Default", problem),
+        Strategy("Uncalibrated", problem.changed(calibrate=False)),
+    ]
+    losses, default = losses_of(strategies, history, yardstick, Conditions(True, lead))
+    summary = summarise(default, default)
+    return {
+        **losses,
+        "In 90%": summary.coverage_90,
+        "Total in 90%": summary.total_coverage,
+        "Loss to worst case": summary.loss_to_worst_case,
+    }
+
+
+def simple_ways(problem: Problem, history: list[Period], yardstick: list[Period], lead: int) -> Row:
+    """Return the losses of two plain methods. They learn little, so they get the final demand."""
+    plain = problem.changed(trust_rule="fixed", calibrate=False, radius=0)
+    strategies = [
+        Strategy("Equal weights", plain),
+        Strategy("Best source", plain, best_source(history, lead)),
+    ]
+    return dict(losses_of(strategies, history, yardstick, Conditions(False, lead))[0])
+
+
+def measure(folder: Path) -> dict[int, Row]:
     """Return the figures at each lead, by column."""
     problem = Problem.from_file(folder / "problem.toml").changed(radius="learned")
     history, yardstick = (
@@ -93,35 +134,24 @@ def measure(folder: Path) -> dict[int, dict[str, float | None]]:
         for p in yardstick
         if p.issued_by(p.day - timedelta(14)).sources and not p.undated_sources()
     ]
-    figures: dict[int, dict[str, float | None]] = {}
-    for lead in (0, 14) if len(dated_ahead) > len(yardstick) / 2 else (0,):
-        row, summaries = figures.setdefault(lead, {}), {}
-        for name, settings in METHODS.items():
-            tight = problem.changed(**settings)
-            budgets = [tight, tight.changed(budget=AMPLE, radius=0)]
-            alone = best_source(history, lead) if name == "best source" else None
-            strategies = [Strategy(str(k), each, alone) for k, each in enumerate(budgets)]
-            replays = replay(strategies, Timeline.of(problem, history), Conditions(True, lead))
-            pairs = zip(budgets, replays, strict=True)
-            row[f"Loss, {name}"] = geometric_mean(loss_ratio(*p, yardstick, lead) for p in pairs)
-            summaries[name] = summarise(replays[0], replays[0])
-        row |= {f"In 90%, {name}": summaries[name].coverage_90 for name in list(METHODS)[:2]}
-        row["Total in 90%"] = summaries["default"].total_coverage
-        row["Loss to worst case"] = summaries["default"].loss_to_worst_case
-    return figures
+    return {
+        lead: ours(problem, history, yardstick, lead)
+        | simple_ways(problem, history, yardstick, lead)
+        for lead in ((0, 14) if len(dated_ahead) > len(yardstick) / 2 else (0,))
+    }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folders", type=Path, nargs="+")
     sets = {folder.resolve().name: measure(folder) for folder in parser.parse_args().folders}
-    columns = list(next(iter(sets.values()))[0])
+    columns = [*LOSSES, "In 90%", "Total in 90%", "Loss to worst case"]
     overall = {
         column: geometric_mean(
             geometric_mean(row[column] or np.nan for row in leads.values())
             for leads in sets.values()
         )
-        for column in columns[: len(METHODS)]
+        for column in LOSSES
     }
     rows = [(name, lead, row) for name, leads in sets.items() for lead, row in leads.items()]
     print("| History | Days ahead |", " | ".join(columns), "|")

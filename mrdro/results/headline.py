@@ -225,8 +225,11 @@ class Headline:
         if plan.gap > 1e-9:
             losses += f" That is within {amount(plan.gap * 100)}% of the best."
         sentences = [losses, plan.radius_note, self.override_cost, self.min_share_cost]
-        sentences += [plan.report_note, how_it_is_blended(plan.candidates or [])]
-        return [sentence for sentence in sentences if sentence]
+        return [each for each in (*sentences, plan.report_note, self.blend) if each]
+
+    @property
+    def blend(self) -> str:
+        return how_it_is_blended(self.plan.candidates or [])
 
     @property
     def override_cost(self) -> str:

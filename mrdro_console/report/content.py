@@ -45,7 +45,9 @@ def read_report(store: Store, stored: StoredProblem, run: PublishedRun) -> Repor
     problem = stored.problem
     briefing = briefing_of(store, problem, run)
     regions = with_observed(store, problem, briefing)
-    losses = " ".join(each for each in briefing.losses if each != briefing.override_cost)
+    # Overrides have a section of their own, and the blend is more detail than two pages hold.
+    left_out = (briefing.override_cost, briefing.blend)
+    losses = " ".join(each for each in briefing.losses if each not in left_out)
     notes = [losses, change_of(store, problem, run), *(each.message for each in run.warnings)]
     if any(row.holdings is not None for row in regions):
         notes += briefing.notes_on_moves
