@@ -68,7 +68,8 @@ def best_source(history: list[Period], lead: int) -> str:
     losses: dict[str, list[tuple[float, float]]] = defaultdict(list)
     for period in history:
         forecasts = period.issued_by(period.day - timedelta(lead))
-        scored = forecasts.present & ~np.isnan(period.observed)
+        if not (scored := forecasts.present & ~np.isnan(period.observed)).any():
+            continue
         loss = pinball_loss(forecasts.at(LEVELS), period.observed[:, None], LEVELS)
         middle = median_of_known(np.where(scored, loss, np.nan), axis=0)
         for name, own, where in zip(forecasts.sources, loss, scored, strict=True):

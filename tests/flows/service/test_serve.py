@@ -438,8 +438,8 @@ def assert_plans(service, deployment, problem, folder):
     # A past period, which the watcher would not plan.
     parameters = {"problem": problem, "period": str(day(1))}
     started = service.complete([deployment], parameters, working_dir=str(folder))
-    made = [each for each in service.published(problem) if each["period"] == day(1)]
-    assert [each["flow_run_id"] for each in made] == started
+    made = [each for each in service.published(problem) if each.period == day(1)]
+    assert [each.flow_run_id for each in made] == started
 
 
 @pooled
