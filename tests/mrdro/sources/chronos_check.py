@@ -10,7 +10,7 @@ from tests.mrdro.histories import problem_of
 
 @pytest.mark.parametrize("frequency", ["D", "MS"])
 def test_chronos_follows_a_season_across_a_gap(frequency):
-    dates = pd.date_range("2024-01-01", periods=143, freq=frequency)
+    dates = pd.date_range("2010-01-01", periods=143, freq=frequency)
     turns = dates.day_of_week / 7 if frequency == "D" else dates.month / 12
     means = np.outer(100 + 50 * np.cos(2 * np.pi * turns), [1, 10])
     demand = pd.DataFrame(means * np.random.default_rng(0).normal(1, 0.02, means.shape), dates)
