@@ -1,12 +1,12 @@
 """What a planner acts on: the situation, the moves, the outlook, overrides and labels."""
 
 from datetime import UTC, date, datetime, timedelta
-from types import SimpleNamespace
 
 import pytest
 from pytest import approx
 
 from mrdro import Problem
+from mrdro.results.rows import RegionRow
 from mrdro_console.dashboard.charts.region_map import region_map
 from mrdro_db.inputs import history as stored_history
 from mrdro_flows.operations.plan import plan_problem
@@ -144,9 +144,7 @@ def map_of(longitudes):
     costs = {"budget": 1, "unmet_cost": 1, "overserve_cost": 1}
     problem = Problem(name="p", regions=["a", "b"], latitude=60, longitude=longitudes, **costs)
     regions = [{"region": name, "label": name, "shortfall_chance": 0.1} for name in "ab"]
-    return region_map(
-        problem, [SimpleNamespace(**row, holdings=None, override=None) for row in regions], []
-    )
+    return region_map(problem, [RegionRow.model_construct(**row) for row in regions], [])
 
 
 @pytest.mark.parametrize("longitudes", [[10, 12], [179, -179]], ids=["plain", "date line"])
@@ -172,9 +170,6 @@ def test_an_overridden_region_keeps_its_name_on_a_crowded_map():
     names = [f"region {k:02}" for k in range(30)]
     places = {"latitude": [40 + k / 1000 for k in range(29)] + [50], "longitude": 3}
     problem = Problem(name="p", regions=names, budget=1, unmet_cost=1, overserve_cost=1, **places)
-    rows = [
-        SimpleNamespace(region=name, label=name, shortfall_chance=0, holdings=None, override=None)
-        for name in names
-    ]
-    rows[20].override = 5
+    rows = [RegionRow.model_construct(region=n, label=n, shortfall_chance=0) for n in names]
+    rows[20] = rows[20].model_copy(update={"override": 5})
     assert "region 20" in [each.text for each in region_map(problem, rows, []).names]

@@ -42,7 +42,7 @@ def test_a_leader_that_does_worse_later_is_no_improvement():
 def test_the_current_settings_win_a_tie():
     problem = problem_of()
     history = [period_of(problem, n, [100], 90 + n, sd=10) for n in range(8)]
-    tuning = tuned(problem, history, ["fixed, quantile, radius 0", "min-max, quantile, radius 0"])
+    tuning = tuned(problem, history, ["fixed, quantile, radius 0", "loss, quantile, radius 0"])
     assert tuning.candidates[0].name == CURRENT
     assert len(tuning.candidates) == 3
     assert not tuning.improves
@@ -61,11 +61,17 @@ def test_finds_the_fusion_that_corrects_a_bias_that_all_sources_share():
     assert pasted.sum() == pytest.approx(best.earlier + best.later)
 
 
-@pytest.mark.parametrize(("radius", "count"), [(0, 25 * 5 + 1), (3, 25 * 6 + 1)])
-def test_every_rule_fusion_and_radius_is_tried_once(radius, count):
-    """Each radius goes with 6 × 4 rules and fusions, and once more without calibration."""
+@pytest.mark.parametrize(("radius", "count"), [(0, 13 * 5 + 1), (3, 13 * 6 + 1)])
+def test_each_promising_rule_fusion_and_radius_is_tried_once(radius, count):
+    """Each radius goes with 4 × 3 rules and fusions, and once more without calibration."""
     tried = [each.problem.model_dump_json() for each in candidates_for(problem_of(radius=radius))]
     assert len(tried) == len(set(tried)) == count
+
+
+def test_a_rule_that_is_never_the_best_is_tried_only_where_it_is_in_use():
+    tried = candidates_for(problem_of(trust_rule="min-max"))
+    rules = {each.problem.trust_rule for each in tried[1:]}
+    assert "min-max" in rules and "exponential" not in rules
 
 
 def test_a_short_history_is_refused():
