@@ -13,6 +13,7 @@ from mrdro.backtesting.result import Backtest
 from mrdro.backtesting.strategies import strategies_for
 from mrdro.errors import InputError
 from mrdro.problem import Problem
+from mrdro.results.diagnostics import explained_by
 from mrdro.sources.forecaster import Forecaster
 from mrdro.timeline.inputs import Timeline
 from mrdro.timeline.period import Period
@@ -77,7 +78,8 @@ def run(
     problem = _with_plugins(problem, forecasters, trust_rule)
     tables = forecasts, observations, budgets, holdings
     timeline, warnings = read_tables(problem, *tables, options, forecasters)
-    return Result.of(plan_period(timeline, period), warnings)
+    with explained_by(warnings):
+        return Result.of(plan_period(timeline, period), warnings)
 
 
 def backtest(
@@ -139,8 +141,9 @@ def backtest(
         )
     else:
         timeline, warnings = Timeline.of(problem, history), []
-    replays = replay(strategies_for(timeline, strategies or {}), timeline, conditions)
-    result = Backtest.of(timeline, replays, conditions)
+    with explained_by(warnings):
+        replays = replay(strategies_for(timeline, strategies or {}), timeline, conditions)
+        result = Backtest.of(timeline, replays, conditions)
     result.notes.extend(warning.message for warning in warnings)
     return result
 

@@ -6,36 +6,35 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
 from contextvars import copy_context
-from datetime import UTC, date, datetime, timedelta
-from functools import partial
+from datetime import date
 from threading import Thread
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from mrdro import plugins
+from mrdro.dataframes.history import History
 from mrdro.errors import InputError
 from mrdro.formatting import amount, listed
 from mrdro.problem import Problem
-from mrdro.problem.settings import SourceSettings
 from mrdro.progress import progress
 from mrdro.readers.python_tables import read_table
-from mrdro.results.diagnostics import Notice
+from mrdro.results.diagnostics import FORECASTER_FAILED, Notice
 from mrdro.sources.forecaster import Forecaster
-from mrdro.timeline.as_of import AsOf
 from mrdro.timeline.calendar import DATES_FOR_WEEKDAYS, FEWEST_OBSERVED, calendar_of, coming_periods
 from mrdro.timeline.made import FORECAST_COLUMNS, Made
 from mrdro.timeline.period import Period
 from mrdro.timeline.versions import Columns
 
-# Trust has all but forgotten what happened before this many periods. A forecaster goes further back
-# only if it is quick enough to do all the rest in this many seconds.
+# Trust has all but forgotten what happened before this many periods. Unless `past_periods` is set,
+# a new forecaster goes further back only if it can do all the rest in this many seconds.
 PERIODS_FOR_TRUST, SECONDS_FOR_THE_REST = 30, 60.0
+# This takes the place of `Made.given` after a timeout, so that no later run waits for that again.
+_NO_ANSWER = "no answer in "
 
 
 class Attempt(NamedTuple):
-    """What a forecaster made, and a warning if it had nothing for the coming periods."""
+    """What a forecaster made, and warnings about what it did not."""
 
     made: list[Made]
     warnings: list[Notice]
@@ -64,44 +63,55 @@ def make_forecasts(
     Only the newest is forecast again, and only if the observations have changed. By default the
     forecaster is the installed one that the problem names.
     """
-    history = _History(problem, periods)
-    settings = problem.sources.get(source, SourceSettings())
+    history, settings = History(problem, periods), problem.sources[source]
     before = {(each.origin, each.period): each for each in done}
-    made: list[Made] = []
-    fastest, newest = math.inf, len(history.days) - 1
+    origins = range(newest := len(history.days) - 1, FEWEST_OBSERVED - 2, -1)
+    depth, started = _depth(problem, source, history.days, before), time.perf_counter()
+    timed_out = f"{_NO_ANSWER}{settings.timeout_seconds} seconds"
+    made, failed, gaps = list[Made](), list[str](), list[str]()
 
-    def call(observations: pd.DataFrame, days: list[date]) -> Any:
-        function = forecaster or plugins.load(plugins.FORECASTERS, str(settings.forecaster))
-        return function(observations, [*map(pd.Timestamp, days)], **settings.options)
+    def ask(observations: pd.DataFrame, days: list[date]) -> dict[date, Columns]:
+        def call() -> Any:
+            function = forecaster or plugins.load(plugins.FORECASTERS, str(settings.forecaster))
+            return function(observations, [*map(pd.Timestamp, days)], **settings.options)
 
-    origins = range(newest, FEWEST_OBSERVED - 2, -1)
+        return _read(problem, source, _within(settings.timeout_seconds, call), days)
+
     with progress(f"Forecasting with {source}") as report:
         for count, k in enumerate(origins):
-            is_slow = fastest * (len(origins) - count) > SECONDS_FOR_THE_REST
-            if count == PERIODS_FOR_TRUST + ahead and is_slow:
-                break
-            report(count, min(len(origins), PERIODS_FOR_TRUST + ahead) if is_slow else len(origins))
+            if count == depth:
+                if before or settings.past_periods is not None:
+                    break
+                if (time.perf_counter() - started) * (
+                    len(origins) / depth - 1
+                ) > SECONDS_FOR_THE_REST:
+                    gaps.append(
+                        f"It is slow, so it did only {depth - 1}. To choose, set past_periods."
+                    )
+                    break
+                depth = len(origins)
+            report(count, min(len(origins), depth))
             origin, coming = history.days[k], coming_periods(history.days[: k + 1], ahead)
-            if k < newest and all((origin, day) in before for day in coming):
+            old = {day: before[origin, day] for day in coming if (origin, day) in before}
+            if k < newest and any(each.given == timed_out for each in old.values()):
+                break
+            old = {day: each for day, each in old.items() if _NO_ANSWER not in each.given}
+            if k < newest and len(old) == len(coming):
                 continue
             observations, issued_at = history.as_it_stood(k)
             given = hashlib.sha256(observations.to_numpy(float).tobytes()).hexdigest()
-            old = {day: before[origin, day] for day in coming if (origin, day) in before}
             wanted = [d for d in coming if d not in old or (k == newest and old[d].given != given)]
-            if not wanted:
-                continue
-            started, table = time.perf_counter(), history.named(observations)
             try:
-                answer = _within(settings.timeout_seconds, partial(call, table, wanted))
-                rows = _read(problem, source, answer, wanted)
-                fastest = min(fastest, time.perf_counter() - started)
+                rows = ask(history.named(observations), wanted) if wanted else {}
             except (Exception, SystemExit) as error:
+                rows, why = {}, plugins.describe(error)
+                given = timed_out if isinstance(error, _TimedOut) else given
+                if failed:
+                    break  # it seems to be broken, so the next run asks again
                 if k == newest:
-                    message = f'The plan goes ahead without "{source}". {plugins.describe(error)}'
-                    return Attempt([], [Notice("forecaster-failed", message)])
-                if isinstance(error, _TimedOut):
-                    break
-                rows = {}  # perhaps the history was too short for it then
+                    failed, wanted = [why], []
+                else:
+                    gaps.append(f"It failed on the history up to {origin}. {why}")
             for day in wanted:
                 # A forecast that is made again must take the place of the one before.
                 issued = max(issued_at, old[day].issued_at) if day in old else issued_at
@@ -111,49 +121,34 @@ def make_forecasts(
                 made.append(
                     Made(source, origin, coming.index(day) + 1, day, given, issued, columns)
                 )
-    return Attempt(made, [])
+            if given == timed_out:
+                break  # that call is still running
+    return Attempt(made, _warnings(source, failed, gaps))
 
 
-class _History:
-    """The observed periods, from which to take what was known when each was the newest."""
+def _depth(
+    problem: Problem, source: str, days: list[date], before: Iterable[tuple[date, date]]
+) -> int:
+    """Return from how many periods to forecast: the newest, and those of the past.
 
-    def __init__(self, problem: Problem, periods: Sequence[Period]) -> None:
-        self.problem, self.periods = problem, [each for each in periods if each.is_observed]
-        self.days = [each.day for each in self.periods]
-        self.final = np.array([each.observed for each in self.periods])
-        self.times = [
-            each.reports.known_from if each.reports else [-np.inf] for each in self.periods
-        ]
-        self.last_times = np.array([np.max(each) for each in self.times])
+    Once a forecaster has been used, it goes back as far as it did then, whatever its speed today.
+    """
+    if (chosen := problem.sources[source].past_periods) is not None:
+        return chosen + 1
+    first = min((origin for origin, _ in before), default=date.max)
+    return max(PERIODS_FOR_TRUST + problem.periods_ahead, sum(day >= first for day in days))
 
-    def as_it_stood(self, k: int) -> tuple[pd.DataFrame, datetime]:
-        """Return the observations up to period `k`, and when the last of them became known.
 
-        They are those of the first decision that knew that period, or for the newest, all.
-        """
-        zone, values = self.problem.zone, self.final[: k + 1].copy()
-        calendar = calendar_of(tuple(self.days[: k + 1][-DATES_FOR_WEEKDAYS:]))
-        next_day = calendar.end_of(self.days[k]) + timedelta(1)
-        ended = datetime.combine(next_day, datetime.min.time(), zone).timestamp()
-        times = self.last_times[: k + 1].copy()
-        if k < len(self.days) - 1:
-            first = max(ended, np.min(self.times[k]))
-            as_of = AsOf.at_first_decision_from(self.problem, datetime.fromtimestamp(first, zone))
-            until = as_of.reports_until or ended
-            for j in np.flatnonzero(times > until):
-                values[j] = self.periods[j].as_known(as_of, has_ended=True).observed
-                times[j] = max((t for t in self.times[j] if t <= until), default=ended)
-        period, region = np.nonzero(~np.isnan(values))
-        days = np.array(self.days, "M8[D]").astype(int)
-        table = {"region": region, "period": days[period], "value": values[period, region]}
-        return pd.DataFrame(table), datetime.fromtimestamp(max(ended, times.max()), UTC)
-
-    def named(self, observations: pd.DataFrame) -> pd.DataFrame:
-        """Turn the numbers that stand for regions and periods into names and dates."""
-        return observations.assign(
-            region=pd.Index(self.problem.regions)[observations["region"].to_numpy()],
-            period=observations["period"].to_numpy().astype("M8[D]").astype("M8[us]"),
-        )
+def _warnings(source: str, failed: list[str], gaps: list[str]) -> list[Notice]:
+    instead = "Only the forecasts that it made earlier, if any, are used."
+    lacks = f'Forecaster "{source}" has not forecast every past period.'
+    return [
+        *(
+            Notice(FORECASTER_FAILED, f'Forecaster "{source}" failed. {why} {instead}')
+            for why in failed
+        ),
+        *(Notice("forecaster-gaps", f"{lacks} {why}") for why in gaps[:1]),
+    ]
 
 
 def _within(seconds: float, function: Callable[[], Any]) -> Any:

@@ -34,6 +34,8 @@ Fusion = Literal["quantile", "normal", "mixture", "errors"]
 BUILTIN_SOURCES = ("recent", "regression", "smoothed")
 # These say when plans are made and how long they are kept, so they cannot change one.
 TIMING = {"schedule", "lock_at", "lock_days_before", "feeds", "feed_seconds", "keep_days"}
+# Nor can these of a source. They say how its forecaster is called, and what that made is stored.
+_CALLING = {"timeout_seconds", "past_periods"}
 # Settings of several types, which pydantic would report one fault for each of.
 _CHOICES = {
     "radius": 'a number from 0 up, or "learned"',
@@ -104,6 +106,7 @@ class SourceSettings(Frozen):
     forecaster: Name | None = None  # an entry point in the group mrdro.forecasters
     options: dict[str, JsonValue] = {}
     timeout_seconds: float = Field(600.0, gt=0, le=86_400, strict=True)
+    past_periods: int | None = Field(None, ge=0, strict=True)
 
 
 class Feed(Frozen):
@@ -229,7 +232,11 @@ class Settings(RegionSettings):
 def plan_settings(stored: Mapping[str, Any]) -> dict[str, Any]:
     """Return those of a problem's settings, given as JSON, that can change a plan."""
     settings = {key: value for key, value in stored.items() if key not in {*TIMING, "label"}}
-    return settings | {"region": own_settings(stored["region"], without={"label"})}
+    sources = {
+        name: {key: value for key, value in own.items() if key not in _CALLING}
+        for name, own in stored["sources"].items()
+    }
+    return settings | {"region": own_settings(stored["region"], {"label"}), "sources": sources}
 
 
 def own_settings(

@@ -1,6 +1,7 @@
 """Warnings about a plan and the forecasts behind it, in plain words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from datetime import date
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from mrdro.allocation.decision import Decision
 from mrdro.allocation.plan import Plan, risk_of
 from mrdro.anomalies import lookalike, unusual_demand
 from mrdro.arrays import Bools
+from mrdro.errors import InputError
 from mrdro.formatting import amount, listed, percent, rounded
 from mrdro.fusion.reference import Reference
 from mrdro.pipeline.steps import Planned
@@ -25,11 +27,13 @@ class Notice(NamedTuple):
     message: str
 
 
+FORECASTER_FAILED = "forecaster-failed"
 # These only advise, so they do not count against a problem's health.
 ADVISORY_CODES = {
     "source-late",
     "spread-unknown",
     "forecast-hindsight",
+    "forecaster-gaps",
     "periods-misaligned",
     "min-share-lowered",
     "holdings-fractional",
@@ -43,6 +47,17 @@ URGENT_CODES = {
     "locked-over-budget",
     "spread-unknown",
 }
+
+
+@contextmanager
+def explained_by(warnings: Iterable[Notice]) -> Iterator[None]:
+    """Begin any `InputError` with the failures of plug-ins, which may well be its cause."""
+    try:
+        yield
+    except InputError as error:
+        faults = (each.message for each in warnings if each.code == FORECASTER_FAILED)
+        error.args = (*faults, *error.args)
+        raise
 
 
 def warnings_for(planned: Planned) -> list[Notice]:

@@ -16,7 +16,7 @@ from mrdro.errors import InputError, SolveError
 from mrdro.pipeline.state import State
 from mrdro.pipeline.steps import Estimate
 from mrdro.problem import Problem
-from mrdro.results.diagnostics import Notice
+from mrdro.results.diagnostics import Notice, explained_by
 from mrdro.timeline.as_of import AsOf
 from mrdro.timeline.inputs import Timeline
 from mrdro.timeline.period import Period
@@ -45,8 +45,9 @@ def run_backtest(
 ) -> tuple[int, Backtest]:
     """Run and store a backtest, and return its number and its results."""
     stored, timeline, conditions, faults = _whole_history(database, name, as_reported, lead_days)
-    replays = replayer(strategies_for(timeline, named), timeline, conditions)
-    result = Backtest.of(timeline, replays, conditions)
+    with explained_by(faults):
+        replays = replayer(strategies_for(timeline, named), timeline, conditions)
+        result = Backtest.of(timeline, replays, conditions)
     result.notes.extend(fault.message for fault in faults)
     return save_backtest(database, stored, result, named, as_reported), result
 

@@ -15,7 +15,7 @@ from mrdro.formatting import counted
 from mrdro.pipeline.state import State
 from mrdro.pipeline.steps import Caller, Planned, allocate, directly, estimate_demand
 from mrdro.problem import Problem
-from mrdro.results.diagnostics import Notice, warnings_for
+from mrdro.results.diagnostics import FORECASTER_FAILED, Notice, explained_by, warnings_for
 from mrdro_db.changes.checks import begin_check, end_check
 from mrdro_db.changes.feeds import feed_errors, pull
 from mrdro_db.changes.intake import take_in
@@ -25,6 +25,7 @@ from mrdro_db.inputs.feed_query import FeedError
 from mrdro_db.inputs.unusual_periods import misaligned_periods, refuse_if_mistyped, unusual_periods
 from mrdro_db.locks import problem_lock
 from mrdro_db.queries.run_inputs import read_inputs
+from mrdro_db.queries.runs import list_runs
 from mrdro_db.results import runs
 from mrdro_db.results.cached_state import is_kept, save_state
 from mrdro_db.results.pruning import prune
@@ -112,7 +113,9 @@ def _plan_period(
             save_state(database, stored.problem.name, run.revision, learned)
 
     estimate = estimate_demand(inputs, state, call, cache)
-    if earlier := runs.drop_if_unchanged(database, run, estimate):
+    # A failure that no run has told of needs a new run to carry its warning.
+    is_news = _any_failed(faults) and not _last_failures(database, stored.problem, "published")
+    if not is_news and (earlier := runs.drop_if_unchanged(database, run, estimate)):
         return Result(period, "unchanged", earlier)
     call(publish, database, run, allocate(estimate, call), faults)
     return Result(period, "published", run.id)
@@ -125,12 +128,26 @@ def publish(database: Database, run: Run, planned: Planned, faults: list[Notice]
         warnings.append(Notice("period-unusual", odd))
     for message in misaligned_periods(database, inputs.problem):
         warnings.append(Notice("periods-misaligned", message))
-    warnings += inputs_left_out(database, inputs.problem)
+    warnings += _rows_left_out(database, inputs.problem)
     runs.publish(database, run, planned, warnings)
 
 
 def inputs_left_out(database: Database, problem: Problem) -> list[Notice]:
-    """Return warnings about input that plans go without: failed feeds and rows set aside."""
+    """Return warnings about what plans go without: failed plug-ins and feeds, rows set aside."""
+    return [*_last_failures(database, problem), *_rows_left_out(database, problem)]
+
+
+def _any_failed(faults: list[Notice]) -> bool:
+    return any(fault.code == FORECASTER_FAILED for fault in faults)
+
+
+def _last_failures(database: Database, problem: Problem, status: str | None = None) -> list[Notice]:
+    """Return the warnings of failed plug-ins from the latest run, or the latest of a status."""
+    warnings = (w for run in list_runs(database, problem.name, 1, 0, status) for w in run.warnings)
+    return [Notice(each.code, each.message) for each in warnings if each.code == FORECASTER_FAILED]
+
+
+def _rows_left_out(database: Database, problem: Problem) -> list[Notice]:
     warnings = [
         Notice("feed-down", f'The plan goes ahead without feed "{feed}": {fault}')
         for feed, fault in feed_errors(database, problem).items()
@@ -160,10 +177,11 @@ def _attempt(
         return result
 
     try:
-        return _plan_period(database, stored, period, run, timed, read, faults)
+        with explained_by(faults):
+            return _plan_period(database, stored, period, run, timed, read, faults)
     except MrdroError as error:
         runs.fail_run(database, run, str(error))
-        lasting = isinstance(error, InputError | SolveError)
+        lasting = isinstance(error, InputError | SolveError) and not _any_failed(faults)
         return Result(period, "failed", run.id, str(error), worth_retrying=not lasting)
     except BaseException as error:
         runs.fail_run(database, run, f"{type(error).__name__}: {error}".removesuffix(": "))

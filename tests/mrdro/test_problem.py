@@ -40,6 +40,11 @@ def test_an_infinite_ceiling_is_no_ceiling():
 def test_only_what_can_change_a_plan_is_among_its_settings():
     assert problem(schedule="0 9 * * 1").plan_settings() == problem().plan_settings()
     assert problem(fusion="errors").plan_settings() != problem().plan_settings()
+    usual, patient, favoured = (
+        problem(sources={"mine": own}).plan_settings()
+        for own in ({}, {"timeout_seconds": 9000, "past_periods": 5}, {"prior": 2})
+    )
+    assert usual == patient != favoured
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """The service plans from observations alone, and agrees with every other way of planning."""
 
+import threading
 from datetime import UTC, datetime, time
 
 import numpy as np
@@ -8,12 +9,13 @@ import pytest
 
 import mrdro
 from mrdro import plugins
+from mrdro.dataframes import forecasters
 from mrdro_db.inputs import load_problem
 from mrdro_db.queries.backlog import backlogs
 from mrdro_db.queries.plans import latest_plans, regions_of, why_no_plan
 from mrdro_db.queries.runs import read_run
 from mrdro_flows.operations.backtest import replay_history, run_backtest
-from mrdro_flows.operations.plan import plan_problem
+from mrdro_flows.operations.plan import inputs_left_out, plan_problem
 from mrdro_flows.operations.verify import recompute
 from tests.season import apply, current_plan, day, demand, fill, forecast, insert, observe, sql
 
@@ -165,3 +167,60 @@ def test_a_plug_in_that_is_not_installed_is_a_warning(sqlite):
     [result] = plan_problem(sqlite, "fire")
     warning = read_run(sqlite, result.run).warnings[0]
     assert warning.code == "forecaster-failed" and '"last" is not installed' in warning.message
+
+
+def history_of(database, periods, own=(), **settings):
+    problem = apply(database, sources={"mine": {"forecaster": "last", **dict(own)}}, **settings)
+    for number in range(periods):
+        observe(database, number)
+    return problem
+
+
+def test_a_failure_is_told_when_the_plan_is_unchanged(sqlite):
+    problem = history_of(sqlite, 3)
+    assert [plan_problem(sqlite, "fire")[0].status for _ in "12"] == ["published", "unchanged"]
+    assert [each.code for each in inputs_left_out(sqlite, problem)] == ["forecaster-failed"]
+    sql(sqlite, "UPDATE runs SET warnings = '[]'")  # as if it had worked then
+    [result] = plan_problem(sqlite, "fire")
+    assert read_run(sqlite, result.run).warnings[0].code == "forecaster-failed"
+
+
+def test_a_run_that_fails_for_want_of_a_plug_in_says_so_and_recovers(sqlite, request):
+    history_of(sqlite, 5, builtin_sources=False)
+    [result] = plan_problem(sqlite, "fire")
+    assert result.worth_retrying and '"last" is not installed' in result.error.splitlines()[0]
+    calls = request.getfixturevalue("calls")
+    assert plan_problem(sqlite, "fire")[0].status == "published"
+    assert len(calls) == 3
+
+
+def test_a_timeout_on_a_past_period_is_waited_for_once(sqlite, calls, monkeypatch):
+    last, asked, mended = plugins.load("", "last"), [], threading.Event()
+
+    def hangs(observations, periods):
+        asked.append(count := observations["period"].nunique())
+        mended.wait(5 if count == 4 else 0)
+        return last(observations, periods)
+
+    monkeypatch.setattr(plugins, "load", lambda *_: hangs)
+    history_of(sqlite, 5, {"timeout_seconds": 0.5})
+    [first], [second] = plan_problem(sqlite, "fire"), plan_problem(sqlite, "fire")
+    assert "no answer in 0.5 seconds" in read_run(sqlite, first.run).warnings[0].message
+    assert (asked, second.status) == ([5, 4], "unchanged")
+    mended.set()
+    history_of(sqlite, 0, {"timeout_seconds": 9})
+    plan_problem(sqlite, "fire")
+    assert asked == [5, 4, 4, 3]
+
+
+def test_neither_a_timeout_s_length_nor_speed_nor_a_backtest_changes_a_plan(
+    sqlite, calls, monkeypatch
+):
+    monkeypatch.setattr(forecasters, "PERIODS_FOR_TRUST", 2)
+    monkeypatch.setattr(forecasters, "SECONDS_FOR_THE_REST", 0)
+    history_of(sqlite, 9)
+    plan_problem(sqlite, "fire")
+    monkeypatch.setattr(forecasters, "SECONDS_FOR_THE_REST", 60)
+    history_of(sqlite, 0, {"timeout_seconds": 9})
+    run_backtest(sqlite, "fire", {}, lead_days=2)
+    assert [each.status for each in plan_problem(sqlite, "fire")] == ["unchanged"]

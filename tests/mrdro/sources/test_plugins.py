@@ -68,6 +68,35 @@ def test_a_slow_one_goes_back_only_as_far_as_trust_needs(monkeypatch):
     monkeypatch.setattr(forecasters, "SECONDS_FOR_THE_REST", 0)
     result = mrdro.backtest(ALONE, observations=HISTORY, forecasters={"mine": last_value})
     assert result.replays["only:mine"].days == list(DATES[6:].date)
+    assert "It is slow, so it did only 2. To choose, set past_periods." in result.notes[-1]
+    for past in (1, 4):
+        chosen = ALONE.changed(sources={"mine": {"past_periods": past}})
+        result = mrdro.backtest(chosen, observations=HISTORY, forecasters={"mine": last_value})
+        assert result.replays["only:mine"].days == list(DATES[-past:].date)
+
+
+def failing_at(*lengths):
+    return {"mine": lambda seen, days: 1 / 0 if len(seen) in lengths else last_value(seen, days)}
+
+
+def test_one_that_fails_on_the_newest_period_keeps_its_past_forecasts():
+    given = {"observations": HISTORY, "forecasters": failing_at(8)}
+    assert mrdro.backtest(ALONE, **given).replays["only:mine"].days == list(DATES[3:].date)
+    result = mrdro.run(ALONE.changed(periods_ahead=2), **given)
+    assert result.plan["allocation"].tolist() == [106]  # as forecast a day earlier
+    assert "Only the forecasts that it made earlier" in dict(result.warnings)["forecaster-failed"]
+
+
+@pytest.mark.parametrize("use", [mrdro.run, mrdro.backtest])
+def test_if_nothing_can_be_planned_its_failure_is_the_first_reason(use):
+    with pytest.raises(mrdro.InputError, match=r'^Forecaster "mine" failed. ZeroDivisionError'):
+        use(ALONE, observations=HISTORY, forecasters=failing_at(*range(9)))
+
+
+def test_a_failure_on_a_past_period_is_told():
+    warnings = dict(mrdro.run(ALONE, observations=HISTORY, forecasters=failing_at(5)).warnings)
+    assert "up to 2024-01-05. ZeroDivisionError" in warnings["forecaster-gaps"]
+    assert "forecaster-failed" not in warnings
 
 
 class FollowTheLeader:
