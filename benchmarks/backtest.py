@@ -19,8 +19,9 @@ from mrdro import Period, Problem, backtest
 from mrdro.allocation.from_problem import instance_of
 from mrdro.allocation.instance import Instance
 from mrdro.allocation.solve import solve
-from mrdro.pipeline.learning import budget_of, learn
+from mrdro.pipeline.learning import learn
 from mrdro.pipeline.state import State
+from mrdro.timeline.period import budget_of
 
 MOST_SOLVES = 200
 

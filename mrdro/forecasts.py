@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from mrdro import sizes
 from mrdro.arrays import Bools, Floats, Ints, even_levels, reindex_sources
 from mrdro.errors import InputError
+from mrdro.quantile_tables import QuantileTable, interpolate, moments_of, with_far_quantiles
 
-_FAR_LEVEL = 1e-6
 _NUMBERS = (float, int, np.floating, np.integer)
 
 
@@ -85,15 +85,6 @@ def _in_order_of_level(keys: tuple[Any, ...]) -> tuple[tuple[Any, ...], bool]:
     return tuple(sorted(keys, key=float)), len(set(map(float, keys))) < len(keys)
 
 
-class _QuantileTable(NamedTuple):
-    """Forecasts that give their quantiles at the same levels, with each one's source and region."""
-
-    source: Ints
-    region: Ints
-    levels: Floats
-    values: Floats  # (forecasts, levels)
-
-
 @dataclass(frozen=True, eq=False)
 class Forecasts:
     """One period's forecasts. Arrays are (sources, regions), with sources in name order."""
@@ -102,7 +93,7 @@ class Forecasts:
     regions: tuple[str, ...]
     mean: Floats  # NaN where there is no forecast
     sd: Floats  # NaN there too, and for a bare value
-    tables: tuple[_QuantileTable, ...] = ()
+    tables: tuple[QuantileTable, ...] = ()
     has_tails: bool = False  # whether quantiles extend beyond the outermost that were given
     is_smooth: bool = False  # whether they are joined as a normal distribution's would be
     issued_on: float = np.nan  # the ordinal of their median date of issue, if most have one
@@ -159,11 +150,11 @@ class Forecasts:
             rows, values = map(np.array, zip(*found, strict=True))
             levels = even_levels(key) if isinstance(key, int) else np.sort(np.array(key, float))
             cells = source[rows], region[rows]
-            table = _QuantileTable(*cells, levels, np.sort(values.astype(float), axis=1))
+            table = QuantileTable(*cells, levels, np.sort(values.astype(float), axis=1))
             if len(levels) == 1:
                 mean[cells], sd[cells] = table.values[:, 0], np.nan
             else:
-                mean[cells], sd[cells] = _moments(table)
+                mean[cells], sd[cells] = moments_of(table)
                 tables.append(table)
         return cls(sources, tuple(regions), mean, sd, tuple(tables))
 
@@ -174,8 +165,8 @@ class Forecasts:
         """Arrange quantiles that are given as (sources, regions, levels), with sources in order."""
         shape = len(sources), len(regions)
         source, region = np.indices(shape).reshape(2, -1)
-        table = _QuantileTable(source, region, levels, values.reshape(-1, len(levels)))
-        mean, sd = (each.reshape(shape) for each in _moments(table))
+        table = QuantileTable(source, region, levels, values.reshape(-1, len(levels)))
+        mean, sd = (each.reshape(shape) for each in moments_of(table))
         return cls(tuple(sources), tuple(regions), mean, sd, (table,))
 
     def joined(self, other: "Forecasts") -> "Forecasts":
@@ -232,11 +223,8 @@ class Forecasts:
         mean, sd = (np.nansum(of_normals * part, axis=0)[:, None] for part in (self.mean, self.sd))
         return total + mean + sd * scipy.special.ndtri(levels)
 
-    def _interpolate(self, table: _QuantileTable, values: Floats, levels: Floats) -> Floats:
-        """Return rows of quantiles, given at the table's levels, at `levels` instead."""
-        below, beyond = _positions(table.levels.tobytes(), levels.tobytes(), self.is_smooth)
-        inside = (start := values[:, below]) + (values[:, below + 1] - start) * beyond
-        return inside + _tails(table.levels, values, levels) if self.has_tails else inside
+    def _interpolate(self, table: QuantileTable, values: Floats, levels: Floats) -> Floats:
+        return interpolate(table.levels, values, levels, self.is_smooth, self.has_tails)
 
     def with_tails(self) -> "Forecasts":
         """Return these forecasts, read as extending beyond their outermost quantiles.
@@ -252,7 +240,7 @@ class Forecasts:
         Neighbouring quantiles are joined as a normal distribution would join them. Straight lines
         from a median to the ends of a 95% range would put too much weight far from the centre.
         """
-        tables = tuple(map(_with_far_quantiles, self.tables))
+        tables = tuple(map(with_far_quantiles, self.tables))
         mean, sd = self.mean.copy(), self.sd.copy()
         smooth = replace(self, tables=tables, is_smooth=True, mean=mean, sd=sd)
         for table in tables:
@@ -282,7 +270,7 @@ class Forecasts:
         row = {source: s for s, source in enumerate(sources)}
         new_row = np.array([row.get(source, -1) for source in self.sources], dtype=np.intp)
         tables = tuple(
-            _QuantileTable(new_row[t.source[kept]], t.region[kept], t.levels, t.values[kept])
+            QuantileTable(new_row[t.source[kept]], t.region[kept], t.levels, t.values[kept])
             for t in self.tables
             if (kept := new_row[t.source] >= 0).any()
         )
@@ -304,61 +292,3 @@ class Forecasts:
             digest.update(b"".join(array.tobytes() for array in table))
         digest.update(stated.tobytes())
         return digest.digest()
-
-
-@lru_cache(maxsize=512)  # most forecasts share their levels
-def _positions(given: bytes, wanted: bytes, is_smooth: bool) -> tuple[Ints, Floats]:
-    """Return the given level below each wanted one, and the share of the way to the next.
-
-    The levels are the bytes of arrays, since those can be hashed.
-    """
-    levels, at = np.frombuffer(given), np.frombuffer(wanted)
-    position = np.interp(at, levels, np.arange(len(levels)))
-    # A stated least or most has no place on the normal scale, so the line to it stays straight.
-    if is_smooth and len(inner := np.flatnonzero((levels > 0) & (levels < 1))):
-        between = (at > levels[inner[0]]) & (at < levels[inner[-1]])
-        scores = scipy.special.ndtri(at[between]), scipy.special.ndtri(levels[inner])
-        position[between] = np.interp(*scores, inner)
-    below = np.minimum(position.astype(np.intp), len(levels) - 2)
-    return below, position - below
-
-
-def _tails(given_levels: Floats, values: Floats, levels: Floats) -> Floats:
-    """Return what to add to flat quantiles beyond the outermost, as (forecasts, levels).
-
-    Each tail follows the normal distribution through the two outermost quantiles on its side.
-    """
-    given, wanted = scipy.special.ndtri(given_levels), scipy.special.ndtri(levels)
-    added = np.zeros((len(values), len(levels)))
-    for end, inner, beyond in ((0, 1, wanted < given[0]), (-1, -2, wanted > given[-1])):
-        if beyond.any():
-            slope = (values[:, end] - values[:, inner]) / (given[end] - given[inner])
-            added[:, beyond] = np.outer(slope, wanted[beyond] - given[end])
-    return added
-
-
-def _with_far_quantiles(table: _QuantileTable) -> _QuantileTable:
-    """Add a quantile far out in each tail, continuing the forecast on the normal scale.
-
-    Each tail has the median slope of the three outermost stretches on its own side. So one stray
-    sample does not set it, and it is flat where the outermost samples are equal.
-    """
-    levels, values = table.levels, table.values
-    scores, far = scipy.special.ndtri(levels), -scipy.special.ndtri(_FAR_LEVEL)
-    slopes, outer = np.diff(values, axis=1) / np.diff(scores), min(3, len(levels) // 2)
-    if levels[0] > _FAR_LEVEL:
-        lowest = values[:, 0] - np.median(slopes[:, :outer], axis=1) * (far + scores[0])
-        levels, values = np.append(_FAR_LEVEL, levels), np.column_stack([lowest, values])
-    if levels[-1] < 1 - _FAR_LEVEL:
-        highest = values[:, -1] + np.median(slopes[:, -outer:], axis=1) * (far - scores[-1])
-        levels, values = np.append(levels, 1 - _FAR_LEVEL), np.column_stack([values, highest])
-    return table._replace(levels=levels, values=values)
-
-
-def _moments(table: _QuantileTable) -> tuple[Floats, Floats]:
-    """Return the exact mean and standard deviation of piecewise linear quantile functions."""
-    width = np.diff(table.levels, prepend=0, append=1)
-    ends = np.pad(table.values, ((0, 0), (1, 1)), mode="edge")
-    mean = (ends[:, :-1] + ends[:, 1:]) @ width / 2
-    left, right = ends[:, :-1] - mean[:, None], ends[:, 1:] - mean[:, None]
-    return mean, np.sqrt((left**2 + left * right + right**2) @ width / 3)

@@ -55,6 +55,8 @@ class Result:
         notes: Sentences on those losses, the radius, the forecast and the moves.
         warnings: Each has a `code` and a `message`.
         unit: The problem's unit.
+        spread_unknown: The regions that have only bare forecasts and no history, whose ranges and
+            chances mean nothing.
 
     >>> import mrdro
     >>> costs = {"unmet_cost": 5, "overserve_cost": 1}
@@ -79,6 +81,7 @@ class Result:
     notes: list[str]
     warnings: list[Notice]
     unit: str
+    spread_unknown: list[str]
 
     @classmethod
     def of(cls, planned: Planned, from_reading: list[Notice]) -> "Result":
@@ -120,6 +123,7 @@ class Result:
             [*headline.losses, headline.moving],
             [*from_reading, *warnings_for(planned), *(lacking if some_known else [])],
             problem.unit,
+            regions.index[planned.trust.spread_unknown].tolist(),
         )
 
     def plot(self) -> "Figure":
@@ -143,12 +147,12 @@ class Result:
         return self.plan.sort_values("expected_shortfall", ascending=False, kind="stable")
 
     def _shown(self) -> pd.DataFrame:
-        top = self._by_risk().head(_ROWS_SHOWN).set_index("label").rename_axis("region")
+        top = self._by_risk().head(_ROWS_SHOWN)
         shown = top[_PLAN[1:7]].map(round_estimate)
-        if any(warning.code == "spread-unknown" for warning in self.warnings):
-            ranges = shown.columns.difference(["allocation", "median"])
-            shown.loc[(top["q05"] == top["q95"]).to_numpy(), ranges] = math.nan
-        return shown.dropna(axis="columns", how="all")
+        ranges = shown.columns.difference(["allocation", "median"])
+        shown.loc[top.index.isin(self.spread_unknown), ranges] = math.nan
+        labels = pd.Index(top["label"], name="region")
+        return shown.set_axis(labels).dropna(axis="columns", how="all")
 
     def _closing_lines(self) -> list[str]:
         cut = (

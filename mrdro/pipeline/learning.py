@@ -23,7 +23,7 @@ from mrdro.pipeline.state import HorizonRecord, State
 from mrdro.pipeline.weighing import Trust, enabled_forecasts, fuse, weigh_sources
 from mrdro.problem import Problem
 from mrdro.timeline.horizons import HORIZONS, Horizons
-from mrdro.timeline.period import Period
+from mrdro.timeline.period import Period, budget_of
 from mrdro.trust import rule_of
 from mrdro.trust.rule import Outcome
 from mrdro.trust.screening import implausible_in_hindsight
@@ -181,8 +181,3 @@ def _budget_only_plan(problem: Problem, period: Period, trust: Trust) -> tuple[F
     plan = quick_allocation(instance_of(free, scenarios, budget_of(problem, period), holdings))
     nearest = np.abs(np.nan_to_num(scenarios) - plan[:, None]).argmin(axis=1)
     return plan, scenario_levels(problem, period.day)[nearest]
-
-
-def budget_of(problem: Problem, period: Period) -> float:
-    """Return the period's own budget if it has one, and otherwise the problem's."""
-    return problem.budget if period.budget is None else period.budget

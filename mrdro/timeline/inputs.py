@@ -27,7 +27,7 @@ from mrdro.timeline.calendar import (
     coming_periods,
 )
 from mrdro.timeline.holdings import Amounts, LastPlan, dates_of_rows_in_use, holdings_of
-from mrdro.timeline.period import Period
+from mrdro.timeline.period import Period, budget_of
 from mrdro.timeline.versions import Columns, ForecastVersions, Reports, region_numbers
 
 # An input table's rows, period by period, in order.
@@ -139,7 +139,7 @@ class Timeline:
         return self.holdings[count - 1][1] if count else unknown, last_plan or unknown
 
     def budget(self, period: date) -> float:
-        return self.budgets.get(period, self.problem.budget)
+        return budget_of(self.problem, self.period(period))
 
     def forecasts(self, period: date, as_of: AsOf) -> Forecasts:
         """Return the forecasts to plan a period on.
@@ -162,7 +162,7 @@ class Timeline:
         k = bisect_left(self.periods, day, key=_DAY)
         if k < len(self.periods) and self.periods[k].day == day:
             return self.periods[k]
-        return Period.from_versions(self.problem, day, None, None, None)
+        return Period.from_versions(self.problem, day, None, None, self.budgets.get(day))
 
     def calendar(self, period: date, as_of: AsOf) -> Calendar:
         """Infer the calendar from this period, and the earlier ones that were known by then."""

@@ -182,3 +182,8 @@ class Period:
         if self.reports and self.expected is not None:
             parts += [column.tobytes() for column in self.reports[1:]]
         return hashlib.sha256(b"".join(parts)).digest()
+
+
+def budget_of(problem: Problem, period: Period) -> float:
+    """Return the period's own budget if it has one, and otherwise the problem's."""
+    return problem.budget if period.budget is None else period.budget

@@ -9,10 +9,11 @@ from mrdro import Forecast, Period, Problem
 from mrdro.backtesting.decisions import Conditions
 from mrdro.backtesting.replay import replay
 from mrdro.backtesting.strategies import Strategy
-from mrdro.pipeline.learning import budget_of, learn
+from mrdro.pipeline.learning import learn
 from mrdro.pipeline.state import State
 from mrdro.pipeline.weighing import weigh_sources
 from mrdro.timeline.inputs import Timeline
+from mrdro.timeline.period import budget_of
 
 
 def day(number):

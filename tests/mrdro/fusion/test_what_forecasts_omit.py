@@ -47,6 +47,14 @@ def test_a_stated_deviation_of_0_means_certain():
     assert (result.plan.q05.item(), result.plan.q95.item(), result.warnings) == (100, 100, [])
 
 
+def test_a_certain_forecast_shows_its_range_beside_a_bare_one():
+    said = {"source": "a", "period": day(0), "region": ["r0", "r1"], "mean": 7, "sd": [0, None]}
+    result = run(problem_of(2, **AMPLE), pd.DataFrame(said))
+    rows = {line[:2]: line for line in repr(result).splitlines()}
+    assert result.spread_unknown == ["r1"]
+    assert "NaN" in rows["r1"] and "NaN" not in rows["r0"]
+
+
 def test_a_bare_value_takes_its_spread_from_the_sources_that_state_one():
     result = one_day([{"source": "a", "mean": 100, "sd": 20}, {"source": "b", "mean": 100}])
     assert result.plan.allocation.item() == pytest.approx(100 + 20 * SERVED, abs=0.3)
