@@ -1,11 +1,12 @@
 """Time `mrdro.allocate` against the paper's LP and RSOME, at scale, and in whole units.
 
-    python benchmarks/allocation.py [--slow]
+    python benchmarks/allocation.py [--slow] [--beside OTHER/bin/python]
     python benchmarks/allocation.py --cases FILE.json
 
 Costs differ by region and demand is bounded, so λ has to be solved for. Times are this process's
-CPU seconds, model building included. RSOME comes with the extra `benchmark`. FILE.json lists
-`allocate`'s arguments, each with its optimal `worst_case_loss`. Exits with 1 if a target is missed.
+CPU seconds, model building included. RSOME comes with the extra `benchmark`. `--beside` also times
+another installed version at each size, which for 0.2 takes minutes. FILE.json lists `allocate`'s
+arguments, each with its optimal `worst_case_loss`. Exits with 1 if a target is missed.
 """
 
 import argparse
@@ -14,10 +15,13 @@ import json
 import math
 import multiprocessing
 import resource
+import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +32,8 @@ from mrdro import allocate
 MIN_SPEEDUP_OVER_FULL = 50
 MIN_SPEEDUP_OVER_FULL_LARGE = 1_000
 MIN_SPEEDUP_OVER_RSOME = 200
-MAX_SLOWDOWN_AT_10X_REGIONS = 15
+MAX_SLOWDOWN_AT_10X_REGIONS = {200: 13, 1_000: 15}  # by the number of scenarios
+MIN_SPEEDUP_OVER_OTHER = {("wasserstein", 10_000): 15}  # and 1 in every other case
 MAX_SLOWDOWN_IN_WHOLE_UNITS = 5
 MAX_BYTES = 10**9
 TOLERANCE = 1e-6
@@ -110,19 +115,56 @@ def compare(
     )
 
 
-def growth(scenarios: int) -> Result:
-    """Measure how much slower 1,000 regions are than 100."""
-    few, many = problem(100, scenarios), problem(1_000, scenarios)
-    small = large = math.inf
-    # Alternate the two, and repeat the small one ten times, so both see the same machine load.
-    for _ in range(3):
-        small = min(small, timed(lambda: [allocate(**few).gap for _ in range(10)], 1)[0] / 10)
-        large = min(large, timed(lambda: allocate(**many), 1)[0])
-    return (
-        f"100 and 1,000 × {scenarios:,}: {small:.3f} s and {large:.2f} s, "
-        f"{large / small:.1f} × (target {MAX_SLOWDOWN_AT_10X_REGIONS})",
-        large <= MAX_SLOWDOWN_AT_10X_REGIONS * small,
+def seconds_by_size(
+    ambiguity: str, scenarios: int, sizes: list[int], runs: int
+) -> dict[int, tuple[float, float]]:
+    """Return the least time of several runs, and the optimum, for each number of regions."""
+    allocate(**problem(2, 2))  # loads the solver
+    found = dict.fromkeys(sizes, (math.inf, math.nan))
+    # Alternate the sizes, and repeat the small ones, so that all see the same machine load.
+    for regions in sizes * runs:
+        given = problem(regions, scenarios) | {"ambiguity": ambiguity}
+        if ambiguity == "wasserstein-inf":  # its radius is for each region
+            given["radius"] /= regions
+        count = min(sizes[-1] // regions, 10)
+        seconds, losses = timed(partial(optima, given, count), 1)
+        found[regions] = min(found[regions], (seconds / count, losses[0]))
+    return found
+
+
+def optima(given: Problem, count: int) -> list[float]:
+    return [allocate(**given).worst_case_loss for _ in range(count)]
+
+
+def growth(
+    ambiguity: str, scenarios: int, sizes: list[int], other: Path | None
+) -> Iterator[Result]:
+    """Measure what ten times the regions cost, and compare each size with the `other` Python."""
+    ours, most = (
+        seconds_by_size(ambiguity, scenarios, sizes, 3),
+        MAX_SLOWDOWN_AT_10X_REGIONS[scenarios],
     )
+    for (few, (small, _)), (many, (large, _)) in pairwise(ours.items()):
+        yield (
+            f"{ambiguity}, {few:,} and {many:,} × {scenarios:,}: {small:.3f} s and {large:.2f} s, "
+            f"{large / small:.1f} × (target {most})",
+            large <= most * small,
+        )
+    if not other:
+        return
+    # One run of the largest size is enough, since it can take minutes.
+    calls = [(ambiguity, scenarios, sizes[:-1], 3), (ambiguity, scenarios, sizes[-1:], 1)]
+    code = "from allocation import *\n"
+    code += f"for call in {calls}: print(json.dumps([*seconds_by_size(*call).values()]))"
+    printed = subprocess.check_output([other.absolute(), "-c", code], cwd=Path(__file__).parent)
+    theirs = [pair for line in printed.splitlines() for pair in json.loads(line)]
+    for (regions, (seconds, loss)), (slower, same) in zip(ours.items(), theirs, strict=True):
+        least, apart = MIN_SPEEDUP_OVER_OTHER.get((ambiguity, regions), 1), abs(same / loss - 1)
+        yield (
+            f"{ambiguity}, {regions:,} × {scenarios:,}: the other version {slower:.3f} s, "
+            f"{slower / seconds:.1f} × (target {least}), optima {apart:.0e} apart",
+            slower >= least * seconds and apart <= TOLERANCE,
+        )
 
 
 def peak_bytes() -> int:
@@ -139,8 +181,11 @@ def memory() -> Result:
 
 def whole_units(regions: int, demand: float) -> Result:
     given = problem(regions, 200, demand)
-    fractions, _ = timed(lambda: allocate(**given), 3)
-    whole, plan = timed(lambda: allocate(**given, whole_units=True, gap=GAP), 3)
+    fractions = whole = math.inf
+    for _ in range(10 if regions < 1_000 else 3):  # alternate, so that both see the same load
+        fractions = min(fractions, timed(lambda: allocate(**given), 1)[0])
+        seconds, plan = timed(lambda: allocate(**given, whole_units=True, gap=GAP), 1)
+        whole = min(whole, seconds)
     return (
         f"whole units, {regions:,} × 200, demand near {demand:g}: {whole:.3f} s, "
         f"{whole / fractions:.1f} × continuous (target {MAX_SLOWDOWN_IN_WHOLE_UNITS}), "
@@ -149,12 +194,12 @@ def whole_units(regions: int, demand: float) -> Result:
     )
 
 
-def speeds(slow: bool) -> Iterator[Result]:
+def speeds(slow: bool, other: Path | None) -> Iterator[Result]:
     # First, since a child starts with its parent's peak memory.
     yield memory()
-    allocate(**problem(2, 2), whole_units=True)  # loads the solver
-    yield growth(200)
-    yield growth(1_000)
+    for ambiguity in ("wasserstein", "wasserstein-inf"):
+        yield from growth(ambiguity, 200, [100, 1_000, 10_000], other)
+    yield from growth("wasserstein", 1_000, [100, 1_000], None)
     for regions in (52, 1_000):
         # The fewer the units, the further the integer optimum lies from the continuous one.
         for demand in (500, 40, 5):
@@ -183,10 +228,13 @@ def known_optima(path: Path) -> Iterator[Result]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--slow", action="store_true", help="also time the full LP at 100 × 500")
+    parser.add_argument("--beside", type=Path, help="the Python of another installed version")
     parser.add_argument("--cases", type=Path, help="check these optima, and time nothing")
     options = parser.parse_args()
     all_met = True
-    for text, met in known_optima(options.cases) if options.cases else speeds(options.slow):
+    for text, met in (
+        known_optima(options.cases) if options.cases else speeds(options.slow, options.beside)
+    ):
         print(text + ("" if met else ", MISSED"), flush=True)
         all_met &= met
     sys.exit(not all_met)

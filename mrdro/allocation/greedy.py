@@ -6,17 +6,15 @@ its own allocation. It needs no solver.
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mrdro.allocation.instance import Instance
+from mrdro.allocation.knapsack import critical_item
 from mrdro.allocation.limits import Limits
-from mrdro.arrays import Bools, Floats, ratio, sums_beyond, sums_up_to
-
-# Slopes closer than this, relative to the costs that they are made of, count as tied.
-TIE_TOLERANCE = 1e-10
+from mrdro.allocation.slopes import Slopes
+from mrdro.arrays import Bools, Floats, ratio
 
 
 def breakpoints(instance: Instance, price: float | Floats) -> Floats:
@@ -33,54 +31,37 @@ def breakpoints(instance: Instance, price: float | Floats) -> Floats:
         shift -= overserve * (instance.scenarios - instance.low)
     elif prices.min() < instance.price_range[1]:
         shift = np.maximum(unmet - prices, 0) * instance.room_above
-        shift -= np.maximum(overserve - prices, 0) * instance.room_below
+        if (overserve > prices).any():
+            shift -= np.maximum(overserve - prices, 0) * instance.room_below
     else:
         return instance.scenarios
-    return instance.scenarios + ratio(shift, unmet + overserve)
+    shift /= np.where(unmet + overserve > 0, unmet + overserve, 1.0)
+    return np.add(instance.scenarios, shift, out=shift)
 
 
 @dataclass(frozen=True, eq=False)
 class LossCurves:
-    """Each region's loss at a fixed λ, as a convex, piecewise linear function of its allocation.
-
-    A piece's slope is the sum of `added` over the breakpoints to its left, minus the sum of `saved`
-    over those to its right. The two are kept apart so that a large cost leaves no rounding error on
-    a small one.
-    """
+    """Each region's loss at a fixed λ, as a convex, piecewise linear function of its allocation."""
 
     edges: Floats  # (regions, pieces + 1): the floor, each breakpoint, and the end
-    saved: Floats  # (regions, pieces − 1): the loss that a unit saves below each breakpoint
-    added: Floats  # (regions, pieces − 1): the loss that a unit adds above each breakpoint
+    slopes: Slopes
     whole_units: bool = False
 
     @classmethod
     def at(cls, instance: Instance, price: float | Floats) -> "LossCurves":
         """Build the curves at λ = `price`, clipped to each region's floor and cap."""
-        limits, points = instance.limits, breakpoints(instance, price)
-        saved = instance.weights * instance.unmet_cost[:, None]
-        added = instance.weights * instance.overserve_cost[:, None]
+        limits, points, slopes = instance.limits, breakpoints(instance, price), instance.slopes
         if instance.move_cost.any():
-            points, saved, added = _sort_by_breakpoint(
-                np.column_stack([points, instance.holdings]),
-                np.column_stack([saved, instance.move_cost]),
-                np.column_stack([added, instance.move_cost]),
-            )
+            points = np.column_stack([points, instance.holdings])
+            order = np.argsort(points, axis=1, kind="stable")
+            order += points.shape[1] * np.arange(len(points))[:, None]
+            parts = (np.column_stack([p, instance.move_cost]) for p in (slopes.saved, slopes.added))
+            points, slopes = points.take(order), Slopes(*(part.take(order) for part in parts))
         # Only a group's floor can push a region past its last breakpoint.
         group_floor = max((group.min_allocation for group in limits.groups.values()), default=0.0)
         end = np.maximum(points[:, -1], limits.floor) + group_floor
         edges = np.column_stack([limits.floor, points, end])
-        return cls(edges.clip(limits.floor[:, None], limits.cap[:, None]), saved, added)
-
-    @cached_property
-    def _slopes(self) -> tuple[Floats, Floats]:
-        """Each piece's slope, and the tolerance for a tie with it, both as (regions, pieces).
-
-        If every region has the same slopes, as it does under equal costs, they are one row.
-        """
-        alike = (self.added == self.added[:1]).all() and (self.saved == self.saved[:1]).all()
-        rows = slice(1 if alike else None)
-        adding, saving = sums_up_to(self.added[rows]), sums_beyond(self.saved[rows])
-        return adding - saving, TIE_TOLERANCE * (adding + saving)
+        return cls(edges.clip(limits.floor[:, None], limits.cap[:, None], out=edges), slopes)
 
     def at_whole_units(self) -> "LossCurves":
         """Return curves that interpolate these linearly between whole allocations.
@@ -89,35 +70,37 @@ class LossCurves:
         breakpoint's change of slope is split between the whole numbers on either side, and the
         nearer takes more.
         """
-        points = self.edges[:, 1:-1]
+        points = np.maximum.accumulate(self.edges[:, 1:-1], axis=1)  # in case of rounding error
         below = np.floor(points)
         # Treat a breakpoint within rounding error of a whole number as lying on it.
         upper = points - below
-        upper = np.where(np.abs(upper - upper.round()) < 1e-9, upper.round(), upper)
-        points, saved, added = _sort_by_breakpoint(
-            np.hstack([below, np.ceil(points)]),
-            *(np.hstack([(1 - upper) * part, upper * part]) for part in (self.saved, self.added)),
-        )
-        # Merge breakpoints at the same number, so that small allocations have few pieces.
-        rank = sums_up_to(np.diff(points, axis=1) > 0).astype(np.intp)
-        count, width = len(rank), int(rank.max()) + 1
-        cell = (rank + width * np.arange(count)[:, None]).ravel()
-        end = np.ceil(self.edges[:, -1:])
-        merged = np.repeat(end, width, axis=1)
-        merged.flat[cell] = points.ravel()
-        saved, added = (
-            np.bincount(cell, part.ravel(), count * width).reshape(count, width).astype(float)
-            for part in (saved, added)
-        )
-        return LossCurves(
-            np.hstack([self.edges[:, :1], merged, end]), saved, added, whole_units=True
-        )
+        upper[upper < 1e-9], upper[1 - upper < 1e-9] = 0, 1
+        # Keep only the whole numbers next to a breakpoint, so that there are few pieces. A run is
+        # the breakpoints between the same two, and `cell` is the place of the lower of those.
+        steps = np.diff(below, axis=1, prepend=-np.inf).ravel()
+        runs = np.flatnonzero(steps > 0)
+        region, column = np.divmod(runs, below.shape[1])
+        rank = np.minimum(steps[runs], 2).astype(np.intp).cumsum()
+        rank -= rank[column == 0][region]
+        count, width = len(below), int(rank.max()) + 2
+        cell, end = rank + width * region, np.ceil(self.edges[:, -1:])
+        merged = np.repeat(end, width)
+        merged[cell + 1], merged[cell] = below.take(runs) + 1, below.take(runs)
+
+        def split(part: Floats) -> Floats:
+            sums, above = np.zeros(count * width), upper * part
+            sums[cell] = np.add.reduceat((part - above).ravel(), runs)
+            sums[cell + 1] += np.add.reduceat(above.ravel(), runs)
+            return sums.reshape(count, width)
+
+        edges = np.hstack([self.edges[:, :1], np.minimum(merged.reshape(count, width), end), end])
+        slopes = Slopes(split(self.slopes.saved), split(self.slopes.added))
+        return LossCurves(edges, slopes, whole_units=True)
 
     def for_regions(self, regions: Bools) -> "LossCurves":
         """Return the curves of only the regions that the mask selects."""
-        return LossCurves(
-            self.edges[regions], self.saved[regions], self.added[regions], self.whole_units
-        )
+        slopes = Slopes(self.slopes.saved[regions], self.slopes.added[regions])
+        return LossCurves(self.edges[regions], slopes, self.whole_units)
 
     def clipped(self, least: Floats, most: Floats) -> "LossCurves":
         """Return the curves with each region's allocation confined from `least` to `most`."""
@@ -129,11 +112,13 @@ class LossCurves:
         Where no piece has it, both are the breakpoint at which the slope passes it. Slopes within
         `slack` count as equal. Both results are (regions,).
         """
-        level, regions = np.reshape(slope, (-1, 1)), np.arange(len(self.edges))
-        slopes, tolerance = self._slopes
-        start = (slopes + tolerance < level - slack).sum(axis=1)
-        stop = (slopes - tolerance <= level + slack).sum(axis=1)
-        return self.edges[regions, start], self.edges[regions, stop]
+        stop = (self.slopes.least <= np.reshape(slope + slack, (-1, 1))).sum(axis=1)
+        return self.first_with_slope(slope - slack), self.edges[np.arange(len(self.edges)), stop]
+
+    def first_with_slope(self, slope: float | Floats) -> Floats:
+        """Return the first allocation at which each region's loss has this slope or a higher."""
+        start = (self.slopes.most < np.reshape(slope, (-1, 1))).sum(axis=1)
+        return self.edges[np.arange(len(self.edges)), start]
 
     def allocate_up_to(self, budget: float) -> tuple[Floats, float]:
         """Return the best allocation that spends at most `budget`, and the budget's marginal value.
@@ -141,7 +126,7 @@ class LossCurves:
         The second result is the change in loss from the last unit spent, so it is negative. A unit
         that would lower no loss is not spent, and if any budget is left that result is 0.
         """
-        wanted, _ = self.range_with_slope(0.0)
+        wanted = self.first_with_slope(0.0)
         return (wanted, 0.0) if wanted.sum() <= budget else self.allocate_exactly(budget)
 
     def allocate_exactly(self, total: float) -> tuple[Floats, float]:
@@ -151,8 +136,8 @@ class LossCurves:
         are broken by filling the same fraction of each region's tied pieces.
         """
         last = self._piece_at(total)
-        slope, tolerance = (float(part.flat[last]) for part in self._slopes)
-        start, stop = self.range_with_slope(slope, tolerance)
+        slope = float(self.slopes.values.flat[last])
+        start, stop = self.range_with_slope(slope, self.slopes.most.flat[last] - slope)
         room = stop - start
         left = float(np.clip(total - start.sum(), 0, room.sum()))
         extra = ratio(room * left, room.sum())
@@ -162,16 +147,14 @@ class LossCurves:
 
     def slopes_at(self, totals: Floats) -> Floats:
         """Return the slope at the last unit that `allocate_exactly` gives for each of `totals`."""
-        return self._slopes[0].ravel()[self._piece_at(totals)]
+        slopes = self.slopes.values.ravel()
+        return slopes[self._piece_at(totals)] if len(totals) else totals
 
     def _piece_at(self, total: float | Floats) -> Any:
         """Return the flat index of the piece that the greedy method is filling at `total`."""
-        order = np.argsort(self._slopes[0], axis=None)
-        lengths = np.diff(self.edges, axis=1)
-        spent = (
-            (lengths if lengths.size == order.size else lengths.sum(axis=0)).ravel()[order].cumsum()
-        )
-        return order.take(np.searchsorted(spent, total - self.edges[:, 0].sum()), mode="clip")
+        slopes, lengths = self.slopes.values, np.diff(self.edges, axis=1)
+        lengths = lengths if lengths.size == slopes.size else lengths.sum(axis=0)
+        return critical_item(slopes.ravel(), lengths.ravel(), total - self.edges[:, 0].sum())
 
 
 def allocate_nested(curves: LossCurves, limits: Limits) -> tuple[Floats, Floats]:
@@ -196,7 +179,8 @@ def allocate_nested(curves: LossCurves, limits: Limits) -> tuple[Floats, Floats]
         if cap < most[members].sum():
             most[members], at_cap = own.clipped(least[members], most[members]).allocate_exactly(cap)
         slopes[group] = at_floor, max(at_floor, at_cap)
-    plan, slope = curves.clipped(least, most).allocate_up_to(limits.budget)
+    curves = curves.clipped(least, most) if limits.groups else curves
+    plan, slope = curves.allocate_up_to(limits.budget)
 
     duals, level = np.zeros(len(totals)), np.full(len(plan), slope)
     duals[0] = -slope
@@ -206,11 +190,6 @@ def allocate_nested(curves: LossCurves, limits: Limits) -> tuple[Floats, Floats]
         level[members] = inner = np.clip(outer, *slopes[group])
         duals[group] = outer - inner
     return plan, duals
-
-
-def _sort_by_breakpoint(points: Floats, saved: Floats, added: Floats) -> list[Floats]:
-    order = np.argsort(points, axis=1, kind="stable")
-    return [np.take_along_axis(part, order, axis=1) for part in (points, saved, added)]
 
 
 def _round_by_largest_remainder(shares: Floats, total: int) -> Floats:

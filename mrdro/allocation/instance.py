@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from mrdro import sizes
 from mrdro.allocation.limits import Group, Limits, is_column
+from mrdro.allocation.slopes import Slopes
 from mrdro.arrays import Floats
 from mrdro.errors import InputError
 from mrdro.formatting import amount
@@ -76,6 +77,12 @@ class Instance:
         return self.scenarios - self.min_demand[:, None]
 
     @cached_property
+    def slopes(self) -> Slopes:
+        """The slopes of the loss without moves. They are the same at every λ."""
+        costs = (self.unmet_cost, self.overserve_cost)
+        return Slopes(*(self.weights * cost[:, None] for cost in costs))
+
+    @cached_property
     def price_range(self) -> tuple[float, float]:
         """The lowest and highest values that the optimal λ can take.
 
@@ -114,7 +121,9 @@ class Instance:
         Shapes: (regions,), (regions, n) → (regions, n).
         """
         short = demand - allocation[:, None]
-        return np.maximum(self.unmet_cost[:, None] * short, -self.overserve_cost[:, None] * short)
+        over = -self.overserve_cost[:, None] * short
+        short *= self.unmet_cost[:, None]
+        return np.maximum(short, over, out=over)
 
     def moving_cost(self, allocation: Floats) -> float:
         """Return Σ m|x − h|, the cost of getting from the holdings to this allocation."""

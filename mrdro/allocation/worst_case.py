@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrdro.allocation.instance import Instance
-from mrdro.arrays import Floats, ratio
+from mrdro.allocation.knapsack import critical_item
+from mrdro.arrays import Bools, Floats, ratio
 
 _TIE_TOLERANCE = 1e-11  # relative to the largest cost for rates, and to 1 for probabilities
 
@@ -51,16 +52,18 @@ def worst_case(instance: Instance, allocation: Floats) -> WorstCase:
     return WorstCase(float(loss), demand.T, instance.weights.T, raised, lowered, True, rate)
 
 
-def _moves_to_bounds(instance: Instance, allocation: Floats) -> tuple[Floats, Floats]:
+def _moves_to_bounds(
+    instance: Instance, allocation: Floats, regions: Bools
+) -> tuple[Floats, Floats]:
     """Return each scenario's distance to a bound on demand, and the loss added per unit moved.
 
-    Both are (2, regions, scenarios): the move up to max_demand, then the move down to min_demand.
+    Both are (2, these regions, scenarios): the move up to max_demand, then down to min_demand.
     """
-    distance = np.stack([instance.room_above, instance.room_below])
-    demand = instance.scenarios
-    ends = (demand + instance.room_above, demand - instance.room_below)
-    now = instance.loss(allocation, demand)
-    rate = ratio(np.stack([instance.loss(allocation, end) - now for end in ends]), distance)
+    distance = np.stack([instance.room_above[regions], instance.room_below[regions]])
+    bounds = np.column_stack([instance.max_demand, instance.min_demand])
+    bounds[np.isinf(bounds)] = 0  # any number will do, since there is no room to move
+    at_bounds = instance.loss(allocation, bounds)[regions].T[:, :, None]
+    rate = ratio(at_bounds - instance.loss(allocation, instance.scenarios)[regions], distance)
     return distance, np.minimum(rate, instance.price_range[1])
 
 
@@ -69,9 +72,22 @@ def _marginal_rate(instance: Instance, allocation: Floats) -> float:
     floor, top = instance.price_range
     if floor == top:
         return top
-    return float(
-        _moves_to_bounds(instance, allocation)[1][:, instance.weights > 0].max(initial=floor)
-    )
+    _, rate = _moves_to_bounds(instance, allocation, np.ones(len(allocation), bool))
+    return float(rate[:, instance.weights > 0].max(initial=floor))
+
+
+def _regions_in_reach(instance: Instance, allocation: Floats) -> Bools:
+    """Mark the regions whose demand the worst case may move, so that the others can be skipped.
+
+    No move adds more per unit than its region's larger cost. If that is cu, raising a scenario that
+    is already short adds just so much. Once those moves use up the radius, no cheaper one is made.
+    """
+    unmet, overserve = instance.unmet_cost, instance.overserve_cost
+    short = instance.scenarios >= allocation[:, None]
+    above = np.einsum("ki,ki,ki->k", short, instance.weights, instance.room_above)
+    costs, room = np.maximum(unmet, overserve), instance.type1_radius * (1 + 1e-9)
+    last = critical_item(-costs, above * (unmet >= overserve), room, side="right")
+    return costs >= costs[last] - 2 * _TIE_TOLERANCE * instance.price_range[1]
 
 
 def _type1_worst_case(instance: Instance, allocation: Floats) -> WorstCase:
@@ -82,23 +98,27 @@ def _type1_worst_case(instance: Instance, allocation: Floats) -> WorstCase:
     distance. The second is the switch from there to the other bound, if that is farther and worse.
     An item's size is its probability times its distance.
     """
-    distance, rate = _moves_to_bounds(instance, allocation)
+    regions = _regions_in_reach(instance, allocation)
+    distance, rate = _moves_to_bounds(instance, allocation, regions)
+    weights = instance.weights[regions]
     up_first = rate[0] >= rate[1]
     near, far = np.where(up_first, distance, distance[::-1])
     first, other = np.where(up_first, rate, rate[::-1])
     rates = np.stack([first, ratio(other * far - first * near, far - near)])
-    lengths = instance.weights * np.stack([near, np.maximum(far - near, 0)])
+    lengths = weights * np.stack([near, np.maximum(far - near, 0)])
     floor, top = instance.price_range
     lengths[(rates <= _TIE_TOLERANCE * top) | (rates < floor - _TIE_TOLERANCE * top)] = 0
     taken, last_rate = _fractional_knapsack(
         rates, lengths, instance.type1_radius, _TIE_TOLERANCE * top
     )
 
-    switched = instance.weights * taken[1]
-    reached = np.stack([instance.weights * taken[0] - switched, switched]).clip(0)
-    up, down = np.where(up_first, reached, reached[::-1])
-    staying = (instance.weights - up - down).clip(0)
-    raised, lowered = (up * distance[0]).sum(axis=1), (down * distance[1]).sum(axis=1)
+    switched = weights * taken[1]
+    reached = np.stack([weights * taken[0] - switched, switched]).clip(0)
+    moved = np.where(up_first, reached, reached[::-1])  # the probability moved up, and down
+    staying, totals = instance.weights.copy(), np.zeros((4, len(allocation)))
+    staying[regions] = (weights - moved[0] - moved[1]).clip(0)
+    totals[:, regions] = *moved.sum(axis=2), *(moved * distance).sum(axis=2)
+    up, down, raised, lowered = totals
     spare = max(instance.type1_radius - lengths.sum(), 0.0) if floor > 0 else 0.0
     loss = instance.expected_loss(allocation) + (rates * lengths * taken).sum() + floor * spare
 
@@ -114,8 +134,8 @@ def _type1_worst_case(instance: Instance, allocation: Floats) -> WorstCase:
     ceiling = instance.scenarios[:, 0] + instance.room_above[:, 0]
     return WorstCase(
         float(loss),
-        np.vstack([demand.T, np.minimum(ceiling, instance.max_demand), instance.min_demand]),
-        np.vstack([staying.T, up.sum(axis=1), down.sum(axis=1)]),
+        np.column_stack([demand, np.minimum(ceiling, instance.max_demand), instance.min_demand]).T,
+        np.column_stack([staying, up, down]).T,
         raised,
         lowered,
         attained,
@@ -134,9 +154,8 @@ def _fractional_knapsack(
     offered = lengths > 0
     if lengths.sum() <= room:
         return offered.astype(float), 0.0
-    order = np.argsort(-rates[offered])
-    last = np.searchsorted(lengths[offered][order].cumsum(), room, side="right")
-    level = float(rates[offered][order[min(int(last), len(order) - 1)]])
+    offers = rates[offered]
+    level = float(offers[critical_item(-offers, lengths[offered], room, side="right")])
     better = offered & (rates > level + tie)
     tied = offered & ~better & (rates >= level - tie)
     share = (room - lengths[better].sum()) / lengths[tied].sum()

@@ -5,11 +5,12 @@ searched, which is much faster than a solver's branching on each region's alloca
 """
 
 import heapq
+from bisect import bisect_left
 from collections.abc import Iterator
 
 import numpy as np
 
-from mrdro.allocation.greedy import LossCurves, allocate_nested, breakpoints
+from mrdro.allocation.greedy import LossCurves, allocate_nested
 from mrdro.allocation.instance import Instance
 from mrdro.allocation.lp.cutting_planes import CuttingPlanes
 from mrdro.allocation.lp.formulation import Solution
@@ -53,12 +54,13 @@ def _search_limit(instance: Instance, start: float, end: float, incumbent: float
     The LP's optimum is convex in λ and least at `start`, and whole units cannot do better. So the
     search can end wherever it reaches `incumbent`.
     """
-    for share in (1 / 256, 1 / 64, 1 / 16, 1 / 4) if start != end else ():
-        price = start + share * (end - start)
+
+    def is_beyond(price: float) -> bool:
         plan, _ = allocate_nested(LossCurves.at(instance, price), instance.limits)
-        if instance.loss_at_price(plan, price) >= incumbent:
-            return price
-    return end
+        return instance.loss_at_price(plan, price) >= incumbent
+
+    prices = [start + share * (end - start) for share in (1 / 256, 1 / 64, 1 / 16, 1 / 4)]
+    return end if start == end else [*prices, end][bisect_left(prices, True, key=is_beyond)]
 
 
 def _lagrangian_bounds(
@@ -79,10 +81,8 @@ def _lagrangian_bounds(
     # A region's best fractional allocation is piecewise linear in λ, so its extremes are at the
     # interval's ends or at the region's smaller cost. Try every whole number in that span.
     smaller_cost = np.minimum(instance.unmet_cost, instance.overserve_cost).clip(low, high)
-    best = [
-        LossCurves.at(instance, price).range_with_slope(-dual_costs)[0]
-        for price in (low, smaller_cost, high)
-    ]
+    prices = (low, high) if (smaller_cost == low).all() else (low, smaller_cost, high)
+    best = [LossCurves.at(instance, price).first_with_slope(-dual_costs) for price in prices]
     first = np.floor(np.min(best, axis=0))
     counts = (np.ceil(np.max(best, axis=0)) - first + 1).astype(np.intp)
     if counts.sum(dtype=float) > MAX_CANDIDATES:
@@ -90,7 +90,7 @@ def _lagrangian_bounds(
     starts, k = counts.cumsum() - counts, np.repeat(np.arange(len(counts)), counts)
     units = first[k] + np.arange(len(k)) - starts[k]
 
-    points = breakpoints(instance, solution.price)
+    points = cuts.breakpoints(solution.price)
     cut = np.concatenate([*map(np.searchsorted, points, np.split(units, starts[1:]))])
     loss, slope = cuts.value(k, cut, units, solution.price)
     loss += instance.move_cost[k] * np.abs(units - instance.holdings[k]) + dual_costs[k] * units

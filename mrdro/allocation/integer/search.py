@@ -31,7 +31,7 @@ class IntegerSearch:
         self.relaxation, self.instance = relaxation, relaxation.instance.with_budget(budget)
         self.gap, self.deadline = gap, monotonic() + seconds
         solution = relaxation.optimum(budget)
-        self.loss, self.bound = math.inf, solution.bound
+        self.loss, self.bound, self.tried = math.inf, solution.bound, set[bytes]()
         if self.instance.limits.nested:
             self._branch_on_price(solution.price)
         else:
@@ -69,6 +69,9 @@ class IntegerSearch:
         return LossCurves.at(self.instance, price).at_whole_units()
 
     def _keep_if_better(self, solution: Solution) -> None:
+        if (plan := solution.allocation.tobytes()) in self.tried:  # many λ share a plan
+            return
+        self.tried.add(plan)
         if (loss := worst_case(self.instance, solution.allocation).loss) < self.loss * (1 - 1e-12):
             self.best, self.loss = solution, loss
 
@@ -100,6 +103,7 @@ class IntegerSearch:
         """Have HiGHS solve the integer model, adding cuts until its plan violates none."""
         cost = scale_for(self.instance.largest_cost)
         program = type(self.relaxation.program)(self.instance.rescaled(1.0, cost))
+        program.add_first_cuts()
         for near in (
             np.floor(solution.allocation),
             np.ceil(solution.allocation),

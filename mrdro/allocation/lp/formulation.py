@@ -57,8 +57,12 @@ class Formulation(ABC):
     def build_loss(self) -> Any:
         """Add the loss's variables and constraints, and return its term of the objective."""
 
-    def warm_start(self) -> None:
-        """Give the solver a good point to start the LP from, if one is known."""
+    def warm_start(self, budget: float) -> None:
+        """Give the solver a good point to start the LP from at this budget, if one is known."""
+        return
+
+    def add_first_cuts(self) -> None:
+        """Add the cuts that are likely to bind, for a solve that has no optimum to start from."""
         return
 
     def add_cuts(self, allocation: Floats, price: float) -> bool:

@@ -62,7 +62,7 @@ class Solver:
 
     def add(self, constraints: list[Any]) -> None:
         """Add new constraints of the model. Before it is loaded, there is nothing to do."""
-        if not self.loaded:
+        if not (self.loaded and constraints):
             return
         terms: list[tuple[float, Any]] = []
         starts, bounds = [], []

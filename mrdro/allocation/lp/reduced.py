@@ -10,17 +10,18 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from mrdro.allocation.greedy import LossCurves, allocate_nested, breakpoints
+from mrdro.allocation.greedy import LossCurves, allocate_nested
 from mrdro.allocation.instance import Instance
 from mrdro.allocation.lp.cutting_planes import CuttingPlanes
 from mrdro.allocation.lp.formulation import Formulation, Solution
 from mrdro.allocation.lp.highs import linear
-from mrdro.allocation.lp.vertex import vertex_near
+from mrdro.allocation.lp.price_search import search_for_price
+from mrdro.allocation.lp.vertex import Vertex, excess_bounds, vertex_near
 from mrdro.allocation.worst_case import worst_case
 from mrdro.arrays import Bools, Floats
 
-# The first cuts are chosen at a guess of λ: the worst-case rate of the plan for radius 0. Up to
-# this many scenarios the guess is close enough to find the binding cuts, which saves a solve.
+# Without a search for λ, the first cuts are chosen at a guess of it: the worst-case rate of the
+# plan for radius 0. Up to this many scenarios the guess is close enough to find the binding cuts.
 MAX_SCENARIOS_TO_GUESS_PRICE = 300
 
 
@@ -28,53 +29,54 @@ class ReducedFormulation(Formulation):
     """Each region's loss is one variable θ, bounded below by the cuts added so far.
 
     `present` marks which of the `CuttingPlanes` are in the model, as (regions, scenarios + 1),
-    and `rows` has their constraints.
+    and `rows` has their constraints. A region's p or q is added only once λ has come down to its
+    cost. Until then its cuts leave that term out, which can only lower them.
     """
 
     def __init__(self, instance: Instance) -> None:
         self.cuts = CuttingPlanes(instance)
         self.present = np.zeros(self.cuts.slope.shape, dtype=bool)
         self.rows: dict[tuple[int, int], Any] = {}
+        self.costs = np.array([instance.unmet_cost, instance.overserve_cost])
+        # Where λ cannot fall below the cost, p or q is 0 and never needs a variable.
+        self.lacks_excess = self.costs > instance.price_range[0]
+        self.excess: list[dict[int, Any]] = [{}, {}]  # p and q, by region
         super().__init__(instance)
 
     def build_loss(self) -> Any:
-        model, instance = self.model, self.instance
-        floor, top = instance.price_range
-        model.radius_price.setlb(floor)
-
-        def excess_over_price(name: str, costs: Floats) -> dict[int, Any]:
-            # Where λ cannot fall below the cost, the excess is 0 and needs no variable.
-            regions = np.flatnonzero(costs > floor).tolist()
-            excess = pyo.Var(regions, bounds=(0, None))
-            model.add_component(name, excess)
-            covered = pyo.Constraint(
-                regions, rule=lambda m, k: excess[k] + m.radius_price >= float(costs[k])
-            )
-            model.add_component(f"{name}_covers_cost", covered)
-            return dict(excess.items())
-
-        self.p = excess_over_price("p", instance.unmet_cost)
-        self.q = excess_over_price("q", instance.overserve_cost)
+        model = self.model
+        model.radius_price.setlb(self.instance.price_range[0])
+        for name in "pq":
+            model.add_component(name, pyo.Var(model.regions, bounds=(0, None), dense=False))
+            model.add_component(f"{name}_covers_cost", pyo.Constraint(model.regions))
         model.theta = pyo.Var(model.regions, bounds=(0, None))
         model.covers = pyo.ConstraintList()
         self.theta = list(model.theta.values())
-        price = top
+        return linear([1.0] * len(self.theta), self.theta)
+
+    def add_first_cuts(self) -> None:
+        instance, price = self.instance, self.instance.price_range[1]
         if (
             instance.known_price is None
             and instance.scenarios.shape[1] <= MAX_SCENARIOS_TO_GUESS_PRICE
         ):
-            price = worst_case(instance, self._greedy_guess(top).allocation).rate
-        self.first_guess = self._greedy_guess(price)
-        self._add_to_model(self._likely_cuts(self.first_guess))
-        return pyo.quicksum(self.theta)
+            price = worst_case(instance, self._greedy_guess(price).allocation).rate
+        self._add_excess_down_to(0.0)
+        self._add_to_model(self._likely_cuts(self._greedy_guess(price)))
 
-    def warm_start(self) -> None:
-        """Start at the greedy solution, which is optimal if λ is known and no groups cross."""
-        instance, model, (_, price, duals, _) = self.instance, self.model, self.first_guess
+    def warm_start(self, budget: float) -> None:
+        """Start at the optimal vertex, which the greedy method can find unless groups cross."""
+        instance, model = self.instance, self.model
         if not instance.limits.nested:
+            if not self.rows:
+                self.add_first_cuts()
             return
-        vertex = vertex_near(self.cuts, LossCurves.at(instance, price), self.first_guess)
-        self._add_to_model(vertex.cuts)
+        solutions = search_for_price(self.cuts, replace(instance.limits, budget=budget))
+        vertices = (vertex_near(self.cuts, solution) for solution in solutions)
+        vertex = Vertex(*(np.any(masks, axis=0) for masks in zip(*vertices, strict=True)))
+        _, price, duals, _ = solutions[-1]
+        self._add_excess_down_to(price)
+        self.solver.add(self._add_to_model(vertex.cuts | vertex.nearby_cuts))
         sums = [model.within_budget, *model.within_group.values()]
         at_lower = [
             *(self.rows[k, j] for k, j in np.argwhere(vertex.cuts).tolist()),
@@ -87,16 +89,20 @@ class ReducedFormulation(Formulation):
             *compress(sums, duals > 0),
             *(row for k, row in model.moved_in.items() if vertex.moved_in[k]),
         ]
-        for excess, covers, costs in (
-            (self.p, model.p_covers_cost, instance.unmet_cost),
-            (self.q, model.q_covers_cost, instance.overserve_cost),
+        for excess, covers, at_zero, at_cost in zip(
+            self.excess,
+            (model.p_covers_cost, model.q_covers_cost),
+            *excess_bounds(self.cuts, solutions[-1]),
+            strict=True,
         ):
-            at_lower += [covers[k] if costs[k] >= price else excess[k] for k in excess]
-        if price in instance.price_range:
-            (at_upper if price == instance.price_range[1] else at_lower).append(model.radius_price)
+            at_lower += [variable for k, variable in excess.items() if at_zero[k]]
+            at_lower += [covers[k] for k in excess if at_cost[k]]
+        if price == instance.price_range[0]:
+            at_lower.append(model.radius_price)
         self.solver.start_at_vertex(at_lower, at_upper)
 
     def add_cuts(self, allocation: Floats, price: float) -> bool:
+        self._add_excess_down_to(price)
         needed = self._binding_cuts(allocation, price)
         if not (needed & ~self.present).any():
             return False
@@ -114,7 +120,7 @@ class ReducedFormulation(Formulation):
         They exclude no whole plan, but stop a fractional one from gaining by a breakpoint between
         two whole numbers. That tightens the solver's bound.
         """
-        regions, points = np.arange(len(allocation)), breakpoints(self.instance, price)
+        regions, points = np.arange(len(allocation)), self.cuts.breakpoints(price)
         units = np.floor(allocation) + np.arange(-1, 3)[:, None]
         losses = np.array(
             [
@@ -129,6 +135,7 @@ class ReducedFormulation(Formulation):
             self.solver.add([self.model.covers.add(line >= float(constants[n, k]))])
 
     def add_all_cuts(self) -> None:
+        self._add_excess_down_to(0.0)
         self._add_to_model(~self.present)
 
     def _greedy_guess(self, price: float) -> Solution:
@@ -150,20 +157,32 @@ class ReducedFormulation(Formulation):
         wanted[np.arange(len(allocation)), self.cuts.binding(allocation, price)] = True
         return wanted
 
+    def _add_excess_down_to(self, price: float) -> None:
+        """Add each missing p and q whose cost is this λ or more. Its cuts must be added anew."""
+        model, rows = self.model, []
+        new = self.lacks_excess & (self.costs >= price)
+        self.lacks_excess &= ~new
+        self.present[new.any(axis=0)] = False
+        components = ((model.p, model.p_covers_cost), (model.q, model.q_covers_cost))
+        for (side, k), cost in zip(
+            np.argwhere(new).tolist(), self.costs[new].tolist(), strict=True
+        ):
+            variables, covers = components[side]
+            excess = self.excess[side][k] = variables[k]
+            rows.append(covers.add(k, linear([1, 1], [excess, model.radius_price]) >= cost))
+        self.solver.add(rows)
+
     def _add_to_model(self, wanted: Bools) -> list[Any]:
         """Add the wanted cuts that the Pyomo model lacks, and return the new constraints."""
         new = wanted & ~self.present
         self.present |= new
         columns = (self.cuts.slope, self.cuts.constant, self.cuts.room_above, self.cuts.room_below)
         rows = []
-        for (k, j), slope, constant, room_above, room_below in zip(
+        for (k, j), slope, constant, *rooms in zip(
             np.argwhere(new).tolist(), *(column[new].tolist() for column in columns), strict=True
         ):
             terms = [(1.0, self.theta[k]), (-slope, self.allocation[k])]
-            if k in self.p:
-                terms.append((-room_above, self.p[k]))
-            if k in self.q:
-                terms.append((-room_below, self.q[k]))
+            terms += [(-room, e[k]) for room, e in zip(rooms, self.excess, strict=True) if k in e]
             self.rows[k, j] = self.model.covers.add(linear(*zip(*terms, strict=True)) >= constant)
             rows.append(self.rows[k, j])
         return rows

@@ -30,7 +30,6 @@ class Relaxation:
         self.unit = scale_for(max(instance.typical_demand, farthest / 1e12))
         self.cost = scale_for(instance.largest_cost)
         self.program = formulation(instance.rescaled(self.unit, self.cost))
-        self.program.warm_start()
 
     def solve(self, radius: float, budget: float) -> Solution:
         unit, cost = self.unit, self.cost
@@ -49,6 +48,7 @@ class Relaxation:
         first leaves the solver there.
         """
         radius, (floor, top) = self.instance.type1_radius, self.instance.price_range
+        self.program.warm_start(budget / self.unit)
         if floor < top:
             self.solve(radius - self.perturbation, budget)
         solution = self.solve(radius, budget)

@@ -17,19 +17,21 @@ from mrdro.arrays import Bools, Floats
 
 
 class Vertex(NamedTuple):
-    """The constraints in force at a vertex. `cuts` is shaped as the cuts, the rest (regions,)."""
+    """The constraints in force at a vertex, as masks of the cuts or of the regions."""
 
     cuts: Bools
+    nearby_cuts: Bools  # those that bind at an equally good allocation
     at_floor: Bools
     at_cap: Bools
     moved_in: Bools
     moved_out: Bools
 
 
-def vertex_near(cuts: CuttingPlanes, curves: LossCurves, greedy: Solution) -> Vertex:
-    """Return a vertex that is as good as the greedy solution on these curves."""
+def vertex_near(cuts: CuttingPlanes, greedy: Solution) -> Vertex:
+    """Return a vertex that is as good as the greedy solution, at its λ."""
     instance, limits = cuts.instance, cuts.instance.limits
     dual_costs, tolerance = limits.dual_costs(greedy.duals), 1e-10 * instance.largest_cost
+    curves = LossCurves.at(instance, greedy.price)
     start, stop = curves.range_with_slope(-dual_costs, 1e-3 * tolerance)
     x = _filled_in_turn(greedy.allocation, start, stop, partition_by_groups(limits)[0])
 
@@ -54,9 +56,25 @@ def vertex_near(cuts: CuttingPlanes, curves: LossCurves, greedy: Solution) -> Ve
     binding = np.zeros(cuts.slope.shape, dtype=bool)
     binding[regions, np.where(kink <= cut, cut_below, cut_above)] = True
     binding[regions, np.where(kink < cut, cut_below, cut_above)] = True
+    nearby = np.zeros_like(binding)
+    for end in (start, stop):
+        nearby[regions, cuts.binding(end, greedy.price)] = True
     moved_in = np.where(kink < move, gains_below, gains_above)
     moved_out = ~np.where(kink <= move, gains_below, gains_above)
-    return Vertex(binding, kink == floor, kink == cap, moved_in, moved_out)
+    return Vertex(binding, nearby, kink == floor, kink == cap, moved_in, moved_out)
+
+
+def excess_bounds(cuts: CuttingPlanes, optimum: Solution) -> tuple[Bools, Bools]:
+    """Return where p and q are held at 0, and where at their cost less λ. Each is (2, regions).
+
+    Where λ equals the cost, both are true. A basis holds the second for as many of those as the
+    radius has room for, the first for the rest, and both for the one at which the radius runs out.
+    """
+    instance, rooms = cuts.instance, cuts.rooms_at(optimum)
+    excess = np.array([instance.unmet_cost, instance.overserve_cost]) - optimum.price
+    left = instance.type1_radius - rooms[excess > 0].sum()
+    left -= (rooms * (excess == 0)).cumsum().reshape(rooms.shape)
+    return np.where(excess, excess < 0, left < 0), np.where(excess, excess > 0, left + rooms >= 0)
 
 
 def _filled_in_turn(allocation: Floats, start: Floats, stop: Floats, parts: Bools) -> Floats:

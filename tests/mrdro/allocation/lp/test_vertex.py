@@ -4,6 +4,7 @@ import pytest
 from mrdro.allocation.instance import make_instance
 from mrdro.allocation.lp.reduced import ReducedFormulation
 from mrdro.allocation.lp.relaxation import Relaxation
+from tests.mrdro.allocation.lp.test_price_search import CASES, bounded_problem
 
 
 @pytest.mark.parametrize("budget", [350, 500, 5000])
@@ -22,6 +23,21 @@ def test_the_solver_starts_at_the_optimum_when_lambda_is_known(counts, budget):
         move_cost=rng.choice([0, 0.5], regions),
         holdings=rng.integers(6, size=regions),
     )
-    solver = Relaxation(instance, ReducedFormulation).program.solver
-    solver.solve()
-    assert solver.highs.getInfo().simplex_iteration_count == 0
+    assert pivots_to_confirm(instance) == 0
+
+
+def pivots_to_confirm(instance):
+    relaxation = Relaxation(instance, ReducedFormulation)
+    program = relaxation.program
+    program.warm_start(instance.limits.budget / relaxation.unit)
+    program.solver.solve()
+    assert not program.add_cuts(*program._read_solution())
+    return program.solver.highs.getInfo().simplex_iteration_count
+
+
+@pytest.mark.parametrize("radius", [0.05, 0.3, 0.6])
+@pytest.mark.parametrize("case", CASES)
+def test_the_solver_starts_at_the_optimum_when_lambda_is_searched_for(case, radius):
+    pivots = pivots_to_confirm(make_instance(**bounded_problem(case, radius, 60, 30)))
+    # With no budget, it and all the floors bind, which is one more than a basis can hold.
+    assert pivots <= 1 if case == "no budget" else pivots == 0
