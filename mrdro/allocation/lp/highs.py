@@ -5,6 +5,7 @@ other threads' log lines and can stall them. This one leaves the output alone, a
 """
 
 from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import highspy
@@ -21,6 +22,7 @@ OPTIONS = {
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
 }
+MAX_ROWS_OF_A_BRIEF_SOLVE = 5_000  # an LP of this size takes about a second at most
 
 
 def linear(coefficients: Iterable[float], variables: Iterable[Any]) -> Any:
@@ -45,7 +47,6 @@ class Solver:
         self.model, self.highs, self.loaded = model, highspy.Highs(), False
         self.columns: dict[int, int] = {}  # by the variable's id, since variables have no hash
         self.rows: dict[Any, int] = {}
-        self.highs.HandleKeyboardInterrupt = True
         self._set_options(OPTIONS)
 
     def load(self) -> None:
@@ -129,7 +130,10 @@ class Solver:
         """
         self.load()
         self._set_options(options)
-        self.highs.run()
+        if "time_limit" in options or len(self.rows) > MAX_ROWS_OF_A_BRIEF_SOLVE:
+            self._run_until_interrupted()
+        else:
+            self.highs.run()  # an interrupt is raised once it returns
         ending = self.highs.getModelStatus()
         if ending == highspy.HighsModelStatus.kTimeLimit and "time_limit" in options:
             return self.highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
@@ -153,6 +157,20 @@ class Solver:
 
     def duals(self, constraints: list[Any]) -> Floats:
         return np.array(self.highs.getSolution().row_dual)[[self.rows[c] for c in constraints]]
+
+    def _run_until_interrupted(self) -> None:
+        """Run HiGHS on another thread, and stop it if Ctrl-C or a signal raises on this one.
+
+        On this thread the exception would arise in HiGHS's callback, which turns it into a failed
+        solve. A new thread costs HiGHS some milliseconds, so brief solves do without.
+        """
+        self.highs.HandleUserInterrupt = True  # the callback that `cancelSolve` needs
+        with ThreadPoolExecutor(1) as thread:
+            try:
+                thread.submit(self.highs.run).result()
+            except BaseException:
+                self.highs.cancelSolve()
+                raise
 
     def _set_options(self, options: dict[str, Any]) -> None:
         for name, value in options.items():
