@@ -220,7 +220,7 @@ def make_instance(
         name: str, given: ArrayLike, size: int = count, unbounded_ok: bool = False
     ) -> Floats:
         values = _as_floats(name, given)
-        if unbounded_ok:
+        if unbounded_ok and np.isnan(values).any():
             values = np.where(np.asarray(given, dtype=object) == None, math.inf, values)  # noqa: E711
         if values.shape not in ((), (size,)):
             expected = "one number" + (f", or one for each of {size} regions" if size > 1 else "")
@@ -229,7 +229,7 @@ def make_instance(
         bad = ~(values >= 0) | ((values > sizes.MAX_VALUE) & ~(unbounded_ok & np.isinf(values)))
         if bad.any():
             faults.append(f"{name} must be from 0 to {sizes.MAX_VALUE:g}, not {values[bad][0]}.")
-        return np.broadcast_to(values, (size,))
+        return np.full(size, values)
 
     unmet, overserve = checked("unmet_cost", unmet_cost), checked("overserve_cost", overserve_cost)
     least, most = (

@@ -4,6 +4,7 @@ The model is a Gaussian copula with one common factor: region k's demand is its 
 normal score √ρ·F + √(1 − ρ)·Eₖ, where F and each Eₖ are independent standard normals.
 """
 
+from functools import cache, lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -16,9 +17,6 @@ from mrdro.timeline.horizons import FORGETTING
 Situation = Literal["covered", "tight", "short"]
 
 _SCORES = np.linspace(-5, 5, 101)  # the grid for integrals over a normal score
-# A Fibonacci lattice: pairs of levels that cover the unit square more evenly than random draws.
-_FIRST = even_levels(4181)
-_SECOND = _FIRST[np.arange(4181) * 2584 % 4181]
 
 
 class Correlation(NamedTuple):
@@ -104,7 +102,7 @@ def total_demand(
     drawn at random, so the order of the regions cannot matter.
     """
     scores, quantiles = scipy.special.ndtri(np.sort(levels)), np.sort(quantiles, axis=1)
-    first, second = scipy.special.ndtri(_FIRST), scipy.special.ndtri(_SECOND)
+    first, second = _lattice()
     wanted = np.array([0.05, 0.5, 0.9, 0.95])
     lowest, highest = quantiles[:, 0].sum(), quantiles[:, -1].sum()
     if correlation > 0.99 or np.count_nonzero(quantiles[:, -1] > quantiles[:, 0]) < 2:
@@ -116,11 +114,26 @@ def total_demand(
         moments = _moments_given_factor(quantiles, scores, correlation)
         mean, variance, third = (np.interp(first, _SCORES, moment) for moment in moments)
         sd = np.sqrt(variance.clip(0))
-        totals = (mean + sd * _skewed(second, ratio(third, sd**3))).clip(lowest, highest)
-        stated = np.quantile(totals, wanted)
+        totals = (mean + sd * _skewed(second, ratio(third, sd * variance))).clip(lowest, highest)
+        stated = np.interp(wanted * (len(totals) - 1), np.arange(len(totals)), np.sort(totals))
     q05, median, q90, q95 = stated.tolist()
     chance = float((totals > budget * (1 + 1e-9)).mean())
     return TotalDemand(q05, median, q90, q95, chance, correlation)
+
+
+@cache
+def _lattice() -> tuple[Floats, Floats]:
+    """Return pairs of normal scores on a Fibonacci lattice: more even than random draws."""
+    first = scipy.special.ndtri(even_levels(4181))
+    return first, first[np.arange(4181) * 2584 % 4181]
+
+
+@lru_cache(1)  # a backtest's strategies share a period's correlation
+def _density_given_factor(correlation: float) -> Floats:
+    """Return the chance of each of a region's `_SCORES` (rows) when F is each of them (columns)."""
+    distance = _SCORES[:, None] - np.sqrt(correlation) * _SCORES
+    density = np.exp(-(distance**2) / (2 * (1 - correlation)))
+    return density / density.sum(axis=0)
 
 
 def _moments_given_factor(
@@ -134,9 +147,7 @@ def _moments_given_factor(
     )
     middle = demand[:, len(_SCORES) // 2, None]
     offset = demand - middle  # small numbers keep the powers accurate
-    distance = _SCORES[:, None] - np.sqrt(correlation) * _SCORES
-    density = np.exp(-(distance**2) / (2 * (1 - correlation)))
-    density /= density.sum(axis=0)
+    density = _density_given_factor(correlation)
     one, two, three = (power @ density for power in (offset, offset**2, offset**2 * offset))
     variance = two - one**2
     third = three - one * (3 * variance + one**2)
@@ -148,7 +159,7 @@ def _skewed(normal: Floats, skewness: Floats) -> Floats:
     k = skewness.clip(-2.5, 2.5) / 6
     # The cube ((1 + k·x)³ − 1) / 3k, multiplied out so that it holds at k = 0 too.
     x = normal - k
-    return x + k * x**2 + k**2 * x**3 / 3
+    return x * (1 + k * x + (k * x) ** 2 / 3)
 
 
 def situation_of(over_budget_chance: float, highest_shortfall_chance: float) -> Situation:
