@@ -24,7 +24,7 @@ from mrdro.timeline.versions import row_in_force, stated_time
 from mrdro_db import tables as t
 from mrdro_db.bulk_insert import bulk_insert, without_row_checks
 from mrdro_db.changes.import_checks import implausible
-from mrdro_db.changes.import_log import figures_before, log_import
+from mrdro_db.changes.import_log import ImportLog
 from mrdro_db.changes.intake import take_in
 from mrdro_db.database import Database, now, reads, writes
 from mrdro_db.inputs import (
@@ -136,8 +136,7 @@ def store_rows(
         (number for number, _, digest in earlier if digest in changed_digests), None
     )
 
-    before = figures_before(connection, problem, kind, list(rows["period"].unique()))
-    periods, import_columns = set[date](), dict[str, int]()
+    log, import_columns = ImportLog(connection, problem, kind), dict[str, int]()
     batches = _group_positions(
         rows["period"], rows["file"].isin(unchanged), _source_blocks(rows, problem)
     )
@@ -150,13 +149,13 @@ def store_rows(
             new = _new_positions(connection, problem, kind, period, columns, result, file_unchanged)
             if new and not dry_run:
                 import_columns = import_columns or _start_import(connection, name, kind, files)
+                log.will_change(period)
                 if len(new) < len(batch):
                     columns = as_lists(batch.iloc[new])
                 filled = {k: cells for k, cells in columns.items() if cells != [None] * len(cells)}
                 bulk_insert(
                     connection, table, {"problem": name, "period": period, **import_columns}, filled
                 )
-                periods.add(period)
             progress(len(positions))
     if dry_run:
         connection.rollback()
@@ -164,9 +163,9 @@ def store_rows(
         result.number = import_columns["import_id"]
         this = t.imports.c.id == result.number
         connection.execute(t.imports.update().where(this).values(added=result.added))
-        invalidate_results(connection, name, kind, periods)
-        detail = f"Import {result.number}: {counted(result.added, 'row')} from {_origin(files)}."
-        log_import(connection, problem, kind, periods, before, detail)
+        invalidate_results(connection, name, kind, log.periods)
+        added = counted(result.added, "row")
+        log.write(f"Import {result.number}: {added} from {_origin(files)}.")
         if is_large and connection.dialect.name == "postgresql":
             # Queries would be planned for the table's old size until PostgreSQL next looks at it.
             connection.exec_driver_sql(f"ANALYZE (SKIP_LOCKED) {table.name} (problem, period)")
