@@ -4,9 +4,8 @@ import base64
 import hashlib
 import hmac
 import ipaddress
-import math
 import secrets
-import time
+from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass
 from threading import Lock
@@ -15,6 +14,7 @@ from urllib.parse import urlsplit
 from starlette.requests import Request
 
 from mrdro.errors import MrdroError
+from mrdro_console.dashboard.guesses import Guesses
 from mrdro_db import users
 from mrdro_db.database import Database
 from mrdro_db.errors import DatabaseError
@@ -22,8 +22,6 @@ from mrdro_db.read_only import NoDatabaseYet
 
 PASSWORD_VARIABLE = "MRDRO_DASHBOARD_PASSWORD"
 SESSION_COOKIE = "mrdro_session"
-FREE_GUESSES, LONGEST_WAIT_SECONDS = 5, 60
-_NAMES_REMEMBERED = 10_000
 _PROXY_HEADERS = ("forwarded", "x-forwarded-", "x-real-ip", "via")
 
 
@@ -33,12 +31,6 @@ class NotSignedIn(MrdroError):
 
 class NotAllowed(MrdroError):
     """The visitor may read, but not do this."""
-
-
-class TooManyGuesses(MrdroError):
-    def __init__(self, seconds: int) -> None:
-        super().__init__(f"There were too many wrong passwords. Try again in {seconds} s.")
-        self.seconds = seconds
 
 
 @dataclass(frozen=True)
@@ -64,8 +56,10 @@ class Access:
         self._key = secrets.token_bytes()
         self._shared = self._digest(password) if password else None
         self._checking = Lock()  # one at a time, since each check takes 64 MB
-        self._guesses: dict[str, tuple[int, float]] = {}  # by name: how many, and the next's time
+        self._guesses = Guesses()
         self._verified: dict[str, bytes] = {}  # by stored hash: a digest of its password
+        self._checking_shared, self._shared_guesses = Lock(), Guesses()
+        self._not_shared = deque[bytes](maxlen=100)  # digests of the latest wrong guesses
 
     @property
     def has_shared_password(self) -> bool:
@@ -87,7 +81,8 @@ class Access:
                 user = self.check_password(name, password)
                 return Visitor.of(user, has_session=False) if user else Visitor()
         if self._shared:
-            is_right = hmac.compare_digest(self._digest(password), self._shared)
+            address = request.client.host if request.client else ""
+            is_right = self._is_shared_password(password, address)
             return Visitor(may_read=is_right, has_credentials=is_right)
         # The Host stops DNS rebinding: a site can resolve to 127.0.0.1, but cannot forge that.
         if not (self.on_loopback and is_loopback(_host_in(request))):
@@ -100,28 +95,35 @@ class Access:
         """Return the user, if this is their password.
 
         Raises:
-            TooManyGuesses: After a few wrong passwords for a name, each try must wait twice as
-                long as the one before.
+            TooManyGuesses: This name has had wrong passwords, and the next try must wait.
         """
         user, given = users.find_user(self.database, name), self._digest(password)
         name = name.strip().casefold()[: users.MAX_NAME_LENGTH]
         with self._checking:
-            count, next_at = self._guesses.get(name, (0, 0.0))
-            if (wait := next_at - time.monotonic()) > 0:
-                raise TooManyGuesses(math.ceil(wait))
+            self._guesses.refuse_if_too_soon(name)
             # HTTP Basic sends the password with every request, and argon2 is slow by design.
             if user and hmac.compare_digest(self._verified.get(user.password_hash, b""), given):
                 return user
-            self._guesses.pop(name, None)
             if users.is_password_of(user, password) and user:
+                self._guesses.forget(name)
                 self._verified[user.password_hash] = given
                 return user
-            over = min(count + 1 - FREE_GUESSES, 10)
-            wait = min(2**over, LONGEST_WAIT_SECONDS) if over >= 0 else 0
-            self._guesses[name] = count + 1, time.monotonic() + wait
-            if len(self._guesses) > _NAMES_REMEMBERED:
-                del self._guesses[next(iter(self._guesses))]
+            self._guesses.add(name)
             return None
+
+    def _is_shared_password(self, password: str, address: str) -> bool:
+        """Check the shared password. Any name goes with it, so guesses count by their address."""
+        given = self._digest(password)
+        with self._checking_shared:
+            # A monitor that keeps sending an old password must not shut out its neighbours.
+            if not password or given in self._not_shared:
+                return False
+            self._shared_guesses.refuse_if_too_soon(address)
+            if hmac.compare_digest(given, self._shared or b""):
+                return True
+            self._not_shared.append(given)
+            self._shared_guesses.add(address)
+            return False
 
     def _digest(self, password: str) -> bytes:
         """Hash a password, so that the time taken to compare two does not reveal their lengths."""

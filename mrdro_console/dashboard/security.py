@@ -11,8 +11,9 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from mrdro.problem.settings import is_printable
 from mrdro_console.dashboard import limits
-from mrdro_console.dashboard.access import PASSWORD_VARIABLE, TooManyGuesses, Visitor
+from mrdro_console.dashboard.access import PASSWORD_VARIABLE, Visitor
 from mrdro_console.dashboard.context import Context
+from mrdro_console.dashboard.guesses import TooManyGuesses
 from mrdro_console.dashboard.pages.rendering import redirect, render
 from mrdro_db.activity import acting_as
 

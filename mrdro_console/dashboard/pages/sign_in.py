@@ -5,8 +5,9 @@ from typing import Annotated
 from fastapi import Form, Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 
-from mrdro_console.dashboard.access import SESSION_COOKIE, TooManyGuesses
+from mrdro_console.dashboard.access import SESSION_COOKIE
 from mrdro_console.dashboard.context import AppContext
+from mrdro_console.dashboard.guesses import TooManyGuesses
 from mrdro_console.dashboard.pages.rendering import redirect, render
 from mrdro_db import users
 
