@@ -76,6 +76,12 @@ def log_activity(
 
 
 @reads
+def can_read_activity(connection: sa.Connection) -> bool:
+    """Return whether this role may read the log. If not, it looks empty."""
+    return can_read(connection, t.activity_log)
+
+
+@reads
 def list_activity(
     connection: sa.Connection,
     problem: str,
@@ -85,7 +91,7 @@ def list_activity(
     period: date | None = None,
 ) -> list[Activity]:
     """Return a page of a problem's log, newest first: all of it, or one action in one period."""
-    if not can_read(connection, t.activity_log):
+    if not can_read_activity(connection):
         return []
     query = sa.select(t.activity_log, _log.user_name.label("user")).where(_concerns(problem))
     if action:
@@ -96,6 +102,8 @@ def list_activity(
 
 @reads
 def count_activity(connection: sa.Connection, problem: str) -> int:
+    if not can_read_activity(connection):
+        return 0
     return connection.scalars(sa.select(sa.func.count()).where(_concerns(problem))).one()
 
 

@@ -144,7 +144,8 @@ class Headline:
     @property
     def where(self) -> str:
         """Say the same as `worst`, without a figure."""
-        names = listed([row.label for row in most_at_risk(self.regions)])
+        few = max(len(self.regions) // 2, 1)  # to name nearly all would say nothing
+        names = listed([row.label for row in most_at_risk(self.regions)[:few]])
         return f"A shortage could be largest in {names}." if names else self.worst
 
     @property

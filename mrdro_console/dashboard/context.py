@@ -1,10 +1,10 @@
 """What all requests share: the database, snapshots of it, and the ways to change it."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, Request
 
@@ -22,6 +22,8 @@ from mrdro_db.queries.runs import PublishedRun, StoredRun, read_run
 from mrdro_db.read_only import NoDatabaseYet
 from mrdro_db.results.current_plans import default_period
 from mrdro_flows.operations.edits import Edit, Preview, preview_edit, save_edit
+
+T = TypeVar("T")
 
 
 class NotFound(MrdroError):
@@ -128,9 +130,9 @@ class Context:
         if self.replanner:  # else the service's watcher sees the change
             self.replanner.request(name)
 
-    def save(self, name: str, edit: Edit) -> None:
+    def save(self, name: str, edit: Callable[[Store], T]) -> T:
         with self.changing(name) as database:
-            save_edit(database, name, edit)
+            return save_edit(database, name, edit)
 
     def preview(self, name: str, edit: Edit, first: date) -> Preview:
         with self.snapshot(name):  # it must exist

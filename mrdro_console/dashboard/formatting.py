@@ -30,6 +30,19 @@ def estimate(value: float | None, whole: bool = False) -> str:
     return number(value and round_estimate(value, whole))
 
 
+def demand(value: float | None, allocation: float, whole: bool) -> str:
+    """Format a forecast beside an allocation. If it is higher, rounding must not hide that."""
+    is_hidden = whole and value is not None and round(value) <= allocation < value - 1e-6
+    return ("just over " if is_hidden else "") + estimate(value, whole)
+
+
+def shortfall(value: float | None, whole: bool) -> str:
+    """Format an expected shortfall, which is 0 only if there is no chance of one."""
+    return (
+        "under 1" if whole and value is not None and 1e-9 < value <= 0.5 else estimate(value, whole)
+    )
+
+
 def signed(value: float | None) -> str:
     return f"+{number(value)}" if value is not None and value >= 1e-9 else number(value)
 

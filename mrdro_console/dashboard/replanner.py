@@ -16,6 +16,7 @@ class Replanner:
 
     def __init__(self, database: Database) -> None:
         self.database, self._waiting = database, set[str]()
+        self._planning: str | None = None
         self._thread = ThreadPoolExecutor(max_workers=1)
 
     def request(self, name: str) -> None:
@@ -24,14 +25,22 @@ class Replanner:
             self._waiting.add(name)
             self._thread.submit(self._plan, name)
 
+    def is_planning(self, name: str) -> bool:
+        """Return whether a plan of this problem was requested, and is not yet made."""
+        return name in self._waiting or name == self._planning
+
     def finish(self) -> None:
         """Wait for the runs that were requested."""
         self._thread.shutdown()
 
     def _plan(self, name: str) -> None:
+        self._planning = name
         self._waiting.discard(name)
         try:
-            plan_problem(self.database, name)
+            try:
+                plan_problem(self.database, name)
+            finally:
+                self._planning = None
             replay_history(self.database, name)
         except MrdroError as error:
             log.warning("%s could not be planned. %s", name, error)

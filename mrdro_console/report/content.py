@@ -25,7 +25,7 @@ class Report:
     byline: str
     """Which run this is, and when the plan and the report were made."""
     cautions: list[str]
-    """What to know before acting: the plan is locked or out of date, or its period is past."""
+    """What to know before acting: the plan is approved or out of date, or its period is past."""
     regions: list[RegionRow]
     """The most at risk come first."""
     moves: list[Move]
@@ -77,7 +77,7 @@ def _cautions(store: Store, stored: StoredProblem, run: PublishedRun) -> list[st
         others = "later runs do" if newest == run.id else f"run {newest}, which is newer, does"
         locks = list_activity(store, problem.name, 1, action="lock", period=period)
         when += "".join(f" by {each.user}" for each in locks)
-        cautions.append(f"This plan was locked on {when}, so {others} not replace it.")
+        cautions.append(f"This plan was approved on {when}, so {others} not replace it.")
     if warnings := [each.message for each in staleness_warnings(store, stored, period)]:
         cautions.append(" ".join(["This plan is out of date.", *warnings]))
     return cautions

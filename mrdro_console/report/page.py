@@ -52,6 +52,8 @@ _templates.globals["Scale"] = Scale
 _templates.filters |= {
     "amount": amount,
     "estimate": formatting.estimate,
+    "demand": formatting.demand,
+    "shortfall": formatting.shortfall,
     "chance": chance,
     "number": formatting.number,
     "mark_commands": formatting.mark_commands,

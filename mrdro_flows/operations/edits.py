@@ -3,18 +3,21 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from datetime import date
+from typing import TypeVar
 
 from mrdro.errors import InputError
 from mrdro.formatting import amount, listed
 from mrdro.pipeline.steps import plan
+from mrdro.problem import Problem
 from mrdro.readers import Kind
 from mrdro.results.columns import move_columns, plan_figures, records, region_columns
 from mrdro.results.rows import Model, Move
+from mrdro_db.activity import current_user
 from mrdro_db.changes.imports import store_rows
 from mrdro_db.changes.intake import take_in
 from mrdro_db.database import Database, Store, now, rolled_back, writes
 from mrdro_db.errors import Conflict
-from mrdro_db.inputs import load_problem, open_periods, override_amounts
+from mrdro_db.inputs import load_problem, open_periods, override_amounts, overrides_in_force
 from mrdro_db.inputs.unusual_periods import refuse_if_mistyped
 from mrdro_db.locks import problem_lock
 from mrdro_db.queries.plans import allocation_by_region
@@ -22,11 +25,14 @@ from mrdro_db.queries.run_inputs import read_inputs
 from mrdro_db.queries.runs import read_run
 from mrdro_db.results.current_plans import current_run
 from mrdro_db.results.figures import BUDGET, figures_in_force
-from mrdro_flows.operations.overrides import check_limits
+from mrdro_flows.operations.overrides import check_limits, store_override
 from mrdro_flows.operations.published_run import allocation_changes
 
 # Makes a change within the transaction that it is given, under the problem's lock.
 Edit = Callable[[Store], object]
+# Figures by region, or under `BUDGET`. None stands where there is no figure.
+Figures = Mapping[str, float | None]
+T = TypeVar("T")
 
 
 class ChangedMeanwhile(Conflict):
@@ -64,10 +70,10 @@ class Preview(Model):
     current_expected_loss: float | None
 
 
-def save_edit(database: Database, name: str, edit: Edit) -> None:
+def save_edit(database: Database, name: str, edit: Callable[[Store], T]) -> T:
     """Make an edit in one transaction. The plans follow at the next run."""
     with problem_lock(database, name):
-        writes(edit)(database)
+        return writes(edit)(database)
 
 
 def preview_edit(
@@ -110,9 +116,9 @@ def store_figures(
     kind: Kind,
     period: date,
     values: Mapping[str, float],
-    seen: Mapping[str, float | None] | None = None,
-) -> None:
-    """Import a period's observations, holdings or budget, keyed as in `figures_in_force`.
+    seen: Figures | None = None,
+) -> Figures:
+    """Import a period's observations, holdings or budget, and return the figures it replaced.
 
     Raises:
         ChangedMeanwhile: A value would replace one that is not what its author had `seen`.
@@ -122,7 +128,7 @@ def store_figures(
     from mrdro.readers import read_files  # loads Arrow, which is slow
 
     if not values:
-        return
+        return {}
     problem = take_in(store, name).problem
     refuse_if_mistyped(store, problem, period)
     if kind == "observations" and period > now().astimezone(problem.zone).date():
@@ -132,16 +138,39 @@ def store_figures(
     else:
         table = pd.DataFrame({"period": period, "region": [*values], "value": [*values.values()]})
     rows = read_files(kind, [table], problem).rows
-    if seen is not None:
-        standing = figures_in_force(store, problem, kind, period)
-        theirs = {
-            key: standing.get(key)
-            for key, value in values.items()
-            if standing.get(key) not in (seen.get(key), value)
-        }
-        if theirs:
-            raise ChangedMeanwhile(theirs, problem.labels)
+    if kind != "budgets":  # a region may be given by its label
+        values = dict(zip(rows["region"], rows["value"], strict=True))
+        seen = seen and {problem.find_region(key): value for key, value in seen.items()}
+    replaced = _replaced(problem, figures_in_force(store, problem, kind, period), values, seen)
     # An import skips old values from a file that it has seen, so each entry is a file of its own.
     store_rows(store, problem, kind, rows.assign(file=f"{now().isoformat()}/the dashboard"))
     if kind == "budgets":
         check_limits(store, problem, period, override_amounts(store, problem, period))
+    return replaced
+
+
+def pin_region(
+    store: Store,
+    name: str,
+    period: date,
+    region: str,
+    amount: float | None,
+    reason: str,
+    seen: Figures | None = None,
+) -> Figures:
+    """Set or clear a region's override, and otherwise do as `store_figures` does."""
+    problem = load_problem(store, name).problem
+    pinned = overrides_in_force(store, name, period)
+    standing = {key: row["amount"] for key, row in pinned.items()}
+    seen = seen and {problem.find_region(region): seen.get(region)}
+    replaced = _replaced(problem, standing, {problem.find_region(region): amount}, seen)
+    store_override(store, name, region, amount, period, reason, current_user())
+    return replaced
+
+
+def _replaced(problem: Problem, standing: Figures, new: Figures, seen: Figures | None) -> Figures:
+    """Return the standing figures that `new` changes, unless any is not the one that was `seen`."""
+    old = {key: standing.get(key) for key, value in new.items() if standing.get(key) != value}
+    if seen is not None and (theirs := {k: v for k, v in old.items() if v != seen.get(k)}):
+        raise ChangedMeanwhile(theirs, problem.labels)
+    return old

@@ -41,14 +41,15 @@ def locked_over_budget(store: Store, problem: Problem, period: date) -> list[Not
     if sum(locked.values()) <= budget * (1 + 1e-6):
         return []
     message = (
-        f"The locked plan for {period} gives out {amount(sum(locked.values()))} {problem.unit}, "
+        f"The approved plan for {period} gives out {amount(sum(locked.values()))} {problem.unit}, "
         f"but the budget is now {amount(budget)}."
     )
     newest = newest_run(store, problem.name, period) or current.run_id
     if sum((fits := allocation_by_region(store, newest)).values()) <= budget * (1 + 1e-6):
         changes = allocation_changes(locked, fits).items()
         by_label = [(problem.labels.get(region, region), gain) for region, gain in changes]
-        message += f" Run {newest} would fit, with {largest_changes(by_label)}. Unlock to use it."
+        message += f" Run {newest} would fit, with {largest_changes(by_label)}."
+        message += f" To use it, undo the approval (`mrdro unlock --period {period}`)."
     return [Notice("locked-over-budget", message)]
 
 
@@ -69,5 +70,5 @@ def _waiting_overrides(store: Store, stored: StoredProblem, period: date) -> lis
             Notice("override-waiting", f"An override for {regions} came too late for this plan.")
         ]
     if current.locked_at:
-        until = f"`mrdro unlock --period {period}` and a run, because the plan is locked"
+        until = f"`mrdro unlock --period {period}` and a run, because the plan is approved"
     return [Notice("override-waiting", f"An override is waiting for {regions}, until {until}.")]

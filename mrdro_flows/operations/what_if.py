@@ -12,11 +12,11 @@ from mrdro.allocation.from_problem import instance_of
 from mrdro.allocation.instance import Instance
 from mrdro.allocation.learned_radius import Radius
 from mrdro.allocation.plan import Plan, Risk, risk_of
-from mrdro.arrays import Floats, changed_regions
+from mrdro.arrays import Bools, Floats, changed_regions
 from mrdro.errors import InputError, suggest
 from mrdro.formatting import amount
 from mrdro.method import CURRENT
-from mrdro.pipeline.steps import allocate
+from mrdro.pipeline.steps import Planned, allocate
 from mrdro.problem import Problem
 from mrdro.results.budget_curve import CurvePoint, budget_curve
 from mrdro.results.rows import RegionRow
@@ -68,13 +68,17 @@ def solve_what_if(
             f"A what-if keeps the plan's overrides, and they add up to {amount(pinned)}. Try a "
             "larger budget."
         )
+    published = regions_of(database, problem, run)
     if needs_history(run.problem_used(), problem):
-        decision, scenarios = _from_history(database, run, problem)
+        planned = _from_history(database, run, problem)
+        decision, scenarios = planned.decision, planned.reference.scenarios
+        unknown = planned.trust.spread_unknown
     else:
         value = run.radius if problem.radius == "learned" else problem.radius
         instance, medians, overrides = _as_published(database, run, problem)
         decision = decide(problem, instance, Radius(value), medians, overrides)
         scenarios = instance.scenarios
+        unknown = np.array([bool(row.spread_unknown) for row in published])
     plan = decision.plan
     risk = risk_of(scenarios, plan.allocation)
     totals = {
@@ -87,8 +91,7 @@ def solve_what_if(
         "budget_price": plan.budget_price,
         "gap": plan.gap,
     }
-    rows = _compare(regions_of(database, problem, run), plan, risk)
-    return WhatIf(problem, decision, rows, totals)
+    return WhatIf(problem, decision, _compare(published, plan, risk, unknown), totals)
 
 
 def needs_history(published: Problem, varied: Problem) -> bool:
@@ -99,15 +102,12 @@ def needs_history(published: Problem, varied: Problem) -> bool:
     return any(getattr(published, key) != getattr(varied, key) for key in keys)
 
 
-def _from_history(
-    database: Database, run: PublishedRun, problem: Problem
-) -> tuple[Decision, Floats]:
-    """Learn from the history that the run saw, and return the new decision and its scenarios."""
+def _from_history(database: Database, run: PublishedRun, problem: Problem) -> Planned:
+    """Learn from the history that the run saw, and plan again."""
     if (problem.calibrate or problem.radius == "learned") and not problem.method.learns_by_horizon:
         problem = problem.with_method(CURRENT)  # the run's own method had neither
     estimate = estimate_again(database, run, problem.changed(budget=run.problem_used().budget))
-    planned = allocate(replace(estimate, inputs=replace(estimate.inputs, budget=problem.budget)))
-    return planned.decision, planned.reference.scenarios
+    return allocate(replace(estimate, inputs=replace(estimate.inputs, budget=problem.budget)))
 
 
 def _as_published(
@@ -123,8 +123,13 @@ def _as_published(
     return instance, medians, override_amounts(database, problem, run.period, run.revision)
 
 
-def _compare(published: list[RegionRow], plan: Plan, risk: Risk) -> list[dict[str, Any]]:
-    """Return a row for each region, with the published figures and the what-if's side by side."""
+def _compare(
+    published: list[RegionRow], plan: Plan, risk: Risk, spread_unknown: Bools
+) -> list[dict[str, Any]]:
+    """Return a row for each region, with the published figures and the what-if's side by side.
+
+    No risk is stated where the spread of demand is unknown.
+    """
     current = np.array([row.allocation for row in published])
     change = np.where(changed_regions(current, plan.allocation), plan.allocation - current, 0.0)
     return [
@@ -133,9 +138,9 @@ def _compare(published: list[RegionRow], plan: Plan, risk: Risk) -> list[dict[st
             "current": row.allocation,
             "allocation": float(plan.allocation[k]),
             "change": float(change[k]),
-            "current_shortfall_chance": row.shortfall_chance,
-            "shortfall_chance": float(risk.shortfall_chance[k]),
-            "expected_shortfall": float(risk.expected_shortfall[k]),
+            "current_shortfall_chance": row.as_shown["shortfall_chance"],
+            "shortfall_chance": None if spread_unknown[k] else float(risk.shortfall_chance[k]),
+            "expected_shortfall": None if spread_unknown[k] else float(risk.expected_shortfall[k]),
         }
         for k, row in enumerate(published)
     ]

@@ -66,7 +66,7 @@ def plan_as_excel(plan: WholePlan) -> Response:
     with xlsxwriter.Workbook(file := io.BytesIO(), options) as book:
         sheet = book.add_worksheet("Plan")
         sheet.write_row(0, 0, _COLUMNS, book.add_format({"bold": True}))
-        for line, row in enumerate(_rows(plan), 1):
+        for line, row in enumerate(_rows(plan, as_shown=True), 1):
             for column, key in enumerate(_COLUMNS):
                 write_cell(sheet, line, column, row[key])
         sheet.freeze_panes(1, 2)
@@ -87,9 +87,9 @@ def report_as_excel(report: PeriodReport) -> Response:
     return _attachment(as_workbook(report), _EXCEL, report.run, "-report.xlsx")
 
 
-def _rows(plan: Plan) -> list[dict[str, Any]]:
+def _rows(plan: Plan, as_shown: bool = False) -> list[dict[str, Any]]:
     shared = {"period": plan.period, "unit": plan.unit, "run_id": plan.run_id}
-    return [row.model_dump() | shared for row in plan.allocations]
+    return [(row.as_shown if as_shown else row.model_dump()) | shared for row in plan.allocations]
 
 
 def _attachment(

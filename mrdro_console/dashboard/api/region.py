@@ -21,7 +21,7 @@ from mrdro_console.dashboard.api.common import (
     require_known,
 )
 from mrdro_console.dashboard.context import AppContext, Snapshot
-from mrdro_console.dashboard.formatting import estimate, number
+from mrdro_console.dashboard.formatting import demand, estimate, number
 from mrdro_db.queries.plan_history import observed_demand, region_lines
 from mrdro_db.queries.plans import allocation_by_region, published_plans, regions_of, rows_of
 from mrdro_db.queries.runs import PublishedRun, earlier_run
@@ -118,7 +118,7 @@ def explain_region(snapshot: Snapshot, run: PublishedRun, region: str, periods: 
 
 
 def _formatter(problem: Problem) -> Callable[[float | None], str]:
-    return partial(estimate, whole=True) if problem.whole_units else number
+    return partial(estimate, whole=problem.whole_units)
 
 
 def _explain_demand(problem: Problem, row: Allocation, forecasts: list[TrustRow]) -> Iterator[str]:
@@ -140,17 +140,19 @@ def _explain_demand(problem: Problem, row: Allocation, forecasts: list[TrustRow]
             )
         span = f"from {about(low)} to {about(high)} {problem.unit}"
         yield f"{counted(len(used), 'source')} forecast {span}. {lead}"
-    span = f"and between {about(row.q05)} and {about(row.q95)} nine times in ten"
+    beside = partial(demand, allocation=row.allocation, whole=problem.whole_units)
+    span = f"and between {beside(row.q05)} and {beside(row.q95)} nine times in ten"
     if row.spread_unknown:
         span = "and nothing shows how far off that may be"
-    yield f"The fused forecast puts demand at {about(row.median)} {problem.unit}, {span}."
+    yield f"The fused forecast puts demand at {beside(row.median)} {problem.unit}, {span}."
 
 
 def _explain_calibration(problem: Problem, row: Allocation) -> Iterator[str]:
     about = _formatter(problem)
     before = (row.uncalibrated_q05, row.uncalibrated_median, row.uncalibrated_q95)
     low, median, high = words = [about(value) for value in before]
-    if None not in before and words != [about(each) for each in (row.q05, row.median, row.q95)]:
+    is_changed = words != [about(each) for each in (row.q05, row.median, row.q95)]
+    if None not in before and is_changed and not row.spread_unknown:
         yield (
             f"Before calibration, which corrects for past errors, it was {median}, and between "
             f"{low} and {high}."

@@ -45,9 +45,10 @@ class WhatIfRow(Model):
     current: float
     allocation: float
     change: float
-    current_shortfall_chance: float
-    shortfall_chance: float
-    expected_shortfall: float
+    current_shortfall_chance: float | None
+    """This and the next two are null where the spread of demand is unknown."""
+    shortfall_chance: float | None
+    expected_shortfall: float | None
     label: str
 
 

@@ -54,10 +54,9 @@ def allocations(rows: list[RegionRow], unit: str) -> Figure:
     rows = rows[:_MAX_BARS]
     places, few = list(range(len(rows))), len(rows) <= 12
     width = min(0.7, 0.09 * len(rows))
+    shown = [row.as_shown for row in rows]
     traces = [
-        range_bars(
-            name, places, [(getattr(row, low), getattr(row, high)) for row in rows], width=width
-        )
+        range_bars(name, places, [(row[low], row[high]) for row in shown], width=width)
         | {"marker": {"color": colour}}
         for name, low, high, colour in (
             ("90% range", "q05", "q95", "--band"),
@@ -85,7 +84,9 @@ def budget_curve(curve: BudgetCurve) -> tuple[Figure, Figure]:
 
     def figure(unit: str, series: dict[str, list[float]]) -> Figure:
         now = next(iter(series.values()))[budgets.index(curve.budget)]
-        mark = dots("Current plan", [curve.budget], [now], ALLOCATION | {"size": 14})
+        mark = dots(
+            "Current plan", [curve.budget], [now], ALLOCATION | {"size": 14}, cliponaxis=False
+        )
         return figure_of(
             [*lines(budgets, series), mark],
             value_axis(f"budget, in {curve.unit}"),

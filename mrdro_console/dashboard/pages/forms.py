@@ -30,7 +30,6 @@ from mrdro_console.report.content import read_report
 from mrdro_db.activity import log_activity
 from mrdro_db.database import Store
 from mrdro_db.errors import Conflict
-from mrdro_db.inputs import overrides_in_force
 from mrdro_db.results.figures import BUDGET
 from mrdro_flows.operations.edits import ChangedMeanwhile, store_figures
 from mrdro_flows.operations.overrides import one_line
@@ -152,14 +151,8 @@ def override(form: Submission) -> str | None:
     if not clears:
         form.check_reason()
     amount = form.numbers(*[] if clears else ["amount"]).get("amount")
-    pin = edits.override_edit(form.name, form.period, region, amount, form.text("reason"))
-
-    def edit(store: Store) -> None:
-        standing = overrides_in_force(store, form.name, form.period).get(region, {}).get("amount")
-        if form.text("save") and standing != form.shown.get(region):
-            raise ChangedMeanwhile({region: standing}, problem.labels)
-        pin(store)
-
+    seen = form.shown if form.text("save") else None
+    edit = edits.override_edit(form.name, form.period, region, amount, form.text("reason"), seen)
     try:
         if form.text("save"):
             form.context.save(form.name, edit)
@@ -190,7 +183,13 @@ def upload(form: Submission) -> str | None:
     return "upload" if form.text("save") else None
 
 
-HANDLERS = (observations, holdings, budget, override, lock, unlock, upload)
+def replan(form: Submission) -> str:
+    """Plan on input that came by SQL or by command, where no service is there to see it."""
+    with form.context.changing(form.name):
+        return "replan"
+
+
+HANDLERS = (observations, holdings, budget, override, lock, unlock, upload, replan)
 
 
 async def _submission(request: Request, context: AppContext, name: Name) -> Submission:

@@ -19,13 +19,12 @@ from mrdro_console.dashboard.api.common import (
     about_plan,
     require_known,
 )
-from mrdro_console.dashboard.api.history import history_of
 from mrdro_console.dashboard.api.region import explain_region
 from mrdro_console.dashboard.api.trust import period_trust
 from mrdro_console.dashboard.charts import history as charts
 from mrdro_console.dashboard.context import AppContext, Snapshot
 from mrdro_console.dashboard.pages.rendering import address, redirect, render
-from mrdro_console.dashboard.pages.shared import period_choices
+from mrdro_console.dashboard.pages.shared import period_choices, region_history_shown
 from mrdro_db.queries.plans import regions_of, rows_of
 from mrdro_db.queries.runs import PublishedRun
 
@@ -46,7 +45,7 @@ def region_page(
             why = explain_region(snapshot, plan, region, periods=1)
         a = why or AboutPeriod(**about_plan(snapshot, plan))
         row = why.plan if why else _replayed_region(snapshot, plan, region)
-        history = history_of(snapshot, row.region, a.period, periods)
+        history = region_history_shown(snapshot, row.region, a.period, periods)
         choices = period_choices(snapshot, a)
     forecasts = (why or history.periods[-1]).forecasts
     regions = (why or snapshot.problem).regions
@@ -58,6 +57,8 @@ def region_page(
         history=history,
         row=row,
         whole=plan.whole_units,
+        report_note=plan.report_note,
+        builtin=_builtin_among(snapshot, [each.source for each in forecasts]),
         observed=(why.plan if why else history.periods[-1]).observed,
         forecasts=forecasts,
         reasons=why.reasons if why else [],
@@ -70,6 +71,10 @@ def region_page(
             charts.trust(history.periods, charts.by_source(history, followed, "trust")),
         ],
     )
+
+
+def _builtin_among(snapshot: Snapshot, sources: list[str]) -> list[str]:
+    return [name for name in sources if name in snapshot.problem.builtin_in_use]
 
 
 def _replayed_region(snapshot: Snapshot, plan: PeriodPlan, text: str) -> RegionRow:
@@ -111,6 +116,7 @@ def trust_page(
         followed=followed,
         measure=measure,
         trends=trends,
+        builtin=_builtin_among(snapshot, list(trends)),
         may_go_further=len(a.over_time) == periods,
         chart=charts.trust(a.over_time, {name: trends[name] for name in followed}),
     )

@@ -72,6 +72,7 @@ def plan_page(
         map=region_map(snapshot.problem, briefing.regions, briefing.moves),
         chart=charts.allocations(page_request.of(found), a.unit),
         urgent=[each for each in getattr(shown, "warnings", []) if each.code in URGENT_CODES],
+        makes_forecasts=snapshot.problem.makes_forecasts,
         uses_reserve=None in gains,
     )
 
@@ -105,7 +106,7 @@ def what_if_page(
         wanted = curve or what_if.is_quick(run)
     points = what_if.budget_curve(context, name, a.period) if wanted else None
     drawn = charts.budget_curve(points) if points else None
-    return render(request, "what_if", a=a, curve=points, charts=drawn, whole=run.whole_units)
+    return render(request, "what_if", a=a, curve=points, charts=drawn, run=run)
 
 
 def to_plan(request: Request, name: Name) -> RedirectResponse:

@@ -70,6 +70,7 @@ _templates.globals |= {
 _FILTERS: tuple[Callable[..., Any], ...] = (
     *(formatting.number, formatting.estimate, formatting.signed, percent, chance),
     *(formatting.strategy, formatting.mark_commands, formatting.setting),
+    *(formatting.demand, formatting.shortfall),
     *(formatting.typed, formatting.clock, formatting.short_day, day_name),
     *(local_time, counted, listed, as_finding, by_source),
 )

@@ -6,6 +6,8 @@ from typing import Any
 
 from fastapi import Request, Response
 
+from mrdro.arrays import Floats
+from mrdro.formatting import amount
 from mrdro.results.diagnostics import URGENT_CODES, Notice
 from mrdro_console.dashboard import limits
 from mrdro_console.dashboard.api.common import Name, Period, matches
@@ -31,6 +33,7 @@ from mrdro_flows.operations.staleness import staleness_warnings
 
 # After this long, the page stops saying that a new plan is on its way.
 _PATIENCE = timedelta(minutes=2)
+_BEHIND = ("inputs-changed", "run-failed")
 _ACTIONS = ("holdings", "budgets", "lock", "unlock", "report")
 
 
@@ -59,6 +62,8 @@ def show_day(
     sent: Sent,
     status: int = 200,
 ) -> Response:
+    # Asked before the snapshot is taken, which then has the plan of any run that has ended.
+    is_run_coming = context.replanner is None or context.replanner.is_planning(name)
     with context.snapshot(name) as snapshot:
         store, problem = snapshot.store, snapshot.problem
         run = snapshot.plan(period or _period_under_way(snapshot))
@@ -66,7 +71,7 @@ def show_day(
         newest = newest_run(store, name, period) or run.id
         doubts = staleness_warnings(store, snapshot.stored, period)
         is_open = period >= first_open_period(store, problem)
-        is_planning = _is_planning(snapshot, period, doubts)
+        is_planning = _is_planning(snapshot, period, doubts, is_run_coming)
         said_elsewhere = {"override-waiting", *(["inputs-changed"] if is_planning else [])}
         regions = sorted(problem.labels.items(), key=lambda pair: pair[1].casefold())
         found = [pair for pair in regions if matches(request.query_params.get("search", ""), *pair)]
@@ -83,6 +88,11 @@ def show_day(
             "nearby": periods_near(store, name, period, 1),
             "is_open": is_open,
             "is_planning": is_planning,
+            "is_behind": not is_planning and any(each.code in _BEHIND for each in doubts),
+            "plans_itself": context.replanner is not None,
+            "costs": {
+                key: _span(problem.per_region(f"{key}_cost")) for key in ("unmet", "overserve")
+            },
             "alerts": [each for each in doubts if each.code not in said_elsewhere]
             + [each for each in run.warnings if each.code in URGENT_CODES],
             "notes": [each for each in run.warnings if each.code not in URGENT_CODES],
@@ -130,16 +140,23 @@ def _period_to_observe(snapshot: Snapshot, period: date) -> date | None:
     return before if before and before <= now().astimezone(problem.zone).date() else None
 
 
-def _is_planning(snapshot: Snapshot, period: date, doubts: list[Notice]) -> bool:
-    """Return whether a recent change is waiting for a run, or a run is at work on one."""
+def _is_planning(
+    snapshot: Snapshot, period: date, doubts: list[Notice], is_run_coming: bool
+) -> bool:
+    """Return whether a run is coming for a recent change, or is already at work on one."""
     store, stored = snapshot.store, snapshot.stored
-    if has_unplanned_changes(store, stored, period):
+    if is_run_coming and has_unplanned_changes(store, stored, period):
         return now() - (unplanned_since(store, stored) or now()) < _PATIENCE
     # A check of the open periods counts as failed from its start until it ends.
     is_checking = bool(stored.failures) and now() - (stored.checked_at or now()) < _PATIENCE
     if not is_checking or any(each.code == "run-failed" for each in doubts):
         return False
     return has_unplanned_changes(store, replace(stored, checked_revision=0), period)
+
+
+def _span(costs: Floats) -> str:
+    """Write the regions' costs as "5", or as "4 to 20" if they differ."""
+    return " to ".join(dict.fromkeys(map(amount, (costs.min(), costs.max()))))
 
 
 def _difference(snapshot: Snapshot, earlier: int, later: int) -> list[dict[str, Any]]:

@@ -15,7 +15,7 @@ def test_the_performance_page_gives_each_candidate_its_weight(sqlite_first_day):
     assert [each["name"] for each in candidates] == list(CANDIDATES)
     page = sqlite_first_day.client.get(f"{PROBLEM}/performance").text
     for each in candidates:
-        row = re.search(f"{CANDIDATES[each['name']].capitalize()}</th><td>(\\d+)%", page)
+        row = re.search(f"{CANDIDATES[each['name']][-10:]}</th><td>(\\d+)%", page)
         assert int(row[1]) == round(100 * each["weight"])
 
 
@@ -34,7 +34,7 @@ def test_the_pages_say_that_the_last_observation_is_a_first_report(database):
     insert(database, "observations", *reports)
     plan_problem(database, "fire")
     with serving(database) as client:
-        for page in ("today", "plan"):
+        for page in ("today", "plan", "region"):
             text = client.get(f"{PROBLEM}/{page}").text
             assert "are a first report. Such reports have ended 25% higher" in text
 

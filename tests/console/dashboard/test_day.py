@@ -230,12 +230,14 @@ def test_a_newer_plan_is_not_approved_unseen(page, sqlite, editing):
     button(page, "Approve this plan").click()
     expect(page.locator("#approve")).to_contain_text("Approved by local")
 
-    page.get_by_text("Unlock it, to change it").click()
-    button(page, "Unlock").click()
-    expect(page.get_by_label("Reason for unlocking")).to_have_attribute("aria-invalid", "true")
-    page.get_by_label("Reason for unlocking").fill("More have come")
-    button(page, "Unlock").click()
-    expect(page.locator("#said")).to_have_text("Unlocked.")
+    page.get_by_text("Change the approved plan").click()
+    button(page, "Undo the approval").click()
+    expect(page.get_by_label("Reason for undoing the approval")).to_have_attribute(
+        "aria-invalid", "true"
+    )
+    page.get_by_label("Reason for undoing the approval").fill("More have come")
+    button(page, "Undo the approval").click()
+    expect(page.locator("#said")).to_have_text("The approval is undone.")
 
     page.goto(f"{editing.base_url}/problems/fire/what-if?budget=250")
     button(page, "Use a budget of 250…").click()

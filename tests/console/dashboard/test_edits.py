@@ -5,14 +5,17 @@ import uuid
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 from functools import cache
+from types import SimpleNamespace
 
 import pytest
 from fastapi.routing import iter_route_contexts
 
 from mrdro.errors import MrdroError
-from mrdro_console.dashboard.access import FREE_GUESSES, PASSWORD_VARIABLE, SESSION_COOKIE
+from mrdro_console.dashboard.access import PASSWORD_VARIABLE, SESSION_COOKIE
+from mrdro_console.dashboard.guesses import FREE_GUESSES
 from mrdro_console.dashboard.server import make_app, make_server
 from mrdro_db import tables, users
+from mrdro_db.activity import list_activity
 from mrdro_db.database import configured_database, now
 from mrdro_flows.operations.plan import plan_problem
 from tests.conftest import opened
@@ -41,15 +44,19 @@ def everything(database):
 
 
 @cache
-def routes_that_write():
-    """Every method and path of the application but GET, apart from signing in and out."""
+def routes():
+    """Every method and path of the application."""
     app = make_app(type("NoContext", (), {"root": ""}))
-    found = {
-        (method, route.path.replace("{name:path}", "fire"))
+    return {
+        (method, re.sub(r"{name(:path)?}", "fire", route.path))
         for route in iter_route_contexts(app.routes)
         for method in route.methods or ()
-        if method not in ("GET", "HEAD")
     }
+
+
+def routes_that_write():
+    """Those of every method but GET, apart from signing in and out."""
+    found = {(method, path) for method, path in routes() if method not in ("GET", "HEAD")}
     return found - {("POST", "/sign-in"), ("POST", "/sign-out")}
 
 
@@ -268,7 +275,7 @@ def test_a_value_can_be_entered_again_after_another(sqlite):
     assert sum(current_plan(sqlite, 2).values()) == 200
 
 
-def test_a_role_whose_grants_are_older_than_the_users_still_reads(postgres, monkeypatch):
+def test_a_role_whose_grants_are_those_of_the_last_release_still_reads(postgres, monkeypatch):
     plan_a_day(postgres)
     users.add_user(postgres, DANA[0], "planner", DANA[1])
     monkeypatch.setenv(PASSWORD_VARIABLE, SHARED[1])
@@ -276,16 +283,100 @@ def test_a_role_whose_grants_are_older_than_the_users_still_reads(postgres, monk
     sql(postgres, f"CREATE ROLE {role} LOGIN")
     try:
         sql(postgres, f"GRANT SELECT ON ALL TABLES IN SCHEMA public TO {role}")
-        sql(
-            postgres, f"REVOKE ALL ON dashboard_users, dashboard_sessions, activity_log FROM {role}"
-        )
+        newer = "dashboard_users, dashboard_sessions, activity_log, made_forecasts"
+        sql(postgres, f"REVOKE ALL ON {newer} FROM {role}")
         url = postgres.url.set(username=role).render_as_string(hide_password=False)
         with opened(url) as reader, serving(reader) as client:
-            for path in ("/", "/problems/fire/today", "/problems/fire/plan", "/metrics"):
-                assert client.get(path, auth=SHARED).status_code == 200, path
+            client.auth, client.follow_redirects = SHARED, True
+            paths = [path for method, path in routes() if method == "GET" and path != "/readyz"]
+            for path in [*paths, f"{API}/what-if?without=drone"]:
+                assert client.get(path.replace("{id}", "1")).status_code == 200, path
+            assert "may not read the log" in client.get("/problems/fire/activity").text
+            assert client.get(f"{API}/activity").json()["readable"] is False
     finally:
         sql(postgres, f"DROP OWNED BY {role}")
         sql(postgres, f"DROP ROLE {role}")
+
+
+def test_a_program_is_refused_if_it_would_replace_what_it_has_not_seen(planned):
+    def post(route, **body):
+        answer = client.post(f"{API}/{route}", json=TODAY | body)
+        return answer.json().get("replaced", answer.status_code)
+
+    with serving(planned, allow_edits=True, plans_itself=False) as client:
+        assert post("holdings", values={"east": 5}, seen={"east": None}) == {"east": None}
+        assert post("budgets", budget=300, seen=330) == {"budget": 330}
+        pin = {"region": "East", "reason": "Wind"}
+        assert post("overrides", **pin, amount=50, seen=None) == {"east": None}
+        before = everything(planned)
+        assert post("holdings", values={"north": 1, "East": 6}, seen={}) == 409
+        assert post("observations", period=str(day(1)), values={"east": 6}, seen={"east": 1}) == 409
+        assert post("budgets", budget=310, seen=330) == 409
+        assert post("overrides", **pin, amount=60, seen=None) == 409
+        assert post("holdings", values={"east": 6}, seen={"west": 5}) == 422
+        assert everything(planned) == before
+        assert post("holdings", values={"East": 6}, seen={"EAST": 5}) == {"east": 5}
+        assert post("holdings", values={"east": 7}) == {"east": 6}
+        assert post("overrides", **pin, amount=60, seen=50) == {"east": 50}
+        assert post("overrides", **pin, amount=None) == {"east": 60}
+
+
+def test_guessing_the_shared_password_is_slowed_but_repeating_an_old_one_is_not(
+    sqlite, monkeypatch
+):
+    def status(password):
+        return client.get("/docs", auth=(password, password)).status_code
+
+    monkeypatch.setenv(PASSWORD_VARIABLE, SHARED[1])
+    clock = SimpleNamespace(monotonic=lambda: 0.0)
+    monkeypatch.setattr("mrdro_console.dashboard.guesses.time", clock)
+    with serving(sqlite) as client:
+        assert {status(each) for each in ["old", ""] * 2 * FREE_GUESSES} == {401}
+        assert {status(f"guess {n}") for n in range(FREE_GUESSES - 2)} == {401}
+        assert status(SHARED[1]) == 200
+        assert [status(each) for each in ("one", "two", SHARED[1])] == [401, 429, 429]
+        clock.monotonic = lambda: 1.5
+        assert [status(each) for each in (SHARED[1], "two", "three")] == [200, 401, 429]
+
+
+def test_a_dashboard_alone_offers_to_plan_on_input_that_came_another_way(sqlite):
+    plan_a_day(sqlite)
+    insert(sqlite, "budgets", {"period": day(2), "budget": 200})
+    with serving(sqlite, allow_edits=True, plans_itself=False) as client:
+        page = client.get("/problems/fire/today").text
+        assert "Working out" in page and "Plan again" not in page
+    with serving(sqlite, allow_edits=True) as client:
+        page = client.get("/problems/fire/today").text
+        assert "Plan again" in page and "no run has planned on them" in page
+        assert "Working out" not in page and " disabled" not in page
+        page = client.post("/problems/fire/today/replan", data=TODAY, follow_redirects=True).text
+        assert "Plan again" not in page
+    assert sum(current_plan(sqlite, 2).values()) == 200
+
+
+def test_the_pages_have_one_word_for_an_override_and_one_for_an_approval(sqlite):
+    def words(html):
+        return re.sub(r"<code>.*?</code>|<[^>]*>", " ", html)
+
+    plan_a_day(sqlite)
+    pin = TODAY | {"region": "east", "amount": 50, "reason": "Calm"}
+    with serving(sqlite, allow_edits=True, plans_itself=False) as client:
+        preview = words(client.post("/problems/fire/today/override", data=pin).text)
+        assert re.search(r"cost would +rise by [\d.]+% *, from [\d.]+ to [\d.]+\.", preview)
+        assert "5 for each of the units that a region lacks, and 1 for each" in preview
+        for route, body in [
+            ("lock", {"run": 1}),
+            ("unlock", {"reason": "Wind"}),
+            ("lock", {"run": 1}),
+            ("overrides", pin),
+            ("budgets", {"budget": 200}),
+        ]:
+            assert client.post(f"{API}/{route}", json=TODAY | body).status_code == 200
+        plan_problem(sqlite, "fire")
+        pages = ("today", "plan", "runs", "runs/1", "activity")
+        for path in ("/overview", *(f"/problems/fire/{page}" for page in pages)):
+            text = words(client.get(path).text)
+            assert "pproved" in text and not re.search(r"(?i)overrul|\b(un)?lock", text), path
 
 
 def test_commands_are_in_the_log_too(mrdro, monkeypatch, tmp_path):
@@ -306,3 +397,14 @@ def test_commands_are_in_the_log_too(mrdro, monkeypatch, tmp_path):
     assert {user for user, _, _ in log} == {"olu"}
     assert [row.action for row in log] == ["user", "override", "lock", "unlock", "withdraw", "user"]
     assert log[3].detail.endswith("Wind")
+
+
+def test_a_correction_within_a_long_file_is_logged_with_its_values(mrdro, tmp_path):
+    apply(database := configured_database(), regions=["east"])
+    for tenth in (90, 95):
+        lines = (f"{day(n)},east,{tenth if n == 10 else 80}\n" for n in range(40))
+        (tmp_path / "seen.csv").write_text("period,region,value\n" + "".join(lines))
+        mrdro("import", "observations", tmp_path / "seen.csv")
+    correction, first = list_activity(database, "fire", 2)
+    assert [(c.period, c.before, c.after) for c in correction.changes] == [(day(10), 90, 95)]
+    assert first.changes == [] and first.detail.startswith("Import 1: 40 rows")

@@ -123,7 +123,7 @@ def test_it_says_when_a_plan_is_locked_or_past(mrdro, written, monkeypatch):
     set_today(monkeypatch, 3)
     database = plan_fire()
     mrdro("lock")
-    assert "This plan was locked on" in written()
+    assert "This plan was approved on" in written()
     observe(database, 3)
     plan_problem(database, "fire")
     assert f"the plan for {day(4)}" in written()
