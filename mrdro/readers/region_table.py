@@ -20,7 +20,7 @@ from mrdro.readers.formats.table import OpenRequest, Table
 from mrdro.readers.layouts.column_names import REGION, ColumnAliases, column_key, is_index
 from mrdro.readers.options import ReadOptions
 
-_SETTINGS = [name for name in RegionSettings.model_fields if name != "holidays"]
+_SETTINGS = list(RegionSettings.model_fields)
 TOTALS = ("total", "totals", "grand total", "subtotal", "sum")
 _ALIASES = {
     **REGION,
@@ -30,6 +30,7 @@ _ALIASES = {
 }
 _LABELS = ("locationname", "regionname", "name")  # where another column gives the region
 _LIKENESS = 0.7  # of a column's name to a setting's, above which it is taken for a misspelling
+_WORDED = ("label", "holidays")  # the other settings are numbers
 _DEGREES = {"latitude": 90, "longitude": 180}
 
 ByRegion = dict[str, dict[str, float | str]]
@@ -75,7 +76,7 @@ def with_region_table(
 
     region = dict(own)
     for name, row in by_region.items():
-        row = {k: value for k, value in row.items() if not _has_value_for(settings.get(k), name)}
+        row = {k: value for k, value in row.items() if not _has_value_for(settings, k, name)}
         if row and isinstance(its_own := own.get(name, {}), Mapping):
             region[name] = {**row, **its_own}
     return {"regions": list(by_region)} | settings | {"region": region}
@@ -87,9 +88,10 @@ def _how_to_skip(region: str) -> str:
     )
 
 
-def _has_value_for(setting: Any, region: str) -> bool:
-    """Return whether a top-level setting gives this region a value of its own."""
-    return isinstance(setting, list) or (isinstance(setting, Mapping) and region in setting)
+def _has_value_for(settings: Mapping[str, Any], key: str, region: str) -> bool:
+    """Return whether a top-level setting gives this region a value. A list of holidays does not."""
+    is_listed = isinstance(setting := settings.get(key), list) and key != "holidays"
+    return is_listed or (isinstance(setting, Mapping) and region in setting)
 
 
 def _parse_spec(given: Any, problem_file: FileReport) -> RegionTable:
@@ -110,7 +112,6 @@ def _parse_spec(given: Any, problem_file: FileReport) -> RegionTable:
 def _read(file: InputFile, spec: RegionTable, named: list[str], report: FileReport) -> ByRegion:
     """Return each region's settings. `named` is the problem file's `regions`, and may be empty."""
     aliases = ColumnAliases(_ALIASES, list(spec.columns.items()))
-
     options = ReadOptions(encoding=spec.encoding, sheet=spec.sheet)
     table = open_table(
         OpenRequest(file, report, options, lambda row: len(aliases.recognised(row)), named)
@@ -118,8 +119,8 @@ def _read(file: InputFile, spec: RegionTable, named: list[str], report: FileRepo
     # Twice the limit leaves room for empty rows. The regions themselves are counted later.
     report.check_size("the number of rows", table.size, 2 * sizes.MAX_REGIONS, "Merge regions.")
     columns = _columns(table, aliases, spec.ignore)
-    region, label = columns.pop("region"), columns.pop("label", None)
-    cells = Cells(table, [region] if label is None else [region, label], list(columns.values()))
+    region, worded = columns.pop("region"), {k: columns.pop(k) for k in _WORDED if k in columns}
+    cells = Cells(table, [region, *worded.values()], list(columns.values()))
     skip, texts = set(map(match_key, spec.skip)), cells.labels[region].texts
     cells.kept &= cells.labels[region].rows_where(lambda text: match_key(text) not in skip)
     if absent := [name for name in spec.skip if match_key(name) not in map(match_key, texts)]:
@@ -149,15 +150,14 @@ def _read(file: InputFile, spec: RegionTable, named: list[str], report: FileRepo
     cells.reject_numbers(
         numbers, abs(numbers) > most_degrees, "is off the globe. Give it in degrees."
     )
-    labels = {} if label is None else cells.parse(label, _label)
+    words = {key: (cells.parse(k, _label), cells.labels[k].codes) for key, k in worded.items()}
     by_region: ByRegion = {}
     lines: dict[str, int] = {}
     for row in cells.kept.nonzero()[0]:
         name, line = matched[cells.labels[region].codes[row]], cells.lines[row]
         given = zip(columns, numbers[row].tolist(), strict=True)
         values = {setting: value for setting, value in given if not math.isnan(value)}
-        if label is not None and (text := labels[cells.labels[label].codes[row]]):
-            values["label"] = text
+        values |= {key: text for key, (own, codes) in words.items() if (text := own[codes[row]])}
         first = lines.setdefault(name, line)
         if by_region.setdefault(name, values) != values:
             report.fault(
@@ -205,5 +205,5 @@ def _columns(table: Table, aliases: ColumnAliases, ignore: Sequence[str]) -> dic
 
 
 def _label(text: str) -> str | None:
-    """Return a region's label, or None for an empty cell."""
+    """Return a cell's text, tidied as a label is, or None for an empty cell."""
     return NameMatcher("label").match_or_add(text) if clean_text(text) else None

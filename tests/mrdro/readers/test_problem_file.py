@@ -128,3 +128,11 @@ def test_regions_may_reach_their_limit_but_not_pass_it(file, monkeypatch):
     assert len(read_problem(file(WHOLE, "p.toml")).regions) == 2
     monkeypatch.setattr(sizes, "MAX_REGIONS", 1)
     assert "the number of regions is 2, and the limit is 1." in refusal(file(WHOLE, "p.toml"))
+
+
+def test_a_region_table_may_give_holidays(file):
+    file("region,unmet_cost,Holidays\na,5,GB-WLS\nb,5,\nc,5,NA\n", "regions.csv")
+    problem = read_problem(file(WITH_TABLE + "holidays = [2026-12-25]", "p.toml"))
+    assert problem.regions_by_holidays == {"GB-WLS": [0], problem.holidays: [1], "NA": [2]}
+    file("region,unmet_cost,holidays\na,5,Narnia\n", "regions.csv")
+    assert '"Narnia" is not a country' in refusal(file(WITH_TABLE, "p.toml"))
