@@ -144,7 +144,14 @@ def _about_anomalies(inputs: Inputs, trust: Trust) -> Iterator[Notice]:
                 f'Source "{source}" is new, and counts beside "{other}". If it is a misspelling, '
                 "withdraw its rows.",
             )
-    if (odd := unusual_demand(state.demand)).any():
+    if (left_out := state.builtin.left_out).any():
+        yield Notice(
+            "observation-unusual",
+            f"The latest observation for {_names(inputs, left_out)} is far above all before it. "
+            "The built-in sources leave it out, unless the next is as high. If it is a slip, "
+            "import the right value. If it is a surge, override the plan.",
+        )
+    if (odd := unusual_demand(state.demand) & ~left_out).any():
         yield Notice(
             "observation-unusual",
             f"The latest observation for {_names(inputs, odd)} is far from those before it, and "

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrdro.arrays import Floats
+from mrdro.arrays import Bools, Floats
 from mrdro.forecasts import Forecasts
 from mrdro.problem import Problem
 from mrdro.sources.blending import Losses, Regression
@@ -17,6 +17,7 @@ from mrdro.sources.model import Issued, Model, Record
 from mrdro.sources.smoothing import Smoother
 from mrdro.sources.special_days import HolidayEffects
 from mrdro.sources.spread import LEVELS, Spread
+from mrdro.sources.surges import Surges
 from mrdro.timeline.calendar import FEWEST_OBSERVED
 
 
@@ -31,6 +32,11 @@ class BuiltinSources(NamedTuple):
             return self
         model = self.model or Model.initial(day, len(demand))
         return self._replace(model=model.updated(problem, day, demand))
+
+    @property
+    def left_out(self) -> Bools:
+        """The regions whose latest observation is so high that it is taken for a slip."""
+        return self.model.wild[-1] if self.model else np.zeros(1, dtype=bool)
 
     def beside(
         self, problem: Problem, forecasts: Forecasts, day: date, horizon: int = 1
@@ -50,5 +56,5 @@ class BuiltinSources(NamedTuple):
 # The types that they are made of, which the state's cache has to be able to build.
 BUILTIN_TYPES = (
     *(BuiltinSources, Model, Record, Issued),
-    *(Smoother, HolidayEffects, Losses, Regression, Spread),
+    *(Smoother, HolidayEffects, Losses, Regression, Spread, Surges),
 )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mrdro.errors import InputError
+from mrdro.sources.forecaster import quantile_rows
 from mrdro.timeline.calendar import DATES_FOR_WEEKDAYS, calendar_of
 
 # Every Chronos model was trained on these levels.
@@ -42,11 +43,7 @@ def forecast(
             quantile_levels=LEVELS,
         )[0]
     ]
-    cells = pd.MultiIndex.from_product(
-        [list(table), periods, LEVELS], names=["region", "period", "quantile"]
-    )
-    values = np.sort(predicted).clip(0).ravel().astype(float)
-    return pd.DataFrame({"value": values}, cells).reset_index()
+    return quantile_rows(list(table), periods, LEVELS, np.sort(predicted).clip(0))
 
 
 @lru_cache(maxsize=1)

@@ -1,6 +1,9 @@
 """The interface of a forecaster that plugs in."""
 
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any, Protocol
+
+from mrdro.arrays import Floats
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,3 +26,14 @@ class Forecaster(Protocol):
 
         `observations` has the columns region, period and value, in order of period.
         """
+
+
+def quantile_rows(
+    regions: list[str], periods: list["pd.Timestamp"], levels: Collection[float], values: Floats
+) -> "pd.DataFrame":
+    """Lay out quantiles that are given as (regions, periods, levels), as a forecaster's answer."""
+    import pandas as pd
+
+    names = ["region", "period", "quantile"]
+    cells = pd.MultiIndex.from_product([regions, periods, list(levels)], names=names)
+    return pd.DataFrame({"value": values.ravel().astype(float)}, cells).reset_index()

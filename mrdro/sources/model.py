@@ -19,6 +19,7 @@ from mrdro.sources.blending import Losses, Regression
 from mrdro.sources.smoothing import LATEST, Smoother
 from mrdro.sources.special_days import HolidayEffects
 from mrdro.sources.spread import LEVELS, Spread
+from mrdro.sources.surges import Surges
 from mrdro.timeline.calendar import DATES_FOR_WEEKDAYS, Calendar, calendar_of
 from mrdro.timeline.horizons import HORIZONS
 
@@ -26,6 +27,7 @@ LEARNED_AT = (*HORIZONS, 15, 30)  # any other horizon uses what was learned at t
 RECENT_PERIODS = 18
 CLIP = 3.0  # the smoother takes in an error only up to this many times its usual size
 WILD = 10.0  # a lone value that is this many times the region's peak is taken for a slip
+ALONE_FOR = 7  # it is not lone if one of this many periods before it was as high
 PEAK_KEPT = 0.999  # after each period
 HALF_LIFE_DAYS = 240  # of errors, since those from before a season was known must fade
 FIRST_ERROR = 0.15  # the size of error that is expected before any is known, as a share
@@ -41,6 +43,7 @@ class Issued(NamedTuple):
     centres: Floats  # (2, regions): of "smoothed" and "regression", on an ordinary day
     sizes: Floats  # (2, regions): their expected absolute errors
     factor: Floats  # what a holiday multiplies demand by
+    surge: Floats  # the level of a surge that was going on, or 0
 
 
 class Record(NamedTuple):
@@ -76,6 +79,7 @@ class Model(NamedTuple):
     errors: dict[date, Any]  # for a year, (2, regions): each period's error, and the part clipped
     records: dict[int, Record]
     issued: tuple[Issued, ...]
+    surges: Surges = Surges()
 
     @classmethod
     def initial(cls, day: date, regions: int) -> "Model":
@@ -87,9 +91,14 @@ class Model(NamedTuple):
     def calendar(self) -> Calendar:
         return calendar_of(self.days)
 
+    @property
+    def wild(self) -> Bools:
+        """Which of the `recent` values are left out, as probable slips."""
+        return (self.recent > WILD * self.peak) & (self.peak > 0)
+
     def updated(self, problem: Problem, day: date, demand: Floats) -> "Model":
         """Take in an observed period, and forecast those that follow."""
-        is_wild = (demand > WILD * self.peak) & (self.peak > 0) & ~(self.recent[-1] > self.peak)
+        is_wild = (demand > WILD * self.peak) & (self.peak > 0) & ~self.wild[-ALONE_FOR:].any(0)
         believed = np.where(is_wild, np.nan, demand)
         roots, is_new = np.sqrt(believed), np.isnan(self.peak)
         seen = ~np.isnan(roots) & ~is_new
@@ -117,6 +126,9 @@ class Model(NamedTuple):
             errors | {day: np.array([error, error - clipped], np.float32)},
             records,
             tuple(each for each in self.issued if each.day > day),
+            self.surges.updated(
+                np.where(is_new, np.nan, np.sqrt(demand)) / last.factor, usual, size
+            ),
         )
         coming = calendar.following(day, LEARNED_AT[-1])
         issued = model._issue(problem, [coming[h - 1] for h in LEARNED_AT], LEARNED_AT)
@@ -136,12 +148,16 @@ class Model(NamedTuple):
             for spread, centre, size in spreads
         )
         unknown = min(horizon, issued.horizon, len(self.days)) - 1
-        samples = self.recent[: len(self.days) - unknown][-RECENT_PERIODS:]
-        samples = np.sort(np.where(samples > WILD * self.peak, np.nan, samples), axis=0)
+        samples = np.where(self.wild, np.nan, self.recent)[: len(self.days) - unknown]
+        samples = np.sort(samples[-RECENT_PERIODS:], axis=0)
         count = (~np.isnan(samples)).sum(axis=0)
         recent = np.take_along_axis(samples, np.outer(LEVELS, count).astype(int), axis=0).T
         recent = np.where(count[:, None] > 0, recent, smoothed)
-        return {"recent": recent, "regression": regression, "smoothed": smoothed}
+        # Nothing is known yet of the errors at a surge's level.
+        surge = issued.surge * issued.factor
+        least = Spread().quantiles(surge, FIRST_ERROR * surge) ** 2
+        made = {"recent": recent, "regression": regression, "smoothed": smoothed}
+        return {name: np.maximum(each, least) for name, each in made.items()}
 
     def _forecast_for(self, problem: Problem, day: date, horizon: int) -> Issued:
         """Return what was issued for this day at this horizon, or else the nearest shorter one."""
@@ -175,8 +191,8 @@ class Model(NamedTuple):
                 [simple - blend, year_ago, same_date, latest, week_ago[0], sizes[0]]
             )
             centres = np.stack([blend, blend + regression.correction(predictors)])
-            factor = self.holidays.factor(problem, day)
+            factor, surge = self.holidays.factor(problem, day), self.surges.level
             issued.append(
-                Issued(day, horizon, predictors.astype(np.float32), centres, sizes, factor)
+                Issued(day, horizon, predictors.astype(np.float32), centres, sizes, factor, surge)
             )
         return issued

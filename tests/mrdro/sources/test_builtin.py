@@ -8,6 +8,7 @@ import pytest
 
 import mrdro
 from mrdro.forecasts import Forecasts
+from mrdro.sources import functions
 from mrdro.sources.builtin import BuiltinSources
 from tests.mrdro.histories import problem_of
 
@@ -97,6 +98,43 @@ def test_a_surge_that_lasts_is_believed():
     assert median == pytest.approx(demand[-1], rel=0.2)
 
 
+@pytest.mark.parametrize(
+    ("latest", "least", "most", "is_told"),
+    [
+        ([40], 1, 2, True),
+        ([40, 1], 1, 2, False),
+        ([40, 40], 35, 65, False),
+        ([40, np.nan, 40], 35, 65, False),
+        ([8, 8, 8], 7, 14, False),
+        ([40, 40, 1], 1, 20, False),
+    ],
+)
+def test_a_small_region_s_surge_is_told_of_and_then_followed(latest, least, most, is_told):
+    small = np.r_[np.ones(20), latest]
+    demand = np.column_stack([small, noisy(np.full(len(small), 20), regions=2)[1]])
+    history = long(pd.date_range("2024-01-01", periods=len(small)), demand)
+    result = mrdro.run(problem_of(3, budget=1e6), observations=history)
+    assert least <= result.plan["allocation"]["r0"].round(3) <= most
+    assert any("leave it out" in each.message for each in result.warnings) == is_told
+
+
+@pytest.mark.slow
+def test_they_give_the_same_forecasts_as_plug_ins():
+    dates = pd.date_range("2024-01-01", periods=24)  # with a holiday on the 15th
+    demand = noisy(np.ones(24), 0.2, regions=3)[1]
+    demand[5, 0] = demand[:9, 1] = np.nan
+    names = ("recent", "regression", "smoothed")
+    own = {"options": {"holidays": "US"}, "past_periods": 0}
+    sources = {f"my-{name}": own for name in names}
+    problem = problem_of(3, holidays="US", periods_ahead=2, sources=sources)
+    plugged_in = {f"my-{name}": getattr(functions, name) for name in names}
+    history = long(dates, demand)
+    result = mrdro.run(problem, observations=history, forecasters=plugged_in, period="2024-01-26")
+    trust = result.trust.set_index(["source", "region"]).sort_index()[["q05", "median", "q95"]]
+    for name in names:
+        assert trust.loc[f"my-{name}"].to_numpy() == pytest.approx(trust.loc[name].to_numpy())
+
+
 @pytest.mark.parametrize("frequency", ["D", "B", "W-SAT", "W-MON", "2W", "MS", "ME", "QS", "YS"])
 def test_three_periods_are_enough_for_the_next(frequency):
     dates = pd.date_range("2021-01-07", periods=4, freq=frequency)
@@ -143,6 +181,8 @@ def test_they_are_switched_off_like_any_source_and_stay_out_beside_forecasts():
     assert sources(said, builtin_sources=True) == {"ward", "recent", "regression", "smoothed"}
     with pytest.raises(mrdro.InputError, match="builtin_sources = true"):
         sources(builtin_sources=False)
+    with pytest.raises(mrdro.InputError, match=r"table is empty.*builtin_sources = true"):
+        sources(said[:0])  # as in the service, when its table has been emptied
 
 
 @pytest.mark.parametrize(
