@@ -11,7 +11,7 @@ import argparse
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
-from statistics import geometric_mean
+from statistics import geometric_mean, mean
 
 import numpy as np
 from decisions import AMPLE, loss_ratio
@@ -20,7 +20,7 @@ from mrdro import Problem
 from mrdro.backtesting.decisions import Conditions
 from mrdro.backtesting.replay import replay
 from mrdro.backtesting.strategies import Strategy
-from mrdro.dataframes import forecasters
+from mrdro.dataframes.forecasters import PERIODS_FOR_TRUST
 from mrdro.dataframes.tables import read_tables
 from mrdro.problem.settings import BUILTIN_SOURCES
 from mrdro.timeline.inputs import Timeline
@@ -62,10 +62,9 @@ def measure(folder: Path, given: argparse.Namespace) -> Figures:
         without = problem.changed(sources={name: {"enabled": False}})
         variants[f"Without {name}"] = replace(plain, problem=without)
     if given.chronos:
-        forecasters.PERIODS_FOR_TRUST += len(yardstick)  # so it covers those that are scored
         source = {"forecaster": "chronos", "options": {"model": given.chronos}}
+        source["past_periods"] = len(yardstick) + max(leads) + PERIODS_FOR_TRUST
         both = read(folder, problem.changed(sources={"chronos": source}), max(leads))
-        forecasters.PERIODS_FOR_TRUST -= len(yardstick)
         alone = replace(both, problem=both.problem.changed(builtin_sources=False))
         variants |= {"With Chronos": both, "Chronos alone": alone}
 
@@ -101,10 +100,10 @@ def main() -> None:
         for lead, row in figures.items():
             cells = " | ".join(f"{value:.3f}" for value in row.values())
             print(f"| {folder.resolve().name} | {lead} | {cells} |", flush=True)
-    overall = (
-        geometric_mean(geometric_mean(row[column] for row in each.values()) for each in sets)
-        for column in sets[0][0]
-    )
+    overall = []
+    for column in sets[0][0]:
+        average = mean if column == "In 90%" else geometric_mean  # the others are ratios
+        overall.append(average([average([row[column] for row in each.values()]) for each in sets]))
     print("| Overall | |", " | ".join(f"{value:.3f}" for value in overall), "|")
 
 

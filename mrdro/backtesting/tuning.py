@@ -36,6 +36,7 @@ class Tuning:
     candidates: list[Candidate]  # best first, by the earlier periods alone
     first_later: date
     later_interval: tuple[float, float] | None  # of the best's loss less the current settings'
+    notes: Sequence[str] = ()  # on any plug-ins that failed
 
     @property
     def current(self) -> Candidate:

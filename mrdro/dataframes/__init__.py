@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
+from mrdro import plugins
 from mrdro.backtesting.decisions import Conditions
 from mrdro.backtesting.replay import replay
 from mrdro.backtesting.result import Backtest
@@ -44,8 +45,9 @@ def run(
 
     Args:
         problem: The regions, budget, costs and method.
-        forecasts: Every source's forecasts, for past periods and for the one to plan. Without
-            any, the built-in sources forecast from the observations.
+        forecasts: Every source's forecasts, for past periods and for the one to plan. Leave it
+            out, and the built-in sources forecast from the observations. An empty table does
+            not bring them in, just as emptying the service's does not.
         observations: The demand that was observed in past periods.
         period: The period to plan, from what came before it. By default it is the earliest open
             one: the first that has forecasts and has not been observed.
@@ -157,6 +159,14 @@ def _with_plugins(
     if forecasters is not None:
         if not (isinstance(forecasters, Mapping) and all(map(callable, forecasters.values()))):
             raise InputError('forecasters must map names to functions, as in {"mine": forecast}.')
+        for name in set(forecasters) & set(problem.sources):
+            own = problem.sources[name].forecaster or ""
+            is_installed = own in plugins.installed(plugins.FORECASTERS)
+            if is_installed and plugins.load(plugins.FORECASTERS, own) is not forecasters[name]:
+                raise InputError(
+                    f'Source "{name}" already has the installed forecaster "{own}". '
+                    "Give your function another name, so that it does not take that one's place."
+                )
         sources = problem.model_dump()["sources"]
         named = {name: sources.get(name, {}) | {"forecaster": name} for name in forecasters}
         problem = problem.changed(sources=sources | named)

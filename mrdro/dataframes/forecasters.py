@@ -3,7 +3,7 @@
 import hashlib
 import math
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence, Sized
 from concurrent.futures import Future
 from contextvars import copy_context
 from datetime import date
@@ -103,6 +103,8 @@ def make_forecasts(
             wanted = [d for d in coming if d not in old or (k == newest and old[d].given != given)]
             try:
                 rows = ask(history.named(observations), wanted) if wanted else {}
+                if wanted and not rows and k == newest:  # in the past, it may have needed more
+                    raise InputError("Its answer is empty")
             except (Exception, SystemExit) as error:
                 rows, why = {}, plugins.describe(error)
                 given = timed_out if isinstance(error, _TimedOut) else given
@@ -172,6 +174,8 @@ def _within(seconds: float, function: Callable[[], Any]) -> Any:
 
 def _read(problem: Problem, source: str, answer: Any, wanted: list[date]) -> dict[date, Columns]:
     """Read a forecaster's answer, and return its rows for each of the periods that were wanted."""
+    if isinstance(answer, Sized) and not len(answer):
+        return {}
     reading = read_table("forecasts", answer, problem, known_periods=wanted, source=source)
     if len(names := sorted(set(reading.rows["source"]))) > 1:
         raise InputError(f"A forecaster is one source, but it answered for {listed(names)}")

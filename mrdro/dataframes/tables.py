@@ -84,6 +84,11 @@ def read_tables(
     if misaligned := misaligned_dates(said, seen):
         warnings.append(Notice("periods-misaligned", misaligned))
     if said:
+        if taken := sorted(set(frames["forecasts"]["source"]) & set(forecasters or ())):
+            raise InputError(
+                f'The forecasts already have a source "{taken[0]}". '
+                "Give your function another name, so that it does not take that one's place."
+            )
         implausible = check_forecasts(frames["forecasts"], frames.get("observations"))
         warnings.extend(Notice("input", message) for message in implausible)
     tables = (seen.items(), read("budgets", budgets).items(), read("holdings", holdings).items())

@@ -201,6 +201,8 @@ def tune(
 
     rows = [vars(candidate) for candidate in tuning.candidates]
     say(f"{len(rows)} settings, ranked on the periods before {tuning.first_later}", "bold")
+    for note in tuning.notes:
+        say(note, "yellow")
     if form == "json":
         show_json(rows)
     else:

@@ -13,7 +13,7 @@ from mrdro_db.results.cached_state import forget_from
 
 
 @writes
-def save_made(connection: sa.Connection, name: str, made: Sequence[Made]) -> None:
+def save_made(connection: sa.Connection, name: str, made: Sequence[Made], by_run: bool) -> None:
     """Store one plug-in's forecasts. The caller holds the problem's lock."""
     stored, periods = load_problem(connection, name, hold=True), {each.period for each in made}
     note = f"{made[0].source} forecast {counted(len(periods), 'period')}"
@@ -22,5 +22,6 @@ def save_made(connection: sa.Connection, name: str, made: Sequence[Made]) -> Non
     # Those that reach further were made for a backtest, and no plan uses them.
     if used := [each.period for each in made if each.ahead <= stored.problem.periods_ahead]:
         forget_from(connection, name, min(used))
-    if stored.checked_revision == stored.revision:  # a run's own work must not wake another
+    # A run's own work must not wake another. A backtest's must, if plans will use it.
+    if stored.checked_revision == stored.revision and (by_run or not used):
         update_problem(connection, name, checked_revision=revision)

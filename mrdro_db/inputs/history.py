@@ -170,8 +170,8 @@ def is_past(store: Store, problem: Problem, period: date) -> bool:
     today = now().astimezone(problem.zone).date()
     if (is_closed := period < first_open_period(store, problem)) or today <= period:
         return is_closed
-    kind = "observations" if problem.makes_forecasts else "forecasts"
-    dates = {period, *input_periods(store, problem.name, [kind], DATES_FOR_WEEKDAYS)}
+    kinds = ["forecasts", "observations"] if problem.makes_forecasts else ["forecasts"]
+    dates = {period, *input_periods(store, problem.name, kinds, DATES_FOR_WEEKDAYS)}
     return today >= calendar_of(tuple(sorted(dates))).next_after(period)
 
 

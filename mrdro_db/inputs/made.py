@@ -5,6 +5,7 @@ verified without the plug-in.
 """
 
 import hashlib
+import json
 from collections.abc import Sequence
 from datetime import date
 
@@ -27,10 +28,12 @@ def read_made(
     ahead: int,
     first: date = date.min,
     last: date = date.max,
+    with_columns: bool = True,
 ) -> list[Made]:
     """Return what the problem's plug-ins had made for these periods, in the order of its making.
 
     Whatever was made from a period whose observations have since been taken back is left out.
+    The `columns` are slow to read, so a caller that only asks what has been done can go without.
     """
     if not problem.plugged_in:
         return []
@@ -38,7 +41,9 @@ def read_made(
         sa.exists().where(is_active(each, problem.name, revision), each.c.period == _made.origin)
         for each in with_old_versions(t.observations)
     )
-    query = sa.select(*_made[Made._fields]).where(
+    query = sa.select(
+        *_made[Made._fields[:-1]], _made["columns"] if with_columns else sa.null()
+    ).where(
         _made.problem == problem.name,
         _made.period.between(first, last),
         _made.revision <= revision,
@@ -61,6 +66,5 @@ def insert_made(
 def _maker(problem: Problem, source: str) -> str:
     """Return a hash of a source's forecaster and options. With others, it starts afresh."""
     own = problem.sources[source]
-    return hashlib.sha256(
-        repr((source, own.forecaster, sorted(own.options.items()))).encode()
-    ).hexdigest()
+    described = json.dumps([source, own.forecaster, own.options], sort_keys=True)
+    return hashlib.sha256(described.encode()).hexdigest()

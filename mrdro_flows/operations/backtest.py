@@ -60,9 +60,12 @@ def run_tuning(
     lead_days: int | None = None,
 ) -> Tuning:
     """Replay the candidate settings, and rank them. Nothing is stored."""
-    stored, timeline, conditions, _ = _whole_history(database, name, as_reported, lead_days)
+    stored, timeline, conditions, faults = _whole_history(database, name, as_reported, lead_days)
     candidates = candidates_for(stored.problem)
-    return choose(candidates, replayer(candidates, timeline, conditions), conditions.lead_days)
+    with explained_by(faults):
+        replays = replayer(candidates, timeline, conditions)
+        tuning = choose(candidates, replays, conditions.lead_days)
+    return replace(tuning, notes=[fault.message for fault in faults])
 
 
 def replay_history(database: Database, name: str, read: HistoryRead | None = None) -> None:

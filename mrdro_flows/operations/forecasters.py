@@ -12,11 +12,11 @@ from mrdro_db.inputs.made import read_made
 
 
 def call_forecasters(
-    database: Database, stored: StoredProblem, call: Caller = directly, lead_days: int = 0
+    database: Database, stored: StoredProblem, call: Caller = directly, lead_days: int | None = None
 ) -> tuple[StoredProblem, int, list[Notice]]:
     """Return the problem at its new revision, how far ahead they forecast, and any warnings.
 
-    The caller holds the problem's lock.
+    A backtest gives its `lead_days`, and a run gives none. The caller holds the problem's lock.
     """
     problem, warnings = stored.problem, []
     if not problem.plugged_in:
@@ -24,8 +24,8 @@ def call_forecasters(
     from mrdro.dataframes.forecasters import make_forecasts, periods_to_reach  # loads pandas
 
     periods = read_observations(database, problem, stored.revision)
-    ahead = periods_to_reach(problem, periods, lead_days)
-    done = read_made(database, problem, stored.revision, ahead)
+    ahead = periods_to_reach(problem, periods, lead_days or 0)
+    done = read_made(database, problem, stored.revision, ahead, with_columns=False)
     for source in problem.plugged_in:
         own = [each for each in done if each.source == source]
         step = partial(make_forecasts, problem, source, periods, ahead, own)
@@ -33,5 +33,5 @@ def call_forecasters(
         made, faults = call(step)
         warnings += faults
         if made:
-            save_made(database, problem.name, made)
+            save_made(database, problem.name, made, by_run=lead_days is None)
     return load_problem(database, problem.name), ahead, warnings

@@ -1,7 +1,8 @@
 """The service plans from observations alone, and agrees with every other way of planning."""
 
 import threading
-from datetime import UTC, datetime, time
+from dataclasses import replace
+from datetime import UTC, datetime, time, timedelta
 
 import numpy as np
 import pandas as pd
@@ -9,12 +10,17 @@ import pytest
 
 import mrdro
 from mrdro import plugins
+from mrdro.backtesting.replay import replay
 from mrdro.dataframes import forecasters
+from mrdro.trust import RULES
+from mrdro_db.database import now
 from mrdro_db.inputs import load_problem
+from mrdro_db.inputs.history import is_past
 from mrdro_db.queries.backlog import backlogs
 from mrdro_db.queries.plans import latest_plans, regions_of, why_no_plan
 from mrdro_db.queries.runs import read_run
-from mrdro_flows.operations.backtest import replay_history, run_backtest
+from mrdro_db.results.cached_state import KEEP_WITHIN
+from mrdro_flows.operations.backtest import replay_history, run_backtest, run_tuning
 from mrdro_flows.operations.plan import inputs_left_out, plan_problem
 from mrdro_flows.operations.verify import recompute
 from tests.season import apply, current_plan, day, demand, fill, forecast, insert, observe, sql
@@ -28,7 +34,7 @@ def calls(monkeypatch):
     """What the forecaster "last" was asked. tests/test_installed_plugins.py installs a real one."""
     asked = []
 
-    def last(observations, periods):
+    def last(observations, periods, **options):
         asked.extend((observations["period"].max(), period) for period in periods)
         rows = observations.groupby("region", as_index=False).tail(3).groupby("region")["value"]
         return [rows.mean().reset_index(name="mean").assign(period=p, sd=15) for p in periods]
@@ -74,11 +80,9 @@ def test_daily_runs_the_backtest_the_replay_and_the_library_agree(sqlite, calls,
 
     table = pd.DataFrame(rows)
     fresh = mrdro.backtest(problem, observations=table, as_reported=True, lead_days=lead)
-    for replay in (stored.replays["learned"], fresh.replays["learned"]):
-        assert replay.days == [day(number) for number in range(3 + lead, 11)]
-        assert np.array(replay.allocations) == pytest.approx(
-            np.array([*map(daily.get, replay.days)])
-        )
+    for each in (stored.replays["learned"], fresh.replays["learned"]):
+        assert each.days == [day(number) for number in range(3 + lead, 11)]
+        assert np.array(each.allocations) == pytest.approx(np.array([*map(daily.get, each.days)]))
     last = mrdro.run(problem, observations=table, period=day(11 + lead))
     assert last.plan["allocation"].tolist() == pytest.approx(daily[day(11 + lead)])
 
@@ -213,6 +217,7 @@ def test_a_timeout_on_a_past_period_is_waited_for_once(sqlite, calls, monkeypatc
     assert asked == [5, 4, 4, 3]
 
 
+@pytest.mark.slow
 def test_neither_a_timeout_s_length_nor_speed_nor_a_backtest_changes_a_plan(
     sqlite, calls, monkeypatch
 ):
@@ -224,3 +229,62 @@ def test_neither_a_timeout_s_length_nor_speed_nor_a_backtest_changes_a_plan(
     history_of(sqlite, 0, {"timeout_seconds": 9})
     run_backtest(sqlite, "fire", {}, lead_days=2)
     assert [each.status for each in plan_problem(sqlite, "fire")] == ["unchanged"]
+
+
+def test_a_backtest_that_makes_what_a_plan_lacked_wakes_a_run(sqlite, request):
+    history_of(sqlite, 5)
+    plan_problem(sqlite, "fire")
+    request.getfixturevalue("calls")
+    run_backtest(sqlite, "fire", {})
+    assert backlogs(sqlite)["fire"].has_new_input
+
+
+def test_the_order_of_nested_options_does_not_matter(sqlite, calls):
+    for periods, rates in ((3, {"a": 1, "b": 2}), (0, {"b": 2, "a": 1})):
+        history_of(sqlite, periods, {"options": {"rates": rates}})
+        plan_problem(sqlite, "fire")
+    assert len(calls) == 1
+
+
+@pytest.mark.slow
+def test_a_daily_run_parses_no_old_forecasts(sqlite, calls):
+    history_of(sqlite, 8)
+    plan_problem(sqlite, "fire")
+    sql(sqlite, f"UPDATE made_forecasts SET columns = 'no JSON' WHERE period < '{day(7)}'")
+    observe(sqlite, 8)
+    assert plan_problem(sqlite, "fire")[0].status == "published"
+
+
+def test_the_forecasts_calendar_still_counts_beside_a_plug_in(sqlite):
+    problem, this_week = history_of(sqlite, 0), now().date() - timedelta(3)
+    for weeks in range(3):
+        forecast(sqlite, (this_week - day(0)).days - 7 * weeks)
+    plan_problem(sqlite, "fire", this_week)
+    assert not is_past(sqlite, problem, this_week)
+    assert is_past(sqlite, problem, this_week - timedelta(7))
+
+
+def test_tuning_tells_of_a_plug_in_that_failed(sqlite):
+    def all_alike(tried, *rest):  # replaying every candidate would take too long
+        [first] = replay(tried[:1], *rest)
+        return [replace(first, strategy=each.name) for each in tried]
+
+    history_of(sqlite, 9)
+    [note] = run_tuning(sqlite, "fire", replayer=all_alike).notes
+    assert '"last" is not installed' in note
+
+
+@pytest.mark.slow
+def test_a_run_on_a_long_history_verifies_from_its_stored_trust(sqlite, monkeypatch):
+    with monkeypatch.context() as installed:
+        installed.setattr(plugins, "installed", lambda group: ["gone"])
+        installed.setitem(RULES, "gone", RULES["exponential"])
+        apply(sqlite, trust_rule="gone", scenarios=20)
+        for number in range(KEEP_WITHIN + 6):
+            observe(sqlite, number)
+            if number >= KEEP_WITHIN + 4:  # the second run starts from a cached state
+                [result] = plan_problem(sqlite, "fire")
+    checked = recompute(sqlite, read_run(sqlite, result.run))
+    assert checked.from_stored_trust and checked.same_inputs and checked.same_plan
+    sql(sqlite, "UPDATE trust SET trust = 1 WHERE source = 'recent'")
+    assert not recompute(sqlite, read_run(sqlite, result.run)).same_inputs

@@ -10,6 +10,7 @@ import pytest
 
 import mrdro
 from mrdro.dataframes import forecasters
+from mrdro.trust import RULES
 from tests.mrdro.histories import problem_of
 
 DATES = pd.date_range("2024-01-01", periods=8)
@@ -51,6 +52,7 @@ def test_the_past_is_forecast_from_the_reports_of_the_time():
         (lambda *_: sys.exit(3), "SystemExit"),
         (lambda *_: threading.Event().wait(5), "no answer in 0.5 seconds"),
         (lambda *_: None, "NoneType"),
+        (lambda *_: pd.DataFrame(), "Its answer is empty."),
         (lambda *given: last_value(*given, plus=np.inf), "inf"),
         (lambda *given: last_value(*given).assign(region="moon"), "moon"),
         (lambda seen, _: last_value(seen, DATES[:1]), "no forecast for 2024-01-09"),
@@ -99,6 +101,15 @@ def test_a_failure_on_a_past_period_is_told():
     assert "forecaster-failed" not in warnings
 
 
+def test_an_empty_answer_for_a_past_period_is_no_failure():
+    def needs_six(seen, days):
+        return last_value(seen, days if len(seen) >= 6 else [])
+
+    result = mrdro.backtest(ALONE, observations=HISTORY, forecasters={"mine": needs_six})
+    assert result.replays["only:mine"].days == list(DATES[6:].date)
+    assert not any("Forecaster" in note for note in result.notes)
+
+
 class FollowTheLeader:
     def trust(self, state, candidates):
         errors = state.by_source.get("errors", np.zeros(candidates.usable.shape))
@@ -120,3 +131,22 @@ def test_a_trust_rule_may_be_an_object():
 
     with pytest.raises(mrdro.InputError, match=r"Negative.*numbers from 0 up"):
         mrdro.run(problem_of(), None, HISTORY, trust_rule=Negative())
+
+
+@pytest.mark.parametrize("name", RULES)
+def test_a_built_in_rule_plugs_in_like_any_other(name):
+    by_name = mrdro.run(problem_of(trust_rule=name), None, HISTORY)
+    given = mrdro.run(problem_of(), None, HISTORY, trust_rule=RULES[name])
+    pd.testing.assert_frame_equal(given.trust, by_name.trust)
+
+
+def test_a_function_may_not_take_the_place_of_an_installed_forecaster():
+    problem = ALONE.changed(sources={"mine": {"forecaster": "chronos"}})
+    with pytest.raises(mrdro.InputError, match='already has the installed forecaster "chronos"'):
+        mrdro.run(problem, None, HISTORY, forecasters={"mine": last_value})
+
+
+def test_a_function_may_not_take_the_place_of_a_source_in_the_forecasts():
+    said = last_value(HISTORY, DATES).assign(source="ward")
+    with pytest.raises(mrdro.InputError, match='already have a source "ward"'):
+        mrdro.run(problem_of(), said, HISTORY, forecasters={"ward": last_value})
