@@ -50,8 +50,6 @@ def test_getting_started_ends_in_a_served_plan(tmp_path):
         first = plan_in(database)
         assert sum(first.values()) == pytest.approx(300)
         assert sql(database, "SELECT count(flow_run_id) FROM runs") == [(1,)]
-        [example] = [text for _, kind, text in code_blocks("../README.md") if kind == "python"]
-        assert run(tmp_path, {}, "python", "-c", example).stdout.startswith("Plan for 2026-01-12")
         sql(database, statement)
         assert eventually(lambda: plan_in(database)["hills"] > first["hills"] + 1)
 
@@ -61,6 +59,17 @@ def test_getting_started_ends_in_a_served_plan(tmp_path):
         assert re.findall(r"coast|hills|valley", done.stdout) == ["coast", "hills", "valley"], (
             done.stderr
         )
+
+
+@pytest.mark.slow
+def test_the_readme_goes_from_a_file_to_a_plan(tmp_path):
+    table, commands, example = (text for _, _, text in code_blocks("../README.md"))
+    (tmp_path / "demand.csv").write_text(table)
+    for line in commands.splitlines()[1:]:  # the first installs
+        done = run(tmp_path, {"HOME": str(tmp_path)}, *shlex.split(line))
+        assert done.returncode == 0, f"{line}: {done.stderr}"
+    assert "coast" in done.stdout and "budget of 170" in done.stdout
+    assert run(tmp_path, {}, "python", "-c", example).stdout.startswith("Plan for 2026-01-08")
 
 
 def test_the_python_tutorial_prints_what_it_shows(capsys):
@@ -163,6 +172,6 @@ def test_the_public_tables_are_as_the_manual_says(database):
 
 
 def test_no_link_in_the_manual_is_broken():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+    for page in [*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")]:
         for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
