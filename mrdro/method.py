@@ -14,7 +14,7 @@ from mrdro.errors import InputError
 
 
 class CalibrationConstants(NamedTuple):
-    """The constants of calibration that differ between versions. docs/risk.md explains each."""
+    """The constants of calibration that differ between versions. docs/risk.md has the method."""
 
     # What the regression takes for granted, in the order of `Standardiser.predictors`.
     prior_coefficients: tuple[float, float, float] = (0.5, 0.5, 0.0)
