@@ -29,7 +29,7 @@ class Backtest:
 
     Attributes:
         regions: The problem's regions, in the order of every array.
-        replays: Each strategy's plans and scores period by period, by the strategy's name.
+        replays: Each strategy's `days`, `allocations` and `scores`, by the strategy's name.
         summaries: Each strategy's totals, by its name.
         lead_days: How many days before its date each period was decided.
         notes: What was left out or had to be assumed, in words.

@@ -104,6 +104,7 @@ def backtest(
     Give either the tables `forecasts` and `observations`, or a `history` of periods. The strategies
     compared are "learned" (the problem's own settings), "equal" (equal trust), "no-robustness"
     (radius 0), "uncalibrated", "only:NAME" for each source as it was sent, and any in `strategies`.
+    The tables, their options, `forecasters` and `trust_rule` are as for `run`.
 
     Args:
         problem: The regions, budget, costs and method.
@@ -112,7 +113,6 @@ def backtest(
         as_reported: Learn only from observations as they stood at the time, before any revision.
         lead_days: Decide each period this many days before its date. The default is the problem's
             `lock_days_before` if its plans lock, and otherwise 0.
-        forecasts, observations, budgets, holdings, forecasters, trust_rule, options: As for `run`.
 
     Returns:
         A `Backtest`. Its `conclusion` is a few sentences, its `table` has a row for each strategy,
