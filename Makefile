@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --dist loadgroup --no-loadscope-reorder
 
-.PHONY: install demo test test-all test-chronos lint lowest pins
+.PHONY: install demo test test-all test-chronos image-test lint docs lowest pins
 
 install: .venv/installed
 
@@ -10,7 +10,7 @@ install: .venv/installed
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mrdro needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
 	@echo "Installing. This takes a few minutes, once."
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[postgres,mysql,dask,benchmark,dev]'
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[postgres,mysql,dask,benchmark,docs,dev]'
 	@touch $@
 
 demo: install
@@ -30,11 +30,19 @@ test-chronos: install
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[chronos]'
 	$(BIN)/pytest tests/mrdro/sources/chronos_check.py
 
+# Test the container image.
+image-test:
+	.ci/image
+
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+# The manual as a site, in site/. Any warning, such as a broken link, fails it.
+docs: install
+	$(BIN)/mkdocs build --strict
 
 # Run the demo and the dashboard on the lowest versions that pyproject.toml allows.
 lowest: install
@@ -42,4 +50,4 @@ lowest: install
 
 # Add ARGS=--upgrade to move every pin to its newest version.
 pins:
-	$(BIN)/uv pip compile pyproject.toml $(addprefix --extra ,postgres mysql dask benchmark dev) --universal --python-version 3.11 --no-header --no-annotate --quiet -o constraints.txt $(ARGS)
+	$(BIN)/uv pip compile pyproject.toml $(addprefix --extra ,postgres mysql dask benchmark docs dev) --universal --python-version 3.11 --no-header --no-annotate --quiet -o constraints.txt $(ARGS)
