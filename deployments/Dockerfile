@@ -1,5 +1,6 @@
 # From the project's root: docker build -f deployments/Dockerfile -t mrdro .
-FROM python:3.11-slim
+ARG BASE=python:3.11-slim
+FROM $BASE
 
 ENV DO_NOT_TRACK=1 \
     PREFECT_SERVER_ANALYTICS_ENABLED=false \

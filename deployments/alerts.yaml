@@ -17,6 +17,27 @@ groups:
         annotations:
           summary: The database does not answer, so no plan can be made or read.
 
+      - alert: MrdroPrefectDown
+        expr: mrdro_prefect_up == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: Prefect does not answer, so no run can start.
+
+      - alert: MrdroWorkerDown
+        expr: mrdro_worker_up == 0 or mrdro_workers_online == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: A worker is down, so runs may wait in the queue.
+
+      - alert: MrdroWatcherDown
+        expr: mrdro_watcher_up == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: The watcher is stuck, so no feed is pulled and new input starts no run.
+
       - alert: MrdroCannotStore
         expr: mrdro_storage_ok == 0
         labels: {severity: critical}
@@ -62,7 +83,7 @@ groups:
           summary: "{{ $labels.problem }}: {{ $labels.source }} has missed {{ $value }} periods."
 
       - alert: MrdroFeedDown
-        expr: mrdro_feed_up == 0
+        expr: mrdro_feed_up == 0 or mrdro_feed_overdue_seconds > 60
         for: 30m
         labels: {severity: warning}
         annotations:

@@ -70,11 +70,12 @@ services:
   # A worker makes the pool when it starts.
   worker:
     <<: *mrdro
-    command: [prefect, worker, start, --pool, mrdro, --type, process, --limit, "2", --prefetch-seconds, "0"]
+    command: [mrdro, worker, --workers, "2", --healthcheck, --log-format, json]
     env_file: *feeds
-    environment:
-      <<: *client
-      PREFECT_WORKER_QUERY_SECONDS: "2"
+    environment: *client
+    healthcheck:
+      test: [CMD, python, -c, "import httpx; httpx.get('http://127.0.0.1:8080/health').raise_for_status()"]
+      start_period: 1m
     deploy:
       replicas: 2
     depends_on:
@@ -90,13 +91,16 @@ services:
 
   mrdro:
     <<: *mrdro
-    command: [mrdro, serve, --no-worker, --host, 0.0.0.0]
+    command: [mrdro, serve, --no-worker, --host, 0.0.0.0, --log-format, json]
     env_file: *feeds
     environment:
       <<: *client
       MRDRO_DASHBOARD_PASSWORD: ${MRDRO_DASHBOARD_PASSWORD:?Set it in deployments/.env}
     ports:
       - 127.0.0.1:8000:8000
+    healthcheck:
+      test: [CMD, python, -c, "import httpx; httpx.get('http://127.0.0.1:8000/readyz').raise_for_status()"]
+      start_period: 1m
     depends_on:
       prefect: { condition: service_healthy }
 

@@ -16,7 +16,7 @@ definitions:
     work_pool:
       name: mrdro
       job_variables:
-        # Saves each run a process, if this is the Python that has mrdro on every worker:
+        # Under Prefect's own workers, this saves each run a process. Name the Python that has mrdro.
         # command: /usr/local/bin/python -m mrdro_flows.service.engine
         env:
           DO_NOT_TRACK: "1"

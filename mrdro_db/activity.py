@@ -93,7 +93,8 @@ def list_activity(
     """Return a page of a problem's log, newest first: all of it, or one action in one period."""
     if not can_read_activity(connection):
         return []
-    query = sa.select(t.activity_log, _log.user_name.label("user")).where(_concerns(problem))
+    query = sa.select(t.activity_log, _log.user_name.label("user"))
+    query = query.where(_concerns(connection, problem))
     if action:
         query = query.where(_log.action == action, _log.period == period)
     rows = connection.execute(query.order_by(_log.id.desc()).limit(limit).offset(offset))
@@ -104,8 +105,22 @@ def list_activity(
 def count_activity(connection: sa.Connection, problem: str) -> int:
     if not can_read_activity(connection):
         return 0
-    return connection.scalars(sa.select(sa.func.count()).where(_concerns(problem))).one()
+    query = sa.select(sa.func.count()).where(_concerns(connection, problem))
+    return connection.scalars(query).one()
 
 
-def _concerns(problem: str) -> sa.ColumnElement[bool]:
-    return (_log.problem == problem) | _log.problem.is_(None)
+def _concerns(connection: sa.Connection, problem: str) -> sa.ColumnElement[bool]:
+    """Pick the entries that concern all problems, and this one's under each name that it has had.
+
+    An entry keeps the name of its time, so the renames are followed back from the newest.
+    """
+    renames = sa.select(_log.id, _log.changes).where(_log.action == "rename")
+    picked, under_name, name = [_log.problem.is_(None)], _log.problem == problem, problem
+    for number, [change] in connection.execute(renames.order_by(_log.id.desc())).all():
+        if name == change["before"]:  # until then, the name was another problem's
+            return sa.or_(*picked, under_name & (_log.id > number))
+        if name == change["after"]:
+            picked.append(under_name & (_log.id >= number))
+            name = change["before"]
+            under_name = (_log.problem == name) & (_log.id < number)
+    return sa.or_(*picked, under_name)

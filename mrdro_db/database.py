@@ -1,6 +1,7 @@
 """Connecting to the database, running transactions, and retrying or reporting failures."""
 
 import atexit
+import copy
 import functools
 import os
 import sqlite3
@@ -8,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, nullcontext
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 from urllib.parse import quote
 
 import sqlalchemy as sa
@@ -32,15 +33,20 @@ class Database:
     A transaction that fails for a transient reason is tried up to `attempts` times.
     """
 
+    lock_wait: float | None = None  # the seconds to wait for a problem's lock, or None for ever
+
     def __init__(self, url: str, attempts: int = 6) -> None:
         self.url, self.attempts, self._migrated = _store_url(url), attempts, False
         self.file = Path(self.url.database or "") if self.url.drivername == "sqlite" else None
         # A PostgreSQL database in SQL_ASCII would otherwise answer in bytes.
         options = {"timeout": 60} if self.file else {"connect_timeout": 10} | UTF_8
+        engine = functools.partial(
+            sa.create_engine, self.url, connect_args=options, hide_parameters=True
+        )
         try:
-            self.engine = sa.create_engine(
-                self.url, connect_args=options, pool_pre_ping=True, hide_parameters=True
-            )
+            self.engine = engine(pool_pre_ping=True)
+            # Not from the pool, which those who hold locks would drain and then wait on.
+            self.lock_engine = engine(poolclass=sa.NullPool, isolation_level="AUTOCOMMIT")
         except ImportError:
             raise DatabaseError(
                 'PostgreSQL needs its driver. Install the extra: pip install ".[postgres]"'
@@ -51,6 +57,12 @@ class Database:
 
     def __str__(self) -> str:
         return str(self.file or self.url.set(query={}).render_as_string(hide_password=True))
+
+    def waiting_at_most(self, seconds: float) -> Self:
+        """Return the same database, but raising `Busy` once it has waited this long for a lock."""
+        impatient = copy.copy(self)
+        impatient.lock_wait = seconds
+        return impatient
 
     def environment(self) -> dict[str, str]:
         """Return the variables that let a child process find this database from any folder."""
@@ -223,14 +235,17 @@ def parsed_url(text: str, variable: str) -> sa.URL:
     if text.count("@") > 1 and not text.startswith("sqlite"):
         raise DatabaseError(f"In {variable}, write an @ in the user or password as %40.")
     try:
-        return sa.make_url(text)
+        url = sa.make_url(text)
     except (sa.exc.ArgumentError, ValueError):
         raise DatabaseError(f"{variable} must be a database URL, {_EXAMPLES}.") from None
+    # libpq and most hosting services write postgres://, which SQLAlchemy does not know.
+    backend, plus, driver = url.drivername.partition("+")
+    return url.set(drivername=f"postgresql{plus}{driver}") if backend == "postgres" else url
 
 
 def _store_url(text: str) -> sa.URL:
     url = parsed_url(text, URL_VARIABLE)
-    if url.get_backend_name() in ("postgres", "postgresql"):
+    if url.get_backend_name() == "postgresql":
         return url.set(drivername="postgresql+psycopg")
     if url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
         raise DatabaseError(f"{URL_VARIABLE} must name a SQLite file or PostgreSQL, {_EXAMPLES}.")

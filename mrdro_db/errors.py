@@ -17,6 +17,10 @@ class Conflict(MrdroError):
     """A change was refused, because what it rests on has changed since its author saw it."""
 
 
+class Busy(Conflict):
+    """Another process holds the problem's lock, and the caller would wait no longer."""
+
+
 def missing_grant(cause: str, role: str) -> str | None:
     """Return the GRANT that mends this error of PostgreSQL's, or None if it is not about rights."""
     if "must be owner of" in cause:

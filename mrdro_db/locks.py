@@ -5,24 +5,53 @@ process that holds it dies.
 """
 
 import hashlib
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import wraps
 from typing import Concatenate
 
 import sqlalchemy as sa
 from filelock import FileLock, Timeout
 
+from mrdro.formatting import listed
 from mrdro_db.database import Database, P, R, writes
-from mrdro_db.errors import DatabaseError
+from mrdro_db.errors import Busy, DatabaseError
+
+StillHeld = Callable[[], bool]
+# The connection is idle for as long as it holds the lock, which must not count against it. The
+# keepalives let the server notice within two minutes that the holder's machine has gone.
+_SESSION_SETTINGS = """
+    SELECT set_config(name, value, false) FROM pg_settings JOIN (VALUES
+        ('idle_session_timeout', '0'), ('statement_timeout', '0'), ('transaction_timeout', '0'),
+        ('lock_timeout', %s), ('tcp_keepalives_idle', '60'), ('tcp_keepalives_interval', '10'),
+        ('tcp_keepalives_count', '6')
+    ) AS wanted (name, value) USING (name)"""
 
 
 @contextmanager
-def problem_lock(database: Database, problem: str, wait: bool = True) -> Iterator[bool]:
-    """Hold the problem's lock. With `wait` false, yield False at once if another process has it."""
-    key = hashlib.sha256(problem.encode()).digest()[:8]
-    with (_file_lock if database.file else _advisory_lock)(database, key, wait) as held:
-        yield held
+def problem_lock(database: Database, *problems: str) -> Iterator[StillHeld]:
+    """Hold the lock of each problem, and yield a function that tells if they are still held.
+
+    Raises:
+        Busy: Another process kept a lock for longer than `database.lock_wait`.
+    """
+    # Always in one order, so that two processes which want several locks cannot deadlock.
+    keys = sorted({hashlib.sha256(problem.encode()).digest()[:8] for problem in problems})
+    with ExitStack() as stack:
+        still_held = (_file_locks if database.file else _advisory_locks)(database, keys, stack)
+        if still_held is None:
+            raise Busy(
+                f"A run or another change of {listed(problems)} is in progress. Nothing was "
+                "changed, so try again when it has ended."
+            )
+        yield still_held
+
+
+def is_locked(database: Database, problem: str) -> bool:
+    with suppress(Busy), problem_lock(database.waiting_at_most(0), problem):
+        return False
+    return True
 
 
 def writes_under_lock(
@@ -38,44 +67,49 @@ def writes_under_lock(
     return locked
 
 
-@contextmanager
-def _file_lock(database: Database, key: bytes, wait: bool) -> Iterator[bool]:
-    lock = FileLock(f"{database.file}-locks/{key.hex()}")
+def _file_locks(database: Database, keys: list[bytes], stack: ExitStack) -> StillHeld | None:
+    timeout = -1 if database.lock_wait is None else database.lock_wait
     try:
-        lock.acquire(blocking=wait)
+        for key in keys:
+            stack.enter_context(FileLock(f"{database.file}-locks/{key.hex()}", timeout))
     except Timeout:
-        pass
+        return None
     except OSError as error:
         raise DatabaseError(f"Cannot write beside {database}: {error.strerror}.") from None
-    try:
-        yield lock.is_locked
-    finally:
-        lock.release()
+    return lambda: True
 
 
-@contextmanager
-def _advisory_lock(database: Database, key: bytes, wait: bool) -> Iterator[bool]:
-    take = sa.func.pg_advisory_lock if wait else sa.func.pg_try_advisory_lock
-    number = sa.cast(int.from_bytes(key, signed=True), sa.BigInteger)
+def _advisory_locks(database: Database, keys: list[bytes], stack: ExitStack) -> StillHeld | None:
+    numbers = [sa.cast(int.from_bytes(key, signed=True), sa.BigInteger) for key in keys]
+    wait = database.lock_wait
+    take = sa.func.pg_try_advisory_lock if wait == 0 else sa.func.pg_advisory_lock
 
-    def acquire() -> tuple[sa.Connection, bool]:
+    def acquire() -> sa.Connection | None:
         with database.translated_faults():
-            connection = database.engine.connect()
-            connection.execution_options(isolation_level="AUTOCOMMIT")
-            # Lets the server notice within two minutes that the holder's machine has gone.
-            connection.exec_driver_sql(
-                "SET tcp_keepalives_idle = 60; SET tcp_keepalives_interval = 10;"
-                "SET tcp_keepalives_count = 6"
-            )
-            return connection, connection.scalar(sa.select(take(number))) is not False
+            connection = stack.enter_context(database.lock_engine.connect())
+            stack.callback(_release, connection)
+            connection.exec_driver_sql(_SESSION_SETTINGS, (f"{wait or 0}s",))
+            try:
+                taken = all(connection.scalar(sa.select(take(n))) is not False for n in numbers)
+            except sa.exc.OperationalError as error:
+                if getattr(error.orig, "sqlstate", None) != "55P03":  # lock_timeout
+                    raise
+                return None
+            return connection if taken else None
 
-    connection, held = database.retry_transient(acquire)
-    try:
-        yield held
-    finally:
-        try:
-            if held:
-                connection.execute(sa.select(sa.func.pg_advisory_unlock(number)))
-        except sa.exc.DBAPIError:
-            connection.invalidate()  # the lock went with the connection
-        connection.close()
+    if (connection := database.retry_transient(acquire)) is None:
+        return None
+    one_at_a_time = threading.Lock()
+
+    def still_held() -> bool:
+        with one_at_a_time, suppress(sa.exc.SQLAlchemyError):
+            return not connection.invalidated and bool(connection.scalar(sa.select(1)))
+        return False
+
+    return still_held
+
+
+def _release(connection: sa.Connection) -> None:
+    """Closing the connection would release its locks too, but only a moment later."""
+    with suppress(sa.exc.SQLAlchemyError):  # then they went with the connection
+        connection.execute(sa.select(sa.func.pg_advisory_unlock_all()))

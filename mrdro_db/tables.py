@@ -83,6 +83,7 @@ problems = sa.Table(
     sa.Column("closed_before", sa.Date),
     # Once set, it stays so, and keeps the built-in sources out by default.
     _required("had_forecasts", sa.Boolean, server_default=sa.false()),
+    sa.Column("paused_at", Instant),
 )
 
 revisions = sa.Table(

@@ -13,10 +13,11 @@ from mrdro.formatting import amount, listed
 from mrdro.problem import Problem
 from mrdro.results.headline import Headline
 from mrdro_db.database import Database
+from mrdro_db.errors import Busy
 from mrdro_db.queries.input_status import stale_sources
 from mrdro_db.queries.plans import regions_of, trust_of
 from mrdro_db.queries.runs import as_published, read_run
-from mrdro_flows.operations.plan import Result
+from mrdro_flows.operations.plan import Paused, Result
 
 MAX_ARTIFACT_ROWS = 5000
 _PLAN_COLUMNS = (
@@ -63,6 +64,8 @@ def reporting_failures(problem: str | None) -> Iterator[None]:
     """
     try:
         yield
+    except (Busy, Paused):
+        raise
     except Exception as error:
         emit("run.failed", problem or "unnamed", str(error))
         raise

@@ -1,20 +1,26 @@
 """The flows that pull a problem's feeds and plan it. No parameter ever holds a database URL."""
 
-from datetime import date
+import time
+from datetime import date, timedelta
+from typing import Any
 
 from prefect import flow, get_run_logger
-from prefect.runtime import flow_run
+from prefect.runtime import deployment, flow_run
+from prefect.states import AwaitingRetry, Completed
 
 from mrdro.errors import MrdroError
 from mrdro.problem import Problem
 from mrdro_db.changes.feeds import failures_to_announce
 from mrdro_db.database import Database, configured_database, now
+from mrdro_db.errors import Busy
 from mrdro_db.inputs import load_problem
 from mrdro_flows import notifications
 from mrdro_flows.operations import plan as operations
 from mrdro_flows.operations.backtest import HistoryRead, replay_history
-from mrdro_flows.operations.plan import Result, RunsFailed
+from mrdro_flows.operations.plan import Paused, Result, RunsFailed
 from mrdro_flows.tasks import as_task
+
+LONGEST_WAIT_SECONDS = 30
 
 
 def _run_name() -> str:
@@ -29,21 +35,27 @@ def plan(
     replay: bool = True,
 ) -> list[Result]:
     """Learn trust, fuse forecasts, allocate and publish, for each open period that has changed."""
-    database, read = configured_database(), HistoryRead()
-    with notifications.reporting_failures(problem):
-        settings = load_problem(database, problem).problem
-        if pull_feeds:
-            _pull(database, settings)
-        results = operations.plan_problem(
-            database, settings.name, period, as_task, flow_run.id, read
-        )
+    database, read, started = _database(), HistoryRead(), time.monotonic()
+    try:
+        with notifications.reporting_failures(problem):
+            settings = load_problem(database, problem).problem
+            if pull_feeds:
+                _pull(database, settings)
+            results = operations.plan_problem(
+                database, settings.name, period, as_task, flow_run.id, read
+            )
+    except (Busy, Paused) as error:
+        return _stand_aside(error)
     for result in results:
-        get_run_logger().info("%s: %s, run %s", result.period, result.status, result.run)
+        about = {"run": result.run}
+        get_run_logger().info(
+            "%s: %s, run %s", result.period, result.status, result.run, extra=about
+        )
         notifications.report_result(database, settings, result)
     notifications.report_stale_sources(database, settings)
     if replay:
         with notifications.reporting_failures(problem):
-            as_task(replay_history, database, settings.name, read)
+            as_task(replay_history, database, settings.name, read, time.monotonic() - started)
     if any(result.status == "failed" for result in results):
         raise RunsFailed(results)
     return results
@@ -52,9 +64,32 @@ def plan(
 @flow(name="ingest", flow_run_name=_run_name, persist_result=False)
 def ingest(problem: str | None = None) -> None:
     """Pull new rows from the problem's feeds. The watcher then has them planned."""
-    database = configured_database()
-    if faults := _pull(database, load_problem(database, problem).problem):
+    database = _database()
+    try:
+        faults = _pull(database, load_problem(database, problem).problem)
+    except Busy as error:
+        return _stand_aside(error)
+    if faults:
         raise MrdroError(" ".join(faults.values()))
+    return None
+
+
+def _database() -> Database:
+    """In a worker's slot, a flow waits for no lock, since other problems need that slot."""
+    database = configured_database()
+    return database.waiting_at_most(0) if deployment.id else database
+
+
+def _stand_aside(error: Busy | Paused) -> Any:
+    """Return the state of a deployment's flow run that cannot go on now. Any other has failed."""
+    if not deployment.id:
+        raise error
+    if isinstance(error, Paused):
+        return Completed(name="Skipped", message=str(error))
+    later = now() + timedelta(seconds=min(2 ** min(flow_run.run_count, 10), LONGEST_WAIT_SECONDS))
+    return AwaitingRetry(
+        scheduled_time=later, message="It waits for the problem's run in progress to end."
+    )
 
 
 def _pull(database: Database, problem: Problem) -> dict[str, str]:

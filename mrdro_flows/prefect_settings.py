@@ -6,6 +6,8 @@ imports Prefect only inside functions.
 
 import os
 import re
+import signal
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -22,6 +24,7 @@ _DEFAULTS = {
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
     "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
     "PREFECT_FLOWS_HEARTBEAT_FREQUENCY": "30",
+    "PREFECT_WORKER_QUERY_SECONDS": "1",
     "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "180",
     # Keeps the files in the working folder from shadowing any module in child processes.
     "PYTHONSAFEPATH": "1",
@@ -132,6 +135,8 @@ def _start_ephemeral(database: Database) -> str:
     """Start a temporary Prefect server that lasts as long as this process, and return its URL."""
     from prefect.server.api.server import SubprocessASGIServer
 
+    # By default, SIGTERM ends a process without the exit handlers, one of which stops this server.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     server = SubprocessASGIServer()
     # Two servers that migrate one new Prefect database at once would break it.
     with FileLock(prefect_home(database) / "mrdro-starting"):

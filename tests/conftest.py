@@ -46,7 +46,7 @@ def pytest_runtest_setup(item):
     running_a_slow_test = bool(item.get_closest_marker("slow"))
     # Give way to the tests of the service, whose servers cost time for as long as they live.
     group = item.get_closest_marker("xdist_group").args[0]
-    if running_a_slow_test and group not in ("alone", "pooled") and not os.nice(0):
+    if running_a_slow_test and group not in ("alone", "pooled", "many") and not os.nice(0):
         os.nice(10)
 
 

@@ -4,10 +4,8 @@ import hashlib
 import math
 import time
 from collections.abc import Callable, Iterable, Sequence, Sized
-from concurrent.futures import Future
-from contextvars import copy_context
+from concurrent.futures import wait
 from datetime import date
-from threading import Thread
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -21,6 +19,7 @@ from mrdro.progress import progress
 from mrdro.readers.python_tables import read_table
 from mrdro.results.diagnostics import FORECASTER_FAILED, Notice
 from mrdro.sources.forecaster import Forecaster
+from mrdro.threads import in_background
 from mrdro.timeline.calendar import DATES_FOR_WEEKDAYS, FEWEST_OBSERVED, calendar_of, coming_periods
 from mrdro.timeline.made import FORECAST_COLUMNS, Made
 from mrdro.timeline.period import Period
@@ -155,19 +154,8 @@ def _warnings(source: str, failed: list[str], gaps: list[str]) -> list[Notice]:
 
 def _within(seconds: float, function: Callable[[], Any]) -> Any:
     """Return what `function` does, unless it takes too long. Its thread is then left behind."""
-    answer: Future[Any] = Future()
-
-    def run() -> None:
-        try:
-            answer.set_result(function())
-        except BaseException as error:
-            answer.set_exception(error)
-
-    # Unlike an executor's threads, a daemon does not keep the process from ending.
-    thread = Thread(target=copy_context().run, args=[run], daemon=True)
-    thread.start()
-    thread.join(seconds)
-    if not answer.done():
+    answer = in_background(function)
+    if not wait([answer], seconds).done:
         raise _TimedOut(f"It gave no answer in {amount(seconds)} seconds, its timeout_seconds")
     return answer.result()
 

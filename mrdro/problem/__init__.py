@@ -250,7 +250,11 @@ class Problem(Settings):
         return problem
 
 
-def problem_of_run(settings: Mapping[str, Any], method_version: int | None) -> Problem:
-    """Return the problem that a stored run was made for, under the rules that made it."""
+def problem_of_run(name: str, settings: Mapping[str, Any], method_version: int | None) -> Problem:
+    """Return the problem that a stored run was made for, under the rules that made it.
+
+    `name` is what the problem is called now, since it may have been renamed.
+    """
     method = method_of(method_version)
-    return Problem.from_stored({**method.later_settings, **settings}).with_method(method)
+    stored = {**method.later_settings, **settings, "name": name}
+    return Problem.from_stored(stored).with_method(method)

@@ -34,6 +34,7 @@ Fusion = Literal["quantile", "normal", "mixture", "errors"]
 BUILTIN_SOURCES = ("recent", "regression", "smoothed")
 # These say when plans are made and how long they are kept, so they cannot change one.
 TIMING = {"schedule", "lock_at", "lock_days_before", "feeds", "feed_seconds", "keep_days"}
+TIMING |= {"run_timeout_seconds"}
 # Nor can these of a source. They say how its forecaster is called, and what that made is stored.
 _CALLING = {"timeout_seconds", "past_periods"}
 # Settings of several types, which pydantic would report one fault for each of.
@@ -162,6 +163,7 @@ class Settings(RegionSettings):
 
     builtin_sources: StrictBool | Literal["auto"] = "auto"
     periods_ahead: int = Field(1, ge=1, le=366)
+    run_timeout_seconds: float = Field(1800.0, gt=0, le=86_400 * 7, strict=True)
 
     def per_region(self, key: str, default: float = math.nan) -> Floats:
         """Return a setting for each region: its own value, or the problem's, or else `default`."""

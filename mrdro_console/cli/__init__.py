@@ -43,8 +43,10 @@ COMMANDS = {
     "Operate": {
         "serve": ("cli.service:serve", "Plan on schedule and when input arrives, unattended."),
         "dashboard": ("cli.service:dashboard", "Serve the dashboard."),
+        "worker": ("cli.service:worker", "Make runs for a service on another machine."),
         "lock": ("cli.plan:lock", "Freeze a period's plan."),
         "unlock": ("cli.plan:unlock", "Let a locked period follow its newest run again."),
+        "problem": ("cli.problems:problem", "Pause, resume, rename or delete a problem."),
         "user": ("cli.users:user", "Add, list or remove the dashboard's users."),
         "prune": ("cli.database:prune", "Drop the scenarios and trust of old, superseded runs."),
         "repair": ("cli.database:repair", "Mend an input table that was dropped and made again."),

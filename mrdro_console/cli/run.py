@@ -1,5 +1,6 @@
 """`mrdro run`, which makes plans and reports what was published."""
 
+import time
 from datetime import date
 from typing import Annotated
 
@@ -60,9 +61,10 @@ def make_plans(
     with progress("Planning"):
         if direct:
             pull_feeds(database, name)
-            results = plan_problem(database, name, period, read=(read := HistoryRead()))
+            started, read = time.monotonic(), HistoryRead()
+            results = plan_problem(database, name, period, read=read)
             if replay:
-                replay_history(database, name, read)
+                replay_history(database, name, read, time.monotonic() - started)
             return results
         with connected(database):
             from mrdro_flows.plan import plan  # loads Prefect, so only when it is needed

@@ -1,9 +1,9 @@
-"""The routes for monitoring tools: `/healthz`, and `/metrics` for Prometheus."""
+"""The routes for monitoring tools: `/healthz` and `/readyz`, and `/metrics` for Prometheus."""
 
 from collections.abc import Iterator
 from datetime import datetime
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Request, Response
 from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
@@ -15,6 +15,7 @@ from mrdro_db.database import now
 from mrdro_db.disk import free_bytes
 from mrdro_db.errors import DatabaseError
 from mrdro_db.storage import storage_fault
+from mrdro_flows.service.readiness import Readiness
 
 router = APIRouter()
 _GAUGES = {
@@ -45,19 +46,41 @@ class Health(Model):
 @router.get("/healthz", responses={503: {"model": Health}})
 def healthz(context: AppContext, response: Response) -> Health:
     """Answer 200 if the database is up, else 503. No password is needed, so no cause is given."""
+    if _database_is_up(context):
+        return Health(status="ok")
+    response.status_code = 503
+    return Health(status="unavailable")
+
+
+class Ready(Health):
+    parts: dict[str, bool]
+    """Whether each is working: the database and, under `serve`, prefect, watcher and worker."""
+
+
+@router.get("/readyz", responses={503: {"model": Ready}})
+def readyz(context: AppContext, request: Request, response: Response) -> Ready:
+    """Answer 200 if every part that this process runs or reaches is working, else 503."""
+    service: Readiness | None = request.app.state.service
+    parts = {"database": _database_is_up(context)} | (service.parts() if service else {})
+    if all(parts.values()):
+        return Ready(status="ok", parts=parts)
+    response.status_code = 503
+    return Ready(status="unavailable", parts=parts)
+
+
+def _database_is_up(context: Context) -> bool:
     try:
         context.problem_names()
     except DatabaseError:
-        response.status_code = 503
-        return Health(status="unavailable")
-    return Health(status="ok")
+        return False
+    return True
 
 
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
-def prometheus_metrics(context: AppContext) -> Response:
+def prometheus_metrics(context: AppContext, request: Request) -> Response:
     """Metrics in Prometheus's text format."""
     return Response(
-        generate_latest(_StatusCollector(context)),
+        generate_latest(_StatusCollector(context, request.app.state.service)),
         media_type="text/plain; version=0.0.4; charset=utf-8",
     )
 
@@ -65,8 +88,8 @@ def prometheus_metrics(context: AppContext) -> Response:
 class _StatusCollector(Collector):
     """Turns every problem's health into Prometheus metrics, afresh for each scrape."""
 
-    def __init__(self, context: Context) -> None:
-        self.context = context
+    def __init__(self, context: Context, service: Readiness | None) -> None:
+        self.context, self.service = context, service
 
     def collect(self) -> Iterator[Metric]:
         try:
@@ -77,6 +100,11 @@ class _StatusCollector(Collector):
         except DatabaseError:
             statuses, up = [], False
         yield GaugeMetricFamily("mrdro_database_up", "Whether the database answers.", up)
+        parts = self.service.parts() if self.service else {}
+        for part in ("prefect", "watcher", "worker"):
+            yield _of_service(f"{part}_up", f"Whether the service's {part} works.", parts.get(part))
+        workers = self.service.workers_online if self.service else None
+        yield _of_service("workers_online", "In the work pool, on any machine.", workers)
 
         database = self.context.reader
         if (fault := storage_fault(database.url)) or up:
@@ -87,8 +115,13 @@ class _StatusCollector(Collector):
         gauges = {name: _gauge(name, meaning) for name, meaning in _GAUGES.items()}
         behind = _gauge("source_periods_behind", "Periods due that a source has missed.", "source")
         feeds = _gauge("feed_up", "Whether a feed's last pull worked.", "feed")
+        late = _gauge("feed_overdue_seconds", "Since a pull was due that has not worked.", "feed")
+        paused = _gauge("paused", "Whether it is paused. If so, it has no other metric.")
         runs = CounterMetricFamily("mrdro_runs", "Runs that ended.", labels=["problem", "status"])
         for each in statuses:
+            paused.add_metric([each.problem], each.paused)
+            if each.paused:
+                continue
             for name, value in _gauge_values(each).items():
                 if value is not None:
                     gauges[name].add_metric([each.problem], value)
@@ -96,9 +129,15 @@ class _StatusCollector(Collector):
                 behind.add_metric([each.problem, source.source], source.periods_behind)
             for feed in each.feeds:
                 feeds.add_metric([each.problem, feed.feed], feed.error is None)
+                late.add_metric([each.problem, feed.feed], max(_seconds_since(feed.due_at) or 0, 0))
             for outcome in ("published", "failed", "died"):
                 runs.add_metric([each.problem, outcome], each.run_counts[outcome])
-        yield from (*gauges.values(), behind, feeds, runs)
+        yield from (*gauges.values(), behind, feeds, runs, late, paused)
+
+
+def _of_service(name: str, meaning: str, value: float | None) -> GaugeMetricFamily:
+    """Return a gauge, which has no sample if this process cannot know its value."""
+    return GaugeMetricFamily(f"mrdro_{name}", meaning, value)
 
 
 def _gauge(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:

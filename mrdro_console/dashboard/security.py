@@ -30,7 +30,7 @@ _HEADERS = {
     "Cross-Origin-Resource-Policy": "same-origin",
     "Cache-Control": "private, no-cache",
 }
-_NEED_NO_PASSWORD = ("/healthz", "/sign-in", "/sign-out")
+_NEED_NO_PASSWORD = ("/healthz", "/readyz", "/sign-in", "/sign-out")
 
 
 class SecurityMiddleware:

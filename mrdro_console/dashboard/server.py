@@ -38,7 +38,10 @@ from mrdro_console.dashboard.solve_queue import QueueFull
 from mrdro_db.database import Database
 from mrdro_db.errors import Conflict, DatabaseError
 from mrdro_db.read_only import NoDatabaseYet, ReadOnlyDatabase
+from mrdro_flows.service.readiness import Readiness
 
+# Longer, and the edits to one problem whose run hangs would use up the threads of every page.
+SECONDS_TO_WAIT_FOR_A_RUN = 30
 _SLOW_TO_LOAD = (
     "mrdro.readers.reader",
     "mrdro.allocation.with_highs",
@@ -85,11 +88,11 @@ def make_server(
     *,
     allow_edits: bool = False,
     root_path: str = "",
-    plans_itself: bool = True,
+    service: Readiness | None = None,
 ) -> Server:
     """Open the dashboard's port. Any address other than loopback requires a password or a user.
 
-    Unless it `plans_itself` after an edit, the service's watcher must.
+    It plans by itself after an edit, unless it is part of a `service`, whose watcher does that.
     """
     password, root = os.environ.get(PASSWORD_VARIABLE) or None, root_path.rstrip("/")
     access = Access(ReadOnlyDatabase(database), password, is_loopback(host), allow_edits)
@@ -108,10 +111,12 @@ def make_server(
     if allow_edits or access.has_users():  # so that the first save need not wait for them
         for module in _SLOW_TO_LOAD:
             import_module(module)
-    replanner = Replanner(database) if plans_itself else None
-    context = Context(database, access, prefect_ui, root, replanner)
+    replanner = None if service else Replanner(database)
+    context = Context(
+        database.waiting_at_most(SECONDS_TO_WAIT_FOR_A_RUN), access, prefect_ui, root, replanner
+    )
     config = uvicorn.Config(
-        SecurityMiddleware(make_app(context), context),
+        SecurityMiddleware(make_app(context, service), context),
         log_config=None,  # logging belongs to the command that runs the server
         access_log=False,
         server_header=False,
@@ -134,7 +139,7 @@ def _listen(host: str, port: int) -> socket.socket:
     return listener
 
 
-def make_app(context: Context) -> FastAPI:
+def make_app(context: Context, service: Readiness | None = None) -> FastAPI:
     """Assemble the API, the pages and the monitoring routes, to go behind `SecurityMiddleware`."""
     app = FastAPI(
         title="mrdro",
@@ -147,7 +152,7 @@ def make_app(context: Context) -> FastAPI:
         servers=[{"url": context.root}] if context.root else None,
         redirect_slashes=not context.root,
     )
-    app.state.context = context
+    app.state.context, app.state.service = context, service
     for router in (api.router, monitoring.router, pages.router):
         app.include_router(router)
     app.add_api_route(PLOTLY, _plotly_script, include_in_schema=False)

@@ -19,7 +19,16 @@ from mrdro_db.changes.imports import ImportSummary, new_rows, record_import
 from mrdro_db.changes.intake import take_in
 from mrdro_db.database import Database, now, reads, writes
 from mrdro_db.inputs import KEY_COLUMNS, TIME_COLUMNS, log_event
-from mrdro_db.inputs.feed_query import MAX_ROWS, FeedError, Part, Rows, Start, fetch, parse_feed_row
+from mrdro_db.inputs.feed_query import (
+    MAX_ROWS,
+    FeedError,
+    Part,
+    Rows,
+    Start,
+    fetch,
+    is_uuid,
+    parse_feed_row,
+)
 from mrdro_db.locks import problem_lock
 
 # A slow transaction can commit a row with a low cursor value late, so each pull starts from the
@@ -55,18 +64,23 @@ def pull(database: Database, problem: Problem, name: str) -> int:
 
 @reads
 def has_unannounced_failure(connection: sa.Connection, problem: Problem) -> bool:
-    new = sa.exists().where(_is_down(problem), _feeds.announced_at.is_(None))
-    return bool(connection.scalar(sa.select(new)))
+    return bool(connection.scalar(sa.select(sa.exists().where(_is_unannounced(problem)))))
 
 
 @writes
 def failures_to_announce(connection: sa.Connection, problem: Problem) -> dict[str, str]:
     """Return a message for each feed that is down, but only once until that feed has recovered."""
-    update = t.feeds.update().where(_is_down(problem), _feeds.announced_at.is_(None))
+    update = t.feeds.update().where(_is_unannounced(problem))
     failed = connection.execute(
         update.values(announced_at=now()).returning(_feeds.feed, _feeds.error)
     )
     return {name: f'Feed "{name}" failed: {error}' for name, error in failed}
+
+
+def _is_unannounced(problem: Problem) -> sa.ColumnElement[bool]:
+    """While a problem is paused, its failures are kept back, to be announced if they last."""
+    active = sa.exists().where(t.problems.c.name == problem.name, t.problems.c.paused_at.is_(None))
+    return _is_down(problem) & _feeds.announced_at.is_(None) & active
 
 
 def _is_down(problem: Problem) -> sa.ColumnElement[bool]:
@@ -168,7 +182,9 @@ def _encode_cursor(cursor: Any, after: bool) -> list[Any]:
 def _decode_cursor(cursor: list[Any] | None) -> Start | None:
     kinds: dict[str, Any] = {"int": int, "float": float, "Decimal": Decimal}
     kinds |= {"date": date.fromisoformat, "datetime": datetime.fromisoformat}
-    return Start(kinds.get(cursor[0], str)(cursor[1]), *cursor[2:]) if cursor else None
+    if not cursor or is_uuid(cursor[1]):
+        return None
+    return Start(kinds.get(cursor[0], str)(cursor[1]), *cursor[2:])
 
 
 @reads

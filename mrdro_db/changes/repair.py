@@ -31,8 +31,7 @@ def repair(database: Database) -> dict[str, int]:
         database.migrate()
         with database.begin(write=False) as connection:
             problems = sorted(connection.scalars(sa.select(t.problems.c.name)))
-        for problem in problems:
-            stack.enter_context(problem_lock(database, problem))
+        stack.enter_context(problem_lock(database, *problems))
         connection = stack.enter_context(database.begin(write=True))
         rows = {name: _rebuild(database, connection, name) for name in replaced_tables(connection)}
         for problem in problems if rows else ():
@@ -53,7 +52,9 @@ def _rebuild(database: Database, connection: sa.Connection, name: str) -> int:
     connection.exec_driver_sql(f"DROP TABLE IF EXISTS {name}")
     load_released_scripts()
     with Operations.context(MigrationContext.configure(connection)):
-        import_module("mrdro_db.migrations.versions.0003_edited_rows").create_again(name)
+        versions = "mrdro_db.migrations.versions"
+        import_module(f"{versions}.0003_edited_rows").create_again(name)
+        import_module(f"{versions}.0007_pause_and_replication").always_fire_triggers()
     if not exists:
         return 0
     try:

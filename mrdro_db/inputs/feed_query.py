@@ -3,9 +3,8 @@
 import json
 import math
 import os
+import re
 import sqlite3
-import threading
-from concurrent.futures import Future
 from datetime import UTC, date, datetime, time
 from itertools import islice
 from time import monotonic
@@ -19,6 +18,7 @@ from mrdro import sizes
 from mrdro.errors import MrdroError
 from mrdro.formatting import listed
 from mrdro.problem.settings import Feed, is_printable
+from mrdro.threads import in_background
 from mrdro_db.database import UTF_8, describe, parsed_url
 from mrdro_db.inputs.rows import KEY_COLUMNS, TIME_COLUMNS, VALUE_COLUMNS
 
@@ -65,22 +65,16 @@ def fetch(feed: Feed, start: Start | None, size: int) -> Part:
         url = parsed_url(text, feed.url_env)
     except MrdroError as error:
         raise FeedError(str(error)) from None
-    answer: Future[Part] = Future()
     deadline = monotonic() + feed.timeout_seconds
 
-    def ask() -> None:
-        try:
-            with _connect(url) as connection:
-                _stop_queries_after(connection, feed.timeout_seconds)
-                answer.set_result(_read_part(connection, feed, start, size))
-        except Exception as error:
-            if not answer.done():
-                answer.set_exception(error)
+    def ask() -> Part:
+        with _connect(url) as connection:
+            _stop_queries_after(connection, feed.timeout_seconds)
+            return _read_part(connection, feed, start, size)
 
-    # Drivers have no common timeout, so query in a thread that can be abandoned if it hangs.
-    threading.Thread(target=ask, daemon=True).start()
     try:
-        return answer.result(feed.timeout_seconds)
+        # Drivers have no common timeout, so query in a thread that can be abandoned if it hangs.
+        return in_background(ask).result(feed.timeout_seconds)
     except FeedError:
         raise
     except Exception as error:
@@ -122,6 +116,8 @@ def _read_part(connection: sa.Connection, feed: Feed, start: Start | None, size:
         beyond = cursor > start.cursor if start.after else cursor >= start.cursor
         part = part.where(beyond | cursor.is_(None))
     rows, name = _rows(connection.execute(part), feed), feed.cursor.lower()
+    if any(is_uuid(row[name]) for row in rows):
+        return Part(_read_whole(connection, feed, given, query), is_last=True)
     if len(rows) < size:
         return Part(rows, is_last=True)
     last = next((row[name] for row in reversed(rows) if row[name] is not None), None)
@@ -131,6 +127,14 @@ def _read_part(connection: sa.Connection, feed: Feed, start: Start | None, size:
     if tied := _rows(connection.execute(query.where(cursor == last)), feed):
         rows = [row for row in rows if row[name] != last] + tied
     return Part(rows, is_last=False)
+
+
+def is_uuid(cursor: object) -> bool:
+    """Return whether a cursor's value is a UUID, as an object or as text.
+
+    A new UUID need not be larger than the last, so such a feed is read whole, to miss no row.
+    """
+    return bool(re.fullmatch(r"(?i)[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12}", str(cursor)))
 
 
 def _read_whole(
@@ -143,7 +147,10 @@ def _read_whole(
     with connection.execute(as_subquery.limit(MAX_ROWS + 1) if keeps_order else given) as result:
         rows = _rows(result, feed, MAX_ROWS + 1)
     if len(rows) > MAX_ROWS:
-        raise FeedError(f"it has over {MAX_ROWS:,} rows. Give it a cursor, or narrow its query.")
+        raise FeedError(
+            f"it has over {MAX_ROWS:,} rows. Give it a cursor that grows, such as a number or a "
+            "time, or narrow its query."
+        )
     return rows
 
 

@@ -17,6 +17,7 @@ class StoredProblem:
     """A problem's settings, with the revision of its inputs and how far runs have got with them."""
 
     problem: Problem
+    paused: bool
     retired_regions: list[str]
     revision: int
     checked_revision: int
@@ -45,7 +46,8 @@ def load_problem(connection: sa.Connection, name: str | None, hold: bool = False
         names = problem_names(connection)
         hint = suggest(name, names) or f" There is {listed(names) or 'none yet'}."
         raise InputError(f'There is no problem "{name}".{hint}')
-    return StoredProblem(Problem.from_stored(row.settings).resolved(row.had_forecasts), *row[2:8])
+    problem = Problem.from_stored(row.settings).resolved(row.had_forecasts)
+    return StoredProblem(problem, row.paused_at is not None, *row[2:8])
 
 
 def _only(names: list[str]) -> str:

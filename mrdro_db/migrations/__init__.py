@@ -15,7 +15,7 @@ from mrdro_db.errors import DatabaseError
 if TYPE_CHECKING:
     from alembic.config import Config
 
-HEAD = "0006"
+HEAD = "0007"
 _ADVISORY_LOCK = 0x6D7264726F
 
 

@@ -29,6 +29,7 @@ class Backlog(NamedTuple):
     checked_revision: int
     checked_at: datetime | None
     retry_at: datetime | None
+    paused_at: datetime | None
     waiting: int  # rows and edits, written by SQL, that no run has checked yet
 
     @property
@@ -42,7 +43,7 @@ def backlogs(connection: sa.Connection) -> dict[str, Backlog]:
     waiting = Counter[str]()
     for problem, count in connection.execute(_WAITING):
         waiting[problem] += count
-    columns = t.problems.c["name", "revision", "checked_revision", "checked_at", "retry_at"]
+    columns = t.problems.c[("name", *Backlog._fields[:-1])]
     return {
         name: Backlog._make([*rest, waiting[name]])
         for name, *rest in connection.execute(sa.select(*columns))

@@ -1,7 +1,7 @@
 """Find out whether each source's forecasts and each feed's rows are still arriving."""
 
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
 import sqlalchemy as sa
 
@@ -28,6 +28,8 @@ class FeedState:
     pulled_at: datetime | None
     """When the feed was last pulled successfully."""
     error: str | None
+    due_at: datetime
+    """When the next pull is due at the latest."""
 
 
 @reads
@@ -57,8 +59,20 @@ def feed_states(connection: sa.Connection, problem: Problem) -> list[FeedState]:
     """Return the result of each feed's last pull, including feeds that were never pulled."""
     query = sa.select(*t.feeds.c["feed", "pulled_at", "error"])
     rows = connection.execute(query.where(t.feeds.c.problem == problem.name))
-    tried = {row.feed: FeedState(*row) for row in rows}
-    return [tried.get(feed, FeedState(feed, None, None)) for feed in sorted(problem.feeds)]
+    tried = {row.feed: (row.pulled_at, row.error) for row in rows}
+    states = []
+    for feed in sorted(problem.feeds):
+        pulled_at, error = tried.get(feed, (None, None))
+        since = pulled_at or _last_applied(connection, problem)
+        due_at = since + timedelta(seconds=problem.feed_seconds)
+        states.append(FeedState(feed, pulled_at, error, due_at))
+    return states
+
+
+def _last_applied(connection: sa.Connection, problem: Problem) -> datetime:
+    revisions = t.revisions.c
+    applied = (revisions.problem == problem.name) & (revisions.kind == "apply")
+    return connection.scalars(sa.select(sa.func.max(revisions.created_at)).where(applied)).one()
 
 
 def _periods_due(connection: sa.Connection, problem: Problem) -> list[date]:

@@ -82,7 +82,7 @@ class StoredRun(Run):
 
     def problem_used(self) -> Problem:
         """Return the problem as it was set up for this run."""
-        return problem_of_run(self.settings, self.method_version)
+        return problem_of_run(self.problem, self.settings, self.method_version)
 
 
 class PublishedRun(PeriodPlan, StoredRun):

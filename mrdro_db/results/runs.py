@@ -3,6 +3,7 @@
 Callers hold the problem's lock, unless a function says otherwise.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
@@ -23,8 +24,8 @@ from mrdro.results.diagnostics import Notice
 from mrdro_db import tables as t
 from mrdro_db.bulk_insert import bulk_insert
 from mrdro_db.database import Database, now, reads, writes
-from mrdro_db.errors import DatabaseError
-from mrdro_db.inputs import StoredProblem, first_open_period, load_problem
+from mrdro_db.errors import Busy, DatabaseError
+from mrdro_db.inputs import StoredProblem, first_open_period, load_problem, open_periods
 from mrdro_db.locks import problem_lock
 from mrdro_db.results.current_plans import (
     current_run,
@@ -100,6 +101,30 @@ def fail_run(connection: sa.Connection, run: Run, cause: str) -> None:
 
 
 @writes
+def fail_unfinished(
+    connection: sa.Connection,
+    stored: StoredProblem,
+    flow_run: str | None,
+    period: date | None,
+    cause: str,
+) -> tuple[int, date]:
+    """Fail the run that this flow run has in progress, and return its number and its period.
+
+    If it never got as far as starting one, record one for `period`, or else the first open one.
+    """
+    problem = stored.problem
+    ours = (_runs.problem == problem.name) & (_runs.flow_run_id == flow_run)
+    running = ours & (_runs.status == "running")
+    if not connection.scalar(sa.select(sa.exists().where(running))):
+        next_open = max(first_open_period(connection, problem), now().date())
+        period = period or min(open_periods(connection, problem), default=next_open)
+        start_run(connection, stored, period, flow_run)
+    update = t.runs.update().where(running).values(status="failed", finished_at=now(), error=cause)
+    last = max(connection.execute(update.returning(_runs.id, _runs.period)))
+    return last.id, last.period
+
+
+@writes
 def mark_dead(connection: sa.Connection, problem: str) -> None:
     """Mark every run that is still "running" as died. The caller's lock proves none is alive."""
     update = t.runs.update().where(_runs.problem == problem, _runs.status == "running")
@@ -110,9 +135,8 @@ def mark_dead(connection: sa.Connection, problem: str) -> None:
 def find_dead(database: Database, problem: str) -> None:
     """Mark runs that have died, if the problem's lock is free. The caller need not hold it."""
     if _any_running(database, problem):
-        with problem_lock(database, problem, wait=False) as held:
-            if held:
-                mark_dead(database, problem)
+        with suppress(Busy), problem_lock(database.waiting_at_most(0), problem):
+            mark_dead(database, problem)
 
 
 @reads

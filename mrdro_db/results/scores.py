@@ -31,7 +31,7 @@ def rescore(connection: sa.Connection, name: str, periods: Collection[date]) -> 
     for run in connection.execute(query).all():
         if run.period not in periods:
             continue
-        problem = problem_of_run(run.settings, run.method_version)
+        problem = problem_of_run(name, run.settings, run.method_version)
         observed = read_observed(connection, problem, run.period)
         if np.isnan(observed).all():
             continue

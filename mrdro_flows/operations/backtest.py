@@ -1,8 +1,9 @@
 """Replay a problem's stored history: for a backtest, for tuning, or for the dashboard's pages."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 from mrdro.allocation.from_problem import limits_of
@@ -22,6 +23,8 @@ from mrdro.timeline.inputs import Timeline
 from mrdro.timeline.period import Period
 from mrdro_db.changes.intake import up_to_date
 from mrdro_db.database import Database
+from mrdro_db.deadline import OutOfTime, within
+from mrdro_db.errors import Busy
 from mrdro_db.inputs import StoredProblem, load_problem, log_event, read_timeline
 from mrdro_db.locks import problem_lock
 from mrdro_db.results import replayed
@@ -68,15 +71,21 @@ def run_tuning(
     return replace(tuning, notes=[fault.message for fault in faults])
 
 
-def replay_history(database: Database, name: str, read: HistoryRead | None = None) -> None:
+def replay_history(
+    database: Database, name: str, read: HistoryRead | None = None, spent: float = 0.0
+) -> None:
     """Bring up to date what the service would have done in observed periods that have no plan.
 
     The figures are those of a backtest as reported, at the default lead. Only periods whose inputs
     have changed are replayed, so while each period gets a published plan there is nothing to do.
-    `read` has any history that the run before has read, since reading it is slow.
+    If the problem is busy or the time runs out, the next run goes on from there.
+
+    Args:
+        read: Any history that the run before has read, since reading it is slow.
+        spent: How much of `run_timeout_seconds` that run has used.
     """
-    with problem_lock(database, name):
-        stored = load_problem(database, name)
+
+    def catch_up(database: Database) -> None:
         if (first := replayed.drop_outdated(database, name)) == date.max:
             return
         if last := replayed.last_without_plan(database, name, first):
@@ -85,6 +94,10 @@ def replay_history(database: Database, name: str, read: HistoryRead | None = Non
             except (InputError, SolveError) as error:  # the plans are out, so the run stands
                 log_event(database, name, "replay", f"The replay stopped early. {error}")
         replayed.mark_replayed_before(database, name, date.max)
+
+    with suppress(Busy, OutOfTime), problem_lock(database, name) as still_held:
+        stored = load_problem(database, name)
+        within(stored.problem.run_timeout_seconds - spent, database, still_held, catch_up)
 
 
 def _replay_up_to(
@@ -105,6 +118,7 @@ def _replay_up_to(
         day = step.planned.inputs.period
         if step.score:
             replayed.save_replayed(database, problem.name, day, figures_of(step), arrays_of(step))
+            replayed.mark_replayed_before(database, problem.name, day + timedelta(1))
         if day >= last:
             break
 

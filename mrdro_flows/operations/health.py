@@ -23,7 +23,7 @@ from mrdro_db.queries.run_status import count_runs, unplanned_since, unresolved_
 from mrdro_db.queries.runs import Notice, Run, list_runs
 from mrdro_db.results.current_plans import default_period, open_plans
 from mrdro_db.storage import storage_fault
-from mrdro_flows.operations.staleness import locked_over_budget
+from mrdro_flows.operations.staleness import PAUSED, locked_over_budget
 
 Level = Literal["error", "warning", "note"]
 Health = Literal["failing", "attention", "new", "healthy"]
@@ -31,7 +31,7 @@ Health = Literal["failing", "attention", "new", "healthy"]
 GRACE_PERIOD = timedelta(minutes=15)
 _MAX_LISTED = 5
 # These warnings of a plan do not mean that anything is wrong.
-_NOTES = {"budget-binds", "radius-no-effect"}
+_NOTES = {"budget-binds", "radius-no-effect", PAUSED.code}
 # These may have been mended since the plan was made, so the present state is checked instead.
 _RECHECKED = {"feed-down", "rows-set-aside"}
 _CHECK_THE_SERVICE = "Check that `mrdro serve` is running, or plan once with `mrdro run`."
@@ -80,6 +80,8 @@ class Status(Facts):
     health: Health
     findings: list[Finding]
     """What is wrong or worth knowing, most serious first."""
+    paused: bool
+    """A paused problem has no runs, and no findings but a note that says so."""
 
 
 def check_health(store: Store, stored: StoredProblem, prefect_ui: str | None = None) -> Status:
@@ -96,11 +98,13 @@ def check_health(store: Store, stored: StoredProblem, prefect_ui: str | None = N
     ]
     for period in open_plans(store, stored.problem):
         findings += map(as_finding, locked_over_budget(store, stored.problem, period))
+    if stored.paused:
+        findings = [as_finding(PAUSED)]
     levels = {finding.level for finding in findings}
     health: Health = "healthy" if facts.plan else "new"
     health = "failing" if "error" in levels else "attention" if "warning" in levels else health
     findings.sort(key=lambda finding: ("error", "warning", "note").index(finding.level))
-    return Status(**dict(facts), health=health, findings=findings)
+    return Status(**dict(facts), health=health, findings=findings, paused=stored.paused)
 
 
 def _gather_facts(store: Store, stored: StoredProblem, prefect_ui: str | None) -> Facts:
@@ -119,7 +123,7 @@ def _gather_facts(store: Store, stored: StoredProblem, prefect_ui: str | None) -
         run_counts=count_runs(store, name),
         checked_at=stored.checked_at,
         next_run_at=min(when for when in coming if when and when > now() - timedelta(seconds=1)),
-        missed_run_at=due if due and due < now() else None,
+        missed_run_at=due if due and due < now() and not stored.paused else None,
         inputs_waiting=waiting,
         unplanned_since=unplanned_since(store, stored) if can_be_planned else None,
         rows_set_aside=count_set_aside(store, name),

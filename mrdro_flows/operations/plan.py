@@ -6,20 +6,24 @@ pass, which runs each step either as a Prefect task or at once.
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from typing import Any, Literal, TypeVar
 
 from mrdro.errors import InputError, MrdroError, SolveError
-from mrdro.formatting import counted
+from mrdro.formatting import amount, counted
 from mrdro.pipeline.state import State
 from mrdro.pipeline.steps import Caller, Planned, allocate, directly, estimate_demand
 from mrdro.problem import Problem
 from mrdro.results.diagnostics import FORECASTER_FAILED, Notice, explained_by, warnings_for
-from mrdro_db.changes.checks import begin_check, end_check
+from mrdro.threads import in_background
+from mrdro_db.changes.checks import begin_check, end_check, schedule_retry
 from mrdro_db.changes.feeds import feed_errors, pull
 from mrdro_db.changes.intake import take_in
 from mrdro_db.database import Database
+from mrdro_db.deadline import OutOfTime, within
+from mrdro_db.errors import DatabaseError
 from mrdro_db.inputs import StoredProblem, count_set_aside, load_problem, open_periods
 from mrdro_db.inputs.feed_query import FeedError
 from mrdro_db.inputs.unusual_periods import misaligned_periods, refuse_if_mistyped, unusual_periods
@@ -34,6 +38,7 @@ from mrdro_flows.operations.backtest import HistoryRead
 from mrdro_flows.operations.forecasters import call_forecasters
 
 R = TypeVar("R")
+SECONDS_TO_RECORD = 10
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,10 @@ class RunsFailed(MrdroError):
     def __init__(self, results: list[Result]) -> None:
         super().__init__(" ".join(result.error for result in results if result.error))
         self.results = results
+
+
+class Paused(MrdroError):
+    """The problem is paused, so it has no runs."""
 
 
 def pull_feeds(database: Database, name: str, call: Caller = directly) -> dict[str, str]:
@@ -76,23 +85,62 @@ def plan_problem(
 ) -> list[Result]:
     """Plan `period`, or each open period whose inputs have changed.
 
-    If a run has to read the history from its start, it leaves it in `read` for the replay.
+    If a run has to read the history from its start, it leaves it in `read` for the replay. One
+    that takes longer than `run_timeout_seconds` has failed, and one that is interrupted has died.
+
+    Raises:
+        Paused: The problem is paused.
     """
-    read = {} if read is None else read
-    with problem_lock(database, name):
+    history, results = {} if read is None else read, list[Result]()
+
+    def plan_each(database: Database) -> None:
         stored = take_in(database, name) if period else begin_check(database, name)
         runs.mark_dead(database, name)
         if period:
             refuse_if_mistyped(database, stored.problem, period)
         stored, _, faults = call_forecasters(database, stored, call)
-        results = [
-            _attempt(database, stored, each, call, flow_run, read, faults)
-            for each in ([period] if period else open_periods(database, stored.problem))
-        ]
+        for each in [period] if period else open_periods(database, stored.problem):
+            results.append(_attempt(database, stored, each, call, flow_run, history, faults))
         if not period and not any(result.worth_retrying for result in results):
             end_check(database, name)
             prune(database, stored.problem)
+
+    with problem_lock(database, name) as still_held:
+        if (stored := load_problem(database, name)).paused:
+            raise Paused(f'Problem "{name}" is paused. Resume it with `mrdro problem resume`.')
+        try:
+            within(stored.problem.run_timeout_seconds, database, still_held, plan_each)
+        except OutOfTime:
+            results.append(record_timeout(database, stored, flow_run, period))
+        except BaseException:
+            if still_held():
+                _briefly(lambda: runs.mark_dead(database, name))
+            raise
     return results
+
+
+def record_timeout(
+    database: Database, stored: StoredProblem, flow_run: str | None, period: date | None = None
+) -> Result:
+    """Record that a run has passed its deadline, and have it tried again after a while."""
+    cause = (
+        f"It had not ended after {amount(stored.problem.run_timeout_seconds)} seconds, its "
+        "run_timeout_seconds. Look for a plug-in that hangs or a transaction that was left open, "
+        "or allow it longer."
+    )
+    failed = _briefly(lambda: runs.fail_unfinished(database, stored, flow_run, period, cause))
+    if not failed:
+        raise OutOfTime(f"The run failed, and the database was too busy to record it. {cause}")
+    if not period:
+        _briefly(lambda: schedule_retry(database, stored.problem.name))
+    return Result(failed[1], "failed", failed[0], cause, worth_retrying=True)
+
+
+def _briefly(write: Callable[[], R]) -> R | None:
+    """Make a last write for a run, unless whatever held that run up holds this up too."""
+    with suppress(TimeoutError, DatabaseError):
+        return in_background(write).result(SECONDS_TO_RECORD)
+    return None
 
 
 def _plan_period(
@@ -183,6 +231,6 @@ def _attempt(
         runs.fail_run(database, run, str(error))
         lasting = isinstance(error, InputError | SolveError) and not _any_failed(faults)
         return Result(period, "failed", run.id, str(error), worth_retrying=not lasting)
-    except BaseException as error:
+    except Exception as error:
         runs.fail_run(database, run, f"{type(error).__name__}: {error}".removesuffix(": "))
         raise

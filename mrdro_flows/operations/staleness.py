@@ -15,6 +15,10 @@ from mrdro_db.results.current_plans import current_run
 from mrdro_db.results.figures import BUDGET, figures_in_force
 from mrdro_flows.operations.published_run import allocation_changes
 
+PAUSED = Notice(
+    "paused", "This problem is paused, so no new plan is made until `mrdro problem resume`."
+)
+
 
 def staleness_warnings(store: Store, stored: StoredProblem, period: date) -> list[Notice]:
     """Warn if the period's last run failed, or if its plan is behind its inputs or overrides."""
@@ -24,6 +28,8 @@ def staleness_warnings(store: Store, stored: StoredProblem, period: date) -> lis
         if run.period == period
     ]
     is_open = period >= first_open_period(store, stored.problem)
+    if is_open and stored.paused:
+        warnings.append(PAUSED)
     if is_open and has_unplanned_changes(store, stored, period):
         message = "Inputs or settings have changed, and no run has planned on them yet."
         warnings.append(Notice("inputs-changed", message))

@@ -1,26 +1,33 @@
-"""The watcher's jobs that may have to wait, and so run in threads: feed pulls and trial writes.
+"""The watcher's jobs that may have to wait, and so run in threads of their own.
 
-Most pulls find nothing, and a flow run for each would cost far more than the pull. New rows wake a
-run in the same way as any others.
+They are feed pulls, locking plans at their cut-off, and trial writes. Most pulls find nothing, and
+a flow run for each would cost far more than the pull. New rows wake a run as any others do.
 """
 
 import logging
 import os
-import threading
 from collections.abc import Callable
+from concurrent.futures import Future
 from contextlib import suppress
 from datetime import datetime, timedelta
+from functools import partial
 
 from mrdro.errors import MrdroError
 from mrdro.formatting import counted
 from mrdro.problem import Problem
+from mrdro.threads import in_background
 from mrdro_db.changes.feeds import pull
 from mrdro_db.database import Database, now
 from mrdro_db.inputs.feed_query import FeedError
+from mrdro_db.locks import problem_lock
 from mrdro_db.queries.input_status import feed_states
+from mrdro_db.results.current_plans import lock_at_cut_off
 from mrdro_db.storage import try_writing
 
 TRIAL_INTERVAL = timedelta(seconds=10)
+# Pulls that fall due together start a few at a time, so as not to use up a server's connections.
+STARTS_PER_POLL = 8
+Job = tuple[str | None, str]  # its problem, and what it does in words
 log = logging.getLogger(__name__)
 
 
@@ -30,11 +37,12 @@ def can_pull_here(problem: Problem) -> bool:
 
 
 class Chores:
-    """Starts each job when it is due, unless the same job is still running."""
+    """Queues each job when it is due, unless the same job is still queued or running."""
 
     def __init__(self, database: Database) -> None:
         self.database = database
-        self.threads: dict[tuple[str, ...], threading.Thread] = {}
+        self.running: dict[Job, Future[None]] = {}
+        self._queued: dict[Job, Callable[[], object]] = {}
         self._pulled_at: dict[str, datetime] = {}
         self._try_at = now()
 
@@ -52,24 +60,45 @@ class Chores:
         if this > last:
             self._pulled_at[problem.name] = now()
             for feed in problem.feeds:
-                self._start((problem.name, feed), self._pull, problem, feed)
+                job = problem.name, f'storing the rows of feed "{feed}"'
+                self._queue(job, partial(self._pull, problem, feed))
+
+    def lock_at_cut_off(self, name: str) -> None:
+        """Lock the plans that are past their cut-off, once no run is busy with the problem."""
+
+        def lock() -> None:
+            with problem_lock(self.database, name):
+                lock_at_cut_off(self.database, name)
+
+        self._queue((name, "locking a plan at its cut-off"), lock)
 
     def try_writing(self) -> None:
         """Try a write, at most once in TRIAL_INTERVAL."""
         if now() >= self._try_at:
             self._try_at = now() + TRIAL_INTERVAL
-            self._start(("trial",), try_writing, self.database)
+            self._queue((None, "a trial write"), partial(try_writing, self.database))
 
-    def _start(self, job: tuple[str, ...], work: Callable[..., None], *arguments: object) -> None:
-        if job not in self.threads or not self.threads[job].is_alive():
-            # A daemon, since a transaction that is cut short leaves nothing behind.
-            self.threads[job] = threading.Thread(target=work, args=arguments, daemon=True)
-            self.threads[job].start()
+    def start_queued(self) -> None:
+        """Start the jobs that have been queued longest."""
+        self.running = {job: result for job, result in self.running.items() if not result.done()}
+        for job in list(self._queued)[:STARTS_PER_POLL]:
+            self.running[job] = in_background(partial(_do, job, self._queued.pop(job)))
+
+    def _queue(self, job: Job, work: Callable[[], object]) -> None:
+        if job not in self.running:
+            self._queued[job] = work
 
     def _pull(self, problem: Problem, feed: str) -> None:
-        try:
-            with suppress(FeedError):  # recorded, and the watcher announces it once
-                if rows := pull(self.database, problem, feed):
-                    log.info('%s: feed "%s" gave %s.', problem.name, feed, counted(rows, "row"))
-        except MrdroError as error:
-            log.warning('%s: the rows of feed "%s" were not stored. %s', problem.name, feed, error)
+        with suppress(FeedError):  # recorded, and the watcher announces it once
+            rows = pull(self.database, problem, feed)
+            level, about = logging.INFO if rows else logging.DEBUG, {"problem": problem.name}
+            log.log(level, 'feed "%s" gave %s.', feed, counted(rows, "row"), extra=about)
+
+
+def _do(job: Job, work: Callable[[], object]) -> None:
+    problem, what = job
+    try:
+        work()
+    except Exception as error:
+        unforeseen, about = not isinstance(error, MrdroError), {"problem": problem}
+        log.warning("%s failed. %s", what, error, exc_info=unforeseen, extra=about)

@@ -9,6 +9,7 @@ from mrdro_db.queries.backlog import Backlog
 QUIET_PERIOD = timedelta(seconds=2)  # a pause this long ends a burst of input
 MAX_WAIT = timedelta(seconds=15)  # trigger after this long even if input keeps coming
 FIRST_RESEND, MAX_RESEND = timedelta(seconds=15), timedelta(minutes=10)
+LOOK_AGAIN = timedelta(seconds=3)
 SCHEDULE_GRACE = timedelta(minutes=2)  # a scheduled run this late counts as missed
 
 
@@ -51,9 +52,15 @@ class Debouncer:
         self.resend_at = now + min(FIRST_RESEND * 2 ** min(self.unanswered, 10), MAX_RESEND)
         self.unanswered += 1
 
+    def postpone(self, now: datetime) -> None:
+        """Note that a run is already queued or in progress, and look again a little later."""
+        self.resend_at = now + LOOK_AGAIN
+
 
 def _needs_run(problem: Problem, backlog: Backlog, now: datetime) -> bool:
     """Return whether there is new input, a retry is due, or a scheduled run was missed."""
+    if backlog.paused_at:
+        return False
     if backlog.has_new_input or (backlog.retry_at is not None and backlog.retry_at <= now):
         return True
     # However many scheduled runs were missed, one run catches up.

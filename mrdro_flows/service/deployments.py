@@ -9,6 +9,7 @@ from datetime import timedelta
 from typing import Any
 from uuid import UUID
 
+from prefect import Flow
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.actions import DeploymentScheduleCreate, WorkPoolCreate
 from prefect.client.schemas.responses import DeploymentResponse
@@ -24,7 +25,13 @@ from mrdro_flows.service.chores import can_pull_here
 FLOWS = (plan.plan, plan.ingest, backtest.backtest, backtest.tune)
 PLAN_DUE_EVENT = "mrdro.plan.due"
 LONGEST_SILENCE = 240  # seconds: above Prefect's own heartbeat interval, which workers may keep
+# Prefect's default command would start an extra process to prepare a workspace.
+COMMAND = f"{shlex.quote(sys.executable)} -m mrdro_flows.service.engine"
 log = logging.getLogger(__name__)
+
+
+def entrypoint_of(flow: Flow[..., Any]) -> str:
+    return f"{flow.fn.__module__}.{flow.fn.__name__}"
 
 
 def register(client: SyncPrefectClient, pool: str) -> None:
@@ -41,13 +48,10 @@ def register(client: SyncPrefectClient, pool: str) -> None:
         settings: dict[str, Any] = {
             "work_pool_name": pool,
             "description": flow.description,
-            "entrypoint": f"{flow.fn.__module__}.{flow.fn.__name__}",
+            "entrypoint": entrypoint_of(flow),
             "parameter_openapi_schema": flow.parameters.model_dump_for_openapi(),
             "pull_steps": [],
-            # Prefect's default command would start an extra process to prepare a workspace.
-            "job_variables": {
-                "command": f"{shlex.quote(sys.executable)} -m mrdro_flows.service.engine"
-            },
+            "job_variables": {"command": COMMAND},
         }
         try:
             found = client.read_deployment_by_name(f"{flow.name}/{pool}")

@@ -6,9 +6,10 @@ import runpy
 
 
 def run_prefect(module: str) -> None:
-    """Run one of Prefect's modules as the program, with less frequent garbage collection.
+    """Run a module that loads Prefect as the program, with less frequent garbage collection.
 
-    Its imports create many objects and no garbage. Searching those takes a quarter of the start.
+    Prefect's imports create many objects and no garbage. Searching those takes a quarter of the
+    start.
     """
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)  # skips the last collection

@@ -1,4 +1,4 @@
-"""Run a Prefect command that exits when its parent does, even if the parent is killed outright.
+"""Run a module so that it exits when its parent does, even if the parent is killed outright.
 
 The parent keeps a pipe to our standard input open, so end of file means that it has gone. It also
 starts us as the leader of a process group, so that we can kill our own children too.
@@ -6,6 +6,7 @@ starts us as the leader of a process group, so that we can kill our own children
 
 import os
 import signal
+import sys
 import threading
 
 from mrdro_flows.service.engine import run_prefect
@@ -21,4 +22,4 @@ if __name__ == "__main__":
     # Prefect stops by sending itself SIGINT, which a shell's background jobs ignore by default.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Thread(target=_exit_when_parent_does, daemon=True).start()
-    run_prefect("prefect")
+    run_prefect(sys.argv.pop(1))

@@ -8,21 +8,28 @@ import sys
 import time
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
+from typing import IO
+
+from mrdro.threads import in_background
 
 SECONDS_TO_STOP = 20
 SECONDS_BETWEEN_STARTS = 10
 log = logging.getLogger(__name__)
 
 
-class PrefectProcess:
-    """A running `prefect ARGUMENTS` command.
+class ChildProcess:
+    """A running `python -m ARGUMENTS` command.
 
     It has its own process group, so Ctrl-C reaches only the service, which then stops the worker
-    before the server.
+    before the server. With `relay`, what it writes to standard error goes into the service's log.
     """
 
-    def __init__(self, name: str, arguments: list[str], environment: Mapping[str, str]) -> None:
+    def __init__(
+        self, name: str, arguments: list[str], environment: Mapping[str, str], relay: bool = False
+    ) -> None:
         self.name, self._arguments, self._environment = name, arguments, environment
+        self._relay = relay
         self._start()
 
     def _start(self) -> None:
@@ -32,8 +39,16 @@ class PrefectProcess:
             env={**os.environ, **self._environment},
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,  # banners; logs go to standard error
+            stderr=subprocess.PIPE if self._relay else None,
             start_new_session=True,
         )
+        if self._process.stderr:
+            in_background(partial(self._log_lines, self._process.stderr))
+
+    def _log_lines(self, stream: IO[bytes]) -> None:
+        with stream:
+            for line in stream:
+                log.warning("Prefect %s: %s", self.name, line.decode(errors="replace").rstrip())
 
     @property
     def alive(self) -> bool:
@@ -56,4 +71,6 @@ class PrefectProcess:
             self._process.wait(SECONDS_TO_STOP)
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(self._process.pid, signal.SIGKILL)
-        self._process.communicate()
+        self._process.wait()
+        assert self._process.stdin
+        self._process.stdin.close()

@@ -4,21 +4,25 @@ import os
 import re
 import socket
 import threading
+import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 
 import httpx
 from filelock import FileLock, Timeout
 
 from mrdro.errors import InputError, MrdroError
+from mrdro.threads import in_background
 from mrdro_db.database import Database
 from mrdro_db.inputs import problem_names
 from mrdro_flows import prefect_settings
-from mrdro_flows.service.processes import PrefectProcess
+from mrdro_flows.logs import Logs
+from mrdro_flows.service.processes import ChildProcess
+from mrdro_flows.service.readiness import Readiness
 
 POLL_SECONDS = 1.0
 DAYS_KEPT = 30  # of flow runs, events and logs, on a Prefect server of our own
-_WARNINGS_ONLY = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING"}
 
 
 class Service:
@@ -28,12 +32,15 @@ class Service:
         port: The port of our own Prefect server, or None if another server is configured.
         api: The URL of Prefect's API.
         ui: The URL of Prefect's web pages.
+        slots: How many runs its worker takes at once, or 0 if it has no worker.
     """
 
-    def __init__(self, database: Database, prefect_port: int, pool: str, with_worker: bool) -> None:
-        if not re.fullmatch(r"(?!prefect)[a-z0-9][a-z0-9_-]*", pool):
-            raise InputError(f'--pool "{pool}" must be lower-case letters, digits and dashes.')
-        self.database, self.pool, self.with_worker = database, pool, with_worker
+    def __init__(
+        self, database: Database, prefect_port: int, pool: str, slots: int, logs: Logs
+    ) -> None:
+        require_pool_name(pool)
+        self.database, self.pool, self.slots, self.logs = database, pool, slots, logs
+        self.readiness = Readiness(pool, with_worker=slots > 0)
         problem_names(database)  # migrates it, or fails before anything has started
         given = prefect_settings.configured_api(database)
         self.port = None if given else _require_free_port(prefect_port)
@@ -59,21 +66,24 @@ class Service:
             client = stack.enter_context(get_client(sync_client=True))
             try:
                 client.hello()
-                if self.with_worker:
+                if self.slots:
                     register(client, self.pool)
             except (httpx.HTTPError, httpx.InvalidURL) as error:
                 raise prefect_settings.unreachable_error(self.api, error) from None
+            in_background(partial(self.readiness.keep_checking_prefect, stop))
             watcher = Watcher(self.database, client, self.pool)
             watcher.poll()  # drops the runs missed while down, before a worker can take them all
-            if self.with_worker:
-                processes.append(self._start_worker(stack))
+            if self.slots:
+                self.readiness.worker = self._start_worker(stack)
+                processes.append(self.readiness.worker)
             on_ready()
             while not stop.wait(POLL_SECONDS):
                 for process in processes:
                     process.restart_if_dead()
                 watcher.poll()
+                self.readiness.polled_at = time.monotonic()
 
-    def _start_server(self, stack: ExitStack, stop: threading.Event) -> PrefectProcess:
+    def _start_server(self, stack: ExitStack, stop: threading.Event) -> ChildProcess:
         """Start a Prefect server on loopback, wait until it answers, and record its address."""
         home, address = (
             prefect_settings.prefect_home(self.database),
@@ -85,7 +95,8 @@ class Service:
             raise MrdroError(
                 f"Another `mrdro serve` is using {home}. Stop that one first."
             ) from None
-        defaults = _WARNINGS_ONLY | {
+        defaults = {
+            "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING",
             "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
             # In memory, leases are lost in a restart, which then crashes healthy runs.
             "PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE": (
@@ -99,9 +110,9 @@ class Service:
             "PREFECT_SERVER_SERVICES_DB_VACUUM_RETENTION_PERIOD": f"P{DAYS_KEPT}D",
             "PREFECT_SERVER_EVENTS_RETENTION_PERIOD": f"P{DAYS_KEPT}D",
         }
-        arguments = ["server", "start", "--host", "127.0.0.1", "--port", str(self.port)]
+        arguments = ["prefect", "server", "start", "--host", "127.0.0.1", "--port", str(self.port)]
         with FileLock(home / "mrdro-starting"):
-            server = PrefectProcess("server", arguments, defaults | dict(os.environ))
+            server = ChildProcess("server", arguments, defaults | dict(os.environ), relay=True)
             stack.callback(server.stop)
             while not prefect_settings.is_up(self.api) and not stop.wait(0.25):
                 if not server.alive:
@@ -112,16 +123,17 @@ class Service:
         stack.callback(prefect_settings.served_address_file(self.database).unlink, missing_ok=True)
         return server
 
-    def _start_worker(self, stack: ExitStack) -> PrefectProcess:
-        defaults = _WARNINGS_ONLY | {"PREFECT_WORKER_QUERY_SECONDS": "1"}
+    def _start_worker(self, stack: ExitStack) -> ChildProcess:
         needed = self.database.environment() | {"PREFECT_API_URL": self.api}
-        limit = max(os.cpu_count() or 1, 2)
-        arguments = ["worker", "start", "--pool", self.pool, "--type", "process"]
-        # A run that is fetched early would hold one of the few slots while it waits.
-        arguments += ["--limit", str(limit), "--prefetch-seconds", "0"]
-        worker = PrefectProcess("worker", arguments, defaults | dict(os.environ) | needed)
+        arguments = ["mrdro_flows.service.worker", self.pool, str(self.slots), *self.logs]
+        worker = ChildProcess("worker", arguments, needed)
         stack.callback(worker.stop)
         return worker
+
+
+def require_pool_name(pool: str) -> None:
+    if not re.fullmatch(r"(?!prefect)[a-z0-9][a-z0-9_-]*", pool):
+        raise InputError(f'--pool "{pool}" must be lower-case letters, digits and dashes.')
 
 
 def _require_free_port(port: int) -> int:

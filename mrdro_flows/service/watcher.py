@@ -21,13 +21,12 @@ from mrdro.problem import Problem
 from mrdro_db.changes.feeds import failures_to_announce, has_unannounced_failure
 from mrdro_db.database import Database, now
 from mrdro_db.inputs import load_problem
-from mrdro_db.locks import problem_lock
+from mrdro_db.locks import is_locked
 from mrdro_db.queries.backlog import Backlog, backlogs
-from mrdro_db.results.current_plans import lock_at_cut_off, past_cut_off
+from mrdro_db.results.current_plans import past_cut_off
 from mrdro_db.results.runs import find_dead, last_ended, runs_ended_after
 from mrdro_db.storage import storage_fault
 from mrdro_flows.notifications import resource_of
-from mrdro_flows.prefect_settings import without_password
 from mrdro_flows.service import deployments
 from mrdro_flows.service.chores import Chores
 from mrdro_flows.service.debounce import Debouncer
@@ -49,13 +48,14 @@ class Watcher:
     def __init__(self, database: Database, client: SyncPrefectClient, pool: str) -> None:
         self.database, self.client, self.pool = database, client, pool
         self.problems: dict[str, Problem] = {}
+        self.active: dict[str, Problem] = {}  # those that are not paused
         self.debouncers: dict[str, Debouncer] = defaultdict(Debouncer)
         self.deployments: list[UUID] = []  # the ids of the plan and ingest deployments
         self.chores = Chores(database)
         self._storage_fault: str | None = None  # once it is announced
         self._revisions: dict[str, int] = {}
         self._reported: dict[str, int] = {}  # the last run logged for each problem
-        self._last_errors: dict[str, str] = {}
+        self._last_errors: dict[tuple[str, str | None], str] = {}
         self._housekeep_at = self._sync_at = now()
 
     def poll(self) -> None:
@@ -67,53 +67,59 @@ class Watcher:
             self._report_storage()
         with self._logging_errors("Watching"):
             found = backlogs(self.database)
-            for name, backlog in found.items():
-                with self._logging_errors(f"Loading {name}"):
-                    self._reload_if_changed(name, backlog)
-                    self.chores.pull_if_due(self.problems[name])
+            self._reload(found)
+            for problem in self.problems.values():
+                with self._logging_errors("Checking its feeds", problem.name):
+                    self.chores.pull_if_due(problem)
             if self._storage_fault or any(each.due_since for each in self.debouncers.values()):
                 self.chores.try_writing()
             if now() >= self._housekeep_at:
                 self._housekeep_at = now() + HOUSEKEEPING_INTERVAL
-                for problem in self.problems.values():
-                    with self._logging_errors(f"Tidying {problem.name}"):
+                for problem in self.active.values():
+                    with self._logging_errors("Tidying", problem.name):
                         self._housekeep(problem)
                 with self._logging_errors("Scheduling"):
                     self._sync_deployments()
                     self._drop_missed_runs()
+            self.chores.start_queued()
             due = [
                 name
-                for name in self.problems.keys() & found
-                if self.debouncers[name].is_due(self.problems[name], found[name], now())
+                for name, problem in self.problems.items()
+                if self.debouncers[name].is_due(problem, found[name], now())
             ]
             if due and self.deployments:
                 self._trigger_runs(sorted(due), found)
 
-    def _reload_if_changed(self, name: str, backlog: Backlog) -> None:
-        if self._revisions.get(name) != backlog.revision:
-            problem = load_problem(self.database, name).problem
-            if problem != self.problems.get(name):
-                self._housekeep_at = self._sync_at = now()
-            self.problems[name], self._revisions[name] = problem, backlog.revision
+    def _reload(self, found: dict[str, Backlog]) -> None:
+        """Load the problems that have changed, and forget those that were renamed or deleted."""
+        for name in self.problems.keys() - found:
+            for known in (self.problems, self.debouncers, self._revisions, self._reported):
+                known.pop(name, None)
+        for name, backlog in found.items():
+            if self._revisions.get(name) != backlog.revision:
+                with self._logging_errors("Loading", name):
+                    self.problems[name] = load_problem(self.database, name).problem
+                    self._revisions[name] = backlog.revision
+        active = {name: each for name, each in self.problems.items() if not found[name].paused_at}
+        if active != self.active:
+            self.active, self._housekeep_at, self._sync_at = active, now(), now()
 
     def _housekeep(self, problem: Problem) -> None:
-        """Lock plans that are past their cut-off time unless a run is busy, and log ended runs."""
+        """Lock plans that are past their cut-off time, and report ended runs and failed feeds."""
         if past_cut_off(self.database, problem):
-            with problem_lock(self.database, problem.name, wait=False) as held:
-                if held:
-                    lock_at_cut_off(self.database, problem.name)
+            self.chores.lock_at_cut_off(problem.name)
         self._report_runs(problem.name)
         if problem.feeds and has_unannounced_failure(self.database, problem):
             self.client.hello()  # a failure is handed out once, so not while Prefect is down
             for feed, message in failures_to_announce(self.database, problem).items():
-                log.warning("%s: %s", problem.name, message)
+                log.warning("%s", message, extra={"problem": problem.name})
                 self._emit("mrdro.feed.failed", problem.name, feed=feed, message=message)
 
     def _report_storage(self) -> None:
         """Emit an event for each problem when the database stops taking writes."""
         fault = storage_fault(self.database.url)
         if fault and not self._storage_fault and self.problems:
-            for name in self.problems:
+            for name in self.active:
                 self._emit("mrdro.storage.failed", name, message=fault)
             log.warning("%s", fault)
             self._storage_fault = fault
@@ -129,15 +135,14 @@ class Watcher:
         for run, period, status, error in runs_ended_after(
             self.database, name, self._reported[name]
         ):
+            about = {"problem": name, "run": run}
             if status == "died":
-                log.warning("%s: run %s died, and will be made again.", name, run)
+                log.warning("run %s died, and will be made again.", run, extra=about)
                 self._emit("mrdro.run.died", name, run=run, message=f"Run {run} died.")
             elif status == "failed":
-                log.warning(
-                    "%s: run %s for %s failed. %s", name, run, period, without_password(error)
-                )
+                log.warning("run %s for %s failed. %s", run, period, error, extra=about)
             else:
-                log.info("%s: run %s published a plan for %s.", name, run, period)
+                log.info("run %s published a plan for %s.", run, period, extra=about)
             self._reported[name] = run
 
     def _sync_deployments(self) -> None:
@@ -153,14 +158,15 @@ class Watcher:
                 "Run `prefect deploy --all --prefect-file deployments/prefect.yaml`."
             ) from None
         deployments.ensure_automations(self.client, self.pool, [each.id for each in found])
-        self.deployments, problems = [plan.id, ingest.id], self.problems.values()
-        deployments.sync_schedules(self.client, plan, deployments.plan_schedules(problems))
-        deployments.sync_schedules(self.client, ingest, deployments.ingest_schedules(problems))
+        self.deployments = [plan.id, ingest.id]
+        plans = deployments.plan_schedules(self.active.values())
+        deployments.sync_schedules(self.client, plan, plans)
+        pulls = deployments.ingest_schedules(self.problems.values())
+        deployments.sync_schedules(self.client, ingest, pulls)
         self._sync_at = now() + SYNC_INTERVAL
 
     def _drop_missed_runs(self) -> None:
-        """Delete all but the newest of each problem's overdue flow runs, since one does all the
-        work.
+        """Delete all but the newest of each problem's overdue flow runs, as one does all the work.
 
         Runs that a person started are kept.
         """
@@ -174,19 +180,20 @@ class Watcher:
 
     def _trigger_runs(self, due: list[str], found: dict[str, Backlog]) -> None:
         """Emit the plan-due event for each of `due`, unless it has a run queued or in progress."""
-        for run in self._flow_runs(self.deployments[:1], ["SCHEDULED", "PENDING", "RUNNING"]):
-            name = run.parameters.get("problem")
-            if name in due and not run.parameters.get("period") and _is_about_to_start(run):
-                due.remove(name)
+        queued = {
+            run.parameters.get("problem")
+            for run in self._flow_runs(self.deployments[:1], ["SCHEDULED", "PENDING", "RUNNING"])
+            if not run.parameters.get("period") and _is_about_to_start(run)
+        }
         # A run may have come and gone since the tables were read.
         latest = backlogs(self.database)
         for name in due:
-            with problem_lock(self.database, name, wait=False) as idle:
-                pass
-            if idle and latest[name].checked_at == found[name].checked_at:
+            if name in queued or is_locked(self.database, name):
+                self.debouncers[name].postpone(now())
+            elif name in latest and latest[name].checked_at == found[name].checked_at:
                 self._emit(deployments.PLAN_DUE_EVENT, name)
                 self.debouncers[name].record_trigger(now())
-                log.info("%s: a plan is due.", name)
+                log.info("a plan is due.", extra={"problem": name})
 
     def _flow_runs(self, deployments: list[UUID], states: list[str]) -> Iterator[FlowRun]:
         """Yield the flow runs in these states whose start time has come, newest first."""
@@ -211,18 +218,19 @@ class Watcher:
         self.client.request("POST", "/events", json=[event.model_dump(mode="json")])
 
     @contextmanager
-    def _logging_errors(self, what: str) -> Iterator[None]:
+    def _logging_errors(self, what: str, problem: str | None = None) -> Iterator[None]:
         """Catch any error in the block. Log it only if it is new, and log a recovery too."""
+        about = {"problem": problem}
         try:
             yield
         except Exception as error:
-            cause = without_password(str(error) or type(error).__name__).splitlines()[0]
-            if self._last_errors.get(what) != cause:
-                log.warning("%s failed, and will be tried again: %s", what, cause)
-            self._last_errors[what] = cause
+            cause = (str(error) or type(error).__name__).splitlines()[0]
+            if self._last_errors.get((what, problem)) != cause:
+                log.warning("%s failed, and will be tried again: %s", what, cause, extra=about)
+            self._last_errors[what, problem] = cause
         else:
-            if self._last_errors.pop(what, None):
-                log.info("%s works again.", what)
+            if self._last_errors.pop((what, problem), None):
+                log.info("%s works again.", what, extra=about)
 
 
 def _is_about_to_start(run: FlowRun) -> bool:

@@ -6,9 +6,9 @@ import pytest
 import sqlalchemy as sa
 
 from mrdro_db.database import Database, reads, writes
-from mrdro_db.errors import DatabaseError
+from mrdro_db.errors import Busy, DatabaseError
 from mrdro_db.inputs.problems import problem_names
-from mrdro_db.locks import problem_lock
+from mrdro_db.locks import is_locked, problem_lock
 from mrdro_flows.operations.plan import plan_problem
 from tests.conftest import new_postgres, opened
 from tests.season import apply, current_plan, fill, sql
@@ -75,15 +75,12 @@ def test_a_reader_sees_one_snapshot(database):
 
 def test_each_problem_has_one_turn(database):
     with problem_lock(database, "fire"):
-        with (
-            problem_lock(database, "fire", wait=False) as same,
-            problem_lock(database, "flood", False) as other,
-        ):
-            assert (same, other) == (False, True)
-        with problem_lock(database, "fire", wait=False) as still:
-            assert not still
-    with problem_lock(database, "fire", wait=False) as freed:
-        assert freed
+        assert (is_locked(database, "fire"), is_locked(database, "flood")) == (True, False)
+        impatient = database.waiting_at_most(0.1)
+        with pytest.raises(Busy, match="try again"), problem_lock(impatient, "flood", "fire"):
+            pass
+        assert (is_locked(database, "fire"), is_locked(database, "flood")) == (True, False)
+    assert not is_locked(database, "fire")
 
 
 @pytest.mark.slow

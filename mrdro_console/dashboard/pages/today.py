@@ -89,7 +89,7 @@ def show_day(
             "is_open": is_open,
             "is_planning": is_planning,
             "is_behind": not is_planning and any(each.code in _BEHIND for each in doubts),
-            "plans_itself": context.replanner is not None,
+            "plans_itself": context.replanner is not None and not snapshot.stored.paused,
             "costs": {
                 key: _span(problem.per_region(f"{key}_cost")) for key in ("unmet", "overserve")
             },
@@ -145,6 +145,8 @@ def _is_planning(
 ) -> bool:
     """Return whether a run is coming for a recent change, or is already at work on one."""
     store, stored = snapshot.store, snapshot.stored
+    if stored.paused:
+        return False
     if is_run_coming and has_unplanned_changes(store, stored, period):
         return now() - (unplanned_since(store, stored) or now()) < _PATIENCE
     # A check of the open periods counts as failed from its start until it ends.

@@ -18,6 +18,7 @@ from mrdro_db import tables, users
 from mrdro_db.activity import list_activity
 from mrdro_db.database import configured_database, now
 from mrdro_flows.operations.plan import plan_problem
+from mrdro_flows.service.readiness import Readiness
 from tests.conftest import opened
 from tests.console.dashboard.seasons import API, serving
 from tests.season import apply, current_plan, day, demand, fill, insert, sql
@@ -237,7 +238,7 @@ def test_a_report_from_before_the_approval_or_a_new_plan_is_to_be_sent_again(sql
         return "send it again" in client.get("/problems/fire/today").text
 
     plan_a_day(sqlite)
-    with serving(sqlite, allow_edits=True, plans_itself=False) as client:
+    with serving(sqlite, allow_edits=True, service=Readiness("mrdro", True)) as client:
         for route, body in [
             ("lock", {"run": 1}),
             ("unlock", {"reason": "Wind"}),

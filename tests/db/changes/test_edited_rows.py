@@ -23,7 +23,7 @@ from mrdro_db.results.current_plans import lock
 from mrdro_flows.operations.plan import plan_problem
 from mrdro_flows.operations.verify import recompute
 from tests.conftest import opened
-from tests.processes import run
+from tests.processes import code_blocks, run
 from tests.season import apply, current_plan, day, fill, forecast, insert, observe, sql
 
 DRONE = "source = 'drone' AND region = 'north' AND period = '2024-01-02'"
@@ -292,3 +292,59 @@ def test_a_table_that_pandas_replaced_is_refused_and_can_be_repaired(season, nam
     assert current_plan(season, 3) == before
     sql(season, f"DELETE FROM {name}")
     assert count_waiting(season, "fire") == len(frame)
+
+
+def test_repair_takes_the_locks_of_more_problems_than_the_pool_has_connections(postgres):
+    for number in range(20):
+        apply(postgres, name=f"p{number}")
+    sql(postgres, "DROP TABLE budgets CASCADE")
+    assert repair(postgres) == {"budgets": 0}
+
+
+@pytest.mark.parametrize("repaired", [False, True])
+def test_changes_made_as_logical_replication_makes_them_are_revisions(postgres, repaired):
+    apply(postgres)
+    if repaired:
+        sql(postgres, "DROP TABLE forecasts CASCADE")
+        repair(postgres)
+    fill(postgres, 1)
+    plan(postgres)
+    for change in (
+        f"UPDATE forecasts SET mean = 10 WHERE {DRONE}",
+        f"DELETE FROM forecasts WHERE {DRONE}",
+    ):
+        with postgres.engine.begin() as connection:
+            connection.exec_driver_sql(f"SET LOCAL session_replication_role = replica; {change}")
+        assert backlogs(postgres)["fire"].has_new_input
+        assert [result.status for result in plan(postgres)] == ["published"]
+    assert all_runs_verify(postgres)
+
+
+def test_the_manuals_grants_let_a_writer_insert_correct_and_delete(postgres):
+    [grants] = [text for _, kind, text in code_blocks("operations.md") if "GRANT" in text]
+    apply(postgres)
+    rows = {
+        "forecasts": "source, region, mean) VALUES ('fire', '2024-01-01', 'a', 'north', 1)",
+        "observations": "region, value) VALUES ('fire', '2024-01-01', 'north', 1)",
+        "holdings": "region, value) VALUES ('fire', '2024-01-01', 'north', 1)",
+        "budgets": "budget) VALUES ('fire', '2024-01-01', 1)",
+    }
+    role = f"writer_{uuid.uuid4().hex}"
+
+    def as_writer(statement):
+        with postgres.engine.begin() as connection:
+            connection.exec_driver_sql(f"SET LOCAL ROLE {role}")
+            return connection.exec_driver_sql(statement).rowcount
+
+    sql(postgres, f"CREATE ROLE {role}; {grants.replace('agency', role)}")
+    try:
+        for table, rest in rows.items():
+            assert as_writer(f"INSERT INTO {table} (problem, period, {rest}") == 1
+            take_in(postgres, "fire")
+            assert (
+                as_writer(f"UPDATE {table} SET period = '2024-01-02' WHERE problem = 'fire'") == 1
+            )
+            assert as_writer(f"DELETE FROM {table} WHERE problem = 'fire'") == 1
+            assert sql(postgres, f"SELECT count(*) FROM old_{table}") == [(1,)]
+    finally:
+        sql(postgres, f"DROP OWNED BY {role}; DROP ROLE {role}")

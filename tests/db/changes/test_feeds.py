@@ -2,20 +2,25 @@
 
 import threading
 import time
+import uuid
 from datetime import timedelta
+from functools import partial
 
 import pytest
 import sqlalchemy as sa
 
+from mrdro.threads import in_background
 from mrdro_db.changes import feeds
 from mrdro_db.changes.feeds import failures_to_announce, feed_errors, pull
 from mrdro_db.changes.withdrawals import withdraw_import
 from mrdro_db.inputs import feed_query
 from mrdro_db.inputs.feed_query import FeedError
 from mrdro_db.inputs.revisions import list_revisions
+from mrdro_db.locks import problem_lock
 from mrdro_db.queries.runs import read_run
 from mrdro_flows.operations.plan import plan_problem, pull_feeds
 from tests.conftest import new_mariadb, new_postgres
+from tests.processes import TIMEOUT_SECONDS, eventually
 from tests.season import apply, current_plan, sql
 
 QUERY = "SELECT id, model AS source, area AS region, day AS period, crews AS mean FROM guesses"
@@ -34,7 +39,8 @@ class Theirs:
             return result.all() if result.returns_rows else None
 
     def guess(self, number, crews, model="drone", day="2024-01-01"):
-        statement = "INSERT INTO guesses VALUES (:id, :model, 'north', :day, :crews)"
+        statement = """INSERT INTO guesses (id, model, area, day, crews)
+                       VALUES (:id, :model, 'north', :day, :crews)"""
         self.run(statement, id=number, model=model, day=day, crews=crews)
 
 
@@ -281,3 +287,37 @@ def test_a_misconfigured_feed_says_why_without_its_password(
     with pytest.raises(FeedError, match=message) as caught:
         pull(sqlite, problem, "agency")
     assert "hunter2" not in f"{caught.value} {feed_errors(sqlite, problem)}"
+
+
+@pytest.mark.parametrize("their_kind", ["their_sqlite", "their_postgres"])
+def test_a_cursor_of_uuids_misses_no_row_although_a_later_one_is_smaller(
+    sqlite, their_kind, request, monkeypatch
+):
+    theirs = request.getfixturevalue(their_kind)
+    monkeypatch.setattr(feeds, "OVERLAP", timedelta(0))
+    theirs.run(f"ALTER TABLE guesses ADD tag {'uuid' if 'postgres' in their_kind else 'text'}")
+    problem = with_feed(sqlite, query=QUERY.replace("id,", "tag,"), cursor="tag")
+    for number, digit in enumerate("f81", 1):
+        theirs.guess(number, 50, day=f"2024-01-0{number}")
+        theirs.run(f"UPDATE guesses SET tag = '{uuid.UUID(digit * 32)}' WHERE id = {number}")
+        assert pull(sqlite, problem, "agency") == 1
+    assert pull(sqlite, problem, "agency") == 0
+
+
+def test_a_url_may_start_as_libpq_writes_it(sqlite, their_postgres, monkeypatch):
+    url = their_postgres.url.set(drivername="postgres").render_as_string(hide_password=False)
+    monkeypatch.setenv("THEIR_URL", url)
+    their_postgres.guess(1, 50)
+    assert pull(sqlite, with_feed(sqlite), "agency") == 1
+
+
+def test_more_feeds_at_once_than_the_pool_has_connections_are_all_pulled(postgres, their_sqlite):
+    their_sqlite.guess(1, 50)
+    feeds = {"agency": {"kind": "forecasts", "url_env": "THEIR_URL", "query": QUERY}}
+    problems = [apply(postgres, name=f"p{n}", regions=["north"], feeds=feeds) for n in range(20)]
+    with problem_lock(postgres, *(each.name for each in problems)):  # so that all go on together
+        pulls = [in_background(partial(pull, postgres, each, "agency")) for each in problems]
+        waiting = """SELECT count(*) FROM pg_stat_activity
+                     WHERE wait_event = 'advisory' AND datname = current_database()"""
+        eventually(lambda: sql(postgres, waiting) == [(20,)])
+    assert [each.result(TIMEOUT_SECONDS) for each in pulls] == [1] * 20

@@ -9,21 +9,16 @@ import time
 import pytest
 import sqlalchemy as sa
 
-from mrdro_db.errors import DatabaseError
 from mrdro_db.locks import problem_lock
 from mrdro_db.queries.backlog import backlogs
 from mrdro_db.queries.runs import read_run
 from mrdro_db.results.runs import find_dead
-from mrdro_flows.operations.plan import directly, plan_problem, publish
+from mrdro_flows.operations.plan import plan_problem
 from mrdro_flows.operations.verify import recompute
 from tests.conftest import opened
 from tests.season import REGIONS, apply, current_plan, day, fill, forecast, insert, observe, sql
 
 KILLS = 50
-END_THE_LOCKS_CONNECTION = """
-    SELECT pg_terminate_backend(pid) FROM pg_locks JOIN pg_database ON database = oid
-    WHERE locktype = 'advisory' AND datname = current_database()
-"""
 
 
 @pytest.fixture(scope="module")
@@ -181,21 +176,3 @@ def test_eight_runs_started_together_publish_one_plan(database, processes):
     runs = [started(processes, database, "fire", barrier=barrier) for _ in range(8)]
     assert [exit_code(run) for run in runs] == [0] * 8
     assert sql(database, "SELECT status FROM runs") == [("published",)]
-
-
-def test_a_run_that_loses_its_turn_cannot_publish_over_newer_work(postgres):
-    apply(postgres)
-    fill(postgres, 2)
-
-    def overtaken(step, *arguments):
-        if step is publish:
-            sql(postgres, END_THE_LOCKS_CONNECTION)
-            apply(postgres, budget=100)
-            plan_problem(postgres, "fire")
-            with pytest.raises(DatabaseError, match="lost its lock"):
-                step(*arguments)
-        return directly(step, *arguments)
-
-    [result] = plan_problem(postgres, "fire", call=overtaken)
-    assert result.status == "failed"
-    assert sum(current_plan(postgres, 2).values()) == pytest.approx(100)

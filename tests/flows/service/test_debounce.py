@@ -6,7 +6,9 @@ from mrdro_flows.service.debounce import Debouncer
 
 START = datetime(2024, 6, 1, 12, tzinfo=UTC)
 PROBLEM = Problem(name="fire", regions=("north",), budget=1, unmet_cost=1, overserve_cost=1)
-IDLE = Backlog(revision=1, checked_revision=1, checked_at=START, retry_at=None, waiting=0)
+IDLE = Backlog(
+    revision=1, checked_revision=1, checked_at=START, retry_at=None, paused_at=None, waiting=0
+)
 
 
 def trigger_times(backlog_at, seconds, problem=PROBLEM):

@@ -56,8 +56,8 @@ def fill_the_disk_and_free_it(disk):
         assert reports(client, watcher) == ("failing", False, ["mrdro.storage.failed"])
         assert "is full" in client.get("/").text
         Path(disk, "ballast").unlink()
-        for trial in watcher.chores.threads.values():
-            trial.join()
+        for trial in watcher.chores.running.values():
+            trial.result()
         try_writing(database)
         assert plan_problem(database, "fire")[-1].status == "published"
         assert reports(client, watcher) == ("healthy", True, [])
