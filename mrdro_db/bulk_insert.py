@@ -6,7 +6,7 @@ Having SQLAlchemy bind each cell would take as long as the insert itself.
 import functools
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import chain, repeat
+from itertools import repeat
 from typing import Any
 
 import sqlalchemy as sa
@@ -87,7 +87,9 @@ def _copy(
 def _insert_values(
     connection: sa.Connection, target: str, constants: list[Any], columns: list[Sequence[Any]]
 ) -> None:
-    width, cells = len(columns), list(chain.from_iterable(zip(*columns, strict=True)))
+    width, cells = len(columns), [None] * sum(map(len, columns))
+    for k, column in enumerate(columns):
+        cells[k::width] = column
     row, step = f"({', '.join('?' * width)})", _CELLS_PER_STATEMENT // width * width
     for start in range(0, len(cells), step):
         some = cells[start : start + step]

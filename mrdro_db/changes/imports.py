@@ -119,12 +119,13 @@ def store_rows(
         others = set(known) - set(given)
         close = {new: lookalike(new, others) for new in result.new_sources}
         result.lookalikes = {new: other for new, other in close.items() if other}
-    result.unusual_periods = unusual_periods(connection, problem, rows["period"].unique())
+    given_periods = list(rows["period"].unique())
+    result.unusual_periods = unusual_periods(connection, problem, given_periods)
     if kind in ("forecasts", "observations"):
         dates = {
             each: input_periods(connection, name, [each]) for each in ("forecasts", "observations")
         }
-        dates[kind] += list(rows["period"].unique())
+        dates[kind] += given_periods
         result.misaligned = misaligned_dates(*dates.values())
     result.examples = example_rows(rows)
     result.implausible = implausible(connection, name, kind, rows)
@@ -140,11 +141,11 @@ def store_rows(
     batches = _group_positions(
         rows["period"], rows["file"].isin(unchanged), _source_blocks(rows, problem)
     )
-    names = [*KEY_COLUMNS[kind], *VALUE_COLUMNS[kind], *TIME_COLUMNS[kind]]
+    to_store = rows[[*KEY_COLUMNS[kind], *VALUE_COLUMNS[kind], *TIME_COLUMNS[kind]]]
     is_large = len(rows) > _BATCH and not dry_run
     with without_row_checks(connection, table) if is_large else nullcontext():
         for (period, file_unchanged, _), positions in batches.items():
-            batch = rows.iloc[positions][names]
+            batch = to_store.iloc[positions]
             columns = as_lists(batch)
             new = _new_positions(connection, problem, kind, period, columns, result, file_unchanged)
             if new and not dry_run:
@@ -217,11 +218,13 @@ def _new_positions(
     for stored in connection.execute(query.order_by(table.c.id)).all():
         stored_by_key[stored[:width]].append(stored)
 
-    keys = list(zip(*(columns[name] for name in KEY_COLUMNS[kind]), strict=True))
-    if not stored_by_key and len(set(keys)) == len(keys) > 0:  # the usual case: all are new
-        counts.added += len(keys)
-        return list(range(len(keys)))
-    new, received = [], now()
+    key_columns = [columns[name] for name in KEY_COLUMNS[kind]]
+    # Distinct hashes show that no key repeats, and are far cheaper to hold than the keys.
+    hashes = list(map(hash, zip(*key_columns, strict=True)))
+    if not stored_by_key and len(set(hashes)) == len(hashes) > 0:  # the usual case: all are new
+        counts.added += len(hashes)
+        return list(range(len(hashes)))
+    new, received, keys = [], now(), list(zip(*key_columns, strict=True))
     timed = {key for name in TIME_COLUMNS[kind] for key in compress(keys, columns[name])}
     for position, cells in enumerate(zip(*columns.values(), strict=True)):
         versions = stored_by_key[key := cells[:width]]
