@@ -71,7 +71,7 @@ def measure(folder: Path, given: argparse.Namespace) -> Figures:
     figures: Figures = {lead: {} for lead in leads}
     for lead, row in figures.items():
         for column, timeline in variants.items():
-            budgets = [timeline.problem, timeline.problem.changed(budget=AMPLE)]
+            budgets = [timeline.problem, timeline.problem.changed(**AMPLE)]
             strategies = [Strategy(str(k), each) for k, each in enumerate(budgets)]
             replays = replay(strategies, timeline, Conditions(False, lead))
             pairs = zip(budgets, replays, strict=True)
