@@ -161,6 +161,9 @@ def what_if(
         other = solve_what_if(database, run, budget, radius, without or (), **settings)
     labels = stored.problem.labels
     rows = [row | {"label": labels.get(row["region"], row["region"])} for row in other.rows]
+    for row in rows:
+        if form == "table" and row["spread_unknown"]:
+            row.update(shortfall_chance=None, expected_shortfall=None)
     show([row | {"period": run.period} for row in rows], _WHAT_IF, form)
     for key, label in _TOTALS.items():
         if key == "worst_case_loss" and not (run.radius and other.totals["radius"]):

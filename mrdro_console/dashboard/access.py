@@ -5,7 +5,6 @@ import hashlib
 import hmac
 import ipaddress
 import secrets
-from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass
 from threading import Lock
@@ -58,8 +57,6 @@ class Access:
         self._checking = Lock()  # one at a time, since each check takes 64 MB
         self._guesses = Guesses()
         self._verified: dict[str, bytes] = {}  # by stored hash: a digest of its password
-        self._checking_shared, self._shared_guesses = Lock(), Guesses()
-        self._not_shared = deque[bytes](maxlen=100)  # digests of the latest wrong guesses
 
     @property
     def has_shared_password(self) -> bool:
@@ -81,8 +78,7 @@ class Access:
                 user = self.check_password(name, password)
                 return Visitor.of(user, has_session=False) if user else Visitor()
         if self._shared:
-            address = request.client.host if request.client else ""
-            is_right = self._is_shared_password(password, address)
+            is_right = hmac.compare_digest(self._digest(password), self._shared)
             return Visitor(may_read=is_right, has_credentials=is_right)
         # The Host stops DNS rebinding: a site can resolve to 127.0.0.1, but cannot forge that.
         if not (self.on_loopback and is_loopback(_host_in(request))):
@@ -110,20 +106,6 @@ class Access:
                 return user
             self._guesses.add(name)
             return None
-
-    def _is_shared_password(self, password: str, address: str) -> bool:
-        """Check the shared password. Any name goes with it, so guesses count by their address."""
-        given = self._digest(password)
-        with self._checking_shared:
-            # A monitor that keeps sending an old password must not shut out its neighbours.
-            if not password or given in self._not_shared:
-                return False
-            self._shared_guesses.refuse_if_too_soon(address)
-            if hmac.compare_digest(given, self._shared or b""):
-                return True
-            self._not_shared.append(given)
-            self._shared_guesses.add(address)
-            return False
 
     def _digest(self, password: str) -> bytes:
         """Hash a password, so that the time taken to compare two does not reveal their lengths."""

@@ -78,7 +78,7 @@ def solve_what_if(
         instance, medians, overrides = _as_published(database, run, problem)
         decision = decide(problem, instance, Radius(value), medians, overrides)
         scenarios = instance.scenarios
-        unknown = np.array([bool(row.spread_unknown) for row in published])
+        unknown = np.zeros(len(published), bool)  # only as in the published plan
     plan = decision.plan
     risk = risk_of(scenarios, plan.allocation)
     totals = {
@@ -126,10 +126,7 @@ def _as_published(
 def _compare(
     published: list[RegionRow], plan: Plan, risk: Risk, spread_unknown: Bools
 ) -> list[dict[str, Any]]:
-    """Return a row for each region, with the published figures and the what-if's side by side.
-
-    No risk is stated where the spread of demand is unknown.
-    """
+    """Return a row for each region, with the published figures and the what-if's side by side."""
     current = np.array([row.allocation for row in published])
     change = np.where(changed_regions(current, plan.allocation), plan.allocation - current, 0.0)
     return [
@@ -138,9 +135,10 @@ def _compare(
             "current": row.allocation,
             "allocation": float(plan.allocation[k]),
             "change": float(change[k]),
-            "current_shortfall_chance": row.as_shown["shortfall_chance"],
-            "shortfall_chance": None if spread_unknown[k] else float(risk.shortfall_chance[k]),
-            "expected_shortfall": None if spread_unknown[k] else float(risk.expected_shortfall[k]),
+            "current_shortfall_chance": row.shortfall_chance,
+            "shortfall_chance": float(risk.shortfall_chance[k]),
+            "expected_shortfall": float(risk.expected_shortfall[k]),
+            "spread_unknown": bool(spread_unknown[k] or row.spread_unknown),
         }
         for k, row in enumerate(published)
     ]

@@ -45,11 +45,12 @@ class WhatIfRow(Model):
     current: float
     allocation: float
     change: float
-    current_shortfall_chance: float | None
-    """This and the next two are null where the spread of demand is unknown."""
-    shortfall_chance: float | None
-    expected_shortfall: float | None
+    current_shortfall_chance: float
+    shortfall_chance: float
+    expected_shortfall: float
     label: str
+    spread_unknown: bool
+    """True if the spread of its demand is unknown, so that its risk figures mean nothing."""
 
 
 class Settings(Model):

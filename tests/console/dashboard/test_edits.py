@@ -5,7 +5,6 @@ import uuid
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 from functools import cache
-from types import SimpleNamespace
 
 import pytest
 from fastapi.routing import iter_route_contexts
@@ -322,22 +321,14 @@ def test_a_program_is_refused_if_it_would_replace_what_it_has_not_seen(planned):
         assert post("overrides", **pin, amount=None) == {"east": 60}
 
 
-def test_guessing_the_shared_password_is_slowed_but_repeating_an_old_one_is_not(
-    sqlite, monkeypatch
-):
+def test_wrong_guesses_at_the_shared_password_shut_no_reader_out(sqlite, monkeypatch):
     def status(password):
-        return client.get("/docs", auth=(password, password)).status_code
+        return client.get("/docs", auth=("anyone", password)).status_code
 
     monkeypatch.setenv(PASSWORD_VARIABLE, SHARED[1])
-    clock = SimpleNamespace(monotonic=lambda: 0.0)
-    monkeypatch.setattr("mrdro_console.dashboard.guesses.time", clock)
     with serving(sqlite) as client:
-        assert {status(each) for each in ["old", ""] * 2 * FREE_GUESSES} == {401}
-        assert {status(f"guess {n}") for n in range(FREE_GUESSES - 2)} == {401}
+        assert {status(f"guess {n}") for n in range(2 * FREE_GUESSES)} == {401}
         assert status(SHARED[1]) == 200
-        assert [status(each) for each in ("one", "two", SHARED[1])] == [401, 429, 429]
-        clock.monotonic = lambda: 1.5
-        assert [status(each) for each in (SHARED[1], "two", "three")] == [200, 401, 429]
 
 
 def test_a_dashboard_alone_offers_to_plan_on_input_that_came_another_way(sqlite):

@@ -82,6 +82,9 @@ def test_no_range_or_chance_is_claimed_where_the_spread_is_unknown(sqlite):
         assert client.get(f"{PAGE}/plan").text.count('<rect class="unknown"') == 3  # and the key
         page = words(client.get(f"{PAGE}/what-if?budget=250").text)
         assert "take them as exact" in page and "%" not in page
+        # Programs still get the numbers that they always did.
+        [row, _] = client.get(f"{API}/what-if?budget=250").json()["allocations"]
+        assert (row["spread_unknown"], type(row["shortfall_chance"])) == (True, float)
         assert "<circle" not in client.get(f"{API}/report.html").text
         sheet = openpyxl.load_workbook(io.BytesIO(client.get(f"{API}/plan.xlsx").content)).active
     assert {
