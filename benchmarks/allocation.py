@@ -33,7 +33,8 @@ MIN_SPEEDUP_OVER_FULL = 50
 MIN_SPEEDUP_OVER_FULL_LARGE = 1_000
 MIN_SPEEDUP_OVER_RSOME = 200
 MAX_SLOWDOWN_AT_10X_REGIONS = {200: 13, 1_000: 15}  # by the number of scenarios
-MIN_SPEEDUP_OVER_OTHER = {("wasserstein", 10_000): 15}  # and 1 in every other case
+# Release 0.2 took quadratic time at the wider radius. In every other case the target is 1.
+MIN_SPEEDUP_OVER_OTHER = {("wasserstein", 0.2, 10_000): 15}
 MAX_SLOWDOWN_IN_WHOLE_UNITS = 5
 MAX_BYTES = 10**9
 TOLERANCE = 1e-6
@@ -43,7 +44,7 @@ Problem = dict[str, Any]
 Result = tuple[str, bool]  # what was measured, and whether it met its target
 
 
-def problem(regions: int, scenarios: int, demand: float = 500.0) -> Problem:
+def problem(regions: int, scenarios: int, demand: float = 500.0, radius: float = 0.05) -> Problem:
     """Return a problem with mean demands around `demand`, and a budget 5% short of their sum."""
     rng = np.random.default_rng(regions)
     mean = demand * rng.uniform(0.2, 1.8, regions)
@@ -53,7 +54,7 @@ def problem(regions: int, scenarios: int, demand: float = 500.0) -> Problem:
         "overserve_cost": rng.uniform(0.5, 2, regions),
         "max_demand": 2 * mean,
         "budget": round(0.95 * mean.sum()),
-        "radius": 0.05 * mean.sum(),
+        "radius": radius * mean.sum(),
     }
 
 
@@ -116,14 +117,17 @@ def compare(
 
 
 def seconds_by_size(
-    ambiguity: str, scenarios: int, sizes: list[int], runs: int
+    ambiguity: str, radius: float, scenarios: int, sizes: list[int], runs: int
 ) -> dict[int, tuple[float, float]]:
-    """Return the least time of several runs, and the optimum, for each number of regions."""
+    """Return the least time of several runs, and the optimum, for each number of regions.
+
+    `radius` is a share of mean demand.
+    """
     allocate(**problem(2, 2))  # loads the solver
     found = dict.fromkeys(sizes, (math.inf, math.nan))
     # Alternate the sizes, and repeat the small ones, so that all see the same machine load.
     for regions in sizes * runs:
-        given = problem(regions, scenarios) | {"ambiguity": ambiguity}
+        given = problem(regions, scenarios, radius=radius) | {"ambiguity": ambiguity}
         if ambiguity == "wasserstein-inf":  # its radius is for each region
             given["radius"] /= regions
         count = min(sizes[-1] // regions, 10)
@@ -137,31 +141,30 @@ def optima(given: Problem, count: int) -> list[float]:
 
 
 def growth(
-    ambiguity: str, scenarios: int, sizes: list[int], other: Path | None
+    ambiguity: str, radius: float, scenarios: int, sizes: list[int], other: Path | None
 ) -> Iterator[Result]:
     """Measure what ten times the regions cost, and compare each size with the `other` Python."""
-    ours, most = (
-        seconds_by_size(ambiguity, scenarios, sizes, 3),
-        MAX_SLOWDOWN_AT_10X_REGIONS[scenarios],
-    )
+    case, name = (ambiguity, radius, scenarios), f"{ambiguity}, radius {radius:.0%}"
+    ours, most = seconds_by_size(*case, sizes, 3), MAX_SLOWDOWN_AT_10X_REGIONS[scenarios]
     for (few, (small, _)), (many, (large, _)) in pairwise(ours.items()):
         yield (
-            f"{ambiguity}, {few:,} and {many:,} × {scenarios:,}: {small:.3f} s and {large:.2f} s, "
+            f"{name}, {few:,} and {many:,} × {scenarios:,}: {small:.3f} s and {large:.2f} s, "
             f"{large / small:.1f} × (target {most})",
             large <= most * small,
         )
     if not other:
         return
     # One run of the largest size is enough, since it can take minutes.
-    calls = [(ambiguity, scenarios, sizes[:-1], 3), (ambiguity, scenarios, sizes[-1:], 1)]
+    calls = [(*case, sizes[:-1], 3), (*case, sizes[-1:], 1)]
     code = "from allocation import *\n"
     code += f"for call in {calls}: print(json.dumps([*seconds_by_size(*call).values()]))"
     printed = subprocess.check_output([other.absolute(), "-c", code], cwd=Path(__file__).parent)
     theirs = [pair for line in printed.splitlines() for pair in json.loads(line)]
     for (regions, (seconds, loss)), (slower, same) in zip(ours.items(), theirs, strict=True):
-        least, apart = MIN_SPEEDUP_OVER_OTHER.get((ambiguity, regions), 1), abs(same / loss - 1)
+        least = MIN_SPEEDUP_OVER_OTHER.get((ambiguity, radius, regions), 1)
+        apart = abs(same / loss - 1)
         yield (
-            f"{ambiguity}, {regions:,} × {scenarios:,}: the other version {slower:.3f} s, "
+            f"{name}, {regions:,} × {scenarios:,}: the other version {slower:.3f} s, "
             f"{slower / seconds:.1f} × (target {least}), optima {apart:.0e} apart",
             slower >= least * seconds and apart <= TOLERANCE,
         )
@@ -197,9 +200,9 @@ def whole_units(regions: int, demand: float) -> Result:
 def speeds(slow: bool, other: Path | None) -> Iterator[Result]:
     # First, since a child starts with its parent's peak memory.
     yield memory()
-    for ambiguity in ("wasserstein", "wasserstein-inf"):
-        yield from growth(ambiguity, 200, [100, 1_000, 10_000], other)
-    yield from growth("wasserstein", 1_000, [100, 1_000], None)
+    for case in (("wasserstein", 0.2), ("wasserstein", 0.05), ("wasserstein-inf", 0.05)):
+        yield from growth(*case, 200, [100, 1_000, 10_000], other)
+    yield from growth("wasserstein", 0.05, 1_000, [100, 1_000], None)
     for regions in (52, 1_000):
         # The fewer the units, the further the integer optimum lies from the continuous one.
         for demand in (500, 40, 5):

@@ -51,7 +51,7 @@ class Instance:
         if self.radius_scale is None:
             return self.scenarios
         moved = self.scenarios + self.radius * self.radius_scale[:, None]
-        return np.minimum(moved, self.max_demand[:, None])
+        return np.minimum(moved, self.max_demand[:, None], out=moved)
 
     @cached_property
     def low(self) -> Floats:
@@ -59,7 +59,7 @@ class Instance:
         if self.radius_scale is None:
             return self.scenarios
         moved = self.scenarios - self.radius * self.radius_scale[:, None]
-        return np.maximum(moved, self.min_demand[:, None])
+        return np.maximum(moved, self.min_demand[:, None], out=moved)
 
     @cached_property
     def room_above(self) -> Floats:
@@ -142,9 +142,16 @@ class Instance:
         """
         unmet, overserve = self.unmet_cost[:, None], self.overserve_cost[:, None]
         here = allocation[:, None]
-        raised = unmet * (self.high - here) + np.maximum(unmet - price, 0) * self.room_above
-        lowered = overserve * (here - self.low) + np.maximum(overserve - price, 0) * self.room_below
-        worst = float((self.weights * np.maximum(raised, lowered)).sum())
+        raised, lowered = self.high - here, here - self.low
+        for loss, cost, room in (
+            (raised, unmet, self.room_above),
+            (lowered, overserve, self.room_below),
+        ):
+            loss *= cost  # in place, since the search for λ calls this often
+            if (cost > price).any():
+                loss += np.maximum(cost - price, 0) * room
+        np.maximum(raised, lowered, out=raised)
+        worst = float(np.multiply(raised, self.weights, out=raised).sum())
         return price * self.type1_radius + worst + self.moving_cost(allocation)
 
     def with_budget(self, budget: float) -> "Instance":
@@ -279,8 +286,9 @@ def make_instance(
     require_feasible(limits, [f"region {k}" for k in range(count)])
     demand, shares = np.array(demand.T, order="C"), np.ascontiguousarray(shares.T)
     if (demand[:, 1:] < demand[:, :-1]).any():
-        order = np.argsort(demand, axis=1, kind="stable")
-        demand, shares = (np.take_along_axis(values, order, axis=1) for values in (demand, shares))
+        if weights is not None:
+            shares = np.take_along_axis(shares, np.argsort(demand, axis=1, kind="stable"), axis=1)
+        demand.sort(axis=1)
     reach = None
     if ambiguity == "wasserstein-inf":
         reach = _standard_deviation(demand, shares) if relative_radius else np.ones(count)

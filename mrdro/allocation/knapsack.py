@@ -15,8 +15,9 @@ def critical_item(
     Where an item fills it exactly, that is the item with `side` "left", and the next with "right".
     If all fit, it is the last. A histogram of the ranks finds the few that have to be sorted.
     """
-    lowest = ranks.min()
-    bins = ((ranks - lowest) / (ranks.max() - lowest or 1.0) * len(ranks) ** 0.5).astype(np.intp)
+    heights = ranks - ranks.min()
+    heights /= heights.max() or 1.0
+    bins = np.multiply(heights, len(ranks) ** 0.5, out=heights).astype(np.intp)
     filled = np.bincount(bins, sizes).cumsum()
     reached = filled[:-1].searchsorted(capacity, side)
     first, last = reached.min(), reached.max()

@@ -1,5 +1,7 @@
 """The slopes of each region's loss, which the greedy method ranks."""
 
+import numpy as np
+
 from mrdro.arrays import Floats, sums_beyond, sums_up_to
 
 # Slopes closer than this, relative to the costs that they are made of, count as tied.
@@ -26,5 +28,8 @@ class Slopes:
         alike = (added == added[:1]).all() and (saved == saved[:1]).all()
         rows = slice(1 if alike else None)
         adding, saving = sums_up_to(added[rows]), sums_beyond(saved[rows])
-        self.values, tolerance = adding - saving, TIE_TOLERANCE * (adding + saving)
-        self.least, self.most = self.values - tolerance, self.values + tolerance
+        # These arrays are large, so one is reused in place.
+        self.values, tolerance = adding - saving, np.add(adding, saving, out=adding)
+        tolerance *= TIE_TOLERANCE
+        self.least = self.values - tolerance
+        self.most = np.add(self.values, tolerance, out=tolerance)

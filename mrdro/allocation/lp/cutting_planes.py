@@ -29,8 +29,10 @@ class CuttingPlanes:
         self.slope = overserve * sums_up_to(weights) - unmet * sums_beyond(weights)
         self.constant = unmet * sums_beyond(weights * instance.high)
         self.constant -= overserve * sums_up_to(weights * instance.low)
-        self.room_above = sums_beyond(weights * instance.room_above)
-        self.room_below = sums_up_to(weights * instance.room_below)
+        self.room_above = self.room_below = np.broadcast_to(0.0, self.slope.shape)
+        if instance.price_range[0] < instance.price_range[1]:  # else p and q are always 0
+            self.room_above = sums_beyond(weights * instance.room_above)
+            self.room_below = sums_up_to(weights * instance.room_below)
 
     def binding(self, allocation: Floats, price: float) -> Ints:
         """Return the cut that binds just below each allocation, and just above: (2, regions)."""
