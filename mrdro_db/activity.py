@@ -94,7 +94,7 @@ def list_activity(
     if not can_read_activity(connection):
         return []
     query = sa.select(t.activity_log, _log.user_name.label("user"))
-    query = query.where(_concerns(connection, problem))
+    query = query.where(_concerns(connection, problem, with_deleted=not action))
     if action:
         query = query.where(_log.action == action, _log.period == period)
     rows = connection.execute(query.order_by(_log.id.desc()).limit(limit).offset(offset))
@@ -109,12 +109,16 @@ def count_activity(connection: sa.Connection, problem: str) -> int:
     return connection.scalars(query).one()
 
 
-def _concerns(connection: sa.Connection, problem: str) -> sa.ColumnElement[bool]:
+def _concerns(
+    connection: sa.Connection, problem: str, with_deleted: bool = True
+) -> sa.ColumnElement[bool]:
     """Pick the entries that concern all problems, and this one's under each name that it has had.
 
     An entry keeps the name of its time, so the renames are followed back from the newest.
+    `with_deleted` includes the entries of an earlier problem of the same name, since deleted.
     """
-    renames = sa.select(_log.id, _log.changes).where(_log.action == "rename")
+    actions = ["rename"] if with_deleted else ["rename", "delete"]
+    renames = sa.select(_log.id, _log.changes).where(_log.action.in_(actions))
     picked, under_name, name = [_log.problem.is_(None)], _log.problem == problem, problem
     for number, [change] in connection.execute(renames.order_by(_log.id.desc())).all():
         if name == change["before"]:  # until then, the name was another problem's

@@ -17,9 +17,10 @@ from mrdro.backtesting.strategies import Strategy, sharing_trust
 from mrdro.backtesting.tuning import Tuning
 from mrdro.errors import MrdroError
 from mrdro.timeline.inputs import Timeline
-from mrdro_db.database import configured_database
+from mrdro_db.errors import Busy
 from mrdro_db.inputs import load_problem
 from mrdro_flows import notifications
+from mrdro_flows.in_worker import back_in_the_queue, database_of_flow
 from mrdro_flows.operations.backtest import run_backtest, run_tuning
 from mrdro_flows.prefect_settings import without_password
 from mrdro_flows.tasks import as_task
@@ -37,12 +38,15 @@ def backtest(
     lead_days: int | None = None,
 ) -> tuple[int, Backtest]:
     """Compare strategies on the history. `dask` is "local", or a scheduler's address."""
-    database = configured_database()
+    database = database_of_flow()
     name = load_problem(database, problem).problem.name
     replayer = partial(_replay, dask)
-    number, result = run_backtest(
-        database, name, strategies or {}, as_reported, replayer, lead_days
-    )
+    try:
+        number, result = run_backtest(
+            database, name, strategies or {}, as_reported, replayer, lead_days
+        )
+    except Busy:
+        return back_in_the_queue()
     rows = [asdict(summary) for summary in result.summaries.values()]
     title = f"Backtest {number}. {result.conclusion}"
     notifications.publish_table("backtest", name, title, rows, tuple(rows[0]))
@@ -57,9 +61,12 @@ def tune(
     lead_days: int | None = None,
 ) -> Tuning:
     """Rank settings on the earlier periods, and report them on the later ones."""
-    database = configured_database()
+    database = database_of_flow()
     name = load_problem(database, problem).problem.name
-    tuning = run_tuning(database, name, as_reported, partial(_replay, dask), lead_days)
+    try:
+        tuning = run_tuning(database, name, as_reported, partial(_replay, dask), lead_days)
+    except Busy:
+        return back_in_the_queue()
     verdict = "The first beats" if tuning.improves else "Nothing beats"
     rows = [asdict(candidate) | candidate.settings for candidate in tuning.candidates]
     columns = tuple(column for column in rows[0] if column != "settings")

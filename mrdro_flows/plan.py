@@ -1,26 +1,25 @@
 """The flows that pull a problem's feeds and plan it. No parameter ever holds a database URL."""
 
 import time
-from datetime import date, timedelta
-from typing import Any
+from datetime import date
+from typing import Any, cast
 
 from prefect import flow, get_run_logger
 from prefect.runtime import deployment, flow_run
-from prefect.states import AwaitingRetry, Completed
+from prefect.states import Completed
 
 from mrdro.errors import MrdroError
 from mrdro.problem import Problem
 from mrdro_db.changes.feeds import failures_to_announce
-from mrdro_db.database import Database, configured_database, now
+from mrdro_db.database import Database, now
 from mrdro_db.errors import Busy
 from mrdro_db.inputs import load_problem
 from mrdro_flows import notifications
+from mrdro_flows.in_worker import back_in_the_queue, database_of_flow
 from mrdro_flows.operations import plan as operations
 from mrdro_flows.operations.backtest import HistoryRead, replay_history
 from mrdro_flows.operations.plan import Paused, Result, RunsFailed
 from mrdro_flows.tasks import as_task
-
-LONGEST_WAIT_SECONDS = 30
 
 
 def _run_name() -> str:
@@ -35,7 +34,7 @@ def plan(
     replay: bool = True,
 ) -> list[Result]:
     """Learn trust, fuse forecasts, allocate and publish, for each open period that has changed."""
-    database, read, started = _database(), HistoryRead(), time.monotonic()
+    database, read, started = database_of_flow(), HistoryRead(), time.monotonic()
     try:
         with notifications.reporting_failures(problem):
             settings = load_problem(database, problem).problem
@@ -44,8 +43,12 @@ def plan(
             results = operations.plan_problem(
                 database, settings.name, period, as_task, flow_run.id, read
             )
-    except (Busy, Paused) as error:
-        return _stand_aside(error)
+    except Busy:
+        return back_in_the_queue()
+    except Paused as error:
+        if not deployment.id:  # someone is waiting for the plan
+            raise
+        return cast(Any, Completed(name="Skipped", message=str(error)))
     for result in results:
         about = {"run": result.run}
         get_run_logger().info(
@@ -64,32 +67,14 @@ def plan(
 @flow(name="ingest", flow_run_name=_run_name, persist_result=False)
 def ingest(problem: str | None = None) -> None:
     """Pull new rows from the problem's feeds. The watcher then has them planned."""
-    database = _database()
+    database = database_of_flow()
     try:
         faults = _pull(database, load_problem(database, problem).problem)
-    except Busy as error:
-        return _stand_aside(error)
+    except Busy:
+        return back_in_the_queue()
     if faults:
         raise MrdroError(" ".join(faults.values()))
     return None
-
-
-def _database() -> Database:
-    """In a worker's slot, a flow waits for no lock, since other problems need that slot."""
-    database = configured_database()
-    return database.waiting_at_most(0) if deployment.id else database
-
-
-def _stand_aside(error: Busy | Paused) -> Any:
-    """Return the state of a deployment's flow run that cannot go on now. Any other has failed."""
-    if not deployment.id:
-        raise error
-    if isinstance(error, Paused):
-        return Completed(name="Skipped", message=str(error))
-    later = now() + timedelta(seconds=min(2 ** min(flow_run.run_count, 10), LONGEST_WAIT_SECONDS))
-    return AwaitingRetry(
-        scheduled_time=later, message="It waits for the problem's run in progress to end."
-    )
 
 
 def _pull(database: Database, problem: Problem) -> dict[str, str]:

@@ -18,7 +18,7 @@ from mrdro_db.queries.plan_history import outlook_of
 from mrdro_db.queries.plans import current_plan_run, moves_of, regions_of, why_no_plan
 from mrdro_db.results.current_plans import current_run
 from mrdro_flows.operations.overrides import set_override
-from mrdro_flows.operations.staleness import staleness_warnings
+from mrdro_flows.operations.staleness import PAUSED, staleness_warnings
 
 _MOVES_TABLE = {"from_label": "From", "to_label": "To", "amount": "Amount", "distance_km": "km"}
 _OUTLOOK = {
@@ -96,6 +96,8 @@ def override(
         warn(f"{period} has no forecasts yet. The override will hold once it has a plan.")
     elif current and current.locked_at:
         warn(f"Its plan is locked, and stays so until `mrdro unlock --period {period}`.")
+    elif stored.paused:
+        warn(PAUSED.message)
     else:
         say("The plan changes at the next run: `mrdro run`, or by itself under `mrdro serve`.")
 

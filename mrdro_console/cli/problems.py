@@ -8,6 +8,7 @@ from mrdro.errors import InputError
 from mrdro_console.cli.options import existing_database
 from mrdro_console.cli.output import say
 from mrdro_db.changes import lifecycle
+from mrdro_db.locks import is_locked
 
 
 def problem(
@@ -24,6 +25,8 @@ def problem(
     database = existing_database()
     if (action == "rename") != (new_name is not None):
         raise InputError("Only rename takes two names: `mrdro problem rename OLD NEW`.")
+    if (new_name or yes) and is_locked(database, name):
+        say(f'Waiting for the run of "{name}" that is in progress to end.')
     if new_name is not None:
         lifecycle.rename_problem(database, name, new_name)
         say(

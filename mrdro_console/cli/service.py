@@ -33,7 +33,7 @@ Pool = Annotated[
 ]
 Workers = Annotated[
     int | None,
-    Option(min=1, max=256, help="How many runs at once. By default, the cores that it may use."),
+    Option(min=1, max=256, help="How many runs at once, besides long ones. By default, its cores."),
 ]
 LogLevel = Annotated[Level, Option(case_sensitive=False, help="How much to log.")]
 LogFormat = Annotated[Format, Option(help="json gives a line of JSON for each entry.")]

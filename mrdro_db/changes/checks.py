@@ -35,7 +35,8 @@ def end_check(connection: sa.Connection, name: str) -> None:
 @writes
 def schedule_retry(connection: sa.Connection, name: str) -> None:
     """Count the wait for a retry from now, after a pass that outlasted the one from its start."""
-    update_problem(connection, name, retry_at=_retry_time(load_problem(connection, name).failures))
+    earlier = max(load_problem(connection, name).failures - 1, 0)  # this pass is counted already
+    update_problem(connection, name, retry_at=_retry_time(earlier))
 
 
 def _retry_time(failures: int) -> datetime:

@@ -29,7 +29,7 @@ _COUNTED = {
 def set_paused(connection: sa.Connection, name: str, paused: bool) -> bool:
     """Pause or resume a problem, and return whether that changed anything.
 
-    It needs no lock, so that a problem can be paused while one of its runs hangs.
+    It does not take the problem's lock, so it waits for a run only while that is writing.
     """
     if load_problem(connection, name, hold=True).paused == paused:
         return False

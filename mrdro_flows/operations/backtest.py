@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import date
 from typing import Any
 
 from mrdro.allocation.from_problem import limits_of
@@ -118,7 +118,6 @@ def _replay_up_to(
         day = step.planned.inputs.period
         if step.score:
             replayed.save_replayed(database, problem.name, day, figures_of(step), arrays_of(step))
-            replayed.mark_replayed_before(database, problem.name, day + timedelta(1))
         if day >= last:
             break
 

@@ -119,6 +119,6 @@ def check_limits(
 ) -> None:
     """Raise `InputError` unless the period's budget, the limits and these overrides can hold."""
     budget = figures_in_force(store, problem, "budgets", period)[BUDGET]
-    no_demand = np.zeros((len(problem.regions), 1))  # the limits do not depend on demand
-    instance = instance_of(problem, no_demand, budget, no_demand[:, 0])
+    any_demand = problem.per_region("min_demand", 0.0)  # the limits do not depend on it
+    instance = instance_of(problem, any_demand[:, None], budget, np.zeros(len(any_demand)))
     with_overrides(instance, overrides, list(problem.labels.values()))

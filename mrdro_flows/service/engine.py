@@ -2,7 +2,10 @@
 
 import atexit
 import gc
+import os
 import runpy
+
+LOGS_VARIABLE = "MRDRO_WORKER_LOGS"  # how the worker that started this process logs: "info json"
 
 
 def run_prefect(module: str) -> None:
@@ -13,6 +16,10 @@ def run_prefect(module: str) -> None:
     """
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)  # skips the last collection
+    if how := os.environ.get(LOGS_VARIABLE):
+        from mrdro_flows.logs import Logs
+
+        Logs._make(how.split()).start()
     runpy.run_module(module, run_name="__main__")
 
 

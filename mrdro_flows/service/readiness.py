@@ -17,7 +17,7 @@ class Readiness:
     """What is known of Prefect, the worker and the watcher. Each is down until it shows life.
 
     Attributes:
-        polled_at: When the watcher last came to the end of a poll.
+        polled_at: When the watcher last came to the end of a poll that worked.
         worker: The service's own worker, once it has been started.
         workers_online: How many workers of the pool send heartbeats, or None if Prefect is down.
     """
@@ -30,13 +30,12 @@ class Readiness:
 
     def parts(self) -> dict[str, bool]:
         """Return whether each part that this process runs or reaches is working."""
-        parts = {
+        own_worker_is_up = bool(self.worker and self.worker.alive and self.workers_online != 0)
+        return {
             "prefect": self.workers_online is not None,
             "watcher": time.monotonic() - self.polled_at < WATCHER_SILENCE_SECONDS,
+            "worker": own_worker_is_up if self.with_worker else bool(self.workers_online),
         }
-        if self.with_worker:
-            parts["worker"] = bool(self.worker and self.worker.alive and self.workers_online != 0)
-        return parts
 
     def keep_checking_prefect(self, stop: threading.Event) -> None:
         """Ask Prefect for the pool's workers, apart from the watcher, which may be stuck on it."""

@@ -80,8 +80,8 @@ class Service:
             while not stop.wait(POLL_SECONDS):
                 for process in processes:
                     process.restart_if_dead()
-                watcher.poll()
-                self.readiness.polled_at = time.monotonic()
+                if watcher.poll():
+                    self.readiness.polled_at = time.monotonic()
 
     def _start_server(self, stack: ExitStack, stop: threading.Event) -> ChildProcess:
         """Start a Prefect server on loopback, wait until it answers, and record its address."""
@@ -117,7 +117,7 @@ class Service:
             while not prefect_settings.is_up(self.api) and not stop.wait(0.25):
                 if not server.alive:
                     raise MrdroError(
-                        "The Prefect server did not start. Its error messages are above."
+                        "The Prefect server did not start. Its messages are logged as warnings."
                     )
         prefect_settings.served_address_file(self.database).write_text(self.api)
         stack.callback(prefect_settings.served_address_file(self.database).unlink, missing_ok=True)

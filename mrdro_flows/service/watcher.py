@@ -58,10 +58,11 @@ class Watcher:
         self._last_errors: dict[tuple[str, str | None], str] = {}
         self._housekeep_at = self._sync_at = now()
 
-    def poll(self) -> None:
+    def poll(self) -> bool:
         """Check the database once, do any housekeeping that is due, and trigger runs.
 
         An error is logged and never raised. The step that failed is tried again in a later poll.
+        Return whether the watcher works: it has read the database, and can trigger runs.
         """
         with self._logging_errors("Reporting on the disk"):
             self._report_storage()
@@ -89,6 +90,8 @@ class Watcher:
             ]
             if due and self.deployments:
                 self._trigger_runs(sorted(due), found)
+            return bool(self.deployments)
+        return False
 
     def _reload(self, found: dict[str, Backlog]) -> None:
         """Load the problems that have changed, and forget those that were renamed or deleted."""

@@ -20,10 +20,12 @@ from prefect.workers.process import ProcessJobConfiguration, ProcessWorker, Proc
 from mrdro.errors import MrdroError
 from mrdro_db.database import configured_database
 from mrdro_db.inputs import load_problem
+from mrdro_flows import plan
 from mrdro_flows.logs import Format, Level, Logs
 from mrdro_flows.notifications import report_result
 from mrdro_flows.operations.plan import record_timeout
 from mrdro_flows.service import deployments
+from mrdro_flows.service.engine import LOGS_VARIABLE
 from mrdro_flows.service.flow_process import FLOWS, FORKS, FlowProcess
 
 LONG_RUN_SECONDS = 10  # after this long, a run gives up its slot and goes on beside the others
@@ -115,7 +117,8 @@ class Worker(ProcessWorker):
                     await child.end()
                     await self.client.set_flow_run_state(flow_run.id, Cancelled(), force=True)
                     return ProcessWorkerResult(status_code=0, identifier=str(child.process.pid))
-                if await asyncio.to_thread(_fail_if_frozen, flow_run, time.monotonic() - started):
+                is_plan, seconds = FLOWS[entrypoint] is plan.plan, time.monotonic() - started
+                if await asyncio.to_thread(_fail_if_frozen, flow_run, is_plan, seconds):
                     break
         finally:
             if child.busy:
@@ -132,24 +135,28 @@ class Worker(ProcessWorker):
         return False
 
 
-def _fail_if_frozen(flow_run: FlowRun, seconds: float) -> bool:
-    """Return whether a flow run has long outlasted its deadline, and if so record its failure.
+def _fail_if_frozen(flow_run: FlowRun, is_plan: bool, seconds: float) -> bool:
+    """Return whether a flow run has long outlasted its deadline, and if so fail a plan's run.
 
     That comes before its process is ended, since the watcher would then take it to have died.
     """
     database, frozen = configured_database(), False
     with suppress(MrdroError):
         stored = load_problem(database, flow_run.parameters.get("problem"))
-        if frozen := seconds > stored.problem.run_timeout_seconds + FROZEN_AFTER_SECONDS:
-            report_result(
-                database, stored.problem, record_timeout(database, stored, str(flow_run.id))
-            )
+        problem = stored.problem
+        for_pulls = sum(feed.timeout_seconds for feed in problem.feeds.values())
+        frozen = seconds > for_pulls + problem.run_timeout_seconds + FROZEN_AFTER_SECONDS
+        if frozen and is_plan:
+            report_result(database, problem, record_timeout(database, stored, str(flow_run.id)))
     return frozen
 
 
 def work(pool: str, slots: int, logs: Logs, with_healthcheck: bool = False) -> None:
     """Take flow runs from the pool, `slots` at a time, until SIGTERM or Ctrl-C."""
     logs.start()
+    # For the flows that start a Python of their own. Only our command reads the first.
+    os.environ[LOGS_VARIABLE] = " ".join(logs)
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "WARNING")
     FORKS.set_forkserver_preload([FlowProcess.__module__])
     forkserver.ensure_running()
 

@@ -89,6 +89,11 @@ def test_a_deletion_says_what_goes_needs_yes_and_leaves_the_log(two, mrdro):
     for (run,) in sql(two, "SELECT id FROM runs"):
         mrdro("runs", run, "--verify")
 
+    apply(two, name="fire")  # its pages must not take the old one's changes for its own
+    assert "override" in actions(two, "fire")
+    assert list_activity(two, "fire", 1, 0, "override", day(2)) == []
+    assert list_activity(two, "calm", 1, 0, "override", day(2)) != []
+
 
 def test_renaming_and_deleting_wait_for_the_lock_and_pausing_does_not(database):
     apply(database)

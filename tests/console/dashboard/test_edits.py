@@ -303,7 +303,7 @@ def test_a_program_is_refused_if_it_would_replace_what_it_has_not_seen(planned):
         answer = client.post(f"{API}/{route}", json=TODAY | body)
         return answer.json().get("replaced", answer.status_code)
 
-    with serving(planned, allow_edits=True, plans_itself=False) as client:
+    with serving(planned, allow_edits=True, service=Readiness("mrdro", True)) as client:
         assert post("holdings", values={"east": 5}, seen={"east": None}) == {"east": None}
         assert post("budgets", budget=300, seen=330) == {"budget": 330}
         pin = {"region": "East", "reason": "Wind"}
@@ -334,7 +334,7 @@ def test_wrong_guesses_at_the_shared_password_shut_no_reader_out(sqlite, monkeyp
 def test_a_dashboard_alone_offers_to_plan_on_input_that_came_another_way(sqlite):
     plan_a_day(sqlite)
     insert(sqlite, "budgets", {"period": day(2), "budget": 200})
-    with serving(sqlite, allow_edits=True, plans_itself=False) as client:
+    with serving(sqlite, allow_edits=True, service=Readiness("mrdro", True)) as client:
         page = client.get("/problems/fire/today").text
         assert "Working out" in page and "Plan again" not in page
     with serving(sqlite, allow_edits=True) as client:
@@ -352,7 +352,7 @@ def test_the_pages_have_one_word_for_an_override_and_one_for_an_approval(sqlite)
 
     plan_a_day(sqlite)
     pin = TODAY | {"region": "east", "amount": 50, "reason": "Calm"}
-    with serving(sqlite, allow_edits=True, plans_itself=False) as client:
+    with serving(sqlite, allow_edits=True, service=Readiness("mrdro", True)) as client:
         preview = words(client.post("/problems/fire/today/override", data=pin).text)
         assert re.search(r"cost would +rise by [\d.]+% *, from [\d.]+ to [\d.]+\.", preview)
         assert "5 for each of the units that a region lacks, and 1 for each" in preview

@@ -33,8 +33,8 @@ def ready(service):
     return down
 
 
-def start(service, problem, **parameters):
-    plan = service.prefect.get("/deployments/name/plan/mrdro").json()["id"]
+def start(service, problem, flow="plan", **parameters):
+    plan = service.prefect.get(f"/deployments/name/{flow}/mrdro").json()["id"]
     body = {"parameters": {"problem": problem, **parameters}}
     return service.ask(f"/deployments/{plan}/create_flow_run", **body)["id"]
 
@@ -69,6 +69,7 @@ def test_with_as_many_hung_problems_as_workers_the_others_are_planned(service):
         process_of(service, frozen).suspend()
         forecast(database, 0, problem="hung")  # its input keeps arriving, and so do its runs
         queued = [start(service, "hung", period=str(day(0))) for _ in range(2)]
+        backtest = start(service, "hung", "backtest")
         for fed, written in zip(names[::2], names[1::2], strict=True):
             apply(database, name=fed, feeds={"agency": feed}, feed_seconds=10)
             apply(database, name=written)
@@ -76,6 +77,8 @@ def test_with_as_many_hung_problems_as_workers_the_others_are_planned(service):
         eventually(lambda: all(map(service.published, names)))
         assert state_of(service, hung["id"]) == "Running"
         eventually(lambda: {state_of(service, each) for each in queued} == {"AwaitingRetry"})
+        eventually(lambda: state_of(service, backtest) == "AwaitingRetry")
+        service.prefect.delete(f"/flow_runs/{backtest}").raise_for_status()
 
         [run] = eventually(lambda: list_runs(database, "frozen", 1))
         assert (run.status, "run_timeout_seconds" in run.error) == ("failed", True)
@@ -92,6 +95,7 @@ def test_with_as_many_hung_problems_as_workers_the_others_are_planned(service):
 
 def test_each_line_of_the_log_is_json_and_names_its_problem_and_run(service):
     [run] = eventually(lambda: service.published("early"))
+    service.complete(["backtest/mrdro"], {"problem": "early"})  # which has a Python of its own
 
     def logged():
         lines = map(json.loads, (service.folder / "log").read_text().splitlines())
@@ -134,6 +138,13 @@ def test_another_machine_can_add_a_worker(service):
         metrics = f"{service.dashboard}/metrics"
         eventually(lambda: "mrdro_workers_online 2.0" in httpx.get(metrics, trust_env=False).text)
         assert httpx.get(f"http://127.0.0.1:{port}/health", trust_env=False).is_success
+        (own := child(service, "mrdro_flows.service.worker")).suspend()
+        try:
+            apply(service.database, name="far")
+            fill(service.database, 1, problem="far")
+            eventually(lambda: service.published("far"))
+        finally:
+            own.resume()
         worker.terminate()
         assert worker.wait(60) == 0
     assert "Traceback" not in (folder / "log").read_text()
