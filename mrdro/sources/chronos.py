@@ -43,7 +43,7 @@ def forecast(
             quantile_levels=LEVELS,
         )[0]
     ]
-    return quantile_rows(list(table), periods, LEVELS, np.sort(predicted).clip(0))
+    return quantile_rows(list(table.columns), periods, LEVELS, np.sort(predicted).clip(0))
 
 
 @lru_cache(maxsize=1)

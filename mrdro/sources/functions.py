@@ -28,7 +28,7 @@ def _forecast(
     for day, demand in zip(table.index, table.to_numpy(float), strict=True):
         model = model.updated(problem, day.date(), demand)
     made = [model.quantiles(problem, each.date(), 1)[source] for each in periods]
-    return quantile_rows(list(table), periods, LEVELS, np.stack(made, axis=1))
+    return quantile_rows(list(table.columns), periods, LEVELS, np.stack(made, axis=1))
 
 
 recent, regression, smoothed = (

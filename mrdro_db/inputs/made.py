@@ -51,7 +51,7 @@ def read_made(
         _made.maker.in_([_maker(problem, source) for source in problem.plugged_in]),
         sa.or_(*still_observed),
     )
-    return [Made(*row) for row in connection.execute(query.order_by(_made.id))]
+    return [Made._make(row) for row in connection.execute(query.order_by(_made.id))]
 
 
 def insert_made(
