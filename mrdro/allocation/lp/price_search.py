@@ -67,7 +67,7 @@ def _try_price(
     instance, solution = cuts.instance, _greedy_at(cuts, limits, price)
     loss = instance.loss_at_price(solution.allocation, price)
     # A region's p or q counts only while λ is below the cost that goes with it.
-    room_at = np.bincount(places, cuts.rooms_at(solution).ravel(), len(kinks))
+    room_at = np.bincount(places, cuts.rooms_at(solution).ravel(), len(kinks)).astype(float)
     slopes = instance.type1_radius - sums_beyond(room_at[None])[0, 1:-1]
     bounds = -sums_beyond(slopes[None] * np.diff(kinks))[0]
     return _Trial(solution, loss, loss + bounds - np.interp(price, kinks, bounds))
