@@ -80,9 +80,12 @@ class Headline:
         plan = self.plan
         if not self.situation:
             return self.enough
+        lacking = self.about(max((plan.total_median or 0) - plan.budget, 0))
+        too_few = "" if lacking == "0" else f", which is {lacking} too few"
         return (
             f"About {self.about(plan.total_median)} {plan.unit} will be needed, and there are "
-            f"{amount(plan.budget)}. The chance of needing more than {amount(plan.budget)} is "
+            f"{amount(plan.budget)}{too_few}. "
+            f"The chance of needing more than {amount(plan.budget)} is "
             f"{chance(plan.over_budget_chance)}."
         )
 

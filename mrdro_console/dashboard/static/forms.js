@@ -54,6 +54,8 @@ main.addEventListener("paste", (event) => {
   const onward = cells.slice(cells.indexOf(cell)).filter((each) => !each.hidden);
   let rows = text.split(/\r?\n/).map((line) => line.split("\t"));
   if (rows.length === 1 && !named.has(plain(rows[0][0]))) rows = rows[0].map((value) => [value]);
+  const isHeading = !named.has(plain(rows[0][0])) && !/^[\s\d.,-]*$|^\d/.test(rows[0].at(-1));
+  if (isHeading && rows.length > 1) rows.shift();
   const left = rows.filter((row, k) => {
     const input = (row.length > 1 ? named.get(plain(row[0])) : onward[k])?.querySelector("input");
     if (input && row.at(-1).trim()) input.value = row.at(-1).trim();
@@ -62,7 +64,12 @@ main.addEventListener("paste", (event) => {
   event.target.dispatchEvent(new Event("input", { bubbles: true }));
   const unplaced = left.slice(0, 5).map((row) => `“${row[0]}”`).join(", ");
   const outcome = `Pasted ${rows.length - left.length} of ${rows.length} lines.`;
-  announce(outcome + (unplaced && ` There is no region for ${unplaced}.`), { lasting: left.length > 0 });
+  // Without names, a row that is missing from the middle moves every later figure up.
+  const missed = rows[0].length === 1 && onward[rows.length]?.querySelector("span").textContent;
+  const doubt = unplaced
+    ? ` There is no region for ${unplaced}.`
+    : missed && ` They end before ${missed}, so check that each is beside its region.`;
+  announce(outcome + (doubt || ""), { lasting: Boolean(doubt) });
 });
 
 main.addEventListener("input", ({ target }) => {
@@ -78,7 +85,11 @@ main.addEventListener("input", ({ target }) => {
   target.closest("[data-part]").querySelector(".preview")?.remove();
   const total = target.form.querySelector("[data-total]");
   const sum = cells.reduce((sum, cell) => sum + Number(cell.querySelector("input").value), 0);
-  if (total) total.textContent = Number.isNaN(sum) ? "–" : sum.toLocaleString("en-GB");
+  if (!total) return;
+  total.textContent = Number.isNaN(sum) ? "–" : sum.toLocaleString("en-GB");
+  const isOver = sum > Number(target.form.elements.budget.value);
+  target.form.querySelector("[data-within]").hidden = isOver;
+  target.form.querySelector("[data-over]").hidden = !isOver;
 });
 
 main.addEventListener("keydown", (event) => {

@@ -56,7 +56,7 @@ class Mouse:
         target.fill(text)
 
     def choose(self, target, text):
-        target.select_option(label=text)
+        target.select_option(target.locator("option", has_text=text).get_attribute("value"))
 
 
 class Keyboard(Mouse):
@@ -132,7 +132,7 @@ def test_the_six_steps(page, demo_file, tmp_path, size, hands):
             expect(page.locator("#moves")).to_contain_text("to Elk Valley")
 
             user.choose(page.get_by_label("Region", exact=True), "Hawk Hills")
-            user.type(page.get_by_label("Gets, in all"), "30")
+            user.type(page.get_by_label("Should get, in all"), "30")
             user.type(page.get_by_label("Reason", exact=True), "A new fire")
             user.press(button(page, "Show the effect"))
             expect(page.locator(".preview")).to_contain_text("rise by")
@@ -194,6 +194,10 @@ def test_what_was_typed_outlives_a_refusal_a_refresh_and_another_planner(page, s
         page.locator("#now").get_by_label(name) for name in ("east", "Pine Ridge", "south")
     )
     page.locator("#now > summary").click()
+    paste(east, "Crews\n400\n5\n")  # a heading, and a row too few
+    assert [each.input_value() for each in (east, north)] == ["400", "5"]
+    expect(page.locator("#said")).to_contain_text("They end before south")
+    expect(page.get_by_text("That is more than the budget")).to_be_visible()
     paste(east, "1\r\n2\r\nlots\r\n")
     button(page, "Save these figures").click()
     expect(south).to_have_attribute("aria-invalid", "true")
@@ -230,7 +234,7 @@ def test_a_newer_plan_is_not_approved_unseen(page, sqlite, editing):
     button(page, "Approve this plan").click()
     expect(page.locator("#approve")).to_contain_text("Approved by local")
 
-    page.get_by_text("Change the approved plan").click()
+    page.get_by_text("Undo this, to change the plan").click()
     button(page, "Undo the approval").click()
     expect(page.get_by_label("Reason for undoing the approval")).to_have_attribute(
         "aria-invalid", "true"
