@@ -70,6 +70,7 @@ def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
         return f'<div style="overflow: auto hidden">{mathml}</div>'
 
     markdown = re.sub(r"(?<=\]\()(?!https?:)[^)#]+", on_site, markdown)
+    markdown = markdown.replace("**Python reference**", "[Python reference](reference.md)")
     return re.sub(r"```math\n(.*?)```", as_mathml, markdown, flags=re.DOTALL)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from mrdro.backtesting.decisions import Conditions, periods_to_plan
 from mrdro.backtesting.intervals import FEWEST_FOR_INTERVAL
 from mrdro.backtesting.replay import Replay
-from mrdro.backtesting.strategies import ALONE, EQUAL, LEARNED
+from mrdro.backtesting.strategies import ALONE, EQUAL, LEARNED, WITHOUT
 from mrdro.backtesting.summary import Summary, require_periods, summarise
 from mrdro.formatting import counted, listed, percent, round_estimate
 from mrdro.results.plots import losses_figure
@@ -57,10 +57,17 @@ class Backtest:
         replays: Sequence[Replay],
         conditions: Conditions,
     ) -> "Backtest":
-        problem, by_name = timeline.problem, {each.strategy: each for each in replays}
+        # Without a plug-in that is the only source, there is nothing to compare.
+        kept = (each for each in replays if each.days or not each.strategy.startswith(WITHOUT))
+        problem, by_name = timeline.problem, {each.strategy: each for each in kept}
         require_periods(problem, by_name[LEARNED], 1, conditions.lead_days)
         summaries = {name: summarise(each, by_name[LEARNED]) for name, each in by_name.items()}
         notes = list(notes_on_history(timeline, conditions))
+        if others := [name for name in by_name if by_name[name].days != by_name[LEARNED].days]:
+            notes.append(
+                f'The totals of {listed(others)} are for other periods than those of "{LEARNED}". '
+                "The order and the verdicts compare only the periods that both planned."
+            )
         return cls(problem.regions, by_name, summaries, conditions.lead_days, notes)
 
     @property
@@ -71,6 +78,10 @@ class Backtest:
         if best := self._best_single_source():
             called = f"{best.removeprefix(ALONE)}, the best single source in hindsight"
             sentences.append(f"It had {self._against(best, called)}.")
+        for name, replay in self.replays.items():
+            if name.startswith(WITHOUT) and replay.days == self.replays[LEARNED].days:
+                called = f"without {name.removeprefix(WITHOUT)}"
+                sentences.append(f"It had {self._against(name, called)}.")
         held = f"Demand fell in the stated 90% range {percent(learned.coverage_90)} of the time"
         if learned.total_coverage is not None:
             held += f", and total demand {percent(learned.total_coverage)}"
@@ -93,7 +104,8 @@ class Backtest:
 
     def ranked(self) -> list[Summary]:
         """Return the summaries with the lowest loss first, and the single sources last."""
-        return sorted(self.summaries.values(), key=lambda s: (s.strategy.startswith(ALONE), s.loss))
+        summaries = self.summaries.values()
+        return sorted(summaries, key=lambda s: (s.strategy.startswith(ALONE), s.difference))
 
     def plot(self) -> "Figure":
         """Return a Plotly figure of how avoidable loss builds up, with the best single source's."""
@@ -106,11 +118,11 @@ class Backtest:
         )
 
     def __repr__(self) -> str:
-        return "\n\n".join([self.conclusion, self._shown().to_string(), *self.notes])
+        return "\n\n".join([self.conclusion, *self.notes, self._shown().to_string()])
 
     def _repr_html_(self) -> str:
-        first, *notes = (f"<p>{escape(text)}</p>" for text in (self.conclusion, *self.notes))
-        return "".join([first, self._shown().to_html(), *notes])
+        said = (f"<p>{escape(text)}</p>" for text in (self.conclusion, *self.notes))
+        return "".join([*said, self._shown().to_html()])
 
     def _shown(self) -> "pd.DataFrame":
         shown = self.table.head(10)

@@ -11,7 +11,7 @@ from mrdro.problem.settings import RegionSettings, own_settings
 from mrdro.timeline.inputs import Timeline
 
 LEARNED, EQUAL, NO_ROBUSTNESS, UNCALIBRATED = "learned", "equal", "no-robustness", "uncalibrated"
-ALONE = "only:"
+ALONE, WITHOUT = "only:", "without:"
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,9 @@ def strategies_for(timeline: Timeline, named: Mapping[str, Mapping[str, Any]]) -
         Strategy(UNCALIBRATED, problem.changed(calibrate=False)),
         *(Strategy(f"{ALONE}{source}", as_sent, alone=source) for source in sorted(sources)),
     ]
+    for source in problem.plugged_in:
+        off = varied(problem, {"sources": {source: {"enabled": False}}})
+        strategies.append(Strategy(f"{WITHOUT}{source}", off))
     for name, settings in named.items():
         if name == UNCALIBRATED:  # programs older than that strategy may use its name
             strategies = [strategy for strategy in strategies if strategy.name != name]

@@ -42,8 +42,9 @@ class Result:
         period: The period that was planned.
         headline: Whether there is enough and where it is worst, in two sentences.
         situation: "covered", "tight" or "short", or None if the forecasts have no known range.
-        plan: Indexed by region, with the columns of `mrdro plan --format csv` that need no
-            database.
+        plan: Indexed by region, with its `allocation`, the `q05`, `median` and `q95` of its demand,
+            its `shortfall_chance` and `expected_shortfall`, and the other columns of
+            `mrdro plan --format csv` that need no database.
         trust: A row for each region and source: its weight, track record and own forecast.
         quantiles: Indexed by region: the fused forecast, after calibration and before it.
         total_demand: Its `q05`, `median`, `q90`, `q95` and `over_budget_chance`.

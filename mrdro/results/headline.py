@@ -26,7 +26,7 @@ CANDIDATES = {
     "median": "their median",
     "corrected": "the same, corrected for past errors",
 }
-_SHORT_NAMES = {"skill": "accuracy", "median": "the median"}
+_SHORT_NAMES = {"skill": "weighing by accuracy", "median": "the median"}
 _OPENINGS = {"covered": "Covered", "tight": "Tight", "short": "Short"}
 _IN_SHORT = {
     "covered": "There should be enough.",
@@ -284,17 +284,17 @@ def how_it_is_blended(candidates: Sequence[Candidate]) -> str:
     weights = [
         f"{percent(round(each.weight, 2))} to {CANDIDATES[each.name]}" for each in candidates
     ]
-    text = (
-        f"The forecast gives a weight of {'; '.join(weights)}. Weights follow recent errors "
-        "this far ahead, which the correction has made "
-        f"{smaller_or_larger(corrected.relative_loss)}."
-    )
+    sentences = [
+        f"The forecast blends several methods, giving {'; '.join(weights)}.",
+        "A method counts for more if its recent errors were smaller.",
+    ]
     if others := [
-        f"{smaller_or_larger(each.relative_loss)} by {_SHORT_NAMES[each.name]}"
+        f"{smaller_or_larger(each.relative_loss)} with {_SHORT_NAMES[each.name]}"
         for each in fusions[1:]
     ]:
-        text += f" Beside trust's, they were {listed(others)}."
-    return text
+        sentences.append(f"Compared with weighing by trust, errors were {listed(others)}.")
+    effect = smaller_or_larger(corrected.relative_loss)
+    return " ".join([*sentences, f"With the correction, they were {effect}."])
 
 
 def smaller_or_larger(times: float) -> str:

@@ -105,7 +105,7 @@ def init(
         flags.append("--skip-unknown-regions")
     say("Next:")
     importing = shlex.join(["mrdro", "import", "observations", str(observations), *flags])
-    print(f"mrdro apply {FILE}", importing, "mrdro run", "mrdro plan", sep="\n")
+    print(f"mrdro apply {FILE}", importing, "mrdro run --direct", "mrdro plan", sep="\n")
 
 
 def _asked_for(given: dict[str, float | None]) -> dict[str, float]:

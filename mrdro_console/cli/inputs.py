@@ -179,7 +179,7 @@ def _report_import(noun: str, reading: ReadResult, imported: ImportSummary, dry_
     ):
         if count:
             say(f"  {label}: {count:,}")
-    _say_rows("For example:", imported.examples)
+    _say_rows("Some of the rows, as they were understood:", imported.examples)
     replaced = counted(imported.revised, "value")
     _say_rows(
         f"Replaced {replaced} by different ones, without adding them up:", imported.replacements

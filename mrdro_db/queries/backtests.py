@@ -36,7 +36,8 @@ def backtest_summaries(connection: sa.Connection, backtest: int) -> list[Summary
     """Return a backtest's summary of each strategy, lowest loss first."""
     number, *figures = t.backtest_summaries.c
     rows = connection.execute(sa.select(*figures).where(number == backtest))
-    return sorted((Summary(**row._asdict()) for row in rows), key=lambda s: (s.loss, s.strategy))
+    summaries = (Summary(**row._asdict()) for row in rows)
+    return sorted(summaries, key=lambda s: (s.difference, s.strategy))
 
 
 @reads

@@ -174,7 +174,7 @@ def test_the_summary_accounts_for_every_row(applied):
         "  Already there: 1",
         "  Missing values (empty or NA), left out: 1",
         "  Rows skipped for unknown regions (US): 1",
-        "  For example:",
+        "  Some of the rows, as they were understood:",
         "    01, Mon 2024-07-01: 1",
         "    01, Tue 2024-07-02: 0",
         "    NA, Mon 2024-07-01: 3",

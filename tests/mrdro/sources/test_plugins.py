@@ -32,6 +32,24 @@ def test_a_forecaster_gets_its_options_and_only_the_past():
     assert np.ravel(replay.allocations).tolist() == [102.5, 103.5, 104.5]
 
 
+def test_a_backtest_says_what_a_forecaster_adds_and_ranks_on_the_periods_that_all_planned():
+    def late(observations, periods):
+        return last_value(observations, periods if len(observations) > 5 else [], plus=-30)
+
+    problem = problem_of(calibrate=False)
+    alone = {"alone": {"builtin_sources": False}}
+    test = mrdro.backtest(
+        problem, observations=HISTORY, forecasters={"mine": late}, strategies=alone
+    )
+    plain = mrdro.backtest(problem, observations=HISTORY).summaries["learned"]
+    assert test.summaries["without:mine"].loss == pytest.approx(plain.loss)
+    assert "without mine" in test.conclusion
+    assert (test.summaries["alone"].periods, plain.periods) == (2, 5)
+    assert [note for note in test.notes if note.startswith("The totals of alone")]
+    order = [each.strategy for each in test.ranked()]
+    assert order.index("alone") > order.index("learned")
+
+
 def test_the_past_is_forecast_from_the_reports_of_the_time():
     first = HISTORY.assign(reported_at=DATES + pd.Timedelta(hours=30))
     revised = HISTORY.assign(value=200.0, reported_at=DATES + pd.Timedelta(hours=54))[:-1]
