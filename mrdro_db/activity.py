@@ -94,6 +94,7 @@ def list_activity(
     if not can_read_activity(connection):
         return []
     query = sa.select(t.activity_log, _log.user_name.label("user"))
+    # The day's page asks for one action, and must not take a deleted problem's for its own.
     query = query.where(_concerns(connection, problem, with_deleted=not action))
     if action:
         query = query.where(_log.action == action, _log.period == period)

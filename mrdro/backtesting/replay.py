@@ -105,10 +105,7 @@ def _plan(strategy: Strategy, estimate: Estimate, observed: Floats) -> ReplayedP
     inputs, reference = estimate.inputs, estimate.reference
     fresh = estimate.trust.candidates.usable.any(axis=0)
     if strategy.alone:
-        sent = inputs.forecasts
-        if strategy.alone not in sent.sources:  # it is built in, or has nothing for this period
-            sent = estimate.trust.candidates.forecasts
-        alone = sent.for_sources((strategy.alone,))
+        alone = estimate.trust.candidates.forecasts.for_sources((strategy.alone,))
         [own], [fresh] = alone.at(reference_levels(inputs.problem, inputs.period)), alone.present
         reference = reference.updated(inputs.problem, inputs.period, own, fresh)
     try:

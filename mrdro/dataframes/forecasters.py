@@ -85,7 +85,8 @@ def make_forecasts(
                     len(origins) / depth - 1
                 ) > SECONDS_FOR_THE_REST:
                     gaps.append(
-                        f"It is slow, so it did only {depth - 1}. To choose, set past_periods."
+                        f"It is slow, so it forecast only {depth - 1} past periods. "
+                        "To choose how many, set past_periods."
                     )
                     break
                 depth = len(origins)

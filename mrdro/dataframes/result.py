@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 _PLAN = ["period", "allocation", "q05", "median", "q95", "shortfall_chance", "expected_shortfall"]
 _PLAN += ["expected_surplus", "worst_case_raised", "worst_case_lowered", "holdings", "carried_from"]
-_PLAN += ["label", "uncalibrated_q05", "uncalibrated_median", "uncalibrated_q95"]
+_PLAN += ["label", "uncalibrated_q05", "uncalibrated_median", "uncalibrated_q95", "spread_unknown"]
 _ROWS_SHOWN = 12
 
 

@@ -100,6 +100,7 @@ _WHAT_IF = {
     "shortfall_chance": "Chance short",
     "expected_shortfall": "Expected short",
     "label": "",
+    "spread_unknown": "",
 }
 _TOTALS = {
     "allocated": "Allocated",

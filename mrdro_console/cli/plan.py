@@ -42,6 +42,7 @@ _PLAN = {
     "uncalibrated_q05": "",
     "uncalibrated_median": "",
     "uncalibrated_q95": "",
+    "spread_unknown": "",
 }
 _ESTIMATES = (
     "q05",

@@ -69,16 +69,16 @@ def solve_what_if(
             "larger budget."
         )
     published = regions_of(database, problem, run)
+    unknown = np.array([bool(row.spread_unknown) for row in published])
     if needs_history(run.problem_used(), problem):
         planned = _from_history(database, run, problem)
         decision, scenarios = planned.decision, planned.reference.scenarios
-        unknown = planned.trust.spread_unknown
+        unknown |= planned.trust.spread_unknown
     else:
         value = run.radius if problem.radius == "learned" else problem.radius
         instance, medians, overrides = _as_published(database, run, problem)
         decision = decide(problem, instance, Radius(value), medians, overrides)
         scenarios = instance.scenarios
-        unknown = np.zeros(len(published), bool)  # only as in the published plan
     plan = decision.plan
     risk = risk_of(scenarios, plan.allocation)
     totals = {
@@ -138,7 +138,7 @@ def _compare(
             "current_shortfall_chance": row.shortfall_chance,
             "shortfall_chance": float(risk.shortfall_chance[k]),
             "expected_shortfall": float(risk.expected_shortfall[k]),
-            "spread_unknown": bool(spread_unknown[k] or row.spread_unknown),
+            "spread_unknown": bool(spread_unknown[k]),
         }
         for k, row in enumerate(published)
     ]

@@ -2,10 +2,11 @@ from dataclasses import astuple
 from typing import get_args
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mrdro import InputError, backtest
+from mrdro import InputError, Problem, backtest
 from mrdro.backtesting.intervals import interval
 from mrdro.problem.settings import TRUST_RULES, Fusion
 from mrdro_flows.operations.backtest import run_backtest
@@ -179,3 +180,16 @@ def test_a_history_needs_observed_periods_and_each_only_once():
         backtest(problem, [period_of(problem, 0, [1], np.nan)])
     with pytest.raises(InputError, match="a period twice"):
         backtest(problem, [period_of(problem, 0, [1], 1)] * 2)
+
+
+def test_a_source_of_bare_values_is_judged_with_the_spread_of_its_errors():
+    """Taken as certain, it would have no safety margin, and so flatter every other strategy."""
+    random, days = np.random.default_rng(0), pd.date_range("2026-03-01", periods=100)
+    seen = pd.DataFrame({"period": days, "region": "a", "value": random.normal(100, 20, 100)})
+    said = seen.assign(source="good", value=seen["value"] + random.normal(0, 8, 100))
+    costs = {"unmet_cost": 9, "overserve_cost": 1}
+    problem = Problem(name="p", regions=["a"], budget=999, calibrate=False, **costs)
+    alone = backtest(problem, forecasts=said, observations=seen).summaries["only:good"]
+    assert alone.coverage_90 == pytest.approx(0.9, abs=0.12)
+    # At the 90% point of a normal error it is 10 σ φ(1.28) = 14 a day, and at its mean 32.
+    assert alone.loss / 100 == pytest.approx(14, abs=4)

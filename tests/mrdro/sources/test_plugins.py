@@ -88,7 +88,7 @@ def test_a_slow_one_goes_back_only_as_far_as_trust_needs(monkeypatch):
     monkeypatch.setattr(forecasters, "SECONDS_FOR_THE_REST", 0)
     result = mrdro.backtest(ALONE, observations=HISTORY, forecasters={"mine": last_value})
     assert result.replays["only:mine"].days == list(DATES[6:].date)
-    assert "It is slow, so it did only 2. To choose, set past_periods." in result.notes[-1]
+    assert "It is slow, so it forecast only 2 past periods. To choose how many" in result.notes[-1]
     for past in (1, 4):
         chosen = ALONE.changed(sources={"mine": {"past_periods": past}})
         result = mrdro.backtest(chosen, observations=HISTORY, forecasters={"mine": last_value})
