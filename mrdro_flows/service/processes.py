@@ -9,6 +9,7 @@ import time
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
+from threading import Event
 from typing import IO
 
 from mrdro.threads import in_background
@@ -22,14 +23,19 @@ class ChildProcess:
     """A running `python -m ARGUMENTS` command.
 
     It has its own process group, so Ctrl-C reaches only the service, which then stops the worker
-    before the server. With `relay`, what it writes to standard error goes into the service's log.
+    before the server. What it writes to standard error goes into the service's log until
+    `relay_until` is set, or else straight to ours.
     """
 
     def __init__(
-        self, name: str, arguments: list[str], environment: Mapping[str, str], relay: bool = False
+        self,
+        name: str,
+        arguments: list[str],
+        environment: Mapping[str, str],
+        relay_until: Event | None = None,
     ) -> None:
         self.name, self._arguments, self._environment = name, arguments, environment
-        self._relay = relay
+        self._relay_until = relay_until
         self._start()
 
     def _start(self) -> None:
@@ -39,7 +45,7 @@ class ChildProcess:
             env={**os.environ, **self._environment},
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,  # banners; logs go to standard error
-            stderr=subprocess.PIPE if self._relay else None,
+            stderr=subprocess.PIPE if self._relay_until else None,
             start_new_session=True,
         )
         if self._process.stderr:
@@ -48,7 +54,8 @@ class ChildProcess:
     def _log_lines(self, stream: IO[bytes]) -> None:
         with stream:
             for line in stream:
-                log.warning("Prefect %s: %s", self.name, line.decode(errors="replace").rstrip())
+                if self._relay_until and not self._relay_until.is_set():
+                    log.warning("Prefect %s: %s", self.name, line.decode(errors="replace").rstrip())
 
     @property
     def alive(self) -> bool:

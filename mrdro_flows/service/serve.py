@@ -105,14 +105,21 @@ class Service:
             # Otherwise any web page open on this machine could start flow runs.
             "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": address,
             "PREFECT_SERVER_UI_API_URL": "/api",
+            # By default it writes each task's three events one by one, and marks a run as late
+            # after 15 s in the queue. In a burst of runs, that took longer than the plans.
+            "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "200",
+            "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "2",
+            "PREFECT_SERVER_SERVICES_LATE_RUNS_AFTER_SECONDS": "300",
             # A flow run's logs and artifacts go with it.
             "PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED": "events,flow_runs",
             "PREFECT_SERVER_SERVICES_DB_VACUUM_RETENTION_PERIOD": f"P{DAYS_KEPT}D",
             "PREFECT_SERVER_EVENTS_RETENTION_PERIOD": f"P{DAYS_KEPT}D",
         }
-        arguments = ["prefect", "server", "start", "--host", "127.0.0.1", "--port", str(self.port)]
+        arguments = ["mrdro_flows.service.prefect_server", "server", "start"]
+        arguments += ["--host", "127.0.0.1", "--port", str(self.port)]
         with FileLock(home / "mrdro-starting"):
-            server = ChildProcess("server", arguments, defaults | dict(os.environ), relay=True)
+            # While the service stops, the server would report each request that is cut short.
+            server = ChildProcess("server", arguments, defaults | dict(os.environ), stop)
             stack.callback(server.stop)
             while not prefect_settings.is_up(self.api) and not stop.wait(0.25):
                 if not server.alive:
