@@ -1,4 +1,4 @@
-"""What release 0.2.0 gave on small histories is still given, and its runs on them verify."""
+"""What each release gave on small histories is still given, and its runs on them verify."""
 
 import gzip
 import json
@@ -19,7 +19,10 @@ from tests.processes import ROOT
 from tests.released.histories import HISTORIES, figures_of, problem_of
 
 HERE = Path(__file__).parent
-RECORDED = json.loads((HERE / "0003" / "figures.json").read_text())
+RECORDED = {
+    version: json.loads((HERE / release / "figures.json").read_text())
+    for version, release in {2: "0003", 3: "0007"}.items()  # by the version of the method
+}
 # A backtest is never verified, so these are corrected under every version of the method.
 CORRECTED_BACKTESTS = {
     "months": "it knew a month's demand before the month had ended",
@@ -28,12 +31,12 @@ CORRECTED_BACKTESTS = {
 }
 
 
-def parts_that_differ(name, problem):
+def parts_that_differ(name, problem, version=2):
     """Which of "run", "past" and "backtest" give other figures than were recorded."""
     return {
         key.split()[0]
         for key, values in figures_of(name, problem).items()
-        if values != pytest.approx(RECORDED[name][key], rel=1e-6, abs=1e-6, nan_ok=True)
+        if values != pytest.approx(RECORDED[version][name][key], rel=1e-6, abs=1e-6, nan_ok=True)
     }
 
 
@@ -41,6 +44,11 @@ def parts_that_differ(name, problem):
 def test_version_2_of_the_method_gives_the_recorded_figures(name):
     corrected = {"backtest"} if name in CORRECTED_BACKTESTS else set()
     assert parts_that_differ(name, problem_of(name).with_method(method_of(2))) == corrected
+
+
+@pytest.mark.parametrize("name", HISTORIES)
+def test_version_3_of_the_method_gives_the_recorded_figures(name):
+    assert parts_that_differ(name, problem_of(name).with_method(method_of(3)), 3) == set()
 
 
 @pytest.mark.parametrize("name", [name for name in HISTORIES if name.endswith("uncalibrated")])
@@ -76,8 +84,9 @@ def test_runs_still_verify_after_a_further_version_and_further_settings(tmp_path
     season.fill(sqlite, 3)
     plan_problem(sqlite, "fire")
     files = [sqlite.file]
-    dumps = [(HERE / release / "sqlite.sql").read_text() for release in ("0001", "0003")]
-    for dump in [*dumps, gzip.decompress((HERE / "0003/histories.sql.gz").read_bytes()).decode()]:
+    dumps = [file.read_text() for file in sorted(HERE.glob("*/sqlite.sql"))]
+    dumps += [gzip.decompress(file.read_bytes()).decode() for file in sorted(HERE.glob("*/*.gz"))]
+    for dump in dumps:
         files.append(tmp_path / f"{len(files)}.db")
         with closing(sqlite3.connect(files[-1])) as old:
             old.executescript(dump)
@@ -98,4 +107,5 @@ def test_runs_still_verify_after_a_further_version_and_further_settings(tmp_path
 
     command = [sys.executable, "-c", VERIFY_EVERY_RUN, *files]
     said = subprocess.check_output(command, cwd=tmp_path, text=True).splitlines()
-    assert said == [f"1.5 {CURRENT.version + 1}", "1 of 1", "3 of 3", "3 of 3", "10 of 10"]
+    runs = (1, 3, 3, 5, 10, 10)
+    assert said == [f"1.5 {CURRENT.version + 1}", *(f"{count} of {count}" for count in runs)]

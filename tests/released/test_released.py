@@ -56,9 +56,14 @@ def test_a_released_database_opens_whole_and_goes_on(release, database):
     sql(database, "UPDATE observations SET value = value + 5")
     sql(database, "DELETE FROM forecasts WHERE period = '2024-01-01'")
     results = plan_problem(database, "fire")
-    assert [(result.period, result.status) for result in results] == [(day(3), "published")]
+    coming = range(3, 3 + load_problem(database, "fire").problem.periods_ahead)
+    assert [(each.period, each.status) for each in results] == [
+        (day(number), "published") for number in coming
+    ]
     assert len(current_plan(database, 3)) == 3
-    for run in (1, 2, 3, results[0].run):
+    published = sql(database, "SELECT id FROM runs WHERE status = 'published'")
+    assert len(published) >= 4
+    for (run,) in published:
         check = recompute(database, read_run(database, run))
         assert check.same_inputs and check.same_plan, run
 
