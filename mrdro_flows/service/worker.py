@@ -154,6 +154,10 @@ def _fail_if_frozen(flow_run: FlowRun, is_plan: bool, seconds: float) -> bool:
 def work(pool: str, slots: int, logs: Logs, with_healthcheck: bool = False) -> None:
     """Take flow runs from the pool, `slots` at a time, until SIGTERM or Ctrl-C."""
     logs.start()
+    # The watcher deletes surplus flow runs, so it is no fault if one has gone by its turn.
+    logging.getLogger("prefect.flow_runs.worker").addFilter(
+        lambda record: not (record.exc_info and isinstance(record.exc_info[1], ObjectNotFound))
+    )
     # For the flows that start a Python of their own. Only our command reads the first.
     os.environ[LOGS_VARIABLE] = " ".join(logs)
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "WARNING")
