@@ -254,4 +254,4 @@ def test_the_openapi_document_describes_every_field(sqlite_season):
             name = content["application/json"]["schema"]["$ref"].split("/")[-1]
             assert set(answer.json()) == set(document["components"]["schemas"][name]["properties"])
             described += 1
-    assert described == 15
+    assert described == 16

@@ -191,5 +191,7 @@ def test_a_source_of_bare_values_is_judged_with_the_spread_of_its_errors():
     problem = Problem(name="p", regions=["a"], budget=999, calibrate=False, **costs)
     alone = backtest(problem, forecasts=said, observations=seen).summaries["only:good"]
     assert alone.coverage_90 == pytest.approx(0.9, abs=0.12)
-    # At the 90% point of a normal error it is 10 σ φ(1.28) = 14 a day, and at its mean 32.
-    assert alone.loss / 100 == pytest.approx(14, abs=4)
+    errors = seen["value"] - said["value"]
+    # The loss with the best margin, which needs the true spread, and the loss with no margin.
+    best, bare = (np.maximum(9 * (errors - by), by - errors).sum() for by in (1.2816 * 8, 0))
+    assert best < alone.loss < (best + bare) / 2

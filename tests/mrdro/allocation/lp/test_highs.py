@@ -2,6 +2,7 @@
 
 import signal
 import threading
+import time
 
 import numpy as np
 import pyomo.core as pyo
@@ -25,14 +26,19 @@ def hard_solver(rows, columns, domain):
 
 @pytest.fixture
 def ctrl_c(monkeypatch):
-    """Send SIGINT to the main thread a moment after HiGHS has started."""
+    """Send SIGINT to the main thread once HiGHS has started."""
     main, run = threading.main_thread().ident, Highs.run
-    timer = threading.Timer(0.005, signal.pthread_kill, (main, signal.SIGINT))
+
+    def interrupt(solver):
+        while not solver.getRunTime():
+            time.sleep(0.001)
+        signal.pthread_kill(main, signal.SIGINT)
 
     def run_and_interrupt(self):
-        timer.start()
+        time.sleep(0.3)  # for the main thread to finish starting this one, if it is another
+        (sender := threading.Thread(target=interrupt, args=[self], daemon=True)).start()
         status = run(self)
-        timer.join()  # so that the signal cannot outlast the test
+        sender.join()  # so that the signal cannot outlast the test
         return status
 
     monkeypatch.setattr(Highs, "run", run_and_interrupt)
