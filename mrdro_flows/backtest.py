@@ -20,7 +20,7 @@ from mrdro.timeline.inputs import Timeline
 from mrdro_db.errors import Busy
 from mrdro_db.inputs import load_problem
 from mrdro_flows import notifications
-from mrdro_flows.in_worker import back_in_the_queue, database_of_flow
+from mrdro_flows.in_worker import database_of_flow, go_back_in_the_queue
 from mrdro_flows.operations.backtest import run_backtest, run_tuning
 from mrdro_flows.prefect_settings import without_password
 from mrdro_flows.tasks import as_task
@@ -46,7 +46,7 @@ def backtest(
             database, name, strategies or {}, as_reported, replayer, lead_days
         )
     except Busy:
-        return back_in_the_queue()
+        go_back_in_the_queue()
     rows = [asdict(summary) for summary in result.summaries.values()]
     title = f"Backtest {number}. {result.conclusion}"
     notifications.publish_table("backtest", name, title, rows, tuple(rows[0]))
@@ -66,7 +66,7 @@ def tune(
     try:
         tuning = run_tuning(database, name, as_reported, partial(_replay, dask), lead_days)
     except Busy:
-        return back_in_the_queue()
+        go_back_in_the_queue()
     verdict = "The first beats" if tuning.improves else "Nothing beats"
     rows = [asdict(candidate) | candidate.settings for candidate in tuning.candidates]
     columns = tuple(column for column in rows[0] if column != "settings")

@@ -15,7 +15,7 @@ from mrdro_db.database import Database, now
 from mrdro_db.errors import Busy
 from mrdro_db.inputs import load_problem
 from mrdro_flows import notifications
-from mrdro_flows.in_worker import back_in_the_queue, database_of_flow
+from mrdro_flows.in_worker import database_of_flow, go_back_in_the_queue
 from mrdro_flows.operations import plan as operations
 from mrdro_flows.operations.backtest import HistoryRead, replay_history
 from mrdro_flows.operations.plan import Paused, Result, RunsFailed
@@ -44,7 +44,7 @@ def plan(
                 database, settings.name, period, as_task, flow_run.id, read
             )
     except Busy:
-        return back_in_the_queue()
+        go_back_in_the_queue()
     except Paused as error:
         if not deployment.id:  # someone is waiting for the plan
             raise
@@ -71,10 +71,9 @@ def ingest(problem: str | None = None) -> None:
     try:
         faults = _pull(database, load_problem(database, problem).problem)
     except Busy:
-        return back_in_the_queue()
+        go_back_in_the_queue()
     if faults:
         raise MrdroError(" ".join(faults.values()))
-    return None
 
 
 def _pull(database: Database, problem: Problem) -> dict[str, str]:

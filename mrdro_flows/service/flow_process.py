@@ -8,6 +8,7 @@ and are kept for as long as there is work.
 import gc
 import multiprocessing
 import time
+from contextlib import suppress
 from importlib import import_module
 from multiprocessing.connection import Connection
 from typing import Any
@@ -16,6 +17,7 @@ import anyio
 from prefect.client.schemas.objects import FlowRun
 from prefect.engine import handle_engine_signals
 from prefect.events.worker import EventsWorker
+from prefect.exceptions import Pause
 from prefect.flow_engine import run_flow
 from prefect.logging.handlers import APILogWorker
 
@@ -98,7 +100,7 @@ def _execute_each(pipe: Connection, logs: Logs) -> None:
         while True:
             entrypoint, flow_run = pipe.recv()
             problem_in_logs.set(flow_run.parameters.get("problem"))
-            with handle_engine_signals(flow_run.id):
+            with handle_engine_signals(flow_run.id), suppress(Pause):
                 # A failure is recorded in the flow run's state, and is no fault of the process.
                 run_flow(FLOWS[entrypoint], flow_run=flow_run, return_type="state")
             if any_unfinished():

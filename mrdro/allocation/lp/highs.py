@@ -6,6 +6,7 @@ other threads' log lines and can stall them. This one leaves the output alone, a
 
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from threading import current_thread, main_thread
 from typing import Any
 
 import highspy
@@ -130,7 +131,8 @@ class Solver:
         """
         self.load()
         self._set_options(options)
-        if "time_limit" in options or len(self.rows) > MAX_ROWS_OF_A_BRIEF_SOLVE:
+        may_be_long = "time_limit" in options or len(self.rows) > MAX_ROWS_OF_A_BRIEF_SOLVE
+        if may_be_long and current_thread() is main_thread():  # no other thread gets signals
             self._run_until_interrupted()
         else:
             self.highs.run()  # an interrupt is raised once it returns

@@ -137,8 +137,8 @@ def test_the_lock_outlives_the_servers_limit_on_idle_sessions(postgres):
     ("sent", "how"), [(signal.SIGINT, ["--direct"]), (signal.SIGTERM, [])], ids=["ctrl-c", "term"]
 )
 def test_a_run_that_is_interrupted_in_a_solve_has_died_and_is_due_again(sqlite, sent, how):
-    regions = [f"r{number}" for number in range(60)]  # the full LP of these takes minutes
-    slow = {"formulation": "full", "radius": 5, "scenarios": 400, "max_demand": 400}
+    regions = [f"r{number}" for number in range(60)]  # the full LP of these takes a while
+    slow = {"formulation": "full", "radius": 5, "scenarios": 250, "max_demand": 400}
     costs = {"unmet_cost": list(range(2, 62)), "budget": 6000, "time_limit": 900}
     apply(sqlite, regions=regions, **slow, **costs)
     forecast(sqlite, 0, regions)
