@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
+from datetime import date
 from functools import reduce
 from html import escape
 from typing import TYPE_CHECKING
@@ -57,9 +58,14 @@ class Backtest:
         replays: Sequence[Replay],
         conditions: Conditions,
     ) -> "Backtest":
-        # Without a plug-in that is the only source, there is nothing to compare.
-        kept = (each for each in replays if each.days or not each.strategy.startswith(WITHOUT))
-        problem, by_name = timeline.problem, {each.strategy: each for each in kept}
+        problem, by_name = timeline.problem, {each.strategy: each for each in replays}
+        # If only the plug-in forecasts some region or period, the loss without it would leave
+        # that out, and so look better.
+        by_name = {
+            name: each
+            for name, each in by_name.items()
+            if not name.startswith(WITHOUT) or _scored(each) == _scored(by_name[LEARNED])
+        }
         require_periods(problem, by_name[LEARNED], 1, conditions.lead_days)
         summaries = {name: summarise(each, by_name[LEARNED]) for name, each in by_name.items()}
         notes = list(notes_on_history(timeline, conditions))
@@ -78,8 +84,8 @@ class Backtest:
         if best := self._best_single_source():
             called = f"{best.removeprefix(ALONE)}, the best single source in hindsight"
             sentences.append(f"It had {self._against(best, called)}.")
-        for name, replay in self.replays.items():
-            if name.startswith(WITHOUT) and replay.days == self.replays[LEARNED].days:
+        for name in self.replays:
+            if name.startswith(WITHOUT):
                 called = f"without {name.removeprefix(WITHOUT)}"
                 sentences.append(f"It had {self._against(name, called)}.")
         held = f"Demand fell in the stated 90% range {percent(learned.coverage_90)} of the time"
@@ -103,7 +109,7 @@ class Backtest:
         return pd.DataFrame(rows).set_index("strategy")
 
     def ranked(self) -> list[Summary]:
-        """Return the summaries with the lowest loss first, and the single sources last."""
+        """Order the summaries by their loss against "learned", with the single sources last."""
         summaries = self.summaries.values()
         return sorted(summaries, key=lambda s: (s.strategy.startswith(ALONE), s.difference))
 
@@ -150,6 +156,11 @@ class Backtest:
         luck = {None: "too few periods to rule out luck", "unclear": "which may be luck"}
         chance = luck.get(other.verdict, "which is unlikely to be luck")
         return f"{size}{direction} avoidable loss than {called} ({chance})"
+
+
+def _scored(replay: Replay) -> list[tuple[date, float]]:
+    """Return each period that was scored, with the number of regions that counted in it."""
+    return [(day, score.regions) for day, score in zip(replay.days, replay.scores, strict=True)]
 
 
 def notes_on_history(timeline: Timeline, conditions: Conditions) -> Iterator[str]:

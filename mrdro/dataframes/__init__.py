@@ -103,7 +103,8 @@ def backtest(
 
     Give either the tables `forecasts` and `observations`, or a `history` of periods. The strategies
     compared are "learned" (the problem's own settings), "equal" (equal trust), "no-robustness"
-    (radius 0), "uncalibrated", "only:NAME" for each source as it was sent, and any in `strategies`.
+    (radius 0), "uncalibrated", "only:NAME" for each source as it was sent, "without:NAME" for each
+    of `forecasters`, and any in `strategies`.
     The tables, their options, `forecasters` and `trust_rule` are as for `run`.
 
     Args:

@@ -7,7 +7,7 @@ sentences from here.
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from mrdro.formatting import amount, chance, counted, listed, percent, rounded
+from mrdro.formatting import amount, chance, counted, listed, percent, round_estimate, rounded
 from mrdro.fusion.total_demand import Situation
 from mrdro.results.rows import (
     Candidate,
@@ -80,7 +80,8 @@ class Headline:
         plan = self.plan
         if not self.situation:
             return self.enough
-        lacking = self.about(max((plan.total_median or 0) - plan.budget, 0))
+        needed = round_estimate(plan.total_median or 0, plan.whole_units)
+        lacking = self.about(max(needed - plan.budget, 0))
         too_few = "" if lacking == "0" else f", which is {lacking} too few"
         return (
             f"About {self.about(plan.total_median)} {plan.unit} will be needed, and there are "

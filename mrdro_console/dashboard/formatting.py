@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from markupsafe import Markup, escape
 
-from mrdro.backtesting.strategies import ALONE, EQUAL, LEARNED, NO_ROBUSTNESS, UNCALIBRATED
+from mrdro.backtesting.strategies import ALONE, EQUAL, LEARNED, NO_ROBUSTNESS, UNCALIBRATED, WITHOUT
 from mrdro.formatting import UNKNOWN, amount, day_name, listed, round_estimate
 
 
@@ -72,6 +72,8 @@ def strategy(name: str) -> str:
         NO_ROBUSTNESS: "No robustness",
         UNCALIBRATED: "No calibration",
     }
+    if name.startswith(WITHOUT):
+        return f"Without {name.removeprefix(WITHOUT)}"
     return f"{name.removeprefix(ALONE)} alone" if name.startswith(ALONE) else known.get(name, name)
 
 

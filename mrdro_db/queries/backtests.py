@@ -33,7 +33,7 @@ def list_backtests(
 
 @reads
 def backtest_summaries(connection: sa.Connection, backtest: int) -> list[Summary]:
-    """Return a backtest's summary of each strategy, lowest loss first."""
+    """Return a backtest's summary of each strategy, in order of its loss against "learned"."""
     number, *figures = t.backtest_summaries.c
     rows = connection.execute(sa.select(*figures).where(number == backtest))
     summaries = (Summary(**row._asdict()) for row in rows)

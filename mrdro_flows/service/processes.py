@@ -23,8 +23,8 @@ class ChildProcess:
     """A running `python -m ARGUMENTS` command.
 
     It has its own process group, so Ctrl-C reaches only the service, which then stops the worker
-    before the server. What it writes to standard error goes into the service's log until
-    `relay_until` is set, or else straight to ours.
+    before the server. It shares our standard error. But given `relay_until`, its lines go into
+    the service's log instead, and are dropped once that event is set.
     """
 
     def __init__(

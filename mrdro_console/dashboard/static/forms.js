@@ -55,7 +55,7 @@ main.addEventListener("paste", (event) => {
   let rows = text.split(/\r?\n/).map((line) => line.split("\t"));
   if (rows.length === 1 && !named.has(plain(rows[0][0]))) rows = rows[0].map((value) => [value]);
   const isHeading = !named.has(plain(rows[0][0])) && !/^[\s\d.,-]*$|^\d/.test(rows[0].at(-1));
-  if (isHeading && rows.length > 1) rows.shift();
+  const heading = isHeading && rows.length > 1 && rows.shift().at(-1);
   const left = rows.filter((row, k) => {
     const input = (row.length > 1 ? named.get(plain(row[0])) : onward[k])?.querySelector("input");
     if (input && row.at(-1).trim()) input.value = row.at(-1).trim();
@@ -69,7 +69,8 @@ main.addEventListener("paste", (event) => {
   const doubt = unplaced
     ? ` There is no region for ${unplaced}.`
     : missed && ` They end before ${missed}, so check that each is beside its region.`;
-  announce(outcome + (doubt || ""), { lasting: Boolean(doubt) });
+  const skipped = heading ? ` “${heading}” was taken for a heading.` : "";
+  announce(outcome + skipped + (doubt || ""), { lasting: Boolean(doubt || skipped) });
 });
 
 main.addEventListener("input", ({ target }) => {
@@ -87,7 +88,7 @@ main.addEventListener("input", ({ target }) => {
   const sum = cells.reduce((sum, cell) => sum + Number(cell.querySelector("input").value), 0);
   if (!total) return;
   total.textContent = Number.isNaN(sum) ? "–" : sum.toLocaleString("en-GB");
-  const isOver = sum > Number(target.form.elements.budget.value);
+  const isOver = sum > Number(target.form.elements.budget.value || Infinity) + 1e-6;
   target.form.querySelector("[data-within]").hidden = isOver;
   target.form.querySelector("[data-over]").hidden = !isOver;
 });

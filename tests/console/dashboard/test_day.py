@@ -196,7 +196,7 @@ def test_what_was_typed_outlives_a_refusal_a_refresh_and_another_planner(page, s
     page.locator("#now > summary").click()
     paste(east, "Crews\n400\n5\n")  # a heading, and a row too few
     assert [each.input_value() for each in (east, north)] == ["400", "5"]
-    expect(page.locator("#said")).to_contain_text("They end before south")
+    expect(page.locator("#said")).to_contain_text("for a heading. They end before south")
     expect(page.get_by_text("That is more than the budget")).to_be_visible()
     paste(east, "1\r\n2\r\nlots\r\n")
     button(page, "Save these figures").click()

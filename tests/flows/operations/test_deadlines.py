@@ -137,8 +137,8 @@ def test_the_lock_outlives_the_servers_limit_on_idle_sessions(postgres):
     ("sent", "how"), [(signal.SIGINT, ["--direct"]), (signal.SIGTERM, [])], ids=["ctrl-c", "term"]
 )
 def test_a_run_that_is_interrupted_in_a_solve_has_died_and_is_due_again(sqlite, sent, how):
-    regions = [f"r{number}" for number in range(60)]  # the full LP of these takes a while
-    slow = {"formulation": "full", "radius": 5, "scenarios": 250, "max_demand": 400}
+    regions = [f"r{number}" for number in range(60)]  # the full LP of these takes minutes
+    slow = {"formulation": "full", "radius": 5, "scenarios": 400, "max_demand": 400}
     costs = {"unmet_cost": list(range(2, 62)), "budget": 6000, "time_limit": 900}
     apply(sqlite, regions=regions, **slow, **costs)
     forecast(sqlite, 0, regions)
@@ -148,7 +148,11 @@ def test_a_run_that_is_interrupted_in_a_solve_has_died_and_is_due_again(sqlite, 
         "import highspy, pathlib\n"
         "from mrdro_console.cli import main\n"
         "run = highspy.Highs.run\n"
-        "highspy.Highs.run = lambda self: pathlib.Path('solving').touch() or run(self)\n"
+        "def watched(self):\n"
+        "    pathlib.Path('solving').touch()\n"
+        "    run(self)\n"
+        "    pathlib.Path('solved').touch()\n"
+        "highspy.Highs.run = watched\n"
         "main()\n"
     )
     with running(
@@ -159,6 +163,7 @@ def test_a_run_that_is_interrupted_in_a_solve_has_died_and_is_due_again(sqlite, 
         children = psutil.Process(process.pid).children()  # its own Prefect server, if any
         process.send_signal(sent)
         assert process.wait(TIMEOUT_SECONDS) == 128 + sent
+    assert not (folder / "solved").exists()  # it did not wait for the solve to end
     assert not any(each.is_running() for each in children)
     assert "Traceback" not in (folder / "log").read_text()
     assert sql(sqlite, "SELECT status FROM runs") == [("died",)]

@@ -48,6 +48,8 @@ def test_a_backtest_says_what_a_forecaster_adds_and_ranks_on_the_periods_that_al
     assert [note for note in test.notes if note.startswith("The totals of alone")]
     order = [each.strategy for each in test.ranked()]
     assert order.index("alone") > order.index("learned")
+    sole = mrdro.backtest(ALONE, observations=HISTORY, forecasters={"mine": last_value})
+    assert "without:mine" not in sole.summaries
 
 
 def test_the_past_is_forecast_from_the_reports_of_the_time():
