@@ -16,6 +16,7 @@ import typer
 from typer.core import TyperGroup
 
 from mrdro.errors import MrdroError
+from mrdro.threads import any_unfinished
 from mrdro_console.cli.output import print_any_character, say
 
 # By section of `mrdro --help`: each command's function in this package, and its line there.
@@ -108,14 +109,27 @@ def _options(
     """Declare the options that come before the subcommand."""
 
 
+def _leave_work_behind(exit_codes: list[int]) -> None:
+    """Skip the rest of Python's shutdown, which can crash a solve that is still going on."""
+    if exit_codes and any_unfinished():
+        sys.stdout.flush()
+        os._exit(exit_codes[0])
+
+
 def main() -> None:
     # Idle BLAS threads cost memory and start-up time, and no step here is a large matrix product.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Arrow's own allocator reserves a gigabyte of address space, which counts against a memory cap.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     print_any_character()
+    interrupted: list[int] = []
+    atexit.register(_leave_work_behind, interrupted)  # now, so that it follows later handlers
     try:
         app(prog_name="mrdro")
+    except SystemExit as ending:
+        if isinstance(ending.code, int) and ending.code > 128:  # Ctrl-C or SIGTERM
+            interrupted.append(ending.code)
+        raise
     except MrdroError as error:
         say(str(error), "red")
     except OSError as error:
