@@ -112,8 +112,10 @@ def _options(
 def _leave_work_behind(exit_codes: list[int]) -> None:
     """Skip the rest of Python's shutdown, which can crash a solve that is still going on."""
     if exit_codes and any_unfinished():
-        sys.stdout.flush()
-        os._exit(exit_codes[0])
+        try:
+            sys.stdout.flush()
+        finally:
+            os._exit(exit_codes[0])
 
 
 def main() -> None:
@@ -122,13 +124,13 @@ def main() -> None:
     # Arrow's own allocator reserves a gigabyte of address space, which counts against a memory cap.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     print_any_character()
-    interrupted: list[int] = []
-    atexit.register(_leave_work_behind, interrupted)  # now, so that it follows later handlers
+    exit_codes: list[int] = []
+    atexit.register(_leave_work_behind, exit_codes)  # registered first, so that it runs last
     try:
         app(prog_name="mrdro")
     except SystemExit as ending:
         if isinstance(ending.code, int) and ending.code > 128:  # Ctrl-C or SIGTERM
-            interrupted.append(ending.code)
+            exit_codes.append(ending.code)
         raise
     except MrdroError as error:
         say(str(error), "red")
